@@ -1,0 +1,1 @@
+"""What to solve: cases, studies, expressions and the built-in problems."""

@@ -1,0 +1,1 @@
+"""The three methods: forms, spaces, boundary data and static condensation."""

@@ -1,0 +1,1 @@
+"""Gmsh in, a checked simplex mesh out."""

@@ -1,0 +1,25 @@
+"""How many entities a mesh has, and will have once refined."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class MeshSize:
+    """The number of entities of each dimension: vertices, edges, (faces,) cells."""
+
+    entities: tuple[int, ...]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.entities) - 1
+
+    @property
+    def cells(self) -> int:
+        return self.entities[-1]
+
+    def refined(self, times: int) -> "MeshSize":
+        """The size after `times` uniform refinements."""
+        v, e, f, t = (*self.entities, 0)[:4]
+        for _ in range(times):
+            v, e, f, t = v + e, 2 * e + 3 * f + t, 4 * f + 8 * t, 8 * t
+        return MeshSize((v, e, f, t)[: self.dimension + 1])

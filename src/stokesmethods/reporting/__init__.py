@@ -1,0 +1,1 @@
+"""Stored results in, tables, figures and pages out. Imports neither DOLFINx nor MPI."""

@@ -1,0 +1,1 @@
+"""What a solve leaves behind: measures, fields and files."""

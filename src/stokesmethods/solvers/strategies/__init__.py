@@ -1,0 +1,1 @@
+"""One module per value of `solver:`, each with a function `solve(system, settings)`."""
