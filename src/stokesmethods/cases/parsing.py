@@ -1,0 +1,156 @@
+"""Text to expressions. Python's parser reads the text; nothing ever executes it."""
+
+import ast
+import keyword
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Mapping
+
+from stokesmethods.cases.expressions import OPERATIONS, Expression, apply, coordinate, number
+from stokesmethods.errors import InputError
+from stokesmethods.wording import quoted, suggestion
+
+type Names = Mapping[str, Expression]
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 200
+MAX_EXPONENT = 1000
+
+_FIXED_NAMES = {"x": coordinate(0), "y": coordinate(1), "z": coordinate(2), "pi": number(math.pi)}
+_FUNCTIONS = {name: name for name in OPERATIONS if name.isidentifier()} | {
+    "ln": "log",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "arctan2": "atan2",
+}
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})
+_GRAMMAR = "use numbers, names, functions, parentheses and + - * / ** ^"
+
+
+def parse(source: str | float, names: Names, where: str) -> Expression:
+    """Read an expression in x, y, z, pi and `names`; `where` labels it in messages."""
+    text = _respelled(str(source))
+    try:
+        return _convert(_syntax_tree(text), {**names, **_FIXED_NAMES}, depth=0)
+    except InputError as error:
+        raise InputError(f"{where}: cannot use {quoted(source)}: {error}") from None
+
+
+def define_names(parameters: Mapping[str, str | float], viscosity: str | float) -> Names:
+    """The names that a case's expressions may use: `e`, `nu`, `viscosity` and its parameters.
+
+    A parameter may use those before it. The viscosity may use parameters, or they may use it.
+    """
+    names = {"e": number(math.e)}
+
+    def define_viscosity() -> None:
+        names["viscosity"] = parse(viscosity, names, "viscosity")
+        names.setdefault("nu", names["viscosity"])
+
+    viscosity_first = not set(re.findall(r"\w+", str(viscosity))) & set(parameters)
+    if viscosity_first:
+        define_viscosity()
+    for name, source in parameters.items():
+        names[_parameter_name(name)] = parse(source, names, f"parameters.{name}")
+    if not viscosity_first:
+        define_viscosity()
+    return names
+
+
+def _parameter_name(typed: str) -> str:
+    name = unicodedata.normalize("NFKC", _respelled(typed))  # As Python's parser does.
+    if not name.isidentifier():
+        raise InputError(
+            f"parameters: {quoted(typed)} is not a name; "
+            "use letters, digits and underscores, and start with a letter"
+        )
+    if name in (*_FIXED_NAMES, *_FUNCTIONS, "viscosity") or keyword.iskeyword(name):
+        raise InputError(f"parameters: the name {quoted(typed)} is reserved; choose another")
+    return name
+
+
+def _respelled(text: str) -> str:
+    text = " ".join(text.translate(_SPELLINGS).split())
+    for typed, meant in {"lambda": "λ", "π": "pi", "ν": "nu"}.items():
+        text = re.sub(rf"\b{typed}\b", meant, text)
+    return text
+
+
+def _syntax_tree(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"it is past the limit of {MAX_LENGTH:,} characters; use parameters")
+    if stray := re.search(r"[^\w .,+\-*/()]", text):
+        raise InputError(f"{quoted(stray.group())} is not allowed; {_GRAMMAR}")
+    if text.count("(") != text.count(")"):
+        raise InputError(
+            "its parentheses do not match; in YAML, put quotes round an expression with a comma"
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(text, mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        if not isinstance(error, SyntaxError) or "nested" in error.msg:
+            raise _too_deep() from None
+        raise InputError(
+            "it is not a complete formula; write every product with *, as in 4*y*(1 - y)"
+        ) from None
+
+
+def _too_deep() -> InputError:
+    return InputError(f"it is past the limit of {MAX_DEPTH} nested operations; use parameters")
+
+
+def _convert(node: ast.expr, names: Names, depth: int) -> Expression:
+    if depth > MAX_DEPTH:
+        raise _too_deep()
+
+    def operate(operation: str, *children: ast.expr) -> Expression:
+        return _checked(operation, [_convert(child, names, depth + 1) for child in children])
+
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return _finite(number(value if value < 1e308 else math.inf))
+        case ast.Name(id=name) if name in names:
+            return names[name]
+        case ast.Name(id=name) if name.lower() in ("inf", "nan"):
+            return _finite(number(math.nan))
+        case ast.Name(id=name):
+            raise InputError(
+                f"unknown name {quoted(name)}; {suggestion(name, names)} "
+                "Define your own under `parameters`."
+            )
+        case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
+            return operate("*", operand, ast.Constant(-1 if isinstance(sign, ast.USub) else 1))
+        case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
+            return operate(_OPERATORS[type(operator)], node.left, node.right)
+        case ast.Call(func=ast.Name(id=name), keywords=[]):
+            if name not in _FUNCTIONS:
+                raise InputError(f"unknown function {quoted(name)}; {suggestion(name, _FUNCTIONS)}")
+            return operate(_FUNCTIONS[name], *node.args)
+        case ast.Tuple():
+            raise InputError("it has a stray comma; write decimals with a point, as in 0.5")
+    raise InputError(f"it is not arithmetic; {_GRAMMAR}")
+
+
+def _checked(operation: str, operands: list[Expression]) -> Expression:
+    expected = OPERATIONS[operation].evaluate.nin
+    if len(operands) != expected:
+        raise InputError(f"{operation} takes {expected} argument(s), not {len(operands)}")
+    if operation == "**" and abs(operands[1].constant or 0) > MAX_EXPONENT:
+        raise InputError(f"an exponent is past the limit of {MAX_EXPONENT}; use a smaller one")
+    if operation == "/" and operands[1].constant == 0:
+        return _finite(number(math.inf))
+    return _finite(apply(operation, *operands))
+
+
+def _finite(expression: Expression) -> Expression:
+    if not math.isfinite(expression.value):
+        raise InputError(
+            "it is not finite; look for a division by zero, an overflow, "
+            "or a root or logarithm of a negative number"
+        )
+    return expression

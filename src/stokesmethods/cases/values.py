@@ -1,0 +1,90 @@
+"""The kinds of value in a case, each accepting the ways in which people write it."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from stokesmethods.discretisation.methods import METHODS
+from stokesmethods.solvers import solver_names
+from stokesmethods.wording import quoted, suggestion
+
+FROM_EXACT = "exact"
+"""In place of a vector: derive it from the exact solution."""
+
+
+def choose(typed: object, choices: Iterable[str]) -> str:
+    """The choice that `typed` spells, whatever its case, dashes and underscores."""
+
+    def letters(text: str) -> str:
+        return re.sub(r"[\W_]", "", text).lower()
+
+    by_letters = {letters(choice): choice for choice in choices}
+    if isinstance(typed, str) and letters(typed) in by_letters:
+        return by_letters[letters(typed)]
+    hint = suggestion(typed if isinstance(typed, str) else "", by_letters.values())
+    raise ValueError(f"{quoted(typed)} is unknown; {hint}")
+
+
+def formula(value: object) -> float | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if math.isfinite(value):
+            return float(value)
+        raise ValueError(f"{value} is not finite; give a finite number")
+    raise ValueError(f"should be a number or an expression, not {quoted(value)}")
+
+
+def _scalar(value: object) -> object:
+    return value if callable(value) else formula(value)
+
+
+def _components(value: object) -> tuple[Any, ...]:
+    if not isinstance(value, list | tuple | np.ndarray):
+        raise ValueError(f"should be a list of components such as [1, 0], not {quoted(value)}")
+    if len(value) not in (2, 3):
+        raise ValueError(f"has {len(value)} component(s); give 2 in 2D and 3 in 3D")
+    return tuple(value)
+
+
+def _vector(value: object) -> object:
+    if callable(value) or (isinstance(value, str) and value == FROM_EXACT):
+        return value
+    return tuple(formula(component) for component in _components(value))
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+def _penalty(value: object) -> str | float:
+    try:
+        penalty = float(formula(value))
+    except ValueError:
+        return choose(value, ["paper", "safe"])
+    if not 0 < penalty < math.inf:
+        raise ValueError(f"should be paper, safe or a positive number, not {quoted(value)}")
+    return penalty
+
+
+def _one_of(choices: Iterable[str]) -> BeforeValidator:
+    return BeforeValidator(lambda typed: choose(typed, choices))
+
+
+Formula = Annotated[float | str, PlainValidator(formula)]
+Scalar = Annotated[float | str | Callable, PlainValidator(_scalar)]
+Vector = Annotated[tuple[float | str, ...] | str | Callable, PlainValidator(_vector)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
+Integer = Annotated[int, BeforeValidator(_not_boolean)]
+Point = Annotated[tuple[Number, ...], BeforeValidator(_components)]
+Penalty = Annotated[str | float, PlainValidator(_penalty)]
+MethodName = Annotated[str, _one_of(METHODS)]
+SolverName = Annotated[str, _one_of(solver_names())]
+MultigridName = Annotated[str, _one_of(["auxiliary", "gamg", "boomeramg"])]

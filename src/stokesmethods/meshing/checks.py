@@ -1,0 +1,65 @@
+"""What a mesh must satisfy. Every test is a ratio, so units and grading do not matter."""
+
+import numpy as np
+
+from stokesmethods.arrays import Floats, Indices
+from stokesmethods.errors import InputError
+from stokesmethods.meshing.topology import label_pieces
+from stokesmethods.wording import position
+
+MAX_ASPECT_RATIO = 1e10
+_OUT_OF_PLANE = 1e-9
+
+
+def checked_coordinates(points: Floats, dimension: int) -> Floats:
+    """The coordinates that matter: a planar mesh loses its constant z."""
+    if not np.isfinite(points).all():
+        raise InputError("a node's coordinates are not finite; save the mesh again")
+    extent = np.ptp(points, axis=0)
+    if (extent[dimension:] > _OUT_OF_PLANE * extent.max()).any():
+        spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+        if spread[-1] <= _OUT_OF_PLANE * spread[0]:
+            raise InputError("its plane is tilted in 3D; rotate it so that z is constant")
+        raise InputError(
+            "it is a curved surface in 3D, with triangles but no tetrahedra; for a 3D flow, mesh "
+            "the volume (gmsh -3) and put it in a Physical Volume; for a 2D flow, make z constant"
+        )
+    return points[:, :dimension] + 0.0  # Adding zero turns −0 into 0.
+
+
+def check_cells(points: Floats, cells: Indices, facets: Indices) -> None:
+    """Refuse flat, overlapping and disconnected cells. `facets` numbers each side of each cell."""
+    corners = cells.shape[1]
+
+    def near(cell: int | np.integer) -> str:
+        return position(points[cells[cell]].mean(axis=0))
+
+    edges = points[cells[:, 1:]] - points[cells[:, :1]]
+    lengths = np.abs(edges).max(axis=(1, 2), keepdims=True)
+    volumes = np.linalg.det(edges / np.where(lengths > 0, lengths, 1))
+    if (flat := np.abs(volumes) * MAX_ASPECT_RATIO < 1).any():
+        raise InputError(
+            f"{flat.sum()} cell(s) are flat, with no {'area' if corners == 3 else 'volume'}; "
+            f"remesh near {near(flat.argmax())}"
+        )
+
+    order = np.argsort(facets, kind="stable")
+    shared = np.flatnonzero(np.diff(facets[order]) == 0)
+    pairs = np.column_stack([order[shared], order[shared + 1]])
+    neighbours = pairs // corners
+    # The side of a facet on which a cell lies flips with each place that the opposite vertex moves.
+    lies = (volumes[neighbours] > 0) ^ (pairs % corners % 2 == 1)
+    overlapping = (lies[:, 0] == lies[:, 1]) | (np.bincount(facets)[facets[pairs[:, 0]]] > 2)
+    if overlapping.any():
+        raise InputError(
+            f"cells overlap near {near(neighbours[overlapping.argmax(), 0])}; remove surfaces or "
+            "volumes that overlap or, if refining a curved boundary did this, start finer there"
+        )
+
+    pieces = np.flatnonzero(label_pieces(len(cells), neighbours) == np.arange(len(cells)))
+    if len(pieces) > 1:
+        raise InputError(
+            f"it is in {len(pieces)} disconnected pieces that share no facet, with cells at "
+            f"{near(pieces[0])} and {near(pieces[1])}; solve each piece on its own, or join them "
+            "in Gmsh (Coherence or BooleanFragments)"
+        )

@@ -1,0 +1,153 @@
+"""The outcome of one solve, and its HDF5 file."""
+
+import dataclasses
+import io
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from stokesmethods.arrays import Floats
+from stokesmethods.errors import ResultFileError
+from stokesmethods.files import written_atomically
+from stokesmethods.results.fields import Fields
+
+FORMAT = "stokesmethods result"
+FORMAT_VERSION = 1
+
+_RECORDS = {
+    "case": "JSON: the case, with its defaults filled in",
+    "metrics": "JSON: sizes, errors, forces and fluxes, as `stokesmethods solve --json` prints them",
+    "timings": "JSON: seconds by phase",
+    "versions": "JSON: the version of each library",
+}
+_FIELD_ARRAYS = {
+    "mesh/points": "(vertices, d) coordinates",
+    "mesh/cells": "(cells, d + 1) vertices; the reference simplex's origin maps to the first",
+    "fields/velocity_nodes": "(n, d) Lagrange nodes on the reference simplex",
+    "fields/velocity": "(cells, n, d) values at velocity_nodes",
+    "fields/pressure_nodes": "(m, d) Lagrange nodes on the reference simplex",
+    "fields/pressure": "(cells, m) values at pressure_nodes",
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a solve found, and what is needed to repeat it."""
+
+    case: dict[str, Any]
+    metrics: dict[str, Any]
+    timings: dict[str, float]
+    residual_history: Floats = dataclasses.field(repr=False)
+    versions: dict[str, str]
+    mesh_checksum: str
+    fields: Fields | None = dataclasses.field(repr=False)
+
+    def save(self, path: str | Path) -> None:
+        """Write an HDF5 file, whole or not at all. Under MPI, call this on rank 0 only.
+
+        Raises:
+            ResultFileError: If the file cannot be written.
+        """
+        # HDF5 does not recover from a failed write, so it writes to memory and Python to disk.
+        image = io.BytesIO()
+        with h5py.File(image, "w", libver=("v110", "v110")) as file:
+            file.attrs.update(format=np.bytes_(FORMAT), format_version=FORMAT_VERSION)
+            file.attrs["mesh_checksum"] = np.bytes_(self.mesh_checksum)
+            for name, description in _RECORDS.items():
+                _store(file, name, np.array([to_json(getattr(self, name))], "S"), description)
+            history = np.asarray(self.residual_history, dtype=float)
+            _store(file, "residual_history", history, "relative residual by iteration")
+            for name, description in _FIELD_ARRAYS.items() if self.fields else ():
+                _store(file, name, getattr(self.fields, name.split("/")[1]), description)
+        with writing(path) as partial:
+            partial.write_bytes(image.getbuffer())
+
+
+def _store(file: h5py.File, name: str, data: np.ndarray, description: str) -> None:
+    # With checksums on the data as on HDF5's own structures, damage is never read as a result.
+    dataset = file.create_dataset(name, data=data, fletcher32=data.size > 0)
+    dataset.attrs["description"] = np.bytes_(description)
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: NumPy's values become Python's, and what is not finite becomes null."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            item = item.tolist()
+        if isinstance(item, dict):
+            return {key: plain(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(entry) for entry in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(value))
+
+
+@contextmanager
+def writing(path: str | Path) -> Iterator[Path]:
+    """Write a file atomically, and name it if that fails."""
+    try:
+        with written_atomically(Path(path)) as partial:
+            yield partial
+    except OSError as error:
+        raise ResultFileError(
+            f"cannot write {path}: {error.strerror or error}; free some space or choose "
+            "another path. An earlier file of that name is unchanged."
+        ) from None
+
+
+def read_result(path: str | Path, fields: bool = True) -> Result:
+    """Read a file that `Result.save` wrote.
+
+    Args:
+        path: The file.
+        fields: Whether to load the mesh, velocity and pressure too, if the file has them.
+
+    Raises:
+        ResultFileError: If the file is missing, damaged or of a newer format.
+    """
+    try:
+        with Path(path).open("rb"):
+            pass
+    except OSError as error:
+        raise ResultFileError(f"cannot read {path}: {error.strerror}; check the path") from None
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            _check_format(file, path)
+            return _load(file, fields)
+    except ResultFileError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise ResultFileError(
+            f"{path} is damaged or is not an HDF5 result; delete it and solve again"
+        ) from error
+
+
+def _check_format(file: h5py.File, path: str | Path) -> None:
+    if "format_version" not in file.attrs:
+        raise ResultFileError(f"{path} is not a result of stokesmethods; give one that it wrote")
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise ResultFileError(
+            f"{path} has the newer format version {version}, and this stokesmethods reads up to "
+            f"{FORMAT_VERSION}; upgrade stokesmethods"
+        )
+
+
+def _load(file: h5py.File, with_fields: bool) -> Result:
+    fields = None
+    if with_fields and "fields" in file:
+        fields = Fields(**{name.split("/")[1]: file[name][()] for name in _FIELD_ARRAYS})
+    return Result(
+        **{name: json.loads(file[name][0]) for name in _RECORDS},
+        residual_history=file["residual_history"][()],
+        mesh_checksum=file.attrs["mesh_checksum"].decode(),
+        fields=fields,
+    )
