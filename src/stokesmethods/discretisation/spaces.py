@@ -1,0 +1,121 @@
+"""Scalar facet spaces, and the one communication pattern that they need.
+
+A rank holds every node of its cells, so nodes between ranks are held more than once. A vector is
+either *consistent* (all copies hold the value, as in a solution) or *additive* (the copies sum to
+the value, as in a residual assembled from a rank's own cells). `sum_shared` turns the second kind
+into the first.
+"""
+
+import dolfinx
+import numpy as np
+
+from stokesmethods.arrays import Floats, Indices, Mask
+from stokesmethods.discretisation.elements import Elements
+from stokesmethods.discretisation.partition import Partition
+
+
+class FacetSpace:
+    """P_k on the facets, continuous or not.
+
+    Nodes come in blocks: a facet's nodes if discontinuous, single nodes if continuous. They are
+    numbered in three runs: free and private to this rank, free and shared, and fixed.
+
+    Args:
+        partition: The local cells.
+        elements: Gives the degree.
+        continuous: Whether facets that meet share their nodes.
+        fixed_facets: For each boundary facet of the mesh, whether its values are prescribed.
+    """
+
+    def __init__(
+        self,
+        partition: Partition,
+        elements: Elements,
+        continuous: bool,
+        fixed_facets: Mask | None = None,
+    ) -> None:
+        self.partition, self.elements, self.continuous = partition, elements, continuous
+        self.comm = partition.comm
+        self.fixed_facets = fixed_facets
+        self.side_nodes = elements.side_nodes(continuous)
+        self.block_size = 1 if continuous else elements.facet.size
+        self._index_map, cell_entities = self._entities()
+        self._buffers: dict[int, dolfinx.la.Vector] = {}
+
+        entities = self._index_map.size_local + self._index_map.num_ghosts
+        fixed = np.zeros(entities)
+        if fixed_facets is not None:
+            on = fixed_facets[partition.boundary]
+            blocks = self.side_nodes[partition.boundary_sides[on]] // self.block_size
+            fixed[cell_entities[partition.boundary_cells[on, None], blocks]] = 1
+        copies, fixed = self._sum_over_ranks(
+            slice(None), np.column_stack([np.ones(entities), fixed])
+        ).T
+        run = np.where(fixed > 0, 2, copies > 1)
+
+        # Within a run, follow the cells, whose order DOLFINx has made cache-friendly.
+        first_use = np.full(entities, cell_entities.size)
+        np.minimum.at(first_use, cell_entities.ravel(), np.arange(cell_entities.size))
+        used = np.flatnonzero(first_use < cell_entities.size)
+        self._entity = used[np.argsort(run[used] * cell_entities.size + first_use[used])]
+        block = np.empty(entities, dtype=np.int32)
+        block[self._entity] = np.arange(len(used))
+
+        self.cell_blocks: Indices = np.ascontiguousarray(block[cell_entities])
+        offsets = np.arange(self.block_size, dtype=np.int32)
+        self.cell_nodes: Indices = (
+            self.block_size * self.cell_blocks[:, :, None] + offsets
+        ).reshape(len(cell_entities), self.side_nodes.max() + 1)
+        runs = self.block_size * np.bincount(run[used], minlength=3).cumsum()
+        self.private, self.free, self.size = map(int, runs)
+        """The number of nodes up to the end of each run."""
+        self.copies: Floats = np.repeat(copies[self._entity], self.block_size)
+        self.owned: Mask = np.repeat(self._entity < self._index_map.size_local, self.block_size)
+        self._shared = np.flatnonzero(copies[self._entity] > 1)
+
+    def _entities(self) -> tuple[dolfinx.common.IndexMap, Indices]:
+        """DOLFINx's numbering of the blocks, and the blocks of each cell."""
+        domain, d = self.partition.domain, self.elements.dimension
+        if self.continuous:
+            dofmap = dolfinx.fem.functionspace(domain, self.elements.velocity.ufl).dofmap
+            return dofmap.index_map, dofmap.list[:, : self.side_nodes.max() + 1]
+        domain.topology.create_entities(d - 1)
+        cell_facets = domain.topology.connectivity(d, d - 1).array
+        return domain.topology.index_map(d - 1), cell_facets.reshape(-1, d + 1)
+
+    def _sum_over_ranks(self, entities: Indices | slice, values: Floats) -> Floats:
+        width = values.shape[1]
+        if width not in self._buffers:
+            self._buffers[width] = dolfinx.la.vector(self._index_map, width)
+        buffer = self._buffers[width]
+        rows = buffer.array.reshape(-1, width)
+        rows[entities] = values
+        buffer.scatter_reverse(dolfinx.la.InsertMode.add)
+        buffer.scatter_forward()
+        return rows[entities].copy()
+
+    def sum_shared(self, values: Floats, start: int = 0) -> None:
+        """Make additive `values` consistent, in place.
+
+        `values` has a row for each node from `start` on, and may stop after the free nodes.
+        """
+        if self.comm.size == 1:
+            return
+        blocks = values.reshape(-1, self.block_size * int(np.prod(values.shape[1:])))
+        first = start // self.block_size
+        shared = self._shared[slice(*np.searchsorted(self._shared, [first, first + len(blocks)]))]
+        blocks[shared - first] = self._sum_over_ranks(self._entity[shared], blocks[shared - first])
+
+    def assemble(self, cell_values: Floats) -> Floats:
+        """The additive vector with contributions (cells, nodes, ...)."""
+        shape = cell_values.shape[2:]
+        columns = cell_values.reshape(self.cell_nodes.size, int(np.prod(shape))).T
+        sums = [np.bincount(self.cell_nodes.ravel(), column, self.size) for column in columns]
+        return np.stack(sums, axis=-1, dtype=float).reshape(self.size, *shape)
+
+    def boundary_nodes(self) -> Indices:
+        """(local boundary facets, facet nodes)."""
+        partition = self.partition
+        return self.cell_nodes[
+            partition.boundary_cells[:, None], self.side_nodes[partition.boundary_sides]
+        ]

@@ -1,0 +1,248 @@
+"""The velocity-condensed system K (ū, p, p̄) = b, and the way back to the cell fields.
+
+The system is that of unit viscosity on a domain of unit size. Only the data and the recovered
+pressure carry the user's units.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stokesmethods.arrays import Floats, Mask
+from stokesmethods.cases.flow import Flow
+from stokesmethods.discretisation.boundary import BoundaryData
+from stokesmethods.discretisation.condensation import CondensedCells
+from stokesmethods.discretisation.elements import Elements, quadrature
+from stokesmethods.discretisation.geometry import batches, mapped_points
+from stokesmethods.discretisation.methods import Method
+from stokesmethods.discretisation.partition import Partition
+from stokesmethods.discretisation.spaces import FacetSpace
+from stokesmethods.kernels import Kernels
+from stokesmethods.parallel import shared_errors
+from stokesmethods.stopwatch import Stopwatch
+
+
+class Blocks(NamedTuple):
+    """Views of the three parts of a vector."""
+
+    ubar: Floats
+    """(nodes, d)."""
+    p: Floats
+    """(cells, nodes)."""
+    pbar: Floats
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Nodal values on each local cell and its sides, with the pressures in the user's units."""
+
+    u: Floats
+    ubar: Floats
+    p: Floats
+    pbar: Floats
+
+
+class CondensedSystem:
+    """The operator, applied without a global matrix, and its right-hand side."""
+
+    def __init__(
+        self,
+        partition: Partition,
+        flow: Flow,
+        method: Method,
+        degree: int,
+        alpha: float,
+        stopwatch: Stopwatch,
+    ) -> None:
+        self.partition, self.flow, self.method, self.alpha = partition, flow, method, alpha
+        self.comm = partition.comm
+        self.elements = elements = Elements(partition.mesh.dimension, degree)
+        self.pressure_unit = flow.viscosity / partition.length
+
+        with stopwatch.phase("assembly"), shared_errors(self.comm):
+            self.boundary = BoundaryData(partition.mesh, flow, elements, method.continuous_velocity)
+            self._loads = self._cell_loads()
+        with stopwatch.phase("spaces"):
+            self.ubar = FacetSpace(
+                partition, elements, method.continuous_velocity, self.boundary.fixed
+            )
+            self.pbar = FacetSpace(partition, elements, method.continuous_pressure)
+            self._ends = np.cumsum(
+                [
+                    self.ubar.size * elements.dimension,
+                    len(partition.cells) * elements.pressure.size,
+                    self.pbar.size,
+                ]
+            )
+            self.size = int(self._ends[-1])
+        with stopwatch.phase("condensation"):
+            with shared_errors(self.comm):
+                self.cells = CondensedCells(partition.geometry, elements, method, alpha)
+                self._prepare_kernel()
+            self._open_boundary = _BoundaryCoupling(self, ~self.boundary.fixed)
+            self._prescribed = self._prescribed_velocity()
+            self.rhs = self._right_hand_side()
+            """Additive."""
+
+    def split(self, vector: Floats) -> Blocks:
+        ubar, p, pbar = np.split(vector, self._ends[:2])
+        return Blocks(
+            ubar.reshape(-1, self.elements.dimension),
+            p.reshape(-1, self.elements.pressure.size),
+            pbar,
+        )
+
+    def sum_shared(self, vector: Floats) -> None:
+        blocks = self.split(vector)
+        self.ubar.sum_shared(blocks.ubar)
+        self.pbar.sum_shared(blocks.pbar)
+
+    def apply(
+        self, x: Floats, y: Floats, factor: float = 1.0, columns: str = "up", rows: str = "up"
+    ) -> None:
+        """Add factor · K x to additive `y`, for consistent `x`.
+
+        `rows` and `columns` choose blocks of K: "u" for the velocity, "p" for both pressures.
+        """
+        source, target = self.split(x), self.split(y)
+        self._kernel.call(
+            "apply",
+            len(self.partition.cells),
+            *self.stored_arrays,
+            factor,
+            *(
+                block if name in columns else None
+                for name, block in zip("upp", source, strict=True)
+            ),
+            *(block if name in rows else None for name, block in zip("upp", target, strict=True)),
+        )
+        if "u" in columns and "p" in rows:
+            self._open_boundary.add_flux(factor, source.ubar, target.pbar)
+        if "p" in columns and "u" in rows:
+            self._open_boundary.add_force(factor, source.pbar, target.ubar)
+
+    def recover(self, x: Floats) -> Solution:
+        """All four fields, from the solution `x` of the condensed system."""
+        cells, blocks = self.cells, self.split(x)
+        ubar = (blocks.ubar + self._prescribed)[self.ubar.cell_nodes]
+        p, pbar = blocks.p.copy(), blocks.pbar[self.pbar.cell_nodes]
+        u = np.empty_like(self._loads)
+        for batch in batches(len(u), cells.reference_coupling.size):
+            gradient = cells.gradient(np.hstack([p[batch], pbar[batch]]), batch)
+            u[batch] = (
+                cells.inverse[batch] @ (self._loads[batch] - gradient)
+                + cells.lift[batch] @ ubar[batch]
+            )
+            # Solving each cell's own continuity equation makes ∇·u vanish at any tolerance.
+            defect = cells.divergence(u[batch], batch)[:, : p.shape[1], None]
+            correction = np.linalg.solve(cells.pressure_block(batch, p.shape[1]), defect)[..., 0]
+            u[batch] -= cells.inverse[batch] @ cells.gradient(correction, batch)
+            p[batch] += correction
+
+        mean = 0.0
+        if self.boundary.enclosed:
+            volumes = self.partition.geometry.volumes
+            integral = volumes @ p @ self.elements.pressure.mass.sum(axis=0)
+            mean = self.comm.allreduce(integral) / self.comm.allreduce(volumes.sum())
+        return Solution(
+            u,
+            ubar[:, self.ubar.side_nodes],
+            self.pressure_unit * (p - mean),
+            self.pressure_unit * (pbar[:, self.pbar.side_nodes] - mean),
+        )
+
+    def _cell_loads(self) -> Floats:
+        """(f, v) as (cells, nodes, d)."""
+        partition, element, d = self.partition, self.elements.velocity, self.elements.dimension
+        loads = np.zeros((len(partition.cells), element.size, d))
+        if self.flow.force is None:
+            return loads
+        # Generous, since quadrature error in a gradient force reaches the velocity divided by ν.
+        points, weights = quadrature(d, 2 * element.degree + 4)
+        tests = element.values(points) * weights[:, None]
+        for batch in batches(len(loads), d * len(points)):
+            force = self.flow.force(mapped_points(partition.vertices[batch], points))
+            loads[batch] = (force.reshape(d, -1, len(points)) @ tests).transpose(1, 2, 0)
+        scale = partition.geometry.volumes * partition.length / self.pressure_unit
+        return loads * scale[:, None, None]
+
+    def _prepare_kernel(self) -> None:
+        cells, elements = self.cells, self.elements
+        lanes = 2 if elements.dimension == 2 else 4
+        self._kernel = Kernels(
+            Path(__file__).with_name("operator.c"),
+            D=elements.dimension,
+            LANES=lanes,
+            U=elements.velocity.size,
+            UBAR=self.ubar.cell_nodes.shape[1],
+            P=elements.pressure.size,
+            PBAR=self.pbar.cell_nodes.shape[1],
+        )
+        padded = np.pad(cells.reference_coupling, [(0, 0), (0, 0), (0, lanes - elements.dimension)])
+        self.stored_arrays = (
+            cells.inverse,
+            cells.lift,
+            cells.stiffness,
+            cells.geometry.adjugates,
+            padded,
+            self.ubar.cell_nodes,
+            self.pbar.cell_nodes,
+        )
+
+    def _prescribed_velocity(self) -> Floats:
+        """Consistent also on ranks that touch the boundary at a node but hold no facet there."""
+        fixed = self.boundary.fixed[self.partition.boundary]
+        nodes = self.ubar.boundary_nodes()[fixed]
+        values, known = (
+            np.zeros((self.ubar.size, self.elements.dimension)),
+            np.zeros(self.ubar.size),
+        )
+        values[nodes], known[nodes] = self.boundary.velocity[self.partition.boundary[fixed]], 1
+        self.ubar.sum_shared(values)
+        self.ubar.sum_shared(known)
+        return values / np.maximum(known, 1)[:, None]
+
+    def _right_hand_side(self) -> Floats:
+        partition, cells = self.partition, self.cells
+        rhs, lifting = np.zeros(self.size), np.zeros(self.size)
+        b = self.split(rhs)
+        if self.flow.force is not None:
+            b.ubar[:] = self.ubar.assemble(cells.lift.mT @ self._loads)
+            b.p[:], on_facets = np.hsplit(
+                -cells.divergence(cells.inverse @ self._loads), [b.p.shape[1]]
+            )
+            b.pbar[:] = self.pbar.assemble(on_facets)
+        force_unit = self.pressure_unit * partition.length ** (self.elements.dimension - 1)
+        np.add.at(
+            b.ubar, self.ubar.boundary_nodes(), self.boundary.loads[partition.boundary] / force_unit
+        )
+
+        self.split(lifting).ubar[:] = self._prescribed
+        self.apply(lifting, rhs, -1.0, columns="u")
+        _BoundaryCoupling(self, self.boundary.fixed).add_flux(-1.0, self._prescribed, b.pbar)
+        return rhs
+
+
+class _BoundaryCoupling:
+    """−⟨v̄·n, q̄⟩ on some boundary facets. Inside the domain its two sides cancel."""
+
+    def __init__(self, system: CondensedSystem, facets: Mask) -> None:
+        partition = system.partition
+        chosen = facets[partition.boundary]
+        self._ubar_nodes = system.ubar.boundary_nodes()[chosen]
+        self._pbar_nodes = system.pbar.boundary_nodes()[chosen]
+        area_unit = partition.length ** (system.elements.dimension - 1)
+        self._normals = system.boundary.area_normals[partition.boundary[chosen]] / area_unit
+        self._mass = system.elements.facet.mass
+
+    def add_flux(self, factor: float, ubar: Floats, y: Floats) -> None:
+        if len(self._normals):
+            outward = np.einsum("fni,fi->fn", ubar[self._ubar_nodes], self._normals)
+            np.subtract.at(y, self._pbar_nodes, factor * outward @ self._mass)
+
+    def add_force(self, factor: float, pbar: Floats, y: Floats) -> None:
+        if len(self._normals):
+            moments = factor * pbar[self._pbar_nodes] @ self._mass
+            np.subtract.at(y, self._ubar_nodes, moments[:, :, None] * self._normals[:, None])

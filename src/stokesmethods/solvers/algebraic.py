@@ -1,0 +1,122 @@
+"""PETSc matrices from cell matrices, and algebraic multigrid on them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from stokesmethods.arrays import Floats, Indices
+from stokesmethods.discretisation.spaces import FacetSpace
+from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.errors import InputError
+from stokesmethods.solvers.gauss_seidel import CellMatrices
+
+_OPTIONS: Mapping[str, Mapping[str, object]] = {
+    "gamg": {
+        "pc_type": "gamg",
+        "pc_gamg_aggressive_coarsening": 0,
+        "pc_gamg_threshold": 0.02,
+        "pc_gamg_coarse_eq_limit": 400,
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
+        "mg_levels_pc_type": "sor",
+    },
+    "boomeramg": {"pc_type": "hypre", "pc_hypre_type": "boomeramg"},
+}
+
+
+def global_numbers(layout: FacetSpace | CondensedSystem, owned: Indices) -> Indices:
+    """Number the `owned` entries of all ranks in turn. Copies share a number; the rest get −1."""
+    first = sum(layout.comm.allgather(len(owned))[: layout.comm.rank])
+    numbers = np.zeros(layout.size)
+    numbers[owned] = 1 + first + np.arange(len(owned))
+    layout.sum_shared(numbers)
+    return numbers.astype(PETSc.IntType) - 1
+
+
+def assemble_matrix(
+    comm: MPI.Comm, owned: int, numbers: Indices, matrices: CellMatrices, kind: str = "aij"
+) -> PETSc.Mat:
+    """A symmetric matrix with `owned` rows on this rank. Negative numbers are left out."""
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes(((owned, None), (owned, None)))
+    matrix.setType(kind)
+    matrix.setUp()
+    if kind == "sbaij":
+        matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
+    for cells, values in matrices:
+        matrix.setValuesRCV(
+            numbers[cells], numbers[cells], values.reshape(len(values), -1), addv=True
+        )
+    matrix.assemble()
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return matrix
+
+
+def configured_solver(matrix: PETSc.Mat, prefix: str, defaults: Mapping[str, object]) -> PETSc.KSP:
+    """A solver set up with `defaults`, which the user's PETSC_OPTIONS override."""
+    options = PETSc.Options(prefix)
+    added = [name for name in defaults if name not in options]
+    for name in added:
+        options[name] = defaults[name]
+    try:
+        solver = PETSc.KSP().create(matrix.comm)
+        solver.setOptionsPrefix(prefix)
+        solver.setOperators(matrix)
+        solver.setFromOptions()
+        solver.setUp()
+    finally:
+        for name in added:
+            del options[name]
+    return solver
+
+
+def require_package(package: str) -> None:
+    if package == "boomeramg" and not PETSc.Sys.hasExternalPackage("hypre"):
+        raise InputError(
+            "`multigrid: boomeramg` needs a PETSc built with hypre, and this one is not. "
+            "Leave `multigrid` out, or use DOLFINx from conda-forge or Spack."
+        )
+
+
+class AlgebraicMultigrid:
+    """V-cycles of GAMG or BoomerAMG for a positive definite matrix on a facet space."""
+
+    def __init__(
+        self,
+        space: FacetSpace,
+        matrices: CellMatrices,
+        cycles: int,
+        prefix: str,
+        package: str = "gamg",
+    ) -> None:
+        self._space = space
+        self._owned = np.flatnonzero(space.owned[: space.free])
+        self._solver = None
+        if space.comm.allreduce(len(self._owned)) == 0:
+            return
+        numbers = global_numbers(space, self._owned)
+        matrix = assemble_matrix(space.comm, len(self._owned), numbers[space.cell_nodes], matrices)
+        richardson = {
+            "ksp_type": "richardson",
+            "ksp_max_it": cycles,
+            "ksp_norm_type": "none",
+            "ksp_rtol": 0,
+            "ksp_atol": 0,
+        }
+        self._solver = configured_solver(matrix, prefix, {**richardson, **_OPTIONS[package]})
+        self._x, self._b = matrix.createVecs()
+
+    def solve(self, b: Floats, x: Floats) -> None:
+        """Consistent `x` from additive `b`, one column at a time."""
+        if self._solver is None:
+            return
+        b = b.copy()
+        self._space.sum_shared(b)
+        x[:] = 0
+        for source, target in zip(np.atleast_2d(b.T), np.atleast_2d(x.T), strict=True):
+            self._b.array[:] = source[self._owned]
+            self._solver.solve(self._b, self._x)
+            target[self._owned] = self._x.array_r
+        self._space.sum_shared(x)

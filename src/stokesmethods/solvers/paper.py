@@ -1,0 +1,79 @@
+"""The paper's block symmetric Gauss–Seidel preconditioner, P = (L + D) D⁻¹ (Lᵀ + D)."""
+
+from dataclasses import dataclass, replace
+
+
+from stokesmethods.arrays import Floats
+from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.solvers.algebraic import AlgebraicMultigrid
+from stokesmethods.solvers.gauss_seidel import GaussSeidel
+from stokesmethods.solvers.krylov import Outcome, Settings, iterate
+from stokesmethods.solvers.multigrid import BlockSolver, Cycle, velocity_multigrid
+from stokesmethods.solvers.pressure_blocks import PressureBlocks
+
+CYCLES = 4
+T = dict(ds=1, cs=1, ps=4)
+
+
+def solve_as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Outcome:
+    """Run `minres`, or `gmres` restarted every 30 iterations."""
+    with settings.stopwatch.phase("setup"):
+        # As printed, D is negative on the pressures, which MINRES cannot take.
+        preconditioner = _BlockGaussSeidel(
+            system, settings.multigrid, 1.0 if method == "minres" else -1.0
+        )
+    outcome = iterate(system, preconditioner, settings, method, restart=30)
+    return replace(outcome, metrics={"multigrid": settings.multigrid})
+
+
+@dataclass
+class _Sweeps:
+    """Stands in for multigrid on p̄, whose block is like a mass matrix and needs no coarse level."""
+
+    smoother: GaussSeidel
+
+    def solve(self, b: Floats, x: Floats) -> None:
+        self.smoother.solve(b, x, T["ps"])
+
+
+class _BlockGaussSeidel:
+    """On the blocks (ū, p, p̄). That of p is block diagonal, and is inverted exactly."""
+
+    def __init__(self, system: CondensedSystem, multigrid: str, pressure_sign: float) -> None:
+        self._system, self._sign = system, pressure_sign
+        self._pressure = PressureBlocks(system)
+        on_facets = ((cells, facets) for cells, facets, _ in self._pressure.factorise(0.0))
+        self._velocity: BlockSolver
+        self._facet_pressure: BlockSolver
+        if multigrid == "auxiliary":
+            self._velocity = velocity_multigrid(
+                system.ubar, system.cells.stiffness, Cycle(T["ds"], T["cs"], 1, CYCLES)
+            )
+            self._facet_pressure = _Sweeps(GaussSeidel(system.pbar, on_facets, 1))
+        else:
+            stiffness = [(slice(None), system.cells.stiffness)]
+            self._velocity = AlgebraicMultigrid(
+                system.ubar, stiffness, CYCLES, "velocity_", multigrid
+            )
+            self._facet_pressure = AlgebraicMultigrid(
+                system.pbar, on_facets, CYCLES, "pressure_", multigrid
+            )
+
+    def __call__(self, residual: Floats, correction: Floats) -> None:
+        system, sign, pressure, free = (
+            self._system,
+            self._sign,
+            self._pressure,
+            self._system.ubar.free,
+        )
+        r, z = system.split(residual), system.split(correction)
+        self._velocity.solve(r.ubar[:free], z.ubar[:free])
+        system.apply(correction, residual, -1.0, columns="u", rows="p")
+        # The system's block between the pressures is −S_pp̄, and D is sign · S on each.
+        pressure.elimination.multiply_transpose_add(sign, r.p, r.pbar)
+        self._facet_pressure.solve(sign * r.pbar, z.pbar)
+        z.p[:] = 0
+        pressure.cell_inverse.multiply_add(sign, r.p, z.p)
+        pressure.elimination.multiply_add(sign, z.pbar, z.p)
+        system.apply(correction, residual, -1.0, columns="p", rows="u")
+        self._velocity.solve(r.ubar[:free], z.ubar[:free])

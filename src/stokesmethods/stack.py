@@ -1,0 +1,44 @@
+"""Loads the FEniCS stack in an order that works. Import it before DOLFINx, PETSc or MPI.
+
+This is the only module that knows about the `dolfinx-solver-real` wheel.
+"""
+
+import os
+import platform
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+from stokesmethods import __version__
+
+_BATCH_JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID", "FLUX_JOB_ID")
+_REMOTE_LAUNCH_VARIABLE = "MPIR_CVAR_CH3_INTERFACE_HOSTNAME"
+
+# The work is spread over ranks; BLAS threads on top of them would only compete.
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(_variable, "1")
+
+# h5py cannot initialise once the wheel's own HDF5 library is loaded.
+import_module("h5py")
+if find_spec("dolfinx_solver"):
+    if not any(name in os.environ for name in (*_BATCH_JOB_VARIABLES, _REMOTE_LAUNCH_VARIABLE)):
+        # Otherwise the wheel's MPI listens on TCP ports, even in serial.
+        os.environ.setdefault("UCX_TLS", "self,sm")
+    import_module("dolfinx_solver")
+import_module("dolfinx")
+
+
+def versions() -> dict[str, str]:
+    """The versions of everything that a result depends on."""
+    from mpi4py import MPI
+    from petsc4py import PETSc
+
+    libraries = ("dolfinx", "basix", "ufl", "ffcx", "numpy", "h5py", "gmsh")
+    mpi_name, mpi_version = MPI.get_vendor()
+    return {
+        "stokesmethods": __version__,
+        "python": platform.python_version(),
+        **{name: sys.modules[name].__version__ for name in libraries if name in sys.modules},
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": f"{mpi_name} {'.'.join(map(str, mpi_version))}",
+    }
