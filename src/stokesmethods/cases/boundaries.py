@@ -79,17 +79,17 @@ def _named_facets(name: str, mesh: Mesh) -> Indices:
         )
     facets = np.unique(np.concatenate([group.facets for group in groups]))
     if not len(facets):
-        raise InputError(
-            f"the mesh names {subject} but puts no facets in it; MSH 2.2 loses its groups "
-            "when saved with SaveAll, so save it without, or as MSH 4.1"
-        )
+        raise InputError(f"{subject} has no facets in this mesh; {_choices('', mesh)}")
     return facets
 
 
 def _choices(typed: str, mesh: Mesh) -> str:
     groups = _boundary_groups(mesh)
     if not groups:
-        return "the mesh has no physical groups on its boundary; add some in Gmsh, or use `default`"
+        return (
+            "the mesh has no physical groups on its boundary, so use `default` or add some in Gmsh "
+            "(saving as MSH 2.2 with SaveAll drops them; MSH 4.1 keeps them)"
+        )
     numbers = ", ".join(f"{group.number} = {group.name}" for group in groups if group.name)
     listing = suggestion(typed, [*(group.label for group in groups), DEFAULT])
     return f"{listing} Numbers serve too: {numbers}." if numbers else listing

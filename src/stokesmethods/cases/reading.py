@@ -1,6 +1,5 @@
 """YAML as people type it, and validation errors as people can act on them."""
 
-import codecs
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,17 +9,12 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from stokesmethods.errors import InputError
+from stokesmethods.text import as_utf8
 from stokesmethods.wording import quoted, suggestion
 
 MAX_BYTES = 1_000_000
 
 _TAG = "tag:yaml.org,2002:"
-_WIDE_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class _Loader(yaml.SafeLoader):
@@ -81,11 +75,9 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
 def _decode(raw: bytes) -> str:
     if len(raw) > MAX_BYTES:
         raise InputError(f"it is past the limit of {MAX_BYTES:,} bytes; is it the right file?")
-    encoding = next((name for mark, name in _WIDE_ENCODINGS.items() if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    raw = as_utf8(raw)
     try:
-        text = raw.decode(encoding or "utf-8-sig")
+        text = raw.decode()
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8 or UTF-16; save the file as UTF-8") from None

@@ -144,7 +144,7 @@ def _force(case: Case, mesh: Mesh, scope: Scope, exact: Manufactured | None) -> 
 
 
 def _interior_points(mesh: Mesh) -> Floats:
-    """A point in each of up to 1000 cells, off the lines of symmetry where formulas are singular."""
+    """A point in each of up to 1000 cells, off the lines of symmetry where poles tend to be."""
     weights = np.sqrt([2, 3, 5, 7])[: mesh.dimension + 1]
     cells = mesh.cells[:: len(mesh.cells) // 1000 + 1]
     return np.einsum("v,cvi->ic", weights / weights.sum(), mesh.points[cells])

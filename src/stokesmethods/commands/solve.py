@@ -13,9 +13,19 @@ For several ranks: mpiexec -n 2 stokesmethods solve CASE.yaml -o OUT.h5
 """
 
 import argparse
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from stokesmethods.errors import SolveError
+from stokesmethods.errors import InputError, SolveError
+
+if TYPE_CHECKING:
+    from stokesmethods.cases.case import Case
+
+_OTHER_FORMATS = (".yaml", ".yml", ".geo", ".msh", ".vtu", ".xdmf", ".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,21 +42,61 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from stokesmethods import driver, parallel
-    from stokesmethods.cases.case import load_case
-    from stokesmethods.results.result import to_json
+    with _standard_output_diverted():
+        report = _solve(arguments)
+    if report:
+        print(report)
+    return 0
 
-    comm = parallel.world()
+
+def _solve(arguments: argparse.Namespace) -> str | None:
+    """Solve and save, and give rank 0 the text to print."""
+    from stokesmethods import driver, parallel
+    from stokesmethods.results.result import to_json
+    from stokesmethods.results.terminal import Progress, summary
+
+    comm, output = parallel.world(), arguments.output
     if arguments.ranks not in (None, comm.size):
         raise SolveError(
             f"asked for {arguments.ranks} MPI rank(s) but started on {comm.size}; use the launcher "
             "of the MPI that DOLFINx was built with (under Slurm, try `srun --mpi=pmi2`)"
         )
-    with parallel.abort_on_error(comm):
-        case = parallel.on_root(comm, lambda: load_case(arguments.case))
-        result = driver.solve(case, comm=comm)
-        if arguments.output:
-            parallel.on_root(comm, lambda: result.save(arguments.output))
-    if comm.rank == 0:
-        print(to_json(result.metrics))
-    return 0
+    with parallel.abort_on_error(comm), closing(Progress(sys.stderr)) as progress:
+        case = parallel.on_root(comm, lambda: _checked_case(arguments.case, output))
+        result = driver.solve(case, comm=comm, progress=progress)
+        if output:
+            parallel.on_root(comm, lambda: result.save(output))
+    if comm.rank > 0:
+        return None
+    if arguments.json:
+        return to_json(result.metrics)
+    saved = f"Wrote {output}" if output else "Nothing was saved; add -o OUT.h5 to keep the result."
+    return f"{summary(result.metrics)}\n\n{saved}"
+
+
+def _checked_case(path: Path, output: Path | None) -> "Case":
+    from stokesmethods.cases.case import load_case
+    from stokesmethods.results.destinations import check_destination
+
+    case = load_case(path)
+    if output:
+        check_destination(output, [path, case.mesh])
+        if output.suffix.lower() in _OTHER_FORMATS:
+            raise InputError(
+                f"the output {output} would be an HDF5 file, so end its name with .h5; "
+                "`stokesmethods export` and `stokesmethods plot` convert it"
+            )
+    return case
+
+
+@contextmanager
+def _standard_output_diverted() -> Iterator[None]:
+    """Send what C libraries print to standard error, so that it cannot spoil the JSON."""
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(original, 1)
+        os.close(original)

@@ -14,16 +14,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_SIMPLEX_TYPES = {1: 1, 2: 2, 3: 4}
+
 
 @contextmanager
-def limited(kind: int, limit: int) -> Iterator[None]:
-    before = resource.getrlimit(kind)
-    if before[0] == resource.RLIM_INFINITY or limit < before[0]:
-        resource.setrlimit(kind, (limit, before[1]))
+def _limited(kind: int, limit: int) -> Iterator[None]:
+    soft, hard = resource.getrlimit(kind)
+    if soft == resource.RLIM_INFINITY or limit < soft:
+        resource.setrlimit(kind, (limit, hard))
     try:
         yield
     finally:
-        resource.setrlimit(kind, before)
+        resource.setrlimit(kind, (soft, hard))
 
 
 class Model:
@@ -33,24 +35,56 @@ class Model:
         sys.modules["numpy"] = None  # type: ignore[assignment]
         import gmsh
 
-        self.gmsh, self.mesh = gmsh, gmsh.model.mesh
+        self.gmsh, self.model, self.mesh = gmsh, gmsh.model, gmsh.model.mesh
         gmsh.initialize(readConfigFiles=False)
         gmsh.option.setNumber("General.Terminal", 0)
 
-    def open_geometry(self, path: str) -> None:
-        self.gmsh.open(path)
+    def version(self) -> str:
+        return self.gmsh.__version__
 
-    def open_mesh(self, path: str) -> None:
-        # A damaged count or offset must not cost more than any sound file of this size.
-        size = os.stat(path).st_size  # noqa: PTH116
+    def open_mesh(self, path: str, size: int, tags_by_element: bool) -> None:
+        # MSH 2 tags each element, but Gmsh keeps groups by entity, and so merges the groups of
+        # a file that has them on one entity. Switching makes an entity of each group.
+        self._set("SwitchElementTags", tags_by_element)
+        # A damaged count must not cost more than a sound file of this size could.
         with (
-            limited(resource.RLIMIT_CPU, 5 + size // 10**6),
-            limited(resource.RLIMIT_DATA, 2**30 + 100 * size),
+            _limited(resource.RLIMIT_CPU, 5 + size // 10**6),
+            _limited(resource.RLIMIT_DATA, 2**30 + 100 * size),
         ):
             self.gmsh.merge(path)
+        if tags_by_element:
+            names = {entity: self._name(*entity) for entity in self.model.getEntities()}
+            self.model.removePhysicalGroups()
+            for (dimension, tag), name in names.items():
+                if tag > 0:
+                    self.model.removePhysicalName(name)
+                    self.model.addPhysicalGroup(dimension, [tag], tag, name)
 
-    def generate(self) -> None:
-        if not self.mesh.getElementTypes(self.gmsh.model.getDimension()):
+    def open_geometry(self, path: str) -> int:
+        """Run a script, keep the cells that Gmsh would save, and count the regions left out."""
+        self.gmsh.open(path)
+        regions = self.model.getEntities(self.model.getDimension())
+        ungrouped = [r for r in regions if not self.model.getPhysicalGroupsForEntity(*r)]
+        if self._get("SaveAll") or ungrouped == regions:
+            return 0
+        self.model.removeEntities(ungrouped)
+        return len(ungrouped)
+
+    def largest_cell(self) -> tuple[float, list[float]]:
+        """A bound on the edge length that the geometry asks for, and its extent on each axis."""
+        size = self._get("MeshSizeMax")
+        at_points = self.mesh.getSizes(self.model.getEntities(0))
+        if self._get("MeshSizeFromPoints") and self._get("MeshSizeExtendFromBoundary"):
+            size = min(size, max((s or size for s in at_points), default=size))
+        box = self.model.getBoundingBox(-1, -1)
+        extents = sorted((box[i + 3] - box[i] for i in range(3)), reverse=True)
+        scale = self._get("ScalingFactor")
+        size *= self._get("MeshSizeFactor") * scale
+        return size, [extent * scale for extent in extents[: self.model.getDimension()]]
+
+    def generate(self, coarsening: float = 1) -> None:
+        self._set("MeshSizeFactor", self._get("MeshSizeFactor") * coarsening)
+        if not self.mesh.getElementTypes(self.model.getDimension()):  # The script may have meshed.
             self.mesh.generate(3)
 
     def element_kinds(self) -> list[tuple[str, int, int]]:
@@ -64,37 +98,57 @@ class Model:
         for _ in range(times):
             self.mesh.refine()
 
-    def nodes(self) -> tuple[array, array]:
+    def nodes(self) -> tuple[array, array, float]:
+        """Tags, coordinates, and the factor that Gmsh would apply to these on saving."""
         tags, coordinates, _ = self.mesh.getNodes(returnParametricCoord=False)
-        return array("Q", tags), array("d", coordinates)
+        return array("Q", tags), array("d", coordinates), self._get("ScalingFactor")
 
     def simplices(self, dimension: int, entity: int = -1) -> array:
-        kind = {1: 1, 2: 2, 3: 4}[dimension]
-        return array("Q", self.mesh.getElementsByType(kind, entity)[1])
+        return array("Q", self.mesh.getElementsByType(_SIMPLEX_TYPES[dimension], entity)[1])
 
     def groups(self, facet_dimension: int) -> list[tuple[int, int, str, array]]:
         """The dimension, number and name of each physical group, and the nodes of its facets."""
-        model, groups = self.gmsh.model, []
-        for dimension, number in model.getPhysicalGroups():
+        groups = []
+        for dimension, number in self.model.getPhysicalGroups():
             nodes = array("Q")
             if dimension == facet_dimension:
-                for entity in model.getEntitiesForPhysicalGroup(dimension, number):
+                for entity in self.model.getEntitiesForPhysicalGroup(dimension, number):
                     nodes += self.simplices(dimension, entity)
-            groups.append((dimension, number, model.getPhysicalName(dimension, number), nodes))
+            groups.append((dimension, number, self._name(dimension, number), nodes))
         return groups
 
     def write(self, path: str) -> None:
-        for option, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": 1}.items():
-            self.gmsh.option.setNumber(f"Mesh.{option}", value)
+        for option, value in {
+            "Format": 1,
+            "MshFileVersion": 4.1,
+            "Binary": 1,
+            "SaveAll": 1,
+        }.items():
+            self._set(option, value)
         self.gmsh.write(path)
+
+    def _name(self, dimension: int, number: int) -> str:
+        try:
+            return self.model.getPhysicalName(dimension, number)
+        except UnicodeDecodeError as error:  # Saved on Windows, most likely.
+            return error.object.decode("cp1252", errors="replace")
+
+    def _get(self, option: str) -> float:
+        return self.gmsh.option.getNumber(f"Mesh.{option}")
+
+    def _set(self, option: str, value: float) -> None:
+        self.gmsh.option.setNumber(f"Mesh.{option}", value)
 
 
 def serve() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    """Answer calls until the caller goes away."""
+    calls, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    for stream in (0, 1):  # Gmsh may neither prompt nor print on the pipes.
+        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     model = None
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
-        method, arguments = pickle.load(sys.stdin.buffer)
+    while calls.peek(1):
+        method, arguments = pickle.load(calls)
         reply: tuple[str, Any]
         try:
             model = model or Model()

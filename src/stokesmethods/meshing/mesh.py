@@ -59,6 +59,8 @@ class Mesh:
     """Which local facet of that cell it is."""
     size: MeshSize
     groups: tuple[Group, ...]
+    gmsh_version: str | None = None
+    """That of the Gmsh that read it, if one did."""
 
     @property
     def dimension(self) -> int:

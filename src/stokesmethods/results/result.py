@@ -4,8 +4,7 @@ import dataclasses
 import io
 import json
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,16 +13,17 @@ import h5py
 import numpy as np
 
 from stokesmethods.arrays import Floats
-from stokesmethods.errors import ResultFileError
-from stokesmethods.files import written_atomically
+from stokesmethods.errors import InputError, ResultFileError
+from stokesmethods.results.destinations import writing
 from stokesmethods.results.fields import Fields
+from stokesmethods.results.paraview import write_vtu
 
 FORMAT = "stokesmethods result"
 FORMAT_VERSION = 1
 
 _RECORDS = {
     "case": "JSON: the case, with its defaults filled in",
-    "metrics": "JSON: sizes, errors, forces and fluxes, as `stokesmethods solve --json` prints them",
+    "metrics": "JSON: sizes, errors, forces and fluxes, as `solve --json` prints them",
     "timings": "JSON: seconds by phase",
     "versions": "JSON: the version of each library",
 }
@@ -69,6 +69,39 @@ class Result:
         with writing(path) as partial:
             partial.write_bytes(image.getbuffer())
 
+    def export(self, path: str | Path) -> None:
+        """Write the velocity and pressure at full degree to a .vtu file, for ParaView."""
+        fields = self._fields_for(path, [".vtu"])
+        with writing(path) as partial:
+            write_vtu(fields, partial)
+
+    def plot(
+        self, path: str | Path, *, plane: str | None = None, window: Sequence[float] | None = None
+    ) -> None:
+        """Draw the speed, streamlines and pressure.
+
+        Args:
+            path: A .png, .pdf or .svg file.
+            plane: The slice of a 3D flow, such as `z=0.5`, or `z` for that axis's mid-plane. By
+                default, the mid-plane that the least flow crosses.
+            window: The left, right, bottom and top of the rectangle to draw.
+        """
+        from stokesmethods.results.plotting import draw  # Matplotlib is slow to import.
+
+        figure = draw(self._fields_for(path, [".png", ".pdf", ".svg"]), plane, window)
+        with writing(path) as partial:
+            figure.savefig(partial, bbox_inches="tight")
+
+    def _fields_for(self, path: str | Path, suffixes: list[str]) -> Fields:
+        if Path(path).suffix.lower() not in suffixes:
+            raise InputError(f"cannot write {path}; end its name with {' or '.join(suffixes)}")
+        if self.fields is None:
+            raise InputError(
+                "this result holds no velocity and pressure; solve with `store_fields: true` "
+                "(under MPI, only rank 0 has them)"
+            )
+        return self.fields
+
 
 def _store(file: h5py.File, name: str, data: np.ndarray, description: str) -> None:
     # With checksums on the data as on HDF5's own structures, damage is never read as a result.
@@ -89,19 +122,6 @@ def to_json(value: Any) -> str:
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
     return json.dumps(plain(value))
-
-
-@contextmanager
-def writing(path: str | Path) -> Iterator[Path]:
-    """Write a file atomically, and name it if that fails."""
-    try:
-        with written_atomically(Path(path)) as partial:
-            yield partial
-    except OSError as error:
-        raise ResultFileError(
-            f"cannot write {path}: {error.strerror or error}; free some space or choose "
-            "another path. An earlier file of that name is unchanged."
-        ) from None
 
 
 def read_result(path: str | Path, fields: bool = True) -> Result:

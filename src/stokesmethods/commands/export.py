@@ -1,0 +1,25 @@
+"""Convert a result to a file that ParaView opens.
+
+The velocity and pressure keep their full degree. To see it in ParaView, raise
+"Nonlinear Subdivision Level" in the display properties.
+"""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.h5", help="what `solve` saved")
+    parser.add_argument("-o", "--output", type=Path, help="a .vtu file (default: RESULT.vtu)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from stokesmethods.results.destinations import check_destination
+    from stokesmethods.results.result import read_result
+
+    result = read_result(arguments.result)
+    output = arguments.output or arguments.result.with_suffix(".vtu")
+    check_destination(output, [arguments.result])
+    result.export(output)
+    print(f"Wrote {output}")
+    return 0

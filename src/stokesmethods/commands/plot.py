@@ -1,0 +1,37 @@
+"""Draw the speed, streamlines and pressure of a result.
+
+A 3D flow is drawn on a slice: by default the mid-plane that the least flow crosses.
+
+  stokesmethods plot cavity.h5 -o corner.png --window 0 0.2 0 0.2
+  stokesmethods plot duct.h5 --plane x=2
+"""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.h5", help="what `solve` saved")
+    parser.add_argument(
+        "-o", "--output", type=Path, help="a .png, .pdf or .svg file (default: RESULT.png)"
+    )
+    parser.add_argument("--plane", help="the slice in 3D, such as z=0.5, or z for its mid-plane")
+    parser.add_argument(
+        "--window",
+        type=float,
+        nargs=4,
+        metavar=("LEFT", "RIGHT", "BOTTOM", "TOP"),
+        help="draw only this rectangle",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from stokesmethods.results.destinations import check_destination
+    from stokesmethods.results.result import read_result
+
+    result = read_result(arguments.result)
+    output = arguments.output or arguments.result.with_suffix(".png")
+    check_destination(output, [arguments.result])
+    result.plot(output, plane=arguments.plane, window=arguments.window)
+    print(f"Wrote {output}")
+    return 0
