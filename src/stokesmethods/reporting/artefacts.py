@@ -36,14 +36,18 @@ class Artefact:
     has_tables: bool = True
     has_figure: bool = True
 
+    @property
+    def stem(self) -> str:
+        """A name of its own that is safe in paths and links, whatever a study is called."""
+        if self.category != STUDIES:
+            return self.name
+        safe = re.sub(r"[^A-Za-z0-9_-]", "_", self.name)[:100]
+        checksum = "" if safe == self.name else f"-{crc32(self.name.encode()):08x}"
+        return f"study-{safe}{checksum}"
+
     def file(self, suffix: str) -> str:
         """The file of this type, relative to the report's folder."""
-        stem = self.name
-        if self.category == STUDIES:
-            stem = "study-" + re.sub(r"[^A-Za-z0-9_-]", "_", self.name)
-            if stem != f"study-{self.name}":
-                stem += f"-{crc32(self.name.encode()):08x}"
-        return f"{'tables' if suffix in ('md', 'tex') else 'figures'}/{stem}.{suffix}"
+        return f"{'tables' if suffix in ('md', 'tex') else 'figures'}/{self.stem}.{suffix}"
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -90,6 +94,6 @@ def artefacts_for(study_names: Iterable[str]) -> list[Artefact]:
         if name in PAPER_STUDIES:
             continue
         if any(name == artefact.name for artefact in _BUILT_IN):
-            raise InputError(f"{name!r} names a part of the report. Give the study another name.")
+            raise InputError(f"{name!r} names a part of the report; give the study another name")
         artefacts.append(Artefact(name, (name,), STUDIES, f"Study: {name}"))
     return artefacts

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from stokesmethods.files import written_atomically
 from stokesmethods.reporting.columns import COLUMNS, flux_column, force_column, guarded
+from stokesmethods.results.destinations import writing
 from stokesmethods.results.result import read_result
 
 
@@ -23,7 +23,7 @@ def collect_results(entries: Iterable[Mapping[str, Any]], csv_path: str | Path) 
     columns = list(dict.fromkeys([*COLUMNS, *(column for row in rows for column in row)]))
     # As objects, counts stay integers in columns that have gaps.
     table = pd.DataFrame(rows, columns=columns, dtype=object)
-    with written_atomically(Path(csv_path)) as partial:
+    with writing(csv_path) as partial:
         table.to_csv(partial, index=False, lineterminator="\n")
 
 

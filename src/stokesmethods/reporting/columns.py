@@ -1,5 +1,9 @@
 """The columns of results.csv."""
 
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 TEXT_COLUMNS = (
     "study",
     "status",
@@ -48,6 +52,18 @@ def force_column(boundary: str, axis: str) -> str:
 def flux_column(boundary: str) -> str:
     """The column for the outward flux through a boundary."""
     return f"flux:{boundary}"
+
+
+def boundaries_in(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The names of the boundaries on which some of these solves measured a flux."""
+    prefix = flux_column("")
+    names = (
+        column.removeprefix(prefix)
+        for row in rows
+        for column, value in row.items()
+        if column.startswith(prefix) and not math.isnan(value)
+    )
+    return list(dict.fromkeys(names))
 
 
 def guarded(text: str) -> str:

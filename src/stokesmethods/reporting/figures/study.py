@@ -1,0 +1,89 @@
+"""The figure of any study: a panel for each thing that its solves measured."""
+
+import math
+import textwrap
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stokesmethods.reporting import notation
+from stokesmethods.reporting.columns import boundaries_in, flux_column, force_column
+from stokesmethods.reporting.figures import style
+from stokesmethods.reporting.rows import SERIES, Row, Rows
+
+_SWEEPS = {
+    "refine": ("dofs", "Degrees of freedom"),
+    "viscosity": ("viscosity", "Viscosity ν"),
+    "degree": ("dofs", "Degrees of freedom"),
+}
+_MOST_BOUNDARIES = 6
+"""The tables have every boundary; the figure has room for those with the largest forces."""
+
+
+def study_figure(rows: Rows) -> Figure:
+    """Plot along the refinements, or else along the viscosities, or else along the degrees."""
+    sweep = next((column for column in _SWEEPS if len(rows.values(column)) > 1), "refine")
+    x, x_label = _SWEEPS[sweep]
+    varied = [c for c in SERIES[1:] if c != sweep and len(rows.values(c)) > 1]
+    variants = list(rows.groups(*varied))
+    titles = _quantities(rows)
+    figure, panels = style.panels(len(titles))
+    for axes, (y, title) in zip(panels, titles.items(), strict=True):
+        for index, variant in enumerate(variants):
+            for series in variant.groups("method", *([] if sweep == "refine" else ["refine"])):
+                style.curve(axes, Rows(_with_derived(row, y) for row in series), x, y, index)
+        style.logarithmic(axes, "x")
+        _scale_values(axes, spans_decades=y.endswith(("error", "seconds")))
+        axes.set_title(textwrap.fill(title, 40, max_lines=2, placeholder="…"), parse_math=False)
+        axes.set_xlabel(x_label)
+    style.shared_legend(figure, rows, [notation.described(v[0], *varied) for v in variants])
+    return figure
+
+
+def _quantities(rows: Rows) -> dict[str, str]:
+    optional = {
+        "velocity_error": "Velocity error",
+        "pressure_error": "Pressure error",
+        "iterations": "Iterations",
+    }
+    titles = {column: title for column, title in optional.items() if any(rows.values(column))}
+    titles["seconds"] = "Seconds"
+    names = boundaries_in(rows)
+    names.sort(key=lambda name: -max(_force(row, name) for row in rows.solved))
+    names = names[:_MOST_BOUNDARIES]
+    titles |= {force_column(name, "norm"): f"Size of the force on “{name}”" for name in names}
+    # The flux through a wall is round-off beside the velocity times a length or an area.
+    noise = 1e-9 * max(map(_flux_scale, rows.solved), default=0)
+    for name in names:
+        if max(map(abs, rows.values(flux_column(name)))) > noise:
+            titles[flux_column(name)] = f"Flux out through “{name}”"
+    return titles
+
+
+def _force(row: Row, boundary: str) -> float:
+    columns = (force_column(boundary, axis) for axis in "xyz")
+    return math.hypot(*(row[column] for column in columns if row.has(column)))
+
+
+def _flux_scale(row: Row) -> float:
+    length = row["mesh_size"] * row["cells"] ** (1 / row["dimension"])
+    return float(row["velocity_norm"] * length ** (row["dimension"] / 2 - 1))
+
+
+def _with_derived(row: Row, column: str) -> Row:
+    prefix = force_column("", "norm")
+    if row.solved and column.startswith(prefix):
+        return Row(row | {column: _force(row, column.removeprefix(prefix))})
+    # A direct solve has no iteration count to plot.
+    return Row(row | {column: math.nan}) if column == "iterations" and not row[column] else row
+
+
+def _scale_values(axes: Axes, spans_decades: bool) -> None:
+    if not axes.lines:
+        return
+    least, most = axes.dataLim.intervaly
+    if spans_decades or 0 < 100 * least < most:
+        style.logarithmic(axes, "y")
+    elif most - least < 1e-6 * abs(most):
+        # Do not magnify round-off in a value that is constant.
+        axes.set_ylim(most - 0.01 * abs(most), most + 0.01 * abs(most))

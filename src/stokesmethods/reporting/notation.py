@@ -1,0 +1,67 @@
+"""How quantities, numbers and solves are written. All text is Unicode until it is rendered."""
+
+import math
+from collections.abc import Callable
+
+from stokesmethods.discretisation.methods import METHODS
+from stokesmethods.reporting.rows import Row
+
+VELOCITY_ERROR = "‖u − uₕ‖"
+PRESSURE_ERROR = "‖p − pₕ‖"
+DIVERGENCE = "‖∇·uₕ‖"
+NORMAL_JUMP = "‖[uₕ·n]‖"
+BLANK = "–"
+
+type Format = Callable[[float], str]
+
+
+def formatted(specification: str) -> Format:
+    """A format that writes exponents as the paper does, and NaN as a dash."""
+
+    def write(value: float) -> str:
+        if math.isnan(value):
+            return BLANK
+        digits, _, exponent = format(value, specification).partition("e")
+        return f"{digits}e{int(exponent)}" if exponent else digits
+
+    return write
+
+
+count = formatted(",.0f")
+error = formatted(".2e")
+small = formatted(".1e")
+decimal = formatted("z.2f")
+general = formatted("z.6g")
+rounded = formatted("z.3g")
+
+
+def seconds(value: float) -> str:
+    """A time to three digits, without an exponent."""
+    return count(value) if value >= 100 else rounded(value)
+
+
+def element(degree: float) -> str:
+    """The paper's name for the spaces of a degree: P²–P¹."""
+    return f"P{degree:.0f}–P{degree - 1:.0f}".translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def method(row: Row) -> str:
+    """The name of a row's method."""
+    return METHODS[row["method"]].label
+
+
+def described(row: Row, *columns: str) -> str:
+    """Name a solve by some of its columns: `HDG, k = 2, 672 cells`."""
+    return ", ".join(_PHRASES[column](row) for column in columns)
+
+
+_PHRASES: dict[str, Callable[[Row], str]] = {
+    "study": lambda row: row["study"],
+    "method": method,
+    "degree": lambda row: f"k = {count(row['degree'])}",
+    "viscosity": lambda row: f"ν = {general(row['viscosity'])}",
+    "requested_solver": lambda row: row["requested_solver"],
+    "cells": lambda row: (
+        f"{count(row['cells'])} cells" if row.has("cells") else f"refine {count(row['refine'])}"
+    ),
+}

@@ -1,0 +1,126 @@
+"""Read results.csv, and pick rows from it."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stokesmethods.discretisation.methods import METHODS
+from stokesmethods.errors import InputError
+from stokesmethods.reporting.columns import COLUMNS, NUMBER_COLUMNS, TEXT_COLUMNS, unguarded
+
+SERIES = ("method", "degree", "viscosity", "requested_solver")
+"""The solves of a study that agree in these columns differ only in their mesh."""
+
+_ERRORS = ("velocity_error", "velocity_error_paper_rule", "pressure_error", "energy_error")
+_REQUIRED = ("study", "status", "method", "degree", "refine")
+
+
+class Row(dict[str, Any]):
+    """One solve. A number that it lacks is NaN, and an empty row is a solve nobody asked for."""
+
+    def __missing__(self, column: str) -> float:
+        return math.nan
+
+    @property
+    def solved(self) -> bool:
+        """Whether the solve has a result."""
+        return self["status"] == "ok"
+
+    @property
+    def missing(self) -> bool:
+        """Whether the solve was asked for and has no result."""
+        return self["status"] == "missing"
+
+    def has(self, column: str) -> bool:
+        """Whether the column holds a number."""
+        return not math.isnan(self[column])
+
+
+class Rows(tuple[Row, ...]):
+    """Some solves, in order of method, degree, viscosity, solver and refinement."""
+
+    def where(self, **wanted: Any) -> "Rows":
+        """The rows whose columns have these values; a tuple lists alternatives."""
+        allowed = {c: v if isinstance(v, tuple) else (v,) for c, v in wanted.items()}
+        return Rows(row for row in self if all(row[c] in v for c, v in allowed.items()))
+
+    def one(self, **wanted: Any) -> Row:
+        """The first such row, or an empty one."""
+        return next(iter(self.where(**wanted)), Row())
+
+    @property
+    def solved(self) -> "Rows":
+        """The rows that have a result."""
+        return self.where(status="ok")
+
+    def values(self, column: str) -> list[Any]:
+        """The different values in a column, in increasing order."""
+        return sorted({row[column] for row in self if pd.notna(row[column]) and row[column] != ""})
+
+    def groups(self, *columns: str) -> Iterator["Rows"]:
+        """Split into the rows that agree in these columns, in order of first appearance."""
+        groups: dict[tuple[str, ...], list[Row]] = {}
+        for row in self:
+            groups.setdefault(tuple(repr(row[column]) for column in columns), []).append(row)
+        return map(Rows, groups.values())
+
+    def split(self, column: str) -> list["Rows"]:
+        """Split by the value of one column, in increasing order."""
+        return [self.where(**{column: value}) for value in self.values(column)]
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    """The quotient, or NaN for a zero denominator."""
+    return numerator / denominator if denominator else math.nan
+
+
+def read_rows(csv_path: str | Path) -> Rows:
+    """Read the rows, adding to each error its order in h since the mesh before (`*_order`)."""
+    try:
+        table = _typed(pd.read_csv(csv_path, dtype=str, keep_default_na=False))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot build a report from {csv_path}: {str(error).strip()}; "
+            "give the results.csv that the workflow wrote, or run it again to write a new one"
+        ) from error
+    _complete_missing(table)
+    table = table.assign(rank=table["method"].map(list(METHODS).index)).sort_values(
+        ["rank", *SERIES[1:], "refine"], ascending=[True, True, False, True, True]
+    )
+    before = table.groupby(["study", *SERIES], dropna=False)[["mesh_size", *_ERRORS]].shift()
+    with np.errstate(all="ignore"):
+        refinement = np.log(before["mesh_size"] / table["mesh_size"])
+        for column in _ERRORS:
+            order = np.log(before[column] / table[column]) / refinement
+            table[f"{column}_order"] = order.where(np.isfinite(order))
+    return Rows(map(Row, table.to_dict("records")))
+
+
+def _typed(text: pd.DataFrame) -> pd.DataFrame:
+    if absent := [column for column in _REQUIRED if column not in text]:
+        raise ValueError(f"it has no column {', '.join(absent)}")
+    if text.empty:
+        raise ValueError("it has no rows")
+    text = text.reindex(columns=list(dict.fromkeys([*COLUMNS, *text]))).fillna("")
+    for column, known in (("status", ("ok", "missing")), ("method", tuple(METHODS))):
+        if unknown := sorted(set(text[column]) - set(known)):
+            raise ValueError(f"{column} {unknown[0]!r} is not one of {', '.join(known)}")
+    # Python's float reads back exactly what was written; pandas' own parser may not.
+    numbers = {
+        column: text[column].map(lambda entry: float(entry or "nan"))
+        for column in text
+        if column in NUMBER_COLUMNS or column.startswith(("force_", "flux:", "seconds_"))
+    }
+    return pd.DataFrame({column: text[column].map(unguarded) for column in TEXT_COLUMNS} | numbers)
+
+
+def _complete_missing(table: pd.DataFrame) -> None:
+    """Give missing solves the cell count and default viscosity that their neighbours reveal."""
+    for column, shared_within in (("cells", ["study", "refine"]), ("viscosity", ["study"])):
+        known = table.groupby(shared_within)[column]
+        agreed = known.transform("first").where(known.transform("nunique") == 1)
+        table[column] = table[column].fillna(agreed)
