@@ -1,0 +1,43 @@
+"""Meshes, solves and reports for the studies of one config file. See docs/workflow.md."""
+
+from stokesmethods.workflow import recovery
+from stokesmethods.workflow.startup import load_plan, use_own_environment
+
+plan = load_plan(workflow, default_config="config/quick.yaml")
+use_own_environment()
+is_only_run = workflow.is_main_process and recovery.join_project()
+
+REPORT = f"output/reports/{plan.name}"
+
+
+report: "workflow/captions/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/meshes.smk"
+include: "workflow/rules/solves.smk"
+include: "workflow/rules/reports.smk"
+
+
+rule all:
+    """Every solve, table and figure of the config, and the pages that show them."""
+    default_target: True
+    input:
+        plan.results(plan.studies),
+        [report_files(artefact) for artefact in plan.artefacts.values()],
+        rules.build_pages.output,
+
+
+onstart:
+    if is_only_run:
+        recovery.remove_partial_files("output")
+
+
+onsuccess:
+    if workflow.is_main_process:
+        print(f"The report is in {REPORT}.")
+
+
+onerror:
+    if workflow.is_main_process:
+        print("If solves failed, the target rebuild_report reports on the others.")

@@ -1,0 +1,58 @@
+"""Run the workflow of the project in this folder.
+
+  stokesmethods run                                  config/quick.yaml
+  stokesmethods run --configfile config/paper.yaml   other studies, in place of those
+  stokesmethods run table1                           one table or figure
+  stokesmethods run claims                           fail if a claim of the paper does
+  stokesmethods run rebuild_report                   the report from stored results, no solve
+  stokesmethods run --dry-run                        what would run, and why
+  stokesmethods run --profile workflow/profiles/slurm
+
+All arguments go to Snakemake (see `snakemake --help`). It uses all cores unless told
+otherwise, and goes on with the other tasks when one fails.
+"""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from stokesmethods.errors import InputError
+from stokesmethods.workflow import CONFIG_VARIABLE
+
+_DEFAULTS = ("--scheduler=greedy", "--rerun-incomplete", "--keep-going", "--show-failed-logs")
+_SAY_WHERE_TO_RUN = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("snakemake", nargs=argparse.REMAINDER, help="targets and options")
+    # Snakemake's options are not ours to parse, so nothing may look like an option here.
+    parser.prefix_chars = "\0"
+    parser.set_defaults(print_help=parser.print_help)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if {"-h", "--help"} & set(arguments.snakemake):
+        arguments.print_help()
+        return 0
+    # One value, where Snakemake would take a target that follows for a second config file.
+    parser = argparse.ArgumentParser("stokesmethods run", add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", action="append", default=[])
+    ours, theirs = parser.parse_known_args(arguments.snakemake)
+
+    if len(ours.configfile) > 1:
+        raise InputError("give one config file at a time")
+    if ours.configfile:
+        os.environ[CONFIG_VARIABLE] = str(Path(ours.configfile[0]).expanduser().absolute())
+    if not Path("Snakefile").exists() and not _has(theirs, "--snakefile", "-s"):
+        raise InputError(
+            "there is no Snakefile here; change to a project's folder, "
+            "or make one with `stokesmethods init DIR`"
+        )
+    says_where = _has(theirs, *_SAY_WHERE_TO_RUN) or "SNAKEMAKE_PROFILE" in os.environ
+    defaults = [*_DEFAULTS] if says_where else ["--cores=all", *_DEFAULTS]
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *defaults, *theirs])
+
+
+def _has(words: list[str], *options: str) -> bool:
+    return any(word.startswith(options) for word in words)

@@ -1,0 +1,85 @@
+"""Digests of what results depend on, so that reruns follow contents and not file times."""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from fnmatch import fnmatch
+from pathlib import Path
+
+from stokesmethods.errors import InputError
+
+PACKAGE = Path(__file__).parents[1]
+
+# A list of exceptions, so that a new module counts as solver code until it is named here.
+_NOT_SOLVER_CODE = (
+    "cases/study.py",
+    "cli.py",
+    "commands/*",
+    "costs.py",
+    "limits.py",
+    "project/*",
+    "reporting/*",
+    "results/destinations.py",
+    "results/paraview.py",
+    "results/plotting.py",
+    "results/terminal.py",
+    "wording.py",
+    "workflow/*",
+)
+
+
+def digest(*parts: object) -> str:
+    """A short name for these values."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:10]
+
+
+def solver_code() -> str:
+    """Changes with any Python or C source that could change a solve's numbers."""
+    return _code(["*.py", "*.c", "*.h"], _NOT_SOLVER_CODE)
+
+
+def meshing_code() -> str:
+    return _code(["meshing/*.py"])
+
+
+def report_code() -> str:
+    return _code(["reporting/*", "workflow/tasks.py"])
+
+
+def mesh_source(path: Path) -> str:
+    """Changes with a mesh file, and with the files that a .geo file includes or merges."""
+    files = [path]
+    try:
+        for file in files:
+            files += [named for named in _files_named_in(file) if named not in files]
+        return digest(*map(_contents, files))
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}; check `mesh`") from None
+
+
+def _files_named_in(path: Path) -> list[Path]:
+    if path.suffix.lower() != ".geo":
+        return []
+    text = path.read_text(encoding="utf-8", errors="surrogateescape")
+    names = re.findall(r"""(?:Include|Merge|ShapeFromFile)\s*\(?\s*["']([^"'\n\0]+)["']""", text)
+    return [file.resolve() for name in names if (file := path.parent / name).is_file()]
+
+
+def _code(patterns: Iterable[str], exceptions: Iterable[str] = ()) -> str:
+    names = sorted(
+        path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*") if path.is_file()
+    )
+    exceptions = [*exceptions, "*.pyc", "*~", ".*", "*/.*"]
+    return digest(
+        *(
+            (name, _contents(PACKAGE / name))
+            for name in names
+            if any(fnmatch(name, pattern) for pattern in patterns)
+            and not any(fnmatch(name, pattern) for pattern in exceptions)
+        )
+    )
+
+
+def _contents(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

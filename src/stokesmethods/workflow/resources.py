@@ -1,0 +1,78 @@
+"""What a task asks of the machine or of the cluster."""
+
+from dataclasses import dataclass
+from math import ceil
+
+from stokesmethods.cases.study import Settings
+from stokesmethods.workflow.launching import default_launcher
+from stokesmethods.workflow.plan import Solve
+
+DOFS_PER_RANK = 500_000
+WHOLE_MACHINE = 100
+"""Local tasks draw on this budget: by their part of the memory, or all of it when timed."""
+
+# Other machines are slower and count memory differently, and Snakemake runs inside each job.
+_MEMORY_MARGIN, _TIME_MARGIN = 1.25, 3
+_JOB_OVERHEAD_MB, _JOB_OVERHEAD_MINUTES = 500, 5
+
+
+@dataclass(frozen=True)
+class Request:
+    """A solve's resources, by the names that Snakemake and its Slurm plugin give them."""
+
+    tasks: int
+    mem_mb: int
+    runtime: int
+    """Minutes."""
+    mpi: str | None
+    slurm_extra: str | None
+    machine_share: int
+    launch: str
+    """What stands in front of the command."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where the solves run."""
+
+    settings: Settings
+    is_cluster: bool
+    cores: int
+    memory_mb: float
+    """Of the machine that Snakemake runs on, as `cores` is."""
+
+    def request(self, solve: Solve, attempt: int = 1) -> Request:
+        """The estimate, doubled with each further attempt. Ranks that a study fixes stay."""
+        growth = 2 ** (attempt - 1)
+        most = (
+            self.settings.max_ranks if self.is_cluster else min(self.settings.max_ranks, self.cores)
+        )
+        ranks = solve.ranks or max(1, min(most, growth * solve.cost().dofs // DOFS_PER_RANK))
+        cost = solve.cost(ranks)
+        memory_mb = growth * _MEMORY_MARGIN * cost.memory_mb
+        if self.is_cluster and not is_small(solve, self.settings):
+            memory_mb += growth * _JOB_OVERHEAD_MB
+            share = 0
+        else:
+            share = WHOLE_MACHINE if solve.timed else self.share(memory_mb)
+        launcher = (self.settings.launcher or default_launcher()) if ranks > 1 else None
+        return Request(
+            tasks=ranks,
+            mem_mb=ceil(memory_mb),
+            runtime=growth * ceil(_JOB_OVERHEAD_MINUTES + _TIME_MARGIN * cost.seconds / 60),
+            mpi=launcher,
+            slurm_extra="--exclusive" if solve.timed else None,
+            machine_share=share,
+            launch=f"{launcher} -n {ranks}" if launcher else "",
+        )
+
+    def share(self, memory_mb: float) -> int:
+        """A task too large for the machine still starts, alone, and the solver has the last word."""
+        return min(WHOLE_MACHINE, ceil(WHOLE_MACHINE * memory_mb / self.memory_mb))
+
+
+def is_small(solve: Solve, settings: Settings) -> bool:
+    """Whether a solve would be done sooner than a batch system could start it."""
+    cost = solve.cost()
+    is_serial = solve.ranks == 1 if solve.ranks else cost.dofs < DOFS_PER_RANK
+    return is_serial and not solve.timed and cost.seconds < settings.local_seconds

@@ -1,0 +1,89 @@
+"""The rules' commands other than solving: `python -m stokesmethods.workflow.tasks TASK ...`.
+
+A listing is a JSON file of the solves that a report, or one part of it, is built from.
+"""
+
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from stokesmethods.errors import InputError, SolveError
+from stokesmethods.reporting.artefacts import artefacts_for
+from stokesmethods.workflow import fingerprints
+
+
+def generate_mesh(source: str, refine: str, target: str) -> None:
+    from stokesmethods.meshing.reading import write_mesh
+
+    if not Path(target).stem.endswith(fingerprints.mesh_source(Path(source))):
+        raise InputError(f"{source} has changed since this run started; run again")
+    write_mesh(source, int(refine), target)
+
+
+def collect_results(listing: str, csv: str, links: str) -> None:
+    """Write results.csv, and link each study's results from a folder of its own."""
+    from stokesmethods.reporting import collect
+
+    entries = _entries(listing)
+    collect.collect_results(entries, csv)
+    artefacts = artefacts_for(entry["study"] for entry in entries)
+    # Tables of studies that the config no longer has would pass for current ones.
+    current = {Path(csv).parent / file for artefact in artefacts for file in artefact.files}
+    for folder in {file.parent for file in current}:
+        for stale in {file for file in folder.glob("[!.]*") if file.is_file()} - current:
+            stale.unlink()
+    shutil.rmtree(links, ignore_errors=True)
+    for entry in entries:
+        if Path(entry["path"]).exists():
+            link = Path(links, entry["link"])
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(os.path.relpath(entry["path"], link.parent))
+
+
+def build_artefact(listing: str, name: str, folder: str) -> None:
+    from stokesmethods.reporting import build
+
+    with _rows(listing) as csv:
+        build.build_artefact(name, csv, Path(folder))
+
+
+def build_pages(csv: str) -> None:
+    from stokesmethods.reporting import build
+
+    build.build_pages(Path(csv), Path(csv).parent)
+
+
+def check_claims(listing: str) -> None:
+    from stokesmethods.reporting import claims
+
+    with _rows(listing) as csv:
+        if failed := claims.check_claims(csv):
+            sys.exit("\n".join(map(str, failed)))
+
+
+def _entries(listing: str) -> list[dict[str, Any]]:
+    return json.loads(Path(listing).read_text())
+
+
+@contextmanager
+def _rows(listing: str) -> Iterator[Path]:
+    """A results.csv of just these solves, so that one table need not wait for the others."""
+    from stokesmethods.reporting import collect
+
+    with TemporaryDirectory() as folder:
+        csv = Path(folder, "results.csv")
+        collect.collect_results(_entries(listing), csv)
+        yield csv
+
+
+if __name__ == "__main__":
+    try:
+        globals()[sys.argv[1]](*sys.argv[2:])
+    except (InputError, SolveError, OSError) as error:
+        sys.exit(f"stokesmethods: error: {error}")

@@ -1,0 +1,81 @@
+#!/usr/bin/env bash
+# Installs pinned requirements and this checkout in .venv, unless that has been done.
+# usage, from the top of the checkout: workflow/set-up.sh REQUIREMENTS
+set -euo pipefail
+
+requirements=$1
+# Held during an installation, and not empty until it has finished.
+lock=.venv.lock
+stamp=.venv/installed-$requirements
+place=.venv/installed-at
+
+say() { echo "set-up: $*" >&2; }
+fail() { say "$@"; exit 1; }
+
+is_new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2> /dev/null; }
+
+# Each candidate is run, since pyenv's shims exist for versions that are not selected.
+find_python() {
+    local candidate
+    for candidate in python3.12 python3.13 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.1[23]*/bin/python3 \
+        python3 python3.14 python; do
+        if is_new_enough "$candidate"; then
+            "$candidate" -c 'import sys; print(sys._base_executable)'
+            return
+        fi
+    done
+    echo 3.12 # uv downloads it.
+}
+
+find_uv() {
+    local candidate
+    for candidate in uv .venv/installer/bin/uv; do
+        command -v "$candidate" && return
+    done
+    for candidate in "$python" python3 python; do
+        if "$candidate" -m pip --version &> /dev/null; then
+            "$candidate" -m pip install --quiet --root-user-action=ignore \
+                --target .venv/installer uv >&2 || fail "pip could not download uv; check the network."
+            echo .venv/installer/bin/uv
+            return
+        fi
+    done
+    fail "found neither uv nor pip. Install one (on Debian or Ubuntu: apt-get install python3-pip)."
+}
+
+# An environment cannot be moved, and an interrupted installation may have left half a package.
+is_sound() {
+    [[ ! -s $lock ]] && is_new_enough .venv/bin/python &&
+        [[ ! -e $place || $(< "$place") == "$(pwd -P)" ]]
+}
+
+is_current() { is_sound && [[ -e $stamp && $(< "$stamp") == "$wanted" ]]; }
+
+wanted=$(cat "$requirements" pyproject.toml | cksum)
+is_current && exit
+
+[[ $(uname -sm) == "Linux x86_64" ]] ||
+    fail "DOLFINx has a wheel only for Linux on x86_64. Use environment.yml: see docs/install.md."
+
+exec 9>> "$lock"
+if ! flock --nonblock 9; then
+    say "waiting for another installation to finish"
+    flock 9 || say "this file system has no locks; going on without"
+    is_current && exit
+fi
+
+say "installing $requirements in .venv"
+if ! is_sound; then
+    echo unfinished > "$lock"
+    rm -rf .venv
+fi
+python=$(find_python)
+uv=$(find_uv)
+[[ -e .venv/pyvenv.cfg ]] || "$uv" venv --quiet --allow-existing --python "$python" .venv
+echo unfinished > "$lock"
+"$uv" pip install --quiet --python .venv --compile-bytecode --requirements "$requirements" --editable . ||
+    fail "the installation failed. Run this again once the cause above is gone."
+.venv/bin/python -m compileall -q src
+pwd -P > "$place"
+echo "$wanted" > "$stamp"
+: > "$lock"
