@@ -105,7 +105,10 @@ def _typed(text: pd.DataFrame) -> pd.DataFrame:
         raise ValueError(f"it has no column {', '.join(absent)}")
     if text.empty:
         raise ValueError("it has no rows")
-    text = text.reindex(columns=list(dict.fromkeys([*COLUMNS, *text]))).fillna("")
+    text = text.reindex(columns=list(dict.fromkeys([*COLUMNS, *text])), fill_value="").fillna("")
+    for column in _REQUIRED:
+        if len(blank := text.index[text[column] == ""]):
+            raise ValueError(f"row {blank[0] + 1} has no {column}")
     for column, known in (("status", ("ok", "missing")), ("method", tuple(METHODS))):
         if unknown := sorted(set(text[column]) - set(known)):
             raise ValueError(f"{column} {unknown[0]!r} is not one of {', '.join(known)}")
@@ -120,6 +123,7 @@ def _typed(text: pd.DataFrame) -> pd.DataFrame:
 
 def _complete_missing(table: pd.DataFrame) -> None:
     """Give missing solves the cell count and default viscosity that their neighbours reveal."""
+    table["solver"] = table["solver"].where(table["solver"] != "", table["requested_solver"])
     for column, shared_within in (("cells", ["study", "refine"]), ("viscosity", ["study"])):
         known = table.groupby(shared_within)[column]
         agreed = known.transform("first").where(known.transform("nunique") == 1)

@@ -33,7 +33,7 @@ def study_figure(rows: Rows) -> Figure:
             for series in variant.groups("method", *([] if sweep == "refine" else ["refine"])):
                 style.curve(axes, Rows(_with_derived(row, y) for row in series), x, y, index)
         style.logarithmic(axes, "x")
-        _scale_values(axes, spans_decades=y.endswith(("error", "seconds")))
+        _scale_values(axes, y)
         axes.set_title(textwrap.fill(title, 40, max_lines=2, placeholder="…"), parse_math=False)
         axes.set_xlabel(x_label)
     style.shared_legend(figure, rows, [notation.described(v[0], *varied) for v in variants])
@@ -78,11 +78,13 @@ def _with_derived(row: Row, column: str) -> Row:
     return Row(row | {column: math.nan}) if column == "iterations" and not row[column] else row
 
 
-def _scale_values(axes: Axes, spans_decades: bool) -> None:
+def _scale_values(axes: Axes, column: str) -> None:
     if not axes.lines:
         return
     least, most = axes.dataLim.intervaly
-    if spans_decades or 0 < 100 * least < most:
+    if column == "iterations":
+        style.from_zero(axes)
+    elif column in ("velocity_error", "pressure_error", "seconds") or 0 < 100 * least < most:
         style.logarithmic(axes, "y")
     elif most - least < 1e-6 * abs(most):
         # Do not magnify round-off in a value that is constant.

@@ -57,6 +57,7 @@ def rendered(drawing: Drawing, rows: Rows, *formats: str) -> dict[str, bytes]:
             figure.suptitle(note, x=0.99, ha="right", color="#b3261e", size=10)
         for suffix, file in files.items():
             figure.savefig(file, format=suffix, metadata=_UNDATED[suffix])
+            figure.set_layout_engine("none")  # Laying out is slow, and serves every format.
     return {suffix: file.getvalue() for suffix, file in files.items()}
 
 
@@ -99,6 +100,13 @@ def logarithmic(axes: Axes, which: str = "xy") -> None:
             axis.set_major_formatter(lambda value, _: notation.formatted(",.6g")(value))
 
 
+def from_zero(axes: Axes) -> None:
+    """Show zero on the vertical axis, so that a nearly constant value looks it."""
+    least, most = min(axes.dataLim.y0, 0), max(axes.dataLim.y1, 0)
+    if least < most:
+        axes.set_ylim(1.1 * least, 1.1 * most)
+
+
 def slope_guide(axes: Axes, rows: Rows, x: str, y: str, slope: float, label: str) -> None:
     """A line of a given slope, just under the points of a log-log plot."""
     points = [(row[x], row[y]) for row in rows if row[x] > 0 and row[y] > 0]
@@ -131,8 +139,9 @@ def shared_legend(figure: Figure, rows: Rows, variants: Sequence[str] = ()) -> N
             Line2D([], [], label=label, color=GREY, marker="D", **variant_style(index))
             for index, label in enumerate(variants)
         ]
-    longest = max(len(str(handle.get_label())) for handle in handles)
-    columns = max(1, int(figure.get_figwidth() / (0.8 + 0.07 * longest)))
+    inches = [0.75 + 0.07 * len(str(handle.get_label())) for handle in handles]
+    room = figure.get_figwidth()
+    columns = len(handles) if sum(inches) < room else max(1, int(room / max(inches)))
     legend = figure.legend(handles=handles, loc="outside lower center", ncols=columns)
     for text in legend.get_texts():
         text.set_parse_math(False)

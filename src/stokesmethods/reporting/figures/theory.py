@@ -41,10 +41,7 @@ def stability(rows: Rows) -> Figure:
             for series in block.groups("method"):
                 style.curve(axes, series, "cells", column, variant)
         style.logarithmic(axes, "x")
-        # From zero, so that a constant looks constant.
-        values = [0, *rows.values(column)]
-        if max(values) > min(values):
-            axes.set_ylim(1.1 * min(values), 1.1 * max(values))
+        style.from_zero(axes)
         axes.set(title=title, xlabel="Cells")
     style.shared_legend(figure, rows, [notation.described(b[0], "degree") for b in degrees])
     return figure
@@ -57,7 +54,7 @@ def viscosity(rows: Rows) -> Figure:
     for variant, block in enumerate(blocks):
         for series in block.groups("method"):
             style.curve(axes, series, "viscosity", "velocity_error", variant)
-    edg = rows.where(method="edg")
+    edg = Rows(row for row in rows.where(method="edg") if row["viscosity"] <= 1e-3)
     style.slope_guide(axes, edg, "viscosity", "velocity_error", -1, r"$O(1/\nu)$")
     style.logarithmic(axes)
     axes.set(xlabel=r"Viscosity $\nu$", ylabel=_VELOCITY_ERROR)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import product
 
+import numpy as np
+
 from stokesmethods.discretisation.methods import METHODS
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.published import published
@@ -51,4 +53,4 @@ def iteration_growth(rows: Rows, *studies: str) -> Iterator[Entry]:
     for study in studies:
         for name, series in refinements(rows, study, degrees=(1, 2), meshes=3):
             counts = [row["iterations"] for row in series]
-            yield Entry(name, ratio(max(counts), counts[0]), series)
+            yield Entry(name, ratio(np.max(counts), counts[0]), series)

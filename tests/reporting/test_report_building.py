@@ -1,0 +1,140 @@
+"""Whole reports: from the command line, partial, and rebuilt."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from invented_results import like_the_paper, lose, selected, solve, users_study, write_csv
+
+from stokesmethods.cli import main
+from stokesmethods.reporting.artefacts import artefacts_for
+from stokesmethods.reporting.build import build_artefact, build_pages, build_report
+from stokesmethods.reporting.claims import judge_claims
+from stokesmethods.reporting.figures.paper import figure1
+from stokesmethods.reporting.figures.study import study_figure
+from stokesmethods.reporting.rows import read_rows
+
+COMMITTED = Path(__file__).parents[2] / "reports" / "paper"
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def test_the_committed_reproduction_regenerates_from_its_results(tmp_path):
+    build_report(COMMITTED / "results.csv", tmp_path)
+    rebuilt, committed = contents(tmp_path), contents(COMMITTED)
+    assert rebuilt.keys() <= committed.keys()
+    # Pictures, and the page that embeds them, depend on the version of Matplotlib.
+    for name in rebuilt:
+        if name.endswith((".md", ".tex")):
+            assert rebuilt[name] == committed[name], name
+
+
+def test_the_committed_reproduction_tests_every_claim_in_full():
+    for verdict in judge_claims(read_rows(COMMITTED / "results.csv")):
+        assert verdict.measured == verdict.entries, verdict.claim.name
+
+
+@pytest.mark.parametrize("lost", [slice(None, None, 4), slice(None)], ids=["some", "all"])
+def test_a_partial_report_has_every_file_and_lists_what_is_missing(lost, tmp_path):
+    rows = like_the_paper() + users_study()
+    lose(rows[lost])
+    build_report(write_csv(rows, tmp_path), tmp_path)
+    files = contents(tmp_path)
+    planned = {file for item in artefacts_for(row["study"] for row in rows) for file in item.files}
+    assert files.keys() == planned | {"results.csv", "README.md", "index.html"}
+    readme = files["README.md"].decode()
+    assert set(re.findall(r"\]\(([^#)]+)\)", readme)) == files.keys() - {"README.md"}
+    assert readme.count("\n- Study ") == len(rows[lost])
+    for page in ("README.md", "index.html"):
+        assert f"{len(rows[lost])} of {len(rows)} solves missing" in files[page].decode()
+    for name, content in files.items():
+        if name.startswith("tables/") and "claims" not in name:
+            assert b"missing" in content, name
+            assert not re.search(rb"\bnan\b", content), name
+
+
+def test_building_piece_by_piece_in_another_process_gives_the_same_bytes(tmp_path):
+    csv_path = write_csv(users_study()[:3], tmp_path)
+    build_artefact("channel", csv_path, tmp_path)
+    build_pages(csv_path, tmp_path)
+    pieces = contents(tmp_path)
+    script = (
+        "import sys; from stokesmethods.cli import main; status = main(sys.argv[1:]); "
+        "sys.exit(status or bool({'dolfinx', 'mpi4py', 'petsc4py'} & sys.modules.keys()))"
+    )
+    other = tmp_path / "another folder"
+    subprocess.run([sys.executable, "-c", script, "report", tmp_path, "-o", other], check=True)
+    assert contents(other) == pieces
+
+
+def test_check_fails_when_a_claim_does_and_the_page_leads_with_it(tmp_path, capsys):
+    rows = selected(like_the_paper(), study="table4", cells=524)
+    assert main(["report", str(write_csv(rows, tmp_path)), "--check"]) == 0
+    rows[0]["dofs"] += 7
+    assert main(["report", str(write_csv(rows, tmp_path))]) == 0
+    assert main(["report", str(tmp_path), "--check"]) == 1
+    failure = "7 for table4, HDG, k = 1, ν = 1, 524 cells"
+    assert failure in capsys.readouterr().err
+    readme = (tmp_path / "README.md").read_text(encoding="utf-8")
+    assert (
+        readme.index("What does not reproduce") < readme.index(failure) < readme.index("Verdicts")
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (None, "No such file"),
+        (b"", "No columns"),
+        (b"\x89HDF\r\n", "decode"),
+        (b"a,b\n1,2\n", "no column study"),
+        (b"study,status,method,degree,refine\n", "no rows"),
+        (b"study,status,method,degree,refine\na,ok,cg,1,0\n", "'cg' is not one of"),
+        (b"study,status,method,degree,refine\na,ok,hdg,two,0\n", "'two'"),
+        (b"study,status,method,degree,refine\na,ok,hdg,1,0\na,ok,hdg\n", "row 2 has no degree"),
+    ],
+)
+def test_unusable_results_are_refused_by_name(content, cause, tmp_path, capsys):
+    if content is not None:
+        (tmp_path / "results.csv").write_bytes(content)
+    assert main(["report", str(tmp_path)]) == 2
+    message = capsys.readouterr().err
+    assert cause in message
+    assert "results.csv" in message
+
+
+@pytest.mark.parametrize("name", ["README.md", "index.html", "results.csv"])
+def test_files_that_are_not_the_reports_are_never_overwritten(name, tmp_path, capsys):
+    folder = tmp_path / "project"
+    folder.mkdir()
+    (folder / name).write_text("mine")
+    assert main(["report", str(write_csv(users_study(), tmp_path)), "-o", str(folder)]) == 2
+    assert name in capsys.readouterr().err
+    assert contents(folder) == {name: b"mine"}
+
+
+def test_figure1_states_the_slopes_and_draws_guides_of_the_expected_ones(tmp_path):
+    rows = selected(like_the_paper(), study="figure1")
+    selected(rows, method="hdg", degree=1, refine=5)[0]["velocity_error"] /= 2**0.25
+    velocity, pressure = figure1(read_rows(write_csv(rows, tmp_path))).axes
+    assert velocity.get_legend_handles_labels()[1][:2] == ["HDG, k = 1: 1.25", "EDG, k = 1: 1.00"]
+    for axes, order in ((velocity, 1), (pressure, 1 / 2)):
+        (n, error), *_, (finer_n, finer_error) = axes.lines[-1].get_xydata()
+        assert finer_error / error == pytest.approx((n / finer_n) ** (order / 2))
+
+
+def test_a_study_on_one_mesh_is_plotted_against_viscosity(tmp_path):
+    rows = [
+        solve("sweep", "edg", 2, 1, viscosity=viscosity)
+        | {"force_x:wall": 3 * viscosity, "force_y:wall": 4 * viscosity, "flux:wall": 1e-17}
+        for viscosity in (1, 1e-3)
+    ]
+    panels = study_figure(read_rows(write_csv(rows, tmp_path))).axes
+    titles = ["Velocity error", "Pressure error", "Seconds", "Size of the force on “wall”"]
+    assert [axes.get_title() for axes in panels] == titles
+    assert panels[-1].lines[0].get_xydata().ravel() == pytest.approx([1, 5, 1e-3, 5e-3])
