@@ -1,5 +1,5 @@
 # A cavity under a uniform lid. Each lower corner holds a chain of Moffatt eddies, each 16.57 times
-# smaller than the one before. To see two of them:
+# smaller than the one before. To see the largest:
 #   stokesmethods plot corner_eddies.h5 --window 0 0.1 0 0.1
 mesh: corner_eddies.geo
 degree: 4

@@ -4,7 +4,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from stokesmethods.cases import values
 from stokesmethods.cases.parsing import define_names, parse
@@ -92,16 +100,27 @@ class Case(_Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_problem(cls, keys: Any) -> Any:
-        if not isinstance(keys, dict) or keys.get("problem") is None:
+    def _fill_in_defaults(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        # A key that is left blank takes its default.
+        keys = {k: v for k, v in keys.items() if v is not None or k not in cls.model_fields}
+        if "problem" not in keys:
             return keys
         try:
             name = values.choose(keys["problem"], PROBLEMS)
         except ValueError as error:
             raise ValueError(f"problem: {error}") from None
-        if keys.get("mesh") is None:
+        if "mesh" not in keys:
             keys = keys | {"mesh": shipped_mesh(PROBLEMS[name].mesh)}
         return {"viscosity": PROBLEMS[name].viscosity, "penalty": "paper", **keys, "problem": name}
+
+    @field_validator("boundaries", mode="before")
+    @classmethod
+    def _are_named_by_text(cls, boundaries: object) -> object:
+        if isinstance(boundaries, dict):
+            return {str(name): condition for name, condition in boundaries.items()}
+        return boundaries
 
     @field_validator("mesh", mode="before")
     @classmethod
@@ -120,7 +139,7 @@ class Case(_Section):
 
     @field_validator("viscosity", mode="before")
     @classmethod
-    def _is_positive(cls, typed: object, info: Any) -> float:
+    def _is_positive(cls, typed: object, info: ValidationInfo) -> float:
         source = values.formula(typed)
         parameters = info.data.get("parameters", {}) if isinstance(source, str) else {}
         try:

@@ -28,6 +28,7 @@ _FUNCTIONS = {name: name for name in OPERATIONS if name.isidentifier()} | {
 }
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})
+_PRODUCTS = "write every product with *, as in 4*y*(1 - y)"
 _GRAMMAR = "use numbers, names, functions, parentheses and + - * / ** ^"
 
 
@@ -89,15 +90,15 @@ def _syntax_tree(text: str) -> ast.expr:
         raise InputError(
             "its parentheses do not match; in YAML, put quotes round an expression with a comma"
         )
+    if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", text):
+        raise InputError("write decimals with a point, as in 0.5")
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(text, mode="eval").body
     except (SyntaxError, RecursionError, MemoryError) as error:
         if not isinstance(error, SyntaxError) or "nested" in error.msg:
             raise _too_deep() from None
-        raise InputError(
-            "it is not a complete formula; write every product with *, as in 4*y*(1 - y)"
-        ) from None
+        raise InputError(f"it is not a complete formula; {_PRODUCTS}") from None
 
 
 def _too_deep() -> InputError:
@@ -116,6 +117,8 @@ def _convert(node: ast.expr, names: Names, depth: int) -> Expression:
             return _finite(number(value if value < 1e308 else math.inf))
         case ast.Name(id=name) if name in names:
             return names[name]
+        case ast.Name(id=name) if name in _FUNCTIONS:
+            raise InputError(f"{name} needs an argument, as in {name}(x)")
         case ast.Name(id=name) if name.lower() in ("inf", "nan"):
             return _finite(number(math.nan))
         case ast.Name(id=name):
@@ -127,12 +130,16 @@ def _convert(node: ast.expr, names: Names, depth: int) -> Expression:
             return operate("*", operand, ast.Constant(-1 if isinstance(sign, ast.USub) else 1))
         case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
             return operate(_OPERATORS[type(operator)], node.left, node.right)
+        case ast.Call(func=ast.Name(id=name)) if name in names:
+            raise InputError(f"{name} is not a function; for a product, write {name}*(...)")
         case ast.Call(func=ast.Name(id=name), keywords=[]):
             if name not in _FUNCTIONS:
                 raise InputError(f"unknown function {quoted(name)}; {suggestion(name, _FUNCTIONS)}")
             return operate(_FUNCTIONS[name], *node.args)
         case ast.Tuple():
-            raise InputError("it has a stray comma; write decimals with a point, as in 0.5")
+            raise InputError("it has a stray comma; give one component, with points in decimals")
+        case ast.Call(func=ast.Constant() | ast.BinOp()):
+            raise InputError(f"an operator is missing; {_PRODUCTS}")
     raise InputError(f"it is not arithmetic; {_GRAMMAR}")
 
 

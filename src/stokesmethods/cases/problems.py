@@ -16,7 +16,9 @@ class Problem:
     velocity: tuple[str, ...]
     """The exact velocity or, for a cavity, that of the lid."""
     pressure: str | None = None
-    """None for a cavity, whose lid is where the last coordinate is 1 and whose walls are fixed."""
+    """None for a cavity."""
+    cavity: tuple[float, float] | None = None
+    """Each coordinate's range in a cavity, whose lid is at the top of the last."""
     viscosity: float = 1.0
     parameters: Mapping[str, str] = field(default_factory=dict)
     force_free: bool = False
@@ -56,8 +58,10 @@ PROBLEMS = {
         pressure="-nu * r^(λ - 1) * (a^2*dψ + dddψ) / b",
         force_free=True,
     ),
-    "cavity_2d": Problem(mesh="cavity", velocity=("1 - x^4", "0")),
-    "cavity_3d": Problem(mesh="cube", velocity=("1 - (2*x-1)^4", "(1 - (2*y-1)^4) / 10", "0")),
+    "cavity_2d": Problem(mesh="cavity", cavity=(-1, 1), velocity=("1 - x^4", "0")),
+    "cavity_3d": Problem(
+        mesh="cube", cavity=(0, 1), velocity=("1 - (2*x-1)^4", "(1 - (2*y-1)^4) / 10", "0")
+    ),
     "manufactured_3d": Problem(
         mesh="cube",
         velocity=(

@@ -44,8 +44,9 @@ def _built_in_flow(name: str, viscosity: float, mesh: Mesh) -> Flow:
     scope = Scope(define_names(problem.parameters, viscosity), d)
     velocity = scope.vector(problem.velocity, f"the velocity of {name}")
     reported = reported_facets({}, mesh)
-    if problem.pressure is None:
-        return Flow(viscosity, None, _cavity_conditions(velocity, mesh, scope), None, reported)
+    if problem.cavity:
+        conditions = _cavity_conditions(velocity, problem.cavity, mesh, scope)
+        return Flow(viscosity, None, conditions, None, reported)
     pressure = scope.scalar(problem.pressure, f"the pressure of {name}")
     exact = Manufactured(viscosity, velocity, pressure)
     everywhere = _velocity_condition(DEFAULT, velocity, np.arange(len(mesh.boundary_cells)))
@@ -53,13 +54,15 @@ def _built_in_flow(name: str, viscosity: float, mesh: Mesh) -> Flow:
     return Flow(viscosity, force, (everywhere,), exact.solution(), reported)
 
 
-def _cavity_conditions(lid: Function, mesh: Mesh, scope: Scope) -> tuple[Condition, ...]:
-    on_lid = np.isclose(mesh.points[mesh.boundary_vertices, -1], 1, rtol=0).all(axis=1)
-    if not on_lid.any():
+def _cavity_conditions(
+    lid: Function, span: tuple[float, float], mesh: Mesh, scope: Scope
+) -> tuple[Condition, ...]:
+    if not np.allclose(np.column_stack([mesh.points.min(axis=0), mesh.points.max(axis=0)]), span):
         raise InputError(
-            f"the cavity's lid is at {'xyz'[mesh.dimension - 1]} = 1, where this mesh has no "
-            "boundary; leave out `mesh`, or give `boundaries` in place of `problem`"
+            f"this cavity's domain is {position(span)}^{mesh.dimension}, but the mesh's is not; "
+            "leave out `mesh`, or give `boundaries` in place of `problem`"
         )
+    on_lid = np.isclose(mesh.points[mesh.boundary_vertices, -1], span[1], rtol=0).all(axis=1)
     at_rest = scope.vector([0] * mesh.dimension, "walls")
     return (
         _velocity_condition("walls", at_rest, np.flatnonzero(~on_lid)),

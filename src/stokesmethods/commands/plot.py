@@ -7,10 +7,13 @@ A 3D flow is drawn on a slice: by default the mid-plane that the least flow cros
 """
 
 import argparse
+import re
 from pathlib import Path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # Before Python 3.14, argparse takes -1e-6 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument("result", type=Path, metavar="RESULT.h5", help="what `solve` saved")
     parser.add_argument(
         "-o", "--output", type=Path, help="a .png, .pdf or .svg file (default: RESULT.png)"

@@ -10,8 +10,10 @@ import pickle
 import resource
 import sys
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import batched
 from typing import Any
 
 _SIMPLEX_TYPES = {1: 1, 2: 2, 3: 4}
@@ -53,12 +55,38 @@ class Model:
         ):
             self.gmsh.merge(path)
         if tags_by_element:
-            names = {entity: self._name(*entity) for entity in self.model.getEntities()}
-            self.model.removePhysicalGroups()
-            for (dimension, tag), name in names.items():
-                if tag > 0:
-                    self.model.removePhysicalName(name)
-                    self.model.addPhysicalGroup(dimension, [tag], tag, name)
+            self._group_switched_entities()
+
+    def _group_switched_entities(self) -> None:
+        names = {entity: self._name(*entity) for entity in self.model.getEntities()}
+        holders = {d: self._hold_each_facet_once(d) for d in range(1, self.model.getDimension())}
+        self.model.removePhysicalGroups()
+        for (dimension, number), name in names.items():
+            entities = holders[dimension].get(number) if dimension in holders else [number]
+            if number > 0 and entities:
+                self.model.addPhysicalGroup(dimension, entities, number, name)
+
+    def _hold_each_facet_once(self, dimension: int) -> dict[int, list[int]]:
+        """Move facets (or edges) to new entities, and list those that replace each old one.
+
+        MSH 2 repeats a facet that is in two groups, and Gmsh cannot refine such twins.
+        """
+        simplex = _SIMPLEX_TYPES[dimension]
+        owners, facets, holders = defaultdict(set), defaultdict(list), defaultdict(list)
+        for _, old in self.model.getEntities(dimension):
+            for kind, tags, nodes in zip(*self.mesh.getElements(dimension, old), strict=True):
+                if self.mesh.getElementProperties(kind)[5] == dimension + 1:
+                    for facet in batched(nodes, len(nodes) // len(tags)):
+                        owners[frozenset(facet[: dimension + 1])].add(old)
+                    self.mesh.removeElements(dimension, old, tags)
+        for facet_nodes, olds in owners.items():
+            facets[frozenset(olds)] += facet_nodes
+        for shared_by, nodes in facets.items():
+            new = self.model.addDiscreteEntity(dimension)
+            self.mesh.addElementsByType(new, simplex, [], nodes)
+            for old in shared_by:
+                holders[old].append(new)
+        return holders
 
     def open_geometry(self, path: str) -> int:
         """Run a script, keep the cells that Gmsh would save, and count the regions left out."""
@@ -73,6 +101,8 @@ class Model:
     def largest_cell(self) -> tuple[float, list[float]]:
         """A bound on the edge length that the geometry asks for, and its extent on each axis."""
         size = self._get("MeshSizeMax")
+        if self.model.getDimension() < 2:
+            return size, []
         at_points = self.mesh.getSizes(self.model.getEntities(0))
         if self._get("MeshSizeFromPoints") and self._get("MeshSizeExtendFromBoundary"):
             size = min(size, max((s or size for s in at_points), default=size))

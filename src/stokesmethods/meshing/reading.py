@@ -100,7 +100,7 @@ def _estimate_size(gmsh: Gmsh, path: Path) -> MeshSize | None:
     """A lower estimate for a geometry that is slow to mesh, from the volume of a coarse trial."""
     edge, extents = gmsh("largest_cell")
     d = len(extents)
-    if d < 2 or edge <= 0:
+    if not extents or edge <= 0:
         return None
     cubes_in_box = math.prod(extent / edge for extent in extents)
     if not _QUICKLY_MESHED_CUBES < cubes_in_box < math.inf:

@@ -122,8 +122,8 @@ def _paint(
 
 def _add_streamlines(panel: Axes, view: _View, top_speed: float) -> None:
     in_plane = view.velocity[..., view.axes]
-    if np.nanmax(np.abs(in_plane)) <= 1e-9 * top_speed:
-        return
+    if np.nanmax(np.abs(in_plane)) <= 0.01 * top_speed:
+        return  # The flow crosses the slice, and lines within it would trace only the error.
     aspect = _drawn_aspect(view.window)
     panel.streamplot(
         *view.ticks,

@@ -67,7 +67,7 @@ class Result:
             for name, description in _FIELD_ARRAYS.items() if self.fields else ():
                 _store(file, name, getattr(self.fields, name.split("/")[1]), description)
         with writing(path) as partial:
-            partial.write_bytes(image.getbuffer())
+            partial.write_bytes(image.getvalue())
 
     def export(self, path: str | Path) -> None:
         """Write the velocity and pressure at full degree to a .vtu file, for ParaView."""

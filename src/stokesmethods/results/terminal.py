@@ -1,7 +1,7 @@
 """What a person at a terminal sees: progress during a solve, and tables after it."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TextIO
 
 from stokesmethods.discretisation.methods import METHODS
@@ -69,21 +69,21 @@ class Progress:
     A terminal gets one line that is rewritten. A log gets a line per stage, and one now and then.
     """
 
-    def __init__(self, stream: TextIO, quiet_seconds: float = 1) -> None:
+    def __init__(self, stream: TextIO, clock: Callable[[], float] = time.monotonic) -> None:
         self._stream, self._live = stream, stream.isatty()
-        self._start = time.monotonic()
-        self._quiet_seconds = 0 if self._live else quiet_seconds
+        self._clock, self._start = clock, clock()
+        self._quiet_seconds, self._interval = (0, 0.1) if self._live else (2, 5)
         self._stage, self._shown_at = "", 0.0
 
     def __call__(self, stage: str, iteration: int | None, residual: float | None) -> None:
-        elapsed = time.monotonic() - self._start
-        repeat = stage == self._stage and elapsed - self._shown_at < (0.1 if self._live else 5)
+        elapsed = self._clock() - self._start
+        repeat = stage == self._stage and elapsed - self._shown_at < self._interval
         if repeat or elapsed < self._quiet_seconds:
             return
         self._stage, self._shown_at = stage, elapsed
         line = f"[{elapsed:5.1f} s] {stage}"
         if iteration is not None and residual is not None:
-            line += f": iteration {iteration}, residual {residual:.1e}"
+            line += f" {iteration}, residual {residual:.1e}"
         # The cursor goes back to the start, so that a warning overwrites the line.
         self._write(f"\x1b[K{line}\r" if self._live else f"{line}\n")
 
