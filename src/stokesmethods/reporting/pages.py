@@ -18,8 +18,9 @@ SIGNATURE = "<!-- Written by stokesmethods from results.csv. Edits are lost when
 
 _DIFFERENCES = {
     "Meshes": "Table 2's are the paper's. Those of Tables 1, 3, 4 and 5 have its cell counts but "
-    "are not the authors' own, so errors and iterations differ a little. Figure 1 is compared by "
-    "its slopes alone.",
+    "are not the authors' own, so errors and iterations differ a little.",
+    "Figure 1": "Only its slopes are compared. The corner's exponent λ = 0.544 makes them tend to "
+    "2λ for the velocity and λ for the pressure, and on coarse meshes they are steeper.",
     "Velocity errors": "The printed ones match a quadrature rule of degree 2k + 1, which "
     "understates the error. We report the accurate error, and use that rule only to compare.",
     "Multigrid": "The paper uses BoomerAMG inside its preconditioner. Iterations and times depend "

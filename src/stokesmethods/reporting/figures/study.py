@@ -19,6 +19,9 @@ _SWEEPS = {
 _MOST_BOUNDARIES = 6
 """The tables have every boundary; the figure has room for those with the largest forces."""
 
+_ROUND_OFF = 1e-9
+"""Relatively smaller forces and fluxes, as on a free outlet or through a wall, get no panel."""
+
 
 def study_figure(rows: Rows) -> Figure:
     """Plot along the refinements, or else along the viscosities, or else along the degrees."""
@@ -32,10 +35,12 @@ def study_figure(rows: Rows) -> Figure:
         for index, variant in enumerate(variants):
             for series in variant.groups("method", *([] if sweep == "refine" else ["refine"])):
                 style.curve(axes, Rows(_with_derived(row, y) for row in series), x, y, index)
-        style.logarithmic(axes, "x")
         _scale_values(axes, y)
         axes.set_title(textwrap.fill(title, 40, max_lines=2, placeholder="…"), parse_math=False)
         axes.set_xlabel(x_label)
+        if axes is not panels[0]:
+            axes.sharex(panels[0])
+    style.logarithmic(panels[list(titles).index("seconds")], "x")
     style.shared_legend(figure, rows, [notation.described(v[0], *varied) for v in variants])
     return figure
 
@@ -48,12 +53,12 @@ def _quantities(rows: Rows) -> dict[str, str]:
     }
     titles = {column: title for column, title in optional.items() if any(rows.values(column))}
     titles["seconds"] = "Seconds"
-    names = boundaries_in(rows)
-    names.sort(key=lambda name: -max(_force(row, name) for row in rows.solved))
-    names = names[:_MOST_BOUNDARIES]
-    titles |= {force_column(name, "norm"): f"Size of the force on “{name}”" for name in names}
-    # The flux through a wall is round-off beside the velocity times a length or an area.
-    noise = 1e-9 * max(map(_flux_scale, rows.solved), default=0)
+    forces = {name: max(_force(row, name) for row in rows.solved) for name in boundaries_in(rows)}
+    names = sorted(forces, key=lambda name: -forces[name])[:_MOST_BOUNDARIES]
+    for name in names:
+        if forces[name] > _ROUND_OFF * forces[names[0]]:
+            titles[force_column(name, "norm")] = f"Size of the force on “{name}”"
+    noise = _ROUND_OFF * max(map(_flux_scale, rows.solved), default=0)
     for name in names:
         if max(map(abs, rows.values(flux_column(name)))) > noise:
             titles[flux_column(name)] = f"Flux out through “{name}”"
@@ -66,6 +71,7 @@ def _force(row: Row, boundary: str) -> float:
 
 
 def _flux_scale(row: Row) -> float:
+    """The flux of the mean speed through a cross-section of the domain."""
     length = row["mesh_size"] * row["cells"] ** (1 / row["dimension"])
     return float(row["velocity_norm"] * length ** (row["dimension"] / 2 - 1))
 

@@ -97,7 +97,7 @@ def logarithmic(axes: Axes, which: str = "xy") -> None:
         axis.set_minor_formatter(NullFormatter())
         if max(values) < 30 * min(values):
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter(lambda value, _: notation.formatted(",.6g")(value))
+            axis.set_major_formatter(lambda value, _: notation.formatted(",.8g")(value))
 
 
 def from_zero(axes: Axes) -> None:

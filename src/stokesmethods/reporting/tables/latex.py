@@ -61,7 +61,7 @@ def render(table: Table) -> str:
         _line(escaped(column.heading) for column in table.columns),
     ]
     lines = [
-        r"{\footnotesize\setlength{\tabcolsep}{4pt}",
+        r"{\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.2}",
         rf"\begin{{longtable}}{{{layout}}}",
         _line([rf"\caption{{{escaped(table.caption)}}}"]),
         *head,
