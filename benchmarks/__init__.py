@@ -1,0 +1,1 @@
+"""Times stokesmethods against its peers and its targets. Run `python -m benchmarks --help`."""

@@ -1,0 +1,1 @@
+"""Other codes for the same cases: `python -m benchmarks.peers.NAME CASE.yaml SOLVER`."""

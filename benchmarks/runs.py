@@ -1,0 +1,168 @@
+"""One measurement: a program, run on a case in a process of its own."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from benchmarks.peers.clock import STARTED, STOPPED
+from stokesmethods.cases.problems import PROBLEMS
+from stokesmethods.cases.reading import read_yaml
+from stokesmethods.results.result import read_result
+from stokesmethods.workflow.launching import default_launcher
+
+type Sample = dict[str, Any]
+
+FOLDER = Path(__file__).resolve().parent
+OURS, NGSOLVE, TAYLOR_HOOD, IMPORT, TRIAD = (
+    "stokesmethods",
+    "NGSolve",
+    "Taylor–Hood",
+    "import",
+    "triad",
+)
+PEERS = {NGSOLVE: "benchmarks.peers.ngsolve_hybrid", TAYLOR_HOOD: "benchmarks.peers.taylor_hood"}
+# Not stokesmethods.stack, which would add h5py to the time that we are compared with.
+_BARE_IMPORT = """
+import contextlib
+with contextlib.suppress(ModuleNotFoundError):
+    import dolfinx_solver
+import dolfinx, petsc4py.PETSc
+print("{}")
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    program: str = OURS
+    case: str = "manufactured_3d"
+    """A built-in problem, or a file in benchmarks/cases."""
+    refine: int = 0
+    method: str = "edg-hdg"
+    degree: int = 2
+    viscosity: float = 1.0
+    solver: str = "fast"
+    cores: int = 2
+    """Threads for NGSolve, and MPI ranks for the others."""
+    store_fields: bool = False
+
+    def __str__(self) -> str:
+        if self.program in (IMPORT, TRIAD):
+            return f"{self.program}, {self.cores} core(s)"
+        return (
+            f"{self.program} {self.solver}, {self.cores} core(s): {self.case}, "
+            f"refine {self.refine}, {self.method}, k = {self.degree}, ν = {self.viscosity:g}"
+        )
+
+
+@dataclass(frozen=True)
+class Caps:
+    """Where a peer is stopped. Its time until then is a lower bound."""
+
+    seconds: float = 150.0
+    gigabytes: float = 0.7 * psutil.virtual_memory().total / 1e9
+
+
+def execute(run: Run, caps: Caps) -> Sample:
+    """What the program reports, with a `status`: ok, capped or failed."""
+    environment = os.environ | {
+        "NGS_NUM_THREADS": str(run.cores),
+        "OMP_NUM_THREADS": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+        "UCX_TLS": "self,sm",
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        output, log, result = (Path(scratch, name) for name in ("output", "log", "result.h5"))
+        command = _command(run, Path(scratch, "case.yaml"), result)
+        with output.open("w") as stdout, log.open("w") as stderr:
+            others, start = _cpu_seconds_of_others(), time.perf_counter()
+            process = subprocess.Popen(
+                command, stdout=stdout, stderr=stderr, env=environment, cwd=FOLDER.parent
+            )
+            try:
+                if run.program in PEERS and (capped := _watch(process, log, caps)):
+                    return capped
+                status = process.wait()
+            finally:
+                _end(process)
+        wall = time.perf_counter() - start
+        if status != 0:
+            return {"status": "failed", "note": log.read_text().strip().rpartition("\n")[2]}
+        sample = {
+            k: v for k, v in json.loads(output.read_text()).items() if not isinstance(v, dict)
+        }
+        if run.program == OURS:
+            timings = read_result(result, fields=False).timings
+            sample |= {f"seconds_{phase}": seconds for phase, seconds in timings.items()}
+        busy = max(0.0, _cpu_seconds_of_others() - others) / wall
+        return {"status": "ok", "process_seconds": wall, "cores_busy_elsewhere": busy} | sample
+
+
+def _command(run: Run, case: Path, result: Path) -> list[str]:
+    if run.program == IMPORT:
+        return [sys.executable, "-c", _BARE_IMPORT]
+    ranks = 1 if run.program == NGSOLVE else run.cores
+    launcher = [*shlex.split(default_launcher()), "-n", str(ranks)] if ranks > 1 else []
+    if run.program == TRIAD:
+        return [*launcher, sys.executable, "-m", "benchmarks.triad"]
+    case.write_text(json.dumps(_case(run)))
+    if run.program in PEERS:
+        return [*launcher, sys.executable, "-m", PEERS[run.program], str(case), run.solver]
+    program = Path(sys.executable).with_name("stokesmethods")
+    return [
+        *launcher,
+        *map(str, (program, "solve", case, "-o", result, "--json", "--ranks", ranks)),
+    ]
+
+
+def _case(run: Run) -> dict[str, Any]:
+    case: dict[str, Any] = {"problem": run.case}
+    if run.case not in PROBLEMS:
+        case = read_yaml(FOLDER / "cases" / f"{run.case}.yaml")
+        case["mesh"] = str(FOLDER / "cases" / case["mesh"])
+    keys = ("refine", "method", "degree", "viscosity", "store_fields")
+    solver = run.solver if run.program == OURS else "auto"
+    return case | {key: getattr(run, key) for key in keys} | {"solver": solver}
+
+
+def _watch(process: subprocess.Popen, log: Path, caps: Caps) -> Sample | None:
+    """Wait for a peer to end, or to reach a cap while its clock runs."""
+    while process.poll() is None:
+        time.sleep(0.2)
+        text = log.read_text()
+        if STOPPED not in text and (started := re.search(rf"{STARTED} (\d+\.\d+)", text)):
+            seconds, memory = time.time() - float(started[1]), 0
+            with suppress(psutil.NoSuchProcess):
+                memory = sum(member.memory_info().rss for member in _family(process))
+            if seconds > caps.seconds or memory > 1e9 * caps.gigabytes:
+                note = f"stopped after {seconds:.0f} s, at {memory / 1e9:.1f} GB"
+                return {"status": "capped", "seconds": seconds, "note": note}
+    return None
+
+
+def _family(process: subprocess.Popen) -> list[psutil.Process]:
+    parent = psutil.Process(process.pid)
+    return [*parent.children(recursive=True), parent]
+
+
+def _end(process: subprocess.Popen) -> None:
+    if process.poll() is None:
+        for member in _family(process):
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        process.wait()
+
+
+def _cpu_seconds_of_others() -> float:
+    machine = psutil.cpu_times()
+    return machine.user + machine.nice + machine.system - sum(os.times()[:4])
