@@ -1,6 +1,7 @@
 """The `stokesmethods` command."""
 
 import argparse
+import io
 import pkgutil
 import sys
 import warnings
@@ -17,6 +18,8 @@ Exit status: 0 on success, 2 for bad input, 1 for any other failure."""
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show a user's names.
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
@@ -27,6 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 130
         except MemoryError:
             _say("error: out of memory; use a coarser mesh, a lower degree or `solver: fast`")
+            return 1
+        except ImportError as error:
+            _say(f"error: {error}. `stokesmethods doctor` checks the installation.")
             return 1
         except (InputError, SolveError, OSError) as error:
             _say(f"error: {error}")

@@ -119,6 +119,19 @@ def test_second_order_cells_are_straightened_with_a_warning(tmp_path, script):
     assert_same_cells(mesh, straight)
 
 
+def test_mixed_line_endings(tmp_path, channel):
+    path = saved_by_gmsh(tmp_path, CHANNEL)
+    write(path, path.read_bytes().replace(b"\n$", b"\r\n$").replace(b"0\n", b"0\r"))
+    assert_same_cells(read_mesh(path), channel)
+
+
+def test_a_slit_is_boundary_and_gets_a_warning(tmp_path):
+    nodes = SQUARE | {5: (0.5, 0.5, 0), 6: SQUARE[1]}
+    fan = [(2, 0, 5, a, b) for a, b in [(1, 2), (2, 3), (3, 4), (4, 6)]]
+    with pytest.warns(UserWarning, match=r"two nodes at \(0, 0\)"):
+        assert len(read_mesh(write(tmp_path / "a.msh", msh2(nodes, fan))).boundary_cells) == 6
+
+
 def test_refining_a_geometry_follows_its_curves(tmp_path):
     mesh = read_mesh(write(tmp_path / "disc.geo", DISC), refine=2)
     np.testing.assert_allclose(np.linalg.norm(mesh.points[mesh.boundary_vertices], axis=2), 1)

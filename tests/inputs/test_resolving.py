@@ -3,7 +3,7 @@ import pytest
 from sample_meshes import CHANNEL, GROUPS, write
 
 from stokesmethods import Case, InputError
-from stokesmethods.cases.problems import PROBLEMS
+from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
 from stokesmethods.cases.resolve import resolve_flow
 from stokesmethods.meshing.reading import read_mesh
 
@@ -59,6 +59,11 @@ def test_the_l_shape_flow_vanishes_on_both_sides_of_its_re_entrant_edges():
     flow, _ = built_in("l_shape")
     on_edges = np.array([[0, 0], [0.5, 0], [0.5, -1e-17], [0, -0.5], [1e-17, -0.5]]).T
     np.testing.assert_allclose(flow.exact.velocity(on_edges), 0, atol=1e-14)
+
+
+def test_the_l_shape_refuses_a_mesh_of_its_missing_quadrant():
+    with pytest.raises(InputError, match="outside the domain of l_shape"):
+        built_in("l_shape", mesh=shipped_mesh("cavity"))
 
 
 @pytest.mark.parametrize(("name", "share"), [("cavity_2d", 4), ("cavity_3d", 6)])
@@ -136,6 +141,7 @@ def test_bad_values_are_refused_where_they_arise(flow_of, force, cause):
         ({"problem": "cavity_3d"}, "is 3D but the mesh is 2D"),
         ({"problem": "cavity_2d"}, "domain is"),
         ({"problem": "kovasznay", "probes": {"far": [3, 0]}}, r"far: \(3, 0\) is outside"),
+        ({"problem": "kovasznay", "lines": {"a": {"start": [3, 0], "end": [3, 1]}}}, "outside"),
         ({"problem": "kovasznay", "probes": {"a": [1, 0, 0]}}, "3 components"),
     ],
 )

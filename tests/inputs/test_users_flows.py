@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pytest
 from sample_meshes import CHANNEL, GROUPS, POISEUILLE, write
@@ -120,9 +122,16 @@ def test_data_derived_from_exact_reproduce_a_polynomial_flow(tmp_path):
     assert max(metrics["velocity_error"], metrics["pressure_error"]) < 1e-11
 
 
-def test_a_line_has_no_values_outside_the_mesh(tmp_path):
+def test_probes_and_lines_in_metrics_and_in_a_table(tmp_path):
     across = {"start": [1, 0], "end": [1, 1.5], "points": 4}
-    line = channel_flow(tmp_path, lines={"across": across}).metrics["lines"]["across"]
+    result = channel_flow(tmp_path, lines={"across": across}, probes={'=a,"b"': [2, 0.25]})
+    line = result.metrics["lines"]["across"]
     np.testing.assert_allclose(line["velocity"][:3], [[0, 0], [1, 0], [0, 0]], atol=1e-12)
     assert line["pressure"][:3] == pytest.approx([8, 8, 8])
     assert line["velocity"][3] is line["pressure"][3] is None
+
+    result.export(tmp_path / "samples.csv")
+    with (tmp_path / "samples.csv").open() as file:
+        probe, *_, outside = csv.DictReader(file)
+    assert (probe["name"], float(probe["velocity_x"])) == ('\'=a,"b"', pytest.approx(0.75))
+    assert list(outside.values()) == ["across", "1.0", "1.5", "", "", ""]

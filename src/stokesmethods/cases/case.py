@@ -1,5 +1,6 @@
 """One solve, as a user describes it."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -127,7 +128,8 @@ class Case(_Section):
     def _is_path(cls, mesh: object) -> object:
         if not isinstance(mesh, str | Path) or not str(mesh).strip() or "\0" in str(mesh):
             raise ValueError(f"should be the path of a .geo or .msh file, not {quoted(mesh)}")
-        return mesh
+        # Path.expanduser would fail on a name such as ~old.msh.
+        return os.path.expanduser(mesh)  # noqa: PTH111
 
     @field_validator("degree")
     @classmethod
@@ -192,4 +194,4 @@ def load_case(path: str | Path) -> Case:
         InputError: If the file cannot be read or does not describe a case.
     """
     case = validated(Case, read_yaml(path), path)
-    return case.model_copy(update={"mesh": Path(path).parent.absolute() / case.mesh.expanduser()})
+    return case.model_copy(update={"mesh": Path(path).parent.absolute() / case.mesh})

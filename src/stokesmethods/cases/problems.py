@@ -21,6 +21,8 @@ class Problem:
     """Each coordinate's range in a cavity, whose lid is at the top of the last."""
     viscosity: float = 1.0
     parameters: Mapping[str, str] = field(default_factory=dict)
+    excluded: str = "0"
+    """Positive where the exact solution does not hold."""
     force_free: bool = False
     """The derived force vanishes, but near a singularity its round-off would not."""
 
@@ -56,6 +58,7 @@ PROBLEMS = {
         },
         velocity=("r^λ * (a*sin(φ)*ψ + cos(φ)*dψ)", "r^λ * (sin(φ)*dψ - a*cos(φ)*ψ)"),
         pressure="-nu * r^(λ - 1) * (a^2*dψ + dddψ) / b",
+        excluded="min(x, -y)",
         force_free=True,
     ),
     "cavity_2d": Problem(mesh="cavity", cavity=(-1, 1), velocity=("1 - x^4", "0")),

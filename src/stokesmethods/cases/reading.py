@@ -22,7 +22,7 @@ class _Loader(yaml.SafeLoader):
 
     yaml_implicit_resolvers: ClassVar[dict] = {}  # type: ignore[misc]
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+    def construct_keys(self, node: yaml.MappingNode) -> dict:
         lines: dict[str, int] = {}
         for key, _ in node.value:
             line = key.start_mark.line + 1
@@ -34,8 +34,11 @@ class _Loader(yaml.SafeLoader):
                     f"and {line}; keep one"
                 )
             lines[key.value] = line
-        self.flatten_mapping(node)
-        return {key.value: self.construct_object(value, deep) for key, value in node.value}
+        keys = {key.value: self.construct_object(value, deep=True) for key, value in node.value}
+        merged = keys.pop("<<", [])
+        for inherited in merged if isinstance(merged, list) else [merged]:
+            keys = inherited | keys
+        return keys
 
 
 for _kind, _pattern in {
@@ -43,9 +46,9 @@ for _kind, _pattern in {
     "bool": r"true|True|TRUE|false|False|FALSE",
     "int": r"[-+]?[0-9]{1,18}",
     "float": r"[-+]?((\.[0-9]+|[0-9]+\.?[0-9]*)([eE][-+]?[0-9]+)?|\.inf)|\.nan",
-    "merge": r"<<",
 }.items():
     _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"(?:{_pattern})$"), None)
+_Loader.add_constructor(_TAG + "map", _Loader.construct_keys)
 _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))  # 010 is ten, not octal.
 
 
@@ -62,7 +65,7 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
             f"{path}, line {mark.line + 1 if mark else 1}: not valid YAML: {error.problem}. "
             "Indent with spaces, put a space after each colon, and close brackets and quotes."
         ) from None
-    except (yaml.YAMLError, RecursionError):
+    except (yaml.YAMLError, RecursionError, TypeError, KeyError, AttributeError):
         raise InputError(f"{path} is not YAML text; give a file of `key: value` lines") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None

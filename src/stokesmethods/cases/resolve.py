@@ -47,6 +47,12 @@ def _built_in_flow(name: str, viscosity: float, mesh: Mesh) -> Flow:
     if problem.cavity:
         conditions = _cavity_conditions(velocity, problem.cavity, mesh, scope)
         return Flow(viscosity, None, conditions, None, reported)
+    points = _interior_points(mesh)
+    if (excluded := scope.scalar(problem.excluded, name)(points) > 0).any():
+        raise InputError(
+            f"the mesh reaches {position(points[:, excluded.argmax()])}, which is outside the "
+            f"domain of {name}; leave out `mesh` to use the problem's own"
+        )
     pressure = scope.scalar(problem.pressure, f"the pressure of {name}")
     exact = Manufactured(viscosity, velocity, pressure)
     everywhere = _velocity_condition(DEFAULT, velocity, np.arange(len(mesh.boundary_cells)))
@@ -157,6 +163,9 @@ def _check_sample_points(case: Case, mesh: Mesh, scope: Scope) -> None:
     for name, line in case.lines.items():
         scope.check_length(line.start, f"lines.{name}.start")
         scope.check_length(line.end, f"lines.{name}.end")
+        cells, _ = locate(mesh.points[mesh.cells], np.linspace(line.start, line.end, line.points))
+        if (cells < 0).all():
+            raise InputError(f"lines.{name} is wholly outside the mesh; move it inside")
     for name, point in case.probes.items():
         scope.check_length(point, f"probes.{name}")
     if case.probes:

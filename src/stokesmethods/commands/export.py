@@ -1,6 +1,6 @@
-"""Convert a result to a file that ParaView opens.
+"""Convert a result for ParaView (.vtu), or its probes and lines to a table (.csv).
 
-The velocity and pressure keep their full degree. To see it in ParaView, raise
+A .vtu file keeps the fields' full degree. To see it in ParaView, raise
 "Nonlinear Subdivision Level" in the display properties.
 """
 
@@ -10,7 +10,9 @@ from pathlib import Path
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT.h5", help="what `solve` saved")
-    parser.add_argument("-o", "--output", type=Path, help="a .vtu file (default: RESULT.vtu)")
+    parser.add_argument(
+        "-o", "--output", type=Path, help="a .vtu or .csv file (default: RESULT.vtu)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -2,12 +2,14 @@
 
 A case is a YAML file; paths in it are relative to it:
 
-  mesh: channel.geo
+  mesh: channel.geo              # or .msh
+  method: edg-hdg                # or hdg, edg
+  degree: 2
   viscosity: 1e-3
-  boundaries:
+  boundaries:                    # by Gmsh physical name or number
     inlet: {velocity: ["4*y*(1-y)", 0]}
-    outlet: {traction: [0, 0]}
-    default: {velocity: [0, 0]}
+    outlet: {traction: [0, 0]}   # free outflow
+    default: {velocity: [0, 0]}  # the rest
 
 For several ranks: mpiexec -n 2 stokesmethods solve CASE.yaml -o OUT.h5
 """
@@ -25,7 +27,7 @@ from stokesmethods.errors import InputError, SolveError
 if TYPE_CHECKING:
     from stokesmethods.cases.case import Case
 
-_OTHER_FORMATS = (".yaml", ".yml", ".geo", ".msh", ".vtu", ".xdmf", ".png", ".pdf", ".svg")
+_OTHER_FORMATS = (".yaml", ".yml", ".geo", ".msh", ".vtu", ".csv", ".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -72,13 +72,14 @@ class Model:
         MSH 2 repeats a facet that is in two groups, and Gmsh cannot refine such twins.
         """
         simplex = _SIMPLEX_TYPES[dimension]
-        owners, facets, holders = defaultdict(set), defaultdict(list), defaultdict(list)
+        owners, holders = defaultdict(set), defaultdict(list)
         for _, old in self.model.getEntities(dimension):
             for kind, tags, nodes in zip(*self.mesh.getElements(dimension, old), strict=True):
                 if self.mesh.getElementProperties(kind)[5] == dimension + 1:
                     for facet in batched(nodes, len(nodes) // len(tags)):
                         owners[frozenset(facet[: dimension + 1])].add(old)
                     self.mesh.removeElements(dimension, old, tags)
+        facets: dict[frozenset[int], list[int]] = defaultdict(list)
         for facet_nodes, olds in owners.items():
             facets[frozenset(olds)] += facet_nodes
         for shared_by, nodes in facets.items():
@@ -183,6 +184,8 @@ def serve() -> None:
         try:
             model = model or Model()
             reply = "done", getattr(model, method)(*arguments)
+        except UnicodeDecodeError as error:  # Gmsh's message quotes half of a character.
+            reply = "failed", error.object.decode(errors="replace")
         except Exception as error:  # Gmsh raises nothing more specific.
             reply = "failed" if model else "unavailable", str(error)
         pickle.dump(reply, replies)

@@ -21,14 +21,14 @@ _UNSUPPORTED = {
 
 def open_file(gmsh: Gmsh, path: Path) -> bool:
     """Load a file, and tell whether it is a geometry that has yet to be meshed."""
+    if path.suffix.lower() not in (".geo", ".msh", ".msh2", ".msh4"):
+        raise InputError("it is not a .geo or .msh file; give one, converted with Gmsh if need be")
     try:
         raw = path.read_bytes()
     except FileNotFoundError:
         raise InputError("no such file; a path in a case is relative to the case file") from None
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}; check the path") from None
-    if path.suffix.lower() not in (".geo", ".msh", ".msh2", ".msh4"):
-        raise InputError("it is not a .geo or .msh file; convert it with Gmsh")
     content = as_utf8(raw)
     if not content.strip():
         raise InputError("the file is empty; save it again")
@@ -50,7 +50,7 @@ def open_file(gmsh: Gmsh, path: Path) -> bool:
 
 def _open_mesh(gmsh: Gmsh, content: bytes) -> None:
     # Gmsh would run anything without this header as a script.
-    header = re.search(rb"^\$MeshFormat\s+(\d)", content, re.MULTILINE)
+    header = re.search(rb"\$MeshFormat\s+(?P<major>\d)\S*\s+(?P<binary>\d)", content)
     if header is None:
         raise InputError("it has no $MeshFormat header; save it from Gmsh as MSH 2.2 or 4.1")
     mesh, end, _ = content[header.start() :].rpartition(b"$EndElements")
@@ -59,12 +59,16 @@ def _open_mesh(gmsh: Gmsh, content: bytes) -> None:
             "it is cut off or holds no elements ($EndElements is missing); "
             "mesh, save or copy it again"
         )
+    if header["binary"] == b"0":
+        mesh = mesh.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     with _scratch_copy(mesh + end + b"\n", "mesh.msh") as copy:
         try:
-            gmsh("open_mesh", copy, len(mesh), header[1] == b"2")
+            gmsh("open_mesh", copy, len(mesh), header["major"] == b"2")
         except GmshError as error:
             reason = str(error).replace(f" '{copy}'", "")
             raise InputError(f"it is damaged ({reason}); save or copy it again") from None
+    if not gmsh("element_kinds"):
+        raise InputError("it is damaged or holds no elements; mesh, save or copy it again")
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from stokesmethods.meshing.mesh import Mesh, TaggedFacets, build_mesh
 from stokesmethods.meshing.opening import open_file, straight_simplices
 from stokesmethods.meshing.session import Gmsh, GmshError, gmsh_session
 from stokesmethods.meshing.size import MeshSize
+from stokesmethods.wording import position
 
 type SizeCheck = Callable[[MeshSize], None]
 
@@ -78,6 +79,7 @@ def _refined(path: Path, refine: int, check_size: SizeCheck | None) -> Iterator[
                 gmsh("generate")
             dimension = straight_simplices(gmsh, path)
             mesh = _extract(gmsh, dimension)
+        _warn_of_slits(mesh, path)
         check(mesh.size)
         if refine:
             with _blaming(path):
@@ -94,6 +96,16 @@ def _blaming(path: Path) -> Iterator[None]:
         raise InputError(f"mesh {path}: {error}; open the file in Gmsh and correct it") from None
     except InputError as error:
         raise InputError(f"mesh {path}: {error}") from None
+
+
+def _warn_of_slits(mesh: Mesh, path: Path) -> None:
+    twins = (mesh.points[1:] == mesh.points[:-1]).all(axis=1)
+    if twins.any():
+        warnings.warn(
+            f"{path} has two nodes at {position(mesh.points[twins.argmax()])}, so the facets there "
+            "are boundary, not interior. If no slit is meant, merge them (Coherence in Gmsh).",
+            stacklevel=1,
+        )
 
 
 def _estimate_size(gmsh: Gmsh, path: Path) -> MeshSize | None:

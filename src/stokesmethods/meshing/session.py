@@ -42,7 +42,7 @@ def gmsh_session() -> Iterator[Gmsh]:
                     "`stokesmethods doctor` says how to install them."
                 )
             if outcome == "failed":
-                raise GmshError(f"Gmsh says: {value}")
+                raise GmshError(f"Gmsh says: {value}" if value else "Gmsh gave up")
             return value
 
         try:

@@ -36,7 +36,7 @@ def draw(fields: Fields, plane: str | None = None, window: Sequence[float] | Non
     view = _sample(fields, cut, window)
     aspect = _drawn_aspect(view.window)
     if aspect > 1.6:
-        shape, size = (2, 1), (9, 2 * (7.3 / aspect + 0.85))
+        shape, size = (2, 1), (9.0, 2 * (7.3 / aspect + 0.85))
     else:
         shape, size = (1, 2), (2 * (4 * aspect + 1.7), 4.7)
     figure = Figure(figsize=size, dpi=130, layout="constrained")
@@ -44,8 +44,9 @@ def draw(fields: Fields, plane: str | None = None, window: Sequence[float] | Non
     place = f" at {_AXES[cut[0]]} = {cut[1]:.4g}" if cut else ""
 
     speed = np.linalg.norm(view.velocity, axis=2)
-    _paint(left, view, speed, f"Speed and streamlines{place}", "viridis", (0, np.nanmax(speed)))
-    _add_streamlines(left, view, np.nanmax(speed))
+    top_speed = float(np.nanmax(speed))
+    _paint(left, view, speed, f"Speed and streamlines{place}", "viridis", (0, top_speed))
+    _add_streamlines(left, view, top_speed)
     # The pressure is unbounded at re-entrant corners and at the ends of a lid.
     limits = np.nanpercentile(view.pressure, [0.5, 99.5])
     _paint(right, view, view.pressure, f"Pressure{place}", "coolwarm", tuple(limits))
@@ -87,7 +88,7 @@ def _sample(fields: Fields, cut: tuple[int, float] | None, window: Sequence[floa
         if len(limits) != 2 or not np.isfinite(limits).all() or (np.diff(limits) <= 0).any():
             raise InputError("give the window as left, right, bottom, top, each pair increasing")
     counts = np.sqrt(_PIXELS * _drawn_aspect(limits) ** np.array([1, -1])).astype(int)
-    ticks = [np.linspace(*pair, 2 * n + 1)[1::2] for pair, n in zip(limits, counts, strict=True)]
+    ticks = [np.linspace(a, b, 2 * n + 1)[1::2] for (a, b), n in zip(limits, counts, strict=True)]
     points = np.full((*counts[::-1], d), cut[1] if cut else 0.0)
     points[..., axes] = np.stack(np.meshgrid(*ticks), axis=-1)
     velocity, pressure = fields.at(points.reshape(-1, d))
@@ -117,7 +118,8 @@ def _paint(
     panel.set(box_aspect=1 / _drawn_aspect(view.window), facecolor="0.85", autoscale_on=False)
     panel.ticklabel_format(scilimits=(-3, 4))
     bar = panel.inset_axes((1.02, 0, 0.04 / max(_drawn_aspect(view.window) ** 0.4, 1), 1))
-    panel.figure.colorbar(image, cax=bar).formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
+    panel.figure.colorbar(image, cax=bar)
+    bar.ticklabel_format(axis="y", scilimits=(-3, 4))
 
 
 def _add_streamlines(panel: Axes, view: _View, top_speed: float) -> None:
@@ -125,9 +127,13 @@ def _add_streamlines(panel: Axes, view: _View, top_speed: float) -> None:
     if np.nanmax(np.abs(in_plane)) <= 0.01 * top_speed:
         return  # The flow crosses the slice, and lines within it would trace only the error.
     aspect = _drawn_aspect(view.window)
+    x, y = view.ticks
+    u, v = np.ma.masked_invalid(in_plane.transpose(2, 0, 1) / top_speed)
     panel.streamplot(
-        *view.ticks,
-        *np.ma.masked_invalid(in_plane.transpose(2, 0, 1) / top_speed),
+        x,
+        y,
+        u,
+        v,
         density=(1.2, 1.2 / np.sqrt(aspect)),
         color="white",
         linewidth=0.6,

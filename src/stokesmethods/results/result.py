@@ -16,7 +16,6 @@ from stokesmethods.arrays import Floats
 from stokesmethods.errors import InputError, ResultFileError
 from stokesmethods.results.destinations import writing
 from stokesmethods.results.fields import Fields
-from stokesmethods.results.paraview import write_vtu
 
 FORMAT = "stokesmethods result"
 FORMAT_VERSION = 1
@@ -70,10 +69,16 @@ class Result:
             partial.write_bytes(image.getvalue())
 
     def export(self, path: str | Path) -> None:
-        """Write the velocity and pressure at full degree to a .vtu file, for ParaView."""
-        fields = self._fields_for(path, [".vtu"])
+        """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv."""
+        from stokesmethods.results.paraview import write_vtu
+        from stokesmethods.results.samples import write_csv
+
+        suffix = _suffix(path, [".vtu", ".csv"])
         with writing(path) as partial:
-            write_vtu(fields, partial)
+            if suffix == ".csv":
+                write_csv(self.metrics, partial)
+            else:
+                write_vtu(self._stored_fields(), partial)
 
     def plot(
         self, path: str | Path, *, plane: str | None = None, window: Sequence[float] | None = None
@@ -88,19 +93,24 @@ class Result:
         """
         from stokesmethods.results.plotting import draw  # Matplotlib is slow to import.
 
-        figure = draw(self._fields_for(path, [".png", ".pdf", ".svg"]), plane, window)
+        kind = _suffix(path, [".png", ".pdf", ".svg"]).lstrip(".")
+        figure = draw(self._stored_fields(), plane, window)
         with writing(path) as partial:
-            figure.savefig(partial, bbox_inches="tight")
+            figure.savefig(partial, format=kind, bbox_inches="tight")
 
-    def _fields_for(self, path: str | Path, suffixes: list[str]) -> Fields:
-        if Path(path).suffix.lower() not in suffixes:
-            raise InputError(f"cannot write {path}; end its name with {' or '.join(suffixes)}")
+    def _stored_fields(self) -> Fields:
         if self.fields is None:
             raise InputError(
                 "this result holds no velocity and pressure; solve with `store_fields: true` "
                 "(under MPI, only rank 0 has them)"
             )
         return self.fields
+
+
+def _suffix(path: str | Path, choices: list[str]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in choices:
+        raise InputError(f"cannot write {path}; end its name with {' or '.join(choices)}")
+    return suffix
 
 
 def _store(file: h5py.File, name: str, data: np.ndarray, description: str) -> None:

@@ -72,7 +72,8 @@ class Progress:
     def __init__(self, stream: TextIO, clock: Callable[[], float] = time.monotonic) -> None:
         self._stream, self._live = stream, stream.isatty()
         self._clock, self._start = clock, clock()
-        self._quiet_seconds, self._interval = (0, 0.1) if self._live else (2, 5)
+        self._quiet_seconds = 0 if self._live else 2
+        self._interval = 0.1 if self._live else 5
         self._stage, self._shown_at = "", 0.0
 
     def __call__(self, stage: str, iteration: int | None, residual: float | None) -> None:
