@@ -21,7 +21,8 @@ def channel_case(tmp_path, monkeypatch):
     write(Path("case.yaml"), POISEUILLE)
 
 
-def test_json_is_all_that_a_process_prints_and_it_stays_light():
+def test_json_is_all_that_a_process_prints_and_it_stays_light(monkeypatch):
+    monkeypatch.setenv("PETSC_OPTIONS", "-log_view -direct_ksp_view")
     script = (
         "import sys; from stokesmethods.cli import main; status = main(); "
         "heavy = {'pandas', 'matplotlib', 'snakemake'} & set(sys.modules); "

@@ -15,6 +15,7 @@ For several ranks: mpiexec -n 2 stokesmethods solve CASE.yaml -o OUT.h5
 """
 
 import argparse
+import atexit
 import os
 import sys
 from collections.abc import Iterator
@@ -47,7 +48,9 @@ def run(arguments: argparse.Namespace) -> int:
     with _standard_output_diverted():
         report = _solve(arguments)
     if report:
-        print(report)
+        print(report, flush=True)
+    if arguments.json:
+        atexit.register(os.dup2, 2, 1)  # PETSc has more to say as it shuts down.
     return 0
 
 
