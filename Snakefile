@@ -1,9 +1,9 @@
-"""Meshes, solves and reports for the studies of one config file. See docs/workflow.md."""
+# Meshes, solves and reports for the studies of one config file. See docs/workflow.md.
 
 from stokesmethods.workflow import recovery
-from stokesmethods.workflow.startup import load_plan, use_own_environment
+from stokesmethods.workflow.startup import load_plan, refuse_oversized, use_own_environment
 
-plan = load_plan(workflow, default_config="config/quick.yaml")
+plan = load_plan(workflow, default_config=f"{workflow.basedir}/config/quick.yaml")
 use_own_environment()
 is_only_run = workflow.is_main_process and recovery.join_project()
 
@@ -29,6 +29,8 @@ rule all:
 
 
 onstart:
+    if not site().is_cluster:
+        refuse_oversized(pending_solves())
     if is_only_run:
         recovery.remove_partial_files("output")
 

@@ -34,7 +34,7 @@ find_uv() {
     done
     for candidate in "$python" python3 python; do
         if "$candidate" -m pip --version &> /dev/null; then
-            "$candidate" -m pip install --quiet --root-user-action=ignore \
+            PIP_ROOT_USER_ACTION=ignore "$candidate" -m pip install --quiet \
                 --target .venv/installer uv >&2 || fail "pip could not download uv; check the network."
             echo .venv/installer/bin/uv
             return

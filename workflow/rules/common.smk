@@ -1,4 +1,4 @@
-"""What the rules look up in the plan."""
+# What the rules look up in the plan.
 
 import re
 import shlex
@@ -27,6 +27,16 @@ def requested(resource):
         return getattr(site().request(plan.solves[wildcards.solve], attempt), resource)
 
     return evaluate
+
+
+def solve_threads(wildcards, attempt):
+    """Slurm counts ranks as tasks of one CPU each. Locally, threads are what holds cores."""
+    return 1 if site().is_cluster else requested("tasks")(wildcards, attempt)
+
+
+def pending_solves():
+    jobs = [job for job in workflow.dag.needrun_jobs() if job.name in ("solve", "solve_small")]
+    return [(plan.solves[job.wildcards.solve], job.resources.tasks) for job in jobs]
 
 
 def one_of(names):

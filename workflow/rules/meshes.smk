@@ -6,9 +6,9 @@ rule generate_mesh:
         "output/logs/meshes/{mesh}.log",
     benchmark:
         "output/benchmarks/meshes/{mesh}.tsv"
-    localrule: True
     wildcard_constraints:
         mesh=one_of(plan.meshes),
+    localrule: True
     resources:
         mem_mb=mesh_memory_mb,
         machine_share=lambda wildcards: site().share(mesh_memory_mb(wildcards)),

@@ -55,6 +55,12 @@ class Study(BaseModel):
         if self.case:
             path = folder / self.case.expanduser()
             keys = _with_mesh_in(path.parent, read_yaml(path)) | keys
+        for key, value in keys.items():
+            if isinstance(value, list) and key not in (*SWEPT_KEYS, "force"):
+                raise InputError(
+                    f"{source}: {key}: only {', '.join(SWEPT_KEYS)} may be lists; "
+                    "write a study for each value"
+                )
         grids = [_grid(keys | part, source) for part in self.parts]
         if sum(prod(map(len, grid.values())) for grid in grids) > MAX_SOLVES:
             raise InputError(f"{source}: past the limit of {MAX_SOLVES} solves; shorten its lists")

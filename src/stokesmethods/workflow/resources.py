@@ -44,13 +44,11 @@ class Site:
     def request(self, solve: Solve, attempt: int = 1) -> Request:
         """The estimate, doubled with each further attempt. Ranks that a study fixes stay."""
         growth = 2 ** (attempt - 1)
-        most = (
-            self.settings.max_ranks if self.is_cluster else min(self.settings.max_ranks, self.cores)
-        )
-        ranks = solve.ranks or max(1, min(most, growth * solve.cost().dofs // DOFS_PER_RANK))
+        is_submitted = self.is_cluster and not is_small(solve, self.settings)
+        ranks = solve.ranks or self._ranks_for(growth * solve.cost().dofs, is_submitted)
         cost = solve.cost(ranks)
         memory_mb = growth * _MEMORY_MARGIN * cost.memory_mb
-        if self.is_cluster and not is_small(solve, self.settings):
+        if is_submitted:
             memory_mb += growth * _JOB_OVERHEAD_MB
             share = 0
         else:
@@ -67,8 +65,15 @@ class Site:
         )
 
     def share(self, memory_mb: float) -> int:
-        """A task too large for the machine still starts, alone, and the solver has the last word."""
+        """A task that seems too large still starts, alone. The solver has the last word."""
         return min(WHOLE_MACHINE, ceil(WHOLE_MACHINE * memory_mb / self.memory_mb))
+
+    def _ranks_for(self, dofs: int, is_submitted: bool) -> int:
+        ranks = max(1, min(dofs // DOFS_PER_RANK, self.settings.max_ranks))
+        if is_submitted:
+            return ranks
+        # Beside a cluster the launcher is the batch system's, which cannot start a local task.
+        return 1 if self.is_cluster else min(ranks, self.cores)
 
 
 def is_small(solve: Solve, settings: Settings) -> bool:

@@ -1,17 +1,20 @@
-"""What the Snakefile does before it defines any rule."""
+"""What the Snakefile does before any task runs."""
 
 import os
 import shlex
 import sys
 import sysconfig
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from stokesmethods.cases.study import load_config
-from stokesmethods.errors import InputError, SolveError
+from stokesmethods.errors import InputError
+from stokesmethods.limits import check_size
 from stokesmethods.workflow import CONFIG_VARIABLE
-from stokesmethods.workflow.plan import Plan
+from stokesmethods.workflow.exits import exit_on_error
+from stokesmethods.workflow.plan import Plan, Solve
 
 
 def load_plan(workflow: Any, default_config: str) -> Plan:
@@ -20,18 +23,21 @@ def load_plan(workflow: Any, default_config: str) -> Plan:
     The file is read here, not taken from Snakemake, which would merge it with the default,
     let a repeated key pass, and read `1e-6` as text.
     """
-    try:
-        files = workflow.overwrite_configfiles or [os.environ.get(CONFIG_VARIABLE, default_config)]
+    files = workflow.overwrite_configfiles or [os.environ.get(CONFIG_VARIABLE, default_config)]
+    with exit_on_error(), warnings.catch_warnings(record=True) as caught:
         if len(files) > 1:
             raise InputError("give one config file at a time")
-        with warnings.catch_warnings(record=True) as caught:
-            plan = Plan(load_config(files[0], workflow.config_settings.config))
-    except (InputError, SolveError, OSError) as error:
-        print(f"stokesmethods: error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        plan = Plan(load_config(files[0], workflow.config_settings.config))
     for warning in caught:
         print(f"stokesmethods: warning: {warning.message}", file=sys.stderr)
     return plan
+
+
+def refuse_oversized(solves_and_ranks: Iterable[tuple[Solve, int]]) -> None:
+    """Exit with a message, before any mesh is refined, if this machine cannot hold a solve."""
+    for solve, ranks in solves_and_ranks:
+        with exit_on_error(f"{solve.name}: "):
+            check_size(solve.case, solve.mesh.size, ranks, ranks)
 
 
 def use_own_environment() -> None:

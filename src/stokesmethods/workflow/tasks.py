@@ -13,9 +13,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from stokesmethods.errors import InputError, SolveError
+from stokesmethods.errors import InputError
 from stokesmethods.reporting.artefacts import artefacts_for
 from stokesmethods.workflow import fingerprints
+from stokesmethods.workflow.exits import exit_on_error
 
 
 def generate_mesh(source: str, refine: str, target: str) -> None:
@@ -83,7 +84,5 @@ def _rows(listing: str) -> Iterator[Path]:
 
 
 if __name__ == "__main__":
-    try:
+    with exit_on_error():
         globals()[sys.argv[1]](*sys.argv[2:])
-    except (InputError, SolveError, OSError) as error:
-        sys.exit(f"stokesmethods: error: {error}")
