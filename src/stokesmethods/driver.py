@@ -20,11 +20,12 @@ from stokesmethods.discretisation.system import CondensedSystem, Solution
 from stokesmethods.limits import check_size
 from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.parallel import on_root, shared_errors, world
+from stokesmethods.results.boundary_integrals import forces_and_fluxes
 from stokesmethods.results.fields import Fields, sample
 from stokesmethods.results.measures import measure
 from stokesmethods.results.result import Result
 from stokesmethods.solvers.algebraic import require_package
-from stokesmethods.solvers.krylov import Outcome, Settings
+from stokesmethods.solvers.interface import Outcome, Settings
 from stokesmethods.stopwatch import Progress, Stopwatch
 
 TIMED_PHASES = ("spaces", "assembly", "condensation", "setup", "iteration", "recovery")
@@ -89,10 +90,11 @@ def solve(case: Case, *, comm: MPI.Comm | None = None, progress: Progress | None
             "residual": outcome.residuals[-1],
             **outcome.metrics,
             **measure(system, solution),
+            **forces_and_fluxes(system, solution),
             "seconds": sum(stopwatch.seconds[phase] for phase in TIMED_PHASES),
         }
         if case.stability:
-            metrics |= on_root(comm, lambda: _stability(mesh, case, alpha))
+            metrics |= on_root(comm, lambda: _stability(system))
         fields = None
         if case.store_fields or case.probes or case.lines:
             fields = _gather_fields(system, solution)
@@ -103,9 +105,22 @@ def solve(case: Case, *, comm: MPI.Comm | None = None, progress: Progress | None
         metrics=metrics,
         timings=stopwatch.seconds,
         residual_history=np.array(outcome.residuals),
-        versions=comm.bcast(stokesmethods.stack.versions()),
+        versions=stokesmethods.stack.versions() | {"gmsh": mesh.gmsh_version},
         mesh_checksum=mesh.checksum,
         fields=fields if case.store_fields else None,
+    )
+
+
+def _stability(system: CondensedSystem) -> dict[str, float]:
+    # Imported here, since SciPy takes longer to load than a small case takes to solve.
+    from stokesmethods.discretisation.stability import stability_constants
+
+    return stability_constants(
+        system.partition.mesh,
+        system.method,
+        system.elements.degree,
+        system.alpha,
+        system.boundary.fixed,
     )
 
 

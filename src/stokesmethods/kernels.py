@@ -22,6 +22,9 @@ _FLAGS = (
     "-O3 -ffp-contract=fast -fassociative-math -fno-signed-zeros -fno-trapping-math -shared -fPIC"
 )
 
+bytes_streamed = 0
+"""The matrix data that the kernels have read so far, to compare with the memory's bandwidth."""
+
 
 class Kernels:
     """The functions of one C file. They take contiguous arrays, `long`s and `double`s."""
@@ -29,7 +32,12 @@ class Kernels:
     def __init__(self, source: Path, **sizes: int) -> None:
         self._library = _library(source, tuple(f"-D{name}={n}" for name, n in sizes.items()))
 
-    def call(self, function: str, *arguments: np.ndarray | int | float | None) -> None:
+    def call(
+        self, function: str, *arguments: np.ndarray | int | float | None, streams: int
+    ) -> None:
+        """Run `function`, which reads `streams` bytes of matrix data."""
+        global bytes_streamed
+        bytes_streamed += streams
         self._library[function](*map(_c_value, arguments))
 
 

@@ -5,7 +5,6 @@ This is the only module that knows about the `dolfinx-solver-real` wheel.
 
 import os
 import platform
-import sys
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -33,12 +32,12 @@ def versions() -> dict[str, str]:
     from mpi4py import MPI
     from petsc4py import PETSc
 
-    libraries = ("dolfinx", "basix", "ufl", "ffcx", "numpy", "h5py", "gmsh")
+    libraries = ("dolfinx", "basix", "ufl", "ffcx", "numpy", "h5py")
     mpi_name, mpi_version = MPI.get_vendor()
     return {
         "stokesmethods": __version__,
         "python": platform.python_version(),
-        **{name: sys.modules[name].__version__ for name in libraries if name in sys.modules},
+        **{name: import_module(name).__version__ for name in libraries},
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "mpi": f"{mpi_name} {'.'.join(map(str, mpi_version))}",
     }

@@ -10,6 +10,10 @@
 /* The components of a node share a register, so that a scalar entry is read once for them all. */
 typedef double vector __attribute__((vector_size(8 * LANES), aligned(8)));
 
+/* Pressure rows are computed four at a time. */
+typedef double quad __attribute__((vector_size(32)));
+#define QUADS ((P + PBAR + 3) / 4)
+
 static inline vector load(const double *from) {
   vector value = {0};
   for (int c = 0; c < D; c++) value[c] = from[c];
@@ -32,6 +36,11 @@ void apply(long cells, const double (*inverse)[U * U], const double (*lift)[U * 
            const int32_t (*pbar_nodes)[PBAR], double factor, const double (*x_ubar)[D],
            const double (*x_p)[P], const double *x_pbar, double (*y_ubar)[D], double (*y_p)[P],
            double *y_pbar) {
+  quad transposed[U][D][QUADS] = {0};
+  for (int q = 0; q < P + PBAR; q++)
+    for (int i = 0; i < U; i++)
+      for (int r = 0; r < D; r++) transposed[i][r][q / 4][q % 4] = coupling[q][i][r];
+
   for (long k = 0; k < cells; k++) {
     vector ubar[UBAR], gradient[U] = {0};
     if (x_ubar)
@@ -67,12 +76,12 @@ void apply(long cells, const double (*inverse)[U * U], const double (*lift)[U * 
         for (int r = 0; r < D; r++) column[r] = adjugate[k][r][c];
         for (int i = 0; i < U; i++) reference[i] += u[i][c] * column;
       }
-      for (int q = 0; q < P + PBAR; q++) {
-        vector terms = {0};
-        for (int i = 0; i < U; i++) terms += coupling[q][i] * reference[i];
-        double *entry = q < P ? &y_p[k][q] : &y_pbar[pbar_nodes[k][q - P]];
-        for (int r = 0; r < D; r++) *entry += terms[r];
-      }
+      quad rows[QUADS] = {0};
+      for (int i = 0; i < U; i++)
+        for (int r = 0; r < D; r++)
+          for (int q = 0; q < QUADS; q++) rows[q] += reference[i][r] * transposed[i][r][q];
+      for (int q = 0; q < P; q++) y_p[k][q] += rows[q / 4][q % 4];
+      for (int q = P; q < P + PBAR; q++) y_pbar[pbar_nodes[k][q - P]] += rows[q / 4][q % 4];
     }
   }
 }

@@ -107,16 +107,19 @@ class CondensedSystem:
         `rows` and `columns` choose blocks of K: "u" for the velocity, "p" for both pressures.
         """
         source, target = self.split(x), self.split(y)
+        cells = self.cells
+        diagonal = {"u": cells.stiffness.nbytes, "p": cells.inverse.nbytes}
         self._kernel.call(
             "apply",
             len(self.partition.cells),
-            *self.stored_arrays,
+            *self._kernel_arrays,
             factor,
             *(
                 block if name in columns else None
                 for name, block in zip("upp", source, strict=True)
             ),
             *(block if name in rows else None for name, block in zip("upp", target, strict=True)),
+            streams=cells.lift.nbytes + sum(diagonal[name] for name in rows if name in columns),
         )
         if "u" in columns and "p" in rows:
             self._open_boundary.add_flux(factor, source.ubar, target.pbar)
@@ -181,7 +184,7 @@ class CondensedSystem:
             PBAR=self.pbar.cell_nodes.shape[1],
         )
         padded = np.pad(cells.reference_coupling, [(0, 0), (0, 0), (0, lanes - elements.dimension)])
-        self.stored_arrays = (
+        self._kernel_arrays = (
             cells.inverse,
             cells.lift,
             cells.stiffness,

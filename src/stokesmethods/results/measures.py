@@ -1,4 +1,4 @@
-"""Errors, conservation, forces and fluxes of a solution, in the user's units."""
+"""Errors and mass conservation of a solution, in the user's units."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,6 @@ from stokesmethods.discretisation.elements import Lagrange, quadrature
 from stokesmethods.discretisation.geometry import batches, mapped_points
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.discretisation.system import CondensedSystem, Solution
-from stokesmethods.discretisation.tensors import reference_tensors
 from stokesmethods.parallel import shared_errors
 
 type Rule = tuple[Floats, Floats]
@@ -22,7 +21,7 @@ _FOUR_POINT_RULE = (
 
 
 def measure(system: CondensedSystem, solution: Solution) -> dict[str, object]:
-    """Every metric that is an integral of the solution. Collective."""
+    """The metrics that are norms. Collective."""
     integrals = _Integrals(system, solution)
     exact = system.flow.exact
     return {
@@ -32,7 +31,6 @@ def measure(system: CondensedSystem, solution: Solution) -> dict[str, object]:
         "velocity_norm": integrals.velocity_norm(),
         "mesh_size": (integrals.total(integrals.volumes) / len(system.partition.mesh.cells))
         ** (1 / system.elements.dimension),
-        **_boundary_integrals(system, solution),
     }
 
 
@@ -151,35 +149,3 @@ class _Integrals:
         return self.norm(
             squares + self.system.alpha * (self.areas**2 * means).sum(axis=1) / (d * self.volumes)
         )
-
-
-def _boundary_integrals(system: CondensedSystem, solution: Solution) -> dict[str, object]:
-    """Fluxes of ū, and forces from the numerical flux: a_h + b_h tested with v̄ = 1 on a facet."""
-    partition, elements = system.partition, system.elements
-    cells, sides, d = partition.boundary_cells, partition.boundary_sides, elements.dimension
-    n, means = elements.velocity.size, elements.facet.mass.sum(axis=0)
-    viscous = reference_tensors(d, elements.degree).viscous(system.alpha)
-    tested = viscous[:, n + elements.side_nodes(continuous=False)].sum(axis=2)
-    rows = np.einsum("fg,gfn->fn", partition.geometry.metrics(cells), tested[:, sides])
-    on_facets = solution.ubar[cells].reshape(len(cells), viscous.shape[1] - n, d)
-    friction = np.einsum("fn,fni->fi", rows, np.hstack([solution.u[cells], on_facets]))
-
-    forces, fluxes = (
-        np.zeros_like(system.boundary.area_normals),
-        np.zeros(len(system.boundary.fixed)),
-    )
-    local = partition.boundary
-    forces[local] = (solution.pbar[cells, sides] @ means)[:, None] * system.boundary.area_normals[
-        local
-    ]
-    forces[local] -= system.flow.viscosity * partition.length ** (d - 2) * friction
-    fluxes[local] = system.boundary.fluxes(solution.ubar[cells, sides], local)
-
-    def by_name(values: Floats) -> dict[str, object]:
-        named = system.flow.reported_boundaries.items()
-        return {
-            name: np.asarray(system.comm.allreduce(values[facets].sum(axis=0))).tolist()
-            for name, facets in named
-        }
-
-    return {"forces": by_name(forces), "fluxes": by_name(fluxes)}

@@ -12,14 +12,13 @@ from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.errors import InputError
 from stokesmethods.solvers.gauss_seidel import CellMatrices
 
-_OPTIONS: Mapping[str, Mapping[str, object]] = {
+_OPTIONS: dict[str, dict[str, object]] = {
     "gamg": {
         "pc_type": "gamg",
         "pc_gamg_aggressive_coarsening": 0,
         "pc_gamg_threshold": 0.02,
         "pc_gamg_coarse_eq_limit": 400,
         "mg_levels_ksp_type": "richardson",
-        "mg_levels_ksp_max_it": 1,
         "mg_levels_pc_type": "sor",
     },
     "boomeramg": {"pc_type": "hypre", "pc_hypre_type": "boomeramg"},
@@ -90,6 +89,7 @@ class AlgebraicMultigrid:
         cycles: int,
         prefix: str,
         package: str = "gamg",
+        sweeps: int = 1,
     ) -> None:
         self._space = space
         self._owned = np.flatnonzero(space.owned[: space.free])
@@ -105,7 +105,8 @@ class AlgebraicMultigrid:
             "ksp_rtol": 0,
             "ksp_atol": 0,
         }
-        self._solver = configured_solver(matrix, prefix, {**richardson, **_OPTIONS[package]})
+        smoothing = {"mg_levels_ksp_max_it": sweeps} if package == "gamg" else {}
+        self._solver = configured_solver(matrix, prefix, richardson | _OPTIONS[package] | smoothing)
         self._x, self._b = matrix.createVecs()
 
     def solve(self, b: Floats, x: Floats) -> None:

@@ -1,4 +1,4 @@
-/* Block-sparse rows, acting on several vectors at once.
+/* Compressed block rows, acting on several vectors at once.
  *
  * Fixed at compile time: a block is ROWS by COLUMNS and stored by column; WIDTH vectors are
  * interleaved. Entries are single precision, since preconditioners are bound by memory traffic.
@@ -6,19 +6,21 @@
  */
 #include <stdint.h>
 
+#define INLINE static inline __attribute__((always_inline))
+
 typedef float block[COLUMNS][ROWS];
 typedef double input[COLUMNS][WIDTH];
 typedef double output[ROWS][WIDTH];
 
-/* A block's column is read four entries at a time; the arrays are padded for the overhang. */
+/* A block's column is read in strips of four; the arrays are padded for the overhang. */
 #if ROWS == 1
-typedef double strip;
 #define STRIP 1
-#define LOAD_STRIP(from) (*(from))
+typedef double strip;
+INLINE strip load_strip(const float *from) { return *from; }
 #else
-typedef double strip __attribute__((vector_size(32)));
 #define STRIP 4
-#define LOAD_STRIP(from) ((strip){(from)[0], (from)[1], (from)[2], (from)[3]})
+typedef double strip __attribute__((vector_size(32)));
+INLINE strip load_strip(const float *from) { return (strip){from[0], from[1], from[2], from[3]}; }
 #endif
 #define STRIPS ((ROWS + STRIP - 1) / STRIP)
 
@@ -27,28 +29,34 @@ typedef union {
   double entries[WIDTH][STRIPS * STRIP];
 } row_sum;
 
-/* The sum of a[e] x[columns[e]] over begin <= e < end. */
-static inline __attribute__((always_inline)) row_sum
-row_product(const block *a, const int32_t *columns, long begin, long end, const input *x) {
-  strip sums[WIDTH][STRIPS] = {0};
-  for (long e = begin; e < end; e++)
-#pragma GCC unroll 16
-    for (int j = 0; j < COLUMNS; j++)
-      for (int s = 0; s < STRIPS; s++) {
-        strip entries = LOAD_STRIP(&a[e][0][0] + j * ROWS + s * STRIP);
-        for (int w = 0; w < WIDTH; w++) sums[w][s] += entries * x[columns[e]][j][w];
-      }
-  row_sum result;
-  for (int w = 0; w < WIDTH; w++)
-    for (int s = 0; s < STRIPS; s++) result.strips[w][s] = sums[w][s];
-  return result;
+/* sum += a x. The block's own sum is formed first, so that blocks do not wait for each other. */
+INLINE void add_product(const block a, const input x, row_sum *sum) {
+  for (int s = 0; s < STRIPS; s++)
+    for (int w = 0; w < WIDTH; w++) {
+      strip product = load_strip(a[0] + s * STRIP) * x[0][w];
+      for (int j = 1; j < COLUMNS; j++) product += load_strip(a[j] + s * STRIP) * x[j][w];
+      sum->strips[w][s] += product;
+    }
 }
 
-/* y += factor A x, for the entries begin[i] <= e < end[i] of each row i. */
-void multiply_add(long rows, const int64_t *begin, const int64_t *end, const int32_t *columns,
-                  const block *a, double factor, const input *x, output *restrict y) {
+/* Row i times x, read in the direction `step` in which the rows are being visited. */
+INLINE row_sum row_product(long i, long step, const int64_t *starts, const int32_t *columns,
+                           const block *a, const input *x) {
+  row_sum sum = {0};
+  long e = step > 0 ? starts[i] : starts[i + 1] - 1;
+  for (long left = starts[i + 1] - starts[i]; left > 0; left--, e += step) {
+    for (long line = 0; ROWS > 1 && line < sizeof(block); line += 64)
+      __builtin_prefetch((const char *)(a + e) + step * 2048 + line);
+    add_product(a[e], x[columns[e]], &sum);
+  }
+  return sum;
+}
+
+/* y += factor A x. */
+void multiply_add(long rows, const int64_t *starts, const int32_t *columns, const block *a,
+                  double factor, const input *x, output *restrict y) {
   for (long i = 0; i < rows; i++) {
-    row_sum sum = row_product(a, columns, begin[i], end[i], x);
+    row_sum sum = row_product(i, 1, starts, columns, a, x);
     for (int r = 0; r < ROWS; r++)
       for (int w = 0; w < WIDTH; w++) y[i][r][w] += factor * sum.entries[w][r];
   }
@@ -68,41 +76,42 @@ void multiply_transpose_add(long rows, const int64_t *starts, const int32_t *col
 }
 
 #if ROWS == COLUMNS
-/* A Gauss-Seidel sweep, forwards (step 1) or backwards (step -1), whose own triangle is the entries
- * begin[i] <= e < end[i]. `rest` holds b less the other triangle's product with x; on return it
- * holds b less this one's, as the opposite sweep needs it. */
-void sweep(long rows, long step, const int64_t *begin, const int64_t *end, const int32_t *columns,
-           const block *a, const block *inverse_diagonal, const output *b, output *restrict rest,
-           output *x) {
-  static const int32_t only = 0;
-  for (long count = 0, i = step > 0 ? 0 : rows - 1; count < rows; count++, i += step) {
-    row_sum sum = row_product(a, columns, begin[i], end[i], x);
+/* A Gauss-Seidel sweep with a lower triangle (step 1) or an upper one (step -1). `rest` holds b
+ * less the other triangle's product with x; on return it holds b less this one's, as the opposite
+ * sweep needs it. */
+void sweep(long rows, const int64_t *starts, const int32_t *columns, const block *a, long step,
+           const block *inverse_diagonal, const output *b, output *restrict rest, output *x) {
+  for (long left = rows, i = step > 0 ? 0 : rows - 1; left > 0; left--, i += step) {
+    row_sum sum = row_product(i, step, starts, columns, a, x), solved = {0};
     output defect;
     for (int r = 0; r < ROWS; r++)
       for (int w = 0; w < WIDTH; w++) {
         defect[r][w] = rest[i][r][w] - sum.entries[w][r];
         rest[i][r][w] = b[i][r][w] - sum.entries[w][r];
       }
-    sum = row_product(inverse_diagonal + i, &only, 0, 1, &defect);
+    add_product(inverse_diagonal[i], defect, &solved);
     for (int r = 0; r < ROWS; r++)
-      for (int w = 0; w < WIDTH; w++) x[i][r][w] = sum.entries[w][r];
+      for (int w = 0; w < WIDTH; w++) x[i][r][w] = solved.entries[w][r];
   }
 }
 
-/* Add cell matrices over `n` blocks each. Blocks numbered `rows` or more are left out. */
-void assemble(long cells, long n, const int32_t *cell_blocks, const double *matrices, long rows,
-              const int64_t *starts, const int32_t *columns, block *restrict a) {
+/* Add those blocks of symmetric cell matrices, n by n blocks each, that lie on the given `side` of
+ * the diagonal (-1 below, 0 on, 1 above) and within the first `rows` rows and columns. */
+void assemble(long rows, const int64_t *starts, const int32_t *columns, block *restrict a,
+              long side, long cells, long n, const int32_t *cell_blocks, const double *matrices) {
   for (long k = 0; k < cells; k++, cell_blocks += n, matrices += n * ROWS * n * ROWS)
-    for (long i = 0; i < n; i++)
-      for (long j = 0; j < n; j++) {
+    for (long first = 0; first < n; first++)
+      for (long second = side ? first + 1 : first; second < (side ? n : first + 1); second++) {
+        int swap = (cell_blocks[first] < cell_blocks[second]) != (side > 0);
+        long i = swap ? second : first, j = swap ? first : second;
         int32_t row = cell_blocks[i], column = cell_blocks[j];
         if (row >= rows || column >= rows) continue;
         long e = starts[row];
         for (long span = starts[row + 1] - e; span > 1; span -= span / 2)
           e += columns[e + span / 2] <= column ? span / 2 : 0;
-        for (int r = 0; r < ROWS; r++)
-          for (int c = 0; c < ROWS; c++)
-            a[e][c][r] += matrices[(i * ROWS + r) * n * ROWS + j * ROWS + c];
+        for (int c = 0; c < ROWS; c++)
+          for (int r = 0; r < ROWS; r++)
+            a[e][c][r] += matrices[(j * ROWS + c) * n * ROWS + i * ROWS + r];
       }
 }
 #endif

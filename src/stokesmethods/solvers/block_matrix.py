@@ -1,6 +1,7 @@
 """Block-sparse matrices for preconditioners, applied to all velocity components in one pass."""
 
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -22,13 +23,14 @@ class BlockMatrix:
         self, row_lengths: Indices, columns: Indices, block_shape: tuple[int, int], width: int = 1
     ) -> None:
         self.rows = len(row_lengths)
-        self.starts = np.append(0, np.cumsum(row_lengths, dtype=np.int64))
-        self.columns = np.ascontiguousarray(columns, dtype=np.int32).ravel()
+        self._starts = np.append(0, np.cumsum(row_lengths, dtype=np.int64))
+        self._columns = np.ascontiguousarray(columns, dtype=np.int32).ravel()
         # The kernels take blocks by column, and read a little past the last one.
-        size = len(self.columns) * block_shape[0] * block_shape[1]
+        size = len(self._columns) * block_shape[0] * block_shape[1]
         self.stored = np.zeros(size + 4, dtype=np.float32)[:size].reshape(-1, *block_shape[::-1])
         self.blocks = self.stored.mT
-        self.kernels = Kernels(
+        self._block_bytes = self.stored[:1].nbytes + self._columns.itemsize
+        self._kernels = Kernels(
             Path(__file__).with_suffix(".c"),
             ROWS=block_shape[0],
             COLUMNS=block_shape[1],
@@ -36,30 +38,29 @@ class BlockMatrix:
         )
 
     @classmethod
-    def diagonal(cls, blocks: Floats, width: int = 1) -> "BlockMatrix":
-        count, rows, columns = blocks.shape
-        matrix = cls(np.ones(count, dtype=int), np.arange(count), (rows, columns), width)
-        matrix.blocks[:] = blocks
-        return matrix
+    def diagonal(cls, count: int, size: int, width: int = 1) -> Self:
+        return cls(np.ones(count, dtype=int), np.arange(count), (size, size), width)
 
-    def multiply_add(
-        self, factor: float, x: Floats, y: Floats, part: tuple[Indices, Indices] | None = None
+    def call(
+        self, kernel: str, *arguments: Floats | Indices | int | float, rows: slice = slice(None)
     ) -> None:
-        """y += factor · A x, or only that `part` of A: the range of blocks for each row of `y`."""
-        begin, end = part or (self.starts[:-1], self.starts[1:])
-        self.kernels.call(
-            "multiply_add", len(begin), begin, end, self.columns, self.stored, factor, x, y
+        """Run a function of block_matrix.c on some block `rows`, which it counts from zero."""
+        first, last, _ = rows.indices(self.rows)
+        blocks = int(self._starts[last] - self._starts[first])
+        self._kernels.call(
+            kernel,
+            last - first,
+            self._starts[first:],
+            self._columns,
+            self.stored,
+            *arguments,
+            streams=blocks * self._block_bytes,
         )
+
+    def multiply_add(self, factor: float, x: Floats, y: Floats, rows: slice = slice(None)) -> None:
+        """y += factor · A[rows] x."""
+        self.call("multiply_add", factor, x, y, rows=rows)
 
     def multiply_transpose_add(self, factor: float, x: Floats, y: Floats) -> None:
         """y += factor · Aᵀ x."""
-        self.kernels.call(
-            "multiply_transpose_add",
-            self.rows,
-            self.starts,
-            self.columns,
-            self.stored,
-            factor,
-            x,
-            y,
-        )
+        self.call("multiply_transpose_add", factor, x, y)

@@ -28,81 +28,82 @@ class GaussSeidel:
         self._space = space
         size = space.block_size
         rows, private = space.free // size, space.private // size
-        row, column = _pattern(space.cell_blocks, rows)
-        self._matrix = matrix = BlockMatrix(
-            np.bincount(row, minlength=rows), column, (size, size), width
+        self._private, self._shared = slice(private), slice(private, rows)
+        low, high = _neighbours(space.cell_blocks, rows)
+        self._upper = BlockMatrix(np.bincount(low, minlength=rows), high, (size, size), width)
+        self._lower = BlockMatrix(
+            np.bincount(high, minlength=rows),
+            _unpack(np.sort(_pack(high, low)))[1],
+            (size, size),
+            width,
         )
+        self._diagonal = BlockMatrix.diagonal(rows, size, width)
+        self._parts = {-1: self._lower, 0: self._diagonal, 1: self._upper}
         for cells, values in matrices:
-            blocks = space.cell_blocks[cells]
-            matrix.kernels.call(
-                "assemble",
-                *blocks.shape,
-                blocks,
-                np.ascontiguousarray(values),
-                rows,
-                matrix.starts,
-                matrix.columns,
-                matrix.stored,
-            )
+            blocks, values = space.cell_blocks[cells], np.ascontiguousarray(values)
+            for side, part in self._parts.items():
+                part.call("assemble", side, *blocks.shape, blocks, values)
 
-        begin, middle, end = matrix.starts[:-1], np.flatnonzero(row == column), matrix.starts[1:]
-        self._lower = begin[:private], middle[:private]
-        self._lower_and_diagonal = begin[:private], middle[:private] + 1
-        self._upper = middle[:private] + 1, end[:private]
-        self._shared_rows = begin[private:], end[private:]
-
-        diagonal = matrix.blocks[middle].astype(float)
+        diagonal = self._diagonal.blocks.astype(float, order="C")
         # Half the ℓ1 norm of the coupling between shared nodes keeps their Jacobi step convergent.
-        between = np.flatnonzero((np.minimum(row, column) >= private) & (row != column))
-        norms = np.abs(matrix.blocks[between]).sum(axis=2)
-        np.add.at(diagonal, (row[between, None], np.arange(size), np.arange(size)), norms / 2)
+        between, entries = np.flatnonzero(low >= private), np.arange(size)
+        for ends, axis in ((low, 2), (high, 1)):
+            norms = np.abs(self._upper.blocks[between]).sum(axis=axis)
+            np.add.at(diagonal, (ends[between, None], entries, entries), norms / 2)
         space.sum_shared(diagonal.reshape(-1, size))
         inverse = 1 / diagonal if size == 1 else np.linalg.inv(diagonal)
-        inverse = (inverse + inverse.mT) / 2
-        self._private_inverse = BlockMatrix.diagonal(inverse[:private], width)
-        self._shared_inverse = BlockMatrix.diagonal(inverse[private:], width)
-        self._rest = np.zeros((space.free, width))
+        self._inverse = BlockMatrix.diagonal(rows, size, width)
+        self._inverse.blocks[:] = (inverse + inverse.mT) / 2
+        self._rest = np.zeros((space.free, width) if width > 1 else space.free)
 
     def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from a zero guess, into `x`."""
         x[self._space.private :] = 0
-        self._rest.reshape(b.shape)[:] = b
+        self._rest[:] = b
         self._sweep(b, x, sweeps)
 
     def improve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from the guess in `x`."""
-        self._rest.reshape(b.shape)[:] = b
-        self._matrix.multiply_add(-1.0, x, self._rest, self._upper)
+        self._rest[:] = b
+        self._upper.multiply_add(-1.0, x, self._rest, self._private)
         self._sweep(b, x, sweeps)
 
     def residual(self, b: Floats, x: Floats) -> Floats:
         """b − Ax for the `x` that the last sweep left. The next call overwrites it."""
-        self._matrix.multiply_add(-1.0, x, self._rest, self._lower_and_diagonal)
+        self._lower.multiply_add(-1.0, x, self._rest, self._private)
+        self._diagonal.multiply_add(-1.0, x, self._rest, self._private)
         self._shared_residual(b, x)
-        return self._rest.reshape(b.shape)
+        return self._rest
 
     def _shared_residual(self, b: Floats, x: Floats) -> Floats:
-        residual = self._rest.reshape(b.shape)[self._space.private :]
-        residual[:] = b[self._space.private :]
-        self._matrix.multiply_add(-1.0, x, residual, self._shared_rows)
-        return residual
+        shared = slice(self._space.private, None)
+        self._rest[shared] = b[shared]
+        for part in self._parts.values():
+            part.multiply_add(-1.0, x, self._rest[shared], self._shared)
+        return self._rest[shared]
 
     def _sweep(self, b: Floats, x: Floats, sweeps: int) -> None:
-        matrix, space, inverse = self._matrix, self._space, self._private_inverse
-        arrays = matrix.columns, matrix.stored, inverse.stored, b, self._rest, x
+        space, arrays = self._space, (self._inverse.stored, b, self._rest, x)
         for _ in range(sweeps):
-            matrix.kernels.call("sweep", inverse.rows, 1, *self._lower, *arrays)
+            self._lower.call("sweep", 1, *arrays, rows=self._private)
             if space.comm.size > 1:
-                residual = self._shared_residual(b, x)
-                space.sum_shared(residual, start=space.private)
-                self._shared_inverse.multiply_add(1.0, residual, x[space.private :])
-            matrix.kernels.call("sweep", inverse.rows, -1, *self._upper, *arrays)
+                space.sum_shared(self._shared_residual(b, x), start=space.private)
+                self._inverse.multiply_add(1.0, self._rest, x[space.private :], self._shared)
+            self._upper.call("sweep", -1, *arrays, rows=self._private)
 
 
-def _pattern(cell_blocks: Indices, rows: int) -> tuple[Indices, Indices]:
-    """The sorted pairs of blocks below `rows` that share a cell."""
-    row, column = cell_blocks[:, :, None], cell_blocks[:, None, :]
-    pairs = ((row.astype(np.int64) << 32) | column)[(row < rows) & (column < rows)]
-    pairs.sort()
-    pairs = pairs[np.diff(pairs, prepend=-1) != 0]
+def _neighbours(cell_blocks: Indices, rows: int) -> tuple[Indices, Indices]:
+    """The sorted pairs low < high < `rows` of blocks that share a cell."""
+    ordered = np.sort(cell_blocks, axis=1)
+    low, high = (ordered.take(ends, axis=1) for ends in np.triu_indices(ordered.shape[1], 1))
+    pairs = np.sort(_pack(low, high)[high < rows])
+    return _unpack(pairs[np.diff(pairs, prepend=-1) != 0])
+
+
+def _pack(first: Indices, second: Indices) -> Indices:
+    """Pairs as single integers, which sort far faster."""
+    return first.astype(np.int64) << 32 | second
+
+
+def _unpack(pairs: Indices) -> tuple[Indices, Indices]:
     return pairs >> 32, pairs & 0xFFFFFFFF

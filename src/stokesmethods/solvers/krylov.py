@@ -1,120 +1,19 @@
-"""PETSc's Krylov methods on the condensed system, stopped by the true residual.
-
-They work on the equilibrated system, whose velocity block has a unit diagonal and whose pressures
-are weighted by the volume around them. Its residual means the same on any mesh, in any units.
-"""
+"""PETSc's Krylov methods on the condensed system, stopped by the true residual."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 from petsc4py import PETSc
 
-from stokesmethods.arrays import Floats
+from stokesmethods import kernels
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.errors import SolveError
-from stokesmethods.stopwatch import Stopwatch
+from stokesmethods.solvers.interface import Outcome, Settings
+from stokesmethods.solvers.vectors import GlobalSystem, Preconditioner
 
-type Preconditioner = Callable[[Floats, Floats], None]
-"""Writes a consistent correction for an additive residual, which it may overwrite."""
-
-ROUND_OFF = 1e-14
-"""A residual this small beside the solution itself cannot be computed any more accurately."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    tolerance: float
-    max_iterations: int
-    multigrid: str
-    stopwatch: Stopwatch
-
-
-@dataclass(frozen=True)
-class Outcome:
-    solution: Floats
-    iterations: int
-    residuals: list[float]
-    """Relative. The last is recomputed from the solution."""
-    metrics: dict[str, object] = field(default_factory=dict)
-
-
-class Equilibrated:
-    """The scaled system, on PETSc vectors that hold every local node.
-
-    A node held by m ranks is weighted by 1/√m, so that inner products count it once.
-    """
-
-    def __init__(self, system: CondensedSystem) -> None:
-        self._system = system
-        volumes = system.partition.geometry.volumes[:, None]
-        diagonal, copies = np.zeros(system.size), np.ones(system.size)
-        blocks, counts = system.split(diagonal), system.split(copies)
-        blocks.ubar.T[:] = system.ubar.assemble(
-            np.abs(np.einsum("cii->ci", system.cells.stiffness))
-        )
-        blocks.p[:] = volumes / blocks.p.shape[1]
-        nodes = system.pbar.cell_nodes
-        blocks.pbar[:] = system.pbar.assemble(
-            np.broadcast_to(volumes / nodes.shape[1], nodes.shape)
-        )
-        system.sum_shared(diagonal)
-        counts.ubar.T[:], counts.pbar[:] = system.ubar.copies, system.pbar.copies
-
-        self._from_local = np.sqrt(diagonal / copies)
-        self._to_local = 1 / self._from_local
-        self._row_scale = self._to_local / copies
-        for scale in (self._from_local, self._to_local, self._row_scale):
-            system.split(scale).ubar[system.ubar.free :] = 0
-        self._x, self._y = np.zeros((2, system.size))
-
-        self.matrix = PETSc.Mat().createPython(((system.size, None),) * 2, self, system.comm)
-        self.rhs = self.matrix.createVecLeft()
-        self._scale_rows(system.rhs.copy(), self.rhs)
-        if system.boundary.enclosed:
-            # Round-off leaves b slightly outside the range, by the constant pressure.
-            constant = self.rhs.duplicate()
-            constant.array[:] = self._from_local
-            system.split(constant.array).ubar[:] = 0
-            constant.normalize()
-            self.rhs.axpy(-self.rhs.dot(constant), constant)
-
-    def _scale_rows(self, additive: Floats, y: PETSc.Vec) -> None:
-        self._system.sum_shared(additive)
-        np.multiply(additive, self._row_scale, out=y.array)
-
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        np.multiply(x.array_r, self._to_local, out=self._x)
-        self._y[:] = 0
-        self._system.apply(self._x, self._y)
-        self._scale_rows(self._y, y)
-
-    def precondition(self, preconditioner: Preconditioner, r: PETSc.Vec, z: PETSc.Vec) -> None:
-        np.multiply(r.array_r, self._from_local, out=self._y)
-        preconditioner(self._y, self._x)
-        np.multiply(self._x, self._from_local, out=z.array)
-
-    def residual(self, x: PETSc.Vec, r: PETSc.Vec) -> float:
-        """Put b − Kx in `r`, and return its norm relative to that of b."""
-        self.matrix.mult(x, r)
-        r.aypx(-1.0, self.rhs)
-        return r.norm() / (self.rhs.norm() or 1.0)
-
-    def at_round_off(self, x: PETSc.Vec, residual: float) -> bool:
-        return residual * self.rhs.norm() <= ROUND_OFF * x.norm()
-
-    def local(self, x: PETSc.Vec) -> Floats:
-        return x.array_r * self._to_local
-
-
-@dataclass
-class _Shell:
-    scaled: Equilibrated
-    preconditioner: Preconditioner
-
-    def apply(self, _: PETSc.PC, r: PETSc.Vec, z: PETSc.Vec) -> None:
-        self.scaled.precondition(self.preconditioner, r, z)
+_Reason = PETSc.KSP.ConvergedReason
+_TIGHTEST_EXCUSED_TOLERANCE = 1e-12
+"""Who asks for more than the default is told that it cannot be had, and not given less."""
 
 
 def iterate(
@@ -122,55 +21,125 @@ def iterate(
     preconditioner: Preconditioner,
     settings: Settings,
     method: str,
-    restart: int = 30,
-    stage_reduction: float = 0.0,
+    restart: int,
+    fallback: Preconditioner | None = None,
 ) -> Outcome:
     """Run `gmres` or `minres` until the true relative residual is within the tolerance.
 
-    The method starts afresh from the true residual if its own estimate proves too hopeful, and
-    whenever it has gained `stage_reduction`.
+    `fallback` takes over from `preconditioner` if twenty iterations gain less than a digit.
+
+    Raises:
+        SolveError: If it does not get there.
     """
     with settings.stopwatch.phase("setup"):
-        scaled = Equilibrated(system)
+        iteration = _Iteration(GlobalSystem(system), preconditioner, fallback, settings)
         solver = PETSc.KSP().create(system.comm)
-        solver.setOperators(scaled.matrix)
+        solver.setOperators(iteration.system.matrix)
         solver.setType(method)
         solver.pc.setType("python")
-        solver.pc.setPythonContext(_Shell(scaled, preconditioner))
+        solver.pc.setPythonContext(iteration)
         if method == "gmres":
             solver.setGMRESRestart(restart)
             solver.setPCSide(PETSc.PC.Side.RIGHT)
         solver.setFromOptions()
+        solver.setConvergenceTest(iteration.test)
+    try:
+        with settings.stopwatch.phase("iteration"):
+            return iteration.run(solver)
+    finally:
+        solver.destroy()
+        iteration.system.matrix.destroy()
 
-    x, r, step, trial, work = (scaled.matrix.createVecRight() for _ in range(5))
-    x.set(0.0)
-    residuals, start = [scaled.residual(x, r)], 1.0
-    reasons = PETSc.KSP.ConvergedReason
 
-    def test(solver: PETSc.KSP, count: int, estimate: float) -> int:
-        if count < len(residuals) - taken:  # Already seen: a start or a restart.
-            return reasons.ITERATING
+class _Iteration:
+    """Runs a Krylov method on the true residual, and again if its own estimate was too hopeful."""
+
+    def __init__(
+        self,
+        system: GlobalSystem,
+        preconditioner: Preconditioner,
+        fallback: Preconditioner | None,
+        settings: Settings,
+    ) -> None:
+        self.system, self._preconditioner, self._settings = system, preconditioner, settings
+        self._fallback = fallback
+        self._x, self._trial, self._work = (system.vector() for _ in range(3))
+        self._residuals: list[float] = []
+        self._earlier_iterations = 0
+        self._first_estimate = 0.0
+
+    def apply(self, _: PETSc.PC, r: PETSc.Vec, z: PETSc.Vec) -> None:
+        """PETSc's call for the preconditioner."""
+        self.system.precondition(self._preconditioner, r, z)
+
+    def test(self, solver: PETSc.KSP, count: int, estimate: float) -> int:
+        """PETSc's call to ask whether to stop."""
+        residuals = self._residuals
+        if count == 0:
+            self._first_estimate = estimate
+        if self._earlier_iterations + count < len(residuals):  # A start or restart: nothing new.
+            return _Reason.ITERATING
         if solver.getNormType() == PETSc.KSP.NormType.UNPRECONDITIONED:
-            residuals.append(estimate / norm)
+            residuals.append(estimate / self.system.rhs_norm)
+            spent = (
+                count > 3 and residuals[-4] * 0.97 < residuals[-1] < 1e-7 * residuals[-1 - count]
+            )
         else:
-            solver.buildSolution(trial).axpy(1.0, x)
-            residuals.append(scaled.residual(trial, work))
-        settings.stopwatch.announce("iteration", len(residuals) - 1, residuals[-1])
+            solver.buildSolution(self._trial).axpy(1.0, self._x)
+            residuals.append(self.system.residual(self._trial, self._work))
+            spent = estimate < 1e-16 * self._first_estimate
+        self._settings.stopwatch.announce("iteration", len(residuals) - 1, residuals[-1])
         if not np.isfinite(residuals[-1]):
-            return reasons.DIVERGED_NANORINF
-        done = residuals[-1] <= max(settings.tolerance, stage_reduction * start)
-        return reasons.CONVERGED_RTOL if done else reasons.ITERATING
+            return _Reason.DIVERGED_NANORINF
+        if residuals[-1] <= self._settings.tolerance:
+            return _Reason.CONVERGED_RTOL
+        if self._fallback and count > 20 and residuals[-1] > residuals[-21] / 10:
+            return _Reason.DIVERGED_DTOL
+        # Either test of `spent` means that round-off has used up this Krylov space.
+        return _Reason.CONVERGED_ITS if spent else _Reason.ITERATING
 
-    solver.setConvergenceTest(test)
-    norm = scaled.rhs.norm()
-    with settings.stopwatch.phase("iteration"):
+    def run(self, solver: PETSc.KSP) -> Outcome:
+        system, settings, residuals = self.system, self._settings, self._residuals
+        r, step, streamed = system.vector(), system.vector(), kernels.bytes_streamed
+        residuals.append(system.residual(self._x, r))
         while not residuals[-1] <= settings.tolerance:
-            start, taken = residuals[-1], len(residuals) - 1
-            solver.setTolerances(max_it=settings.max_iterations - taken)
+            start, self._earlier_iterations = residuals[-1], len(residuals) - 1
+            solver.setTolerances(max_it=settings.max_iterations - self._earlier_iterations)
+            system.make_solvable(r)
             solver.solve(r, step)
-            x.axpy(1.0, step)
-            residuals[-1] = scaled.residual(x, r)
+            self._x.axpy(1.0, step)
+            residuals[-1] = system.residual(self._x, r)
             exhausted = len(residuals) > settings.max_iterations
-            if residuals[-1] > settings.tolerance and (exhausted or not residuals[-1] < start / 2):
-                raise SolveError(f"{residuals[-1]} {solver.getConvergedReason()} {len(residuals)}")
-    return Outcome(scaled.local(x), len(residuals) - 1, residuals)
+            if self._fallback and not exhausted and solver.getConvergedReason() < 0:
+                self._preconditioner, self._fallback = self._fallback, None
+            elif not residuals[-1] <= settings.tolerance and (
+                exhausted or not residuals[-1] < start / 2
+            ):
+                self._fall_short(solver, exhausted)
+                break
+        iterations = len(residuals) - 1
+        streamed = solver.comm.tompi4py().allreduce(kernels.bytes_streamed - streamed)
+        metrics: dict[str, object] = {"bytes_per_iteration": streamed // max(iterations, 1)}
+        return Outcome(system.local(self._x), iterations, residuals, metrics)
+
+    def _fall_short(self, solver: PETSc.KSP, exhausted: bool) -> None:
+        """Fail, unless double precision itself cannot do better."""
+        residual, tolerance = self._residuals[-1], self._settings.tolerance
+        summary = (
+            f"after {len(self._residuals) - 1} iterations the relative residual is {residual:.1e}, "
+            f"above the tolerance {tolerance:g}"
+        )
+        if residual <= self.system.round_off(self._x):
+            if tolerance >= _TIGHTEST_EXCUSED_TOLERANCE:
+                warnings.warn(f"Round-off stopped the solver: {summary}.", stacklevel=1)
+                return
+            cause = "Round-off allows no less; raise `tolerance`."
+        elif exhausted:
+            cause = "Raise `max_iterations`, or use `solver: direct`."
+        else:
+            names = {code: name for name, code in vars(_Reason).items() if name.isupper()}
+            cause = (
+                f"It has stopped making progress (PETSc: {names[solver.getConvergedReason()]}). The "
+                "penalty may be too small for this mesh: use `penalty: safe` or `solver: direct`."
+            )
+        raise SolveError(f"{solver.getType().upper()} did not converge: {summary}. {cause}")

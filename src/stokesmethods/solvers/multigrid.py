@@ -30,8 +30,8 @@ class Cycle:
 
     discontinuous_sweeps: int
     continuous_sweeps: int
-    algebraic_cycles: int
     repeats: int = 1
+    algebraic_sweeps: int = 1
 
 
 def velocity_multigrid(space: FacetSpace, stiffness: Floats, cycle: Cycle) -> BlockSolver:
@@ -45,7 +45,9 @@ def _hierarchy(
     matrices = _galerkin_matrices(space, finest, stiffness)
     d, degree = space.elements.dimension, space.elements.degree
     if space.continuous and degree == 1:
-        return AlgebraicMultigrid(space, matrices, repeats * cycle.algebraic_cycles, "velocity_")
+        return AlgebraicMultigrid(
+            space, matrices, repeats, "velocity_", sweeps=cycle.algebraic_sweeps
+        )
     elements = Elements(d, 1) if space.continuous else space.elements
     coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
     return _Level(

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, replace
 
-
 from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.gauss_seidel import GaussSeidel
-from stokesmethods.solvers.krylov import Outcome, Settings, iterate
+from stokesmethods.solvers.interface import Outcome, Settings
+from stokesmethods.solvers.krylov import iterate
 from stokesmethods.solvers.multigrid import BlockSolver, Cycle, velocity_multigrid
-from stokesmethods.solvers.pressure_blocks import PressureBlocks
+from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
 
 CYCLES = 4
-T = dict(ds=1, cs=1, ps=4)
+T = dict(ds=1, cs=1, ps=4, **{"as": 1})
 
 
 def solve_as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Outcome:
@@ -23,7 +23,7 @@ def solve_as_in_paper(system: CondensedSystem, settings: Settings, method: str) 
             system, settings.multigrid, 1.0 if method == "minres" else -1.0
         )
     outcome = iterate(system, preconditioner, settings, method, restart=30)
-    return replace(outcome, metrics={"multigrid": settings.multigrid})
+    return replace(outcome, metrics=outcome.metrics | {"multigrid": settings.multigrid})
 
 
 @dataclass
@@ -42,12 +42,14 @@ class _BlockGaussSeidel:
     def __init__(self, system: CondensedSystem, multigrid: str, pressure_sign: float) -> None:
         self._system, self._sign = system, pressure_sign
         self._pressure = PressureBlocks(system)
-        on_facets = ((cells, facets) for cells, facets, _ in self._pressure.factorise(0.0))
+        on_facets = (
+            (cells, facets) for cells, facets, _ in self._pressure.factorise(MassWeights())
+        )
         self._velocity: BlockSolver
         self._facet_pressure: BlockSolver
         if multigrid == "auxiliary":
             self._velocity = velocity_multigrid(
-                system.ubar, system.cells.stiffness, Cycle(T["ds"], T["cs"], 1, CYCLES)
+                system.ubar, system.cells.stiffness, Cycle(T["ds"], T["cs"], CYCLES, T["as"])
             )
             self._facet_pressure = _Sweeps(GaussSeidel(system.pbar, on_facets, 1))
         else:

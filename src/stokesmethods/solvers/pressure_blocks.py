@@ -1,6 +1,7 @@
-"""The cell-wise part of inverting S = B A_uu⁻¹ Bᵀ + c·M_p on (p, p̄)."""
+"""The cell-wise part of inverting S = B A_uu⁻¹ Bᵀ, with or without added masses, on (p, p̄)."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.block_matrix import BlockMatrix
 
 
+class MassWeights(NamedTuple):
+    """S gains cell · (p, q) + facet/α · Σ_F |K|/|F| ⟨p̄, q̄⟩_F on each cell K."""
+
+    cell: float = 0.0
+    facet: float = 0.0
+
+
 class PressureBlocks:
     """Holds `cell_inverse` = S_pp⁻¹ and `elimination` = S_pp⁻¹ S_pp̄, once `factorise` has run."""
 
@@ -17,22 +25,23 @@ class PressureBlocks:
         self._system = system
         space, size = system.pbar, system.elements.pressure.size
         count, blocks = space.cell_blocks.shape
-        self.cell_inverse = BlockMatrix.diagonal(np.zeros((count, size, size)))
+        self.cell_inverse = BlockMatrix.diagonal(count, size)
         self.elimination = BlockMatrix(
             np.full(count, blocks), space.cell_blocks, (size, space.block_size)
         )
 
-    def factorise(self, mass_weight: float) -> Iterator[tuple[slice, Floats, Floats]]:
+    def factorise(self, weights: MassWeights) -> Iterator[tuple[slice, Floats, Floats]]:
         """Yield runs of cells with S_p̄p̄, and with the part that eliminating p takes from it."""
-        system = self._system
-        mass, volumes = system.elements.pressure.mass, system.partition.geometry.volumes
-        size = len(mass)
+        system, elements = self._system, self._system.elements
+        size, volumes = elements.pressure.size, system.partition.geometry.volumes
+        masses = np.zeros((len(system.cells.reference_coupling),) * 2)
+        masses[:size, :size] = weights.cell * elements.pressure.mass
+        for nodes in size + system.pbar.side_nodes:
+            masses[np.ix_(nodes, nodes)] += weights.facet / system.alpha * elements.facet.mass
         stored = self.elimination.stored.reshape(*system.pbar.cell_nodes.shape, size)
         for cells in batches(len(volumes), system.cells.reference_coupling.size):
-            s = system.cells.pressure_block(cells)
-            inverse = np.linalg.inv(
-                s[:, :size, :size] + mass_weight * volumes[cells, None, None] * mass
-            )
+            s = system.cells.pressure_block(cells) + volumes[cells, None, None] * masses
+            inverse = np.linalg.inv(s[:, :size, :size])
             inverse = (inverse + inverse.mT) / 2
             elimination = s[:, size:, :size] @ inverse
             self.cell_inverse.blocks[cells], stored[cells] = inverse, elimination

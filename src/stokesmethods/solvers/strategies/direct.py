@@ -8,7 +8,8 @@ from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.errors import SolveError
 from stokesmethods.solvers.algebraic import assemble_matrix, configured_solver, global_numbers
 from stokesmethods.solvers.gauss_seidel import CellMatrices
-from stokesmethods.solvers.krylov import Equilibrated, Outcome, Settings
+from stokesmethods.solvers.interface import Outcome, Settings
+from stokesmethods.solvers.vectors import GlobalSystem
 
 _MUMPS = {
     "ksp_type": "preonly",
@@ -22,24 +23,25 @@ _MOST_REFINEMENTS = 8
 
 def solve(system: CondensedSystem, settings: Settings) -> Outcome:
     with settings.stopwatch.phase("setup"):
-        scaled = Equilibrated(system)
-        factors = _Factors(system)
-    x, r, step = (scaled.matrix.createVecRight() for _ in range(3))
-    x.set(0.0)
+        whole, factors = GlobalSystem(system), _Factors(system)
+    x, r, step = (whole.vector() for _ in range(3))
     with settings.stopwatch.phase("iteration"):
-        residuals = [scaled.residual(x, r)]
+        residuals = [whole.residual(x, r)]
         for _ in range(_MOST_REFINEMENTS):
-            scaled.precondition(factors.solve, r, step)
+            whole.make_solvable(r)
+            whole.precondition(factors.solve, r, step)
             x.axpy(1.0, step)
-            residuals.append(scaled.residual(x, r))
-            if not residuals[-1] < residuals[-2] / 10:
+            residuals.append(whole.residual(x, r))
+            if not residuals[-1] < residuals[-2] / 100:
                 break
-    if not (residuals[-1] <= settings.tolerance or scaled.at_round_off(x, residuals[-1])):
+        converged = residuals[-1] <= settings.tolerance or residuals[-1] <= whole.round_off(x)
+        whole.matrix.destroy()
+    if not converged:
         raise SolveError(
             f"The direct solver reached a relative residual of only {residuals[-1]:.1e}: the "
             "system is singular or nearly so. Use `penalty: safe`, and check the mesh for slivers."
         )
-    return Outcome(scaled.local(x), 0, residuals)
+    return Outcome(whole.local(x), 0, residuals)
 
 
 class _Factors:

@@ -1,33 +1,84 @@
-"""GMRES with a block-triangular preconditioner: one multigrid cycle and a pressure sweep."""
+"""The tuned solver: GMRES, preconditioned by two steps of a block-triangular iteration.
 
-import os, json
+One step solves for the pressures with an approximate Schur complement, and then for the velocity
+with one multigrid cycle. Taking two per GMRES iteration needs about as many steps in all as taking
+one, but halves the Krylov basis and quarters the work of keeping it orthogonal.
+"""
+
+from dataclasses import dataclass
+
 import numpy as np
 
 from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.solvers.krylov import Outcome, Settings, iterate
+from stokesmethods.solvers.gauss_seidel import GaussSeidel
+from stokesmethods.solvers.interface import Outcome, Settings
+from stokesmethods.solvers.krylov import iterate
+from stokesmethods.solvers.lubrication import Lubrication, mobility
 from stokesmethods.solvers.multigrid import Cycle, velocity_multigrid
-from stokesmethods.solvers.schur import PressureSchur
+from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
 
-T = dict(c=0.3, ps=1, ds=1, cs=1, ac=1, rep=1, form="U", stage=0.0, w=1.0)
+
+@dataclass(frozen=True)
+class _Tuning:
+    masses: MassWeights
+    damping: float
+    """Keeps the preconditioned Schur complement's eigenvalues, up to 1 / masses.cell, below 2."""
+
+
+_CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), damping=0.8)
+_DISCONTINUOUS = _Tuning(MassWeights(cell=0.3, facet=0.2), damping=0.45)
+_CYCLE = Cycle(discontinuous_sweeps=1, continuous_sweeps=2)
+_THIN = 0.01
+"""The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
+_LUBRICATION_DAMPING = 0.5
 
 
 def solve(system: CondensedSystem, settings: Settings) -> Outcome:
     with settings.stopwatch.phase("setup"):
-        velocity = velocity_multigrid(
-            system.ubar, system.cells.stiffness, Cycle(T["ds"], T["cs"], T["ac"], T["rep"])
-        )
-        schur = PressureSchur(system, T["c"], T["ps"])
-    free = system.ubar.free
+        steps = _TriangularSteps(system)
+    return iterate(system, steps.two, settings, "gmres", restart=100, fallback=steps.one)
 
-    def precondition(residual: Floats, correction: Floats) -> None:
-        r, z = system.split(residual), system.split(correction)
-        if "L" in T["form"]:
-            velocity.solve(r.ubar[:free], z.ubar[:free])
-            system.apply(correction, residual, -1.0, columns="u", rows="p")
-        schur.solve(r, z)
-        if "U" in T["form"]:
-            system.apply(correction, residual, -1.0, columns="p", rows="u")
-            velocity.solve(r.ubar[:free], z.ubar[:free])
 
-    return iterate(system, precondition, settings, "gmres", 200, T["stage"])
+class _TriangularSteps:
+    """The Schur complement is taken as B A_uu⁻¹ Bᵀ plus mass matrices.
+
+    The first term is exactly what the cell velocity contributes, and the masses stand in for the
+    facet velocity. Eliminating p cell by cell leaves a matrix on p̄ that is conditioned like a mass
+    matrix, so one sweep will do.
+    """
+
+    def __init__(self, system: CondensedSystem) -> None:
+        self._system = system
+        tuning = _CONTINUOUS if system.ubar.continuous else _DISCONTINUOUS
+        self._damping = tuning.damping
+        self._velocity = velocity_multigrid(system.ubar, system.cells.stiffness, _CYCLE)
+        self._cells = PressureBlocks(system)
+        factors = self._cells.factorise(tuning.masses)
+        self._facets = GaussSeidel(system.pbar, ((run, s - taken) for run, s, taken in factors), 1)
+        w = mobility(system, self._velocity)
+        thin = max(system.comm.allgather(w.max(initial=0.0))) < _THIN
+        self._lubrication = Lubrication(system, w) if thin else None
+        self._rest, self._second = np.zeros((2, system.size))
+
+    def one(self, residual: Floats, correction: Floats) -> None:
+        system, cells, free = self._system, self._cells, self._system.ubar.free
+        r, z, rest = map(system.split, (residual, correction, self._rest))
+        np.multiply(r.pbar, -self._damping, out=rest.pbar)
+        cells.elimination.multiply_transpose_add(self._damping, r.p, rest.pbar)
+        self._facets.solve(rest.pbar, z.pbar, sweeps=1)
+        z.p[:] = 0
+        cells.cell_inverse.multiply_add(-self._damping, r.p, z.p)
+        cells.elimination.multiply_add(-1.0, z.pbar, z.p)
+        if self._lubrication:
+            self._lubrication.add_solution(-_LUBRICATION_DAMPING, r, z)
+
+        rest.ubar[:] = r.ubar
+        system.apply(correction, self._rest, -1.0, columns="p", rows="u")
+        self._velocity.solve(rest.ubar[:free], z.ubar[:free])
+
+    def two(self, residual: Floats, correction: Floats) -> None:
+        self.one(residual, correction)
+        self._system.apply(correction, residual, -1.0)
+        self.one(residual, self._second)
+        correction += self._second

@@ -1,7 +1,7 @@
 """GMRES with the paper's preconditioner, as in its Table 5."""
 
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.solvers.krylov import Outcome, Settings
+from stokesmethods.solvers.interface import Outcome, Settings
 from stokesmethods.solvers.paper import solve_as_in_paper
 
 

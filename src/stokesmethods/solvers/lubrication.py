@@ -1,0 +1,63 @@
+"""A coarse pressure correction for long, thin domains.
+
+There a pressure that varies slowly along the domain drives a local Poiseuille flow, u = −w ∇p with
+−Δw = 1, so the Schur complement acts like −∇·(w ∇p) and is far smaller than the mass matrix.
+Without this correction the iteration count grows with the aspect ratio.
+"""
+
+import numpy as np
+
+from stokesmethods.arrays import Floats
+from stokesmethods.discretisation.elements import Elements
+from stokesmethods.discretisation.spaces import FacetSpace
+from stokesmethods.discretisation.system import Blocks, CondensedSystem
+from stokesmethods.solvers.algebraic import AlgebraicMultigrid
+from stokesmethods.solvers.block_matrix import BlockMatrix
+from stokesmethods.solvers.multigrid import BlockSolver, prolongation
+
+
+def mobility(system: CondensedSystem, velocity: BlockSolver) -> Floats:
+    """The mean of w on each cell, as far as one multigrid cycle finds it."""
+    cells, space = system.cells, system.ubar
+    means, volumes = system.elements.velocity.mass.sum(axis=0), cells.geometry.volumes
+    lifted_means = np.einsum("n,cnm->cm", means, cells.lift)
+    loads, w = np.zeros((2, space.size, system.elements.dimension))
+    loads[:, 0] = space.assemble(volumes[:, None] * lifted_means)
+    velocity.solve(loads[: space.free], w[: space.free])
+    from_facets = np.einsum("cm,cm->c", lifted_means, w[space.cell_nodes, 0])
+    return np.abs(from_facets) + volumes * np.abs(
+        np.tensordot(cells.inverse, np.outer(means, means))
+    )
+
+
+class Lubrication:
+    """Solves −∇·(w ∇p) = b in continuous P_1, with p = 0 where a traction is given."""
+
+    def __init__(self, system: CondensedSystem, mobility: Floats) -> None:
+        geometry, d = system.partition.geometry, system.elements.dimension
+        linear = Elements(d, 1)
+        space = FacetSpace(system.partition, linear, True, ~system.boundary.fixed)
+        normals = geometry.area_normals()
+        matrices = normals @ normals.mT / (d**2 * geometry.volumes[:, None, None])
+        if system.boundary.enclosed:  # A small shift takes the constants out of the null space.
+            matrices += 1e-3 * geometry.volumes[:, None, None] * linear.velocity.mass
+        self._solver = AlgebraicMultigrid(
+            space, [(slice(None), mobility[:, None, None] * matrices)], 1, "lubrication_"
+        )
+
+        self._to_facets = prolongation(space, system.pbar, 1)
+        free = space.cell_nodes < space.free
+        self._to_cells = BlockMatrix(
+            free.sum(axis=1), space.cell_nodes[free], (system.elements.pressure.size, 1)
+        )
+        basis = linear.velocity.values(system.elements.pressure.nodes)
+        self._to_cells.blocks[:, :, 0] = basis.T[np.nonzero(free)[1]]
+        self._b, self._x = np.zeros((2, space.free))
+
+    def add_solution(self, factor: float, b: Blocks, x: Blocks) -> None:
+        self._b[:] = 0
+        self._to_cells.multiply_transpose_add(1.0, b.p, self._b)
+        self._to_facets.multiply_transpose_add(1.0, b.pbar, self._b)
+        self._solver.solve(self._b, self._x)
+        self._to_cells.multiply_add(factor, self._x, x.p)
+        self._to_facets.multiply_add(factor, self._x, x.pbar)
