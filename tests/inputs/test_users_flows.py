@@ -75,7 +75,8 @@ def test_fast_converges_on_hard_meshes(tmp_path, method, shape):
     write(tmp_path / "channel.geo", script + GROUPS)
     case = load_case(write(tmp_path / "a.yaml", f"{POISEUILLE}method: {method}\nsolver: fast"))
     metrics = solve(case).metrics
-    assert metrics["velocity_error"] < 1e-7
+    assert metrics["iterations"] <= 60
+    assert metrics["velocity_error"] < 1e-9
     assert metrics["fluxes"]["outlet"] == pytest.approx(2 / 3, rel=1e-8)
 
 
