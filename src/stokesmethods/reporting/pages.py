@@ -25,7 +25,7 @@ _DIFFERENCES = {
     "understates the error. We report the accurate error, and use that rule only to compare.",
     "Multigrid": "The paper uses BoomerAMG inside its preconditioner. Iterations and times depend "
     "on that choice; ours is named under “This run”.",
-    "Times": "They depend on the code and the machine, so only the order of the methods is judged.",
+    "Times": "They depend on the code and the machine, so only their ranking is judged.",
 }
 
 _KEY = (
@@ -48,7 +48,7 @@ def render_pages(rows: Rows, sections: list[Section]) -> dict[str, str]:
     environment.filters |= {
         "text": markdown.escaped,
         "table": markdown.render,
-        "number": notation.general,
+        "number": notation.formatted(".4g"),
         "base64": lambda content: b64encode(content).decode(),
     }
     verdicts = judge_claims(rows) if rows.where(study=tuple(PAPER_STUDIES)) else []
@@ -92,6 +92,7 @@ def _run(solved: Rows) -> dict[str, str]:
     if not solved:
         return {}
     paper_solvers = solved.where(solver=("paper-minres", "paper-gmres"))
+    versions = ", ".join(solved.values("versions")).split(", ")
     facts = {
         "Solves": f"{len(solved)}, the largest with "
         f"{notation.count(max(row['dofs'] for row in solved))} DOFs",
@@ -100,6 +101,6 @@ def _run(solved: Rows) -> dict[str, str]:
         "Most memory in a solve": f"{notation.count(max(r['peak_memory_mb'] for r in solved))} MB",
         "MPI ranks in a solve": ", ".join(map(notation.count, solved.values("ranks"))),
         "Multigrid in the paper's preconditioner": ", ".join(paper_solvers.values("multigrid")),
-        "Versions": "; ".join(solved.values("versions")),
+        "Versions": ", ".join(dict.fromkeys(versions)),
     }
     return {name: fact for name, fact in facts.items() if fact}

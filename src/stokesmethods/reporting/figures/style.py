@@ -9,7 +9,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.rows import Row, Rows
@@ -95,8 +95,9 @@ def logarithmic(axes: Axes, which: str = "xy") -> None:
         getattr(axes, f"set_{name}scale")("log", nonpositive="mask")
         axis = getattr(axes, f"{name}axis")
         axis.set_minor_formatter(NullFormatter())
-        if max(values) < 30 * min(values):
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        if (span := max(values) / min(values)) < 100:
+            steps = (1, 2, 5) if span < 20 else (1, 3)
+            axis.set_major_locator(MaxNLocator(4) if span < 5 else LogLocator(subs=steps))
             axis.set_major_formatter(lambda value, _: notation.formatted(",.8g")(value))
 
 

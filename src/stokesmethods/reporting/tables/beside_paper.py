@@ -8,8 +8,8 @@ from stokesmethods.reporting.rows import Row
 from stokesmethods.reporting.tables.table import Column, measured
 
 PAPER_RULE = (
-    "Our velocity error is integrated here as the paper's was, with a rule of degree 2k + 1, which "
-    "understates it. The first table has the accurate error."
+    "Here our velocity error is integrated with a rule of degree 2k + 1, which understates it and "
+    "matches what the paper prints. The first table has the accurate error."
 )
 
 

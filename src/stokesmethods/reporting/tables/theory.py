@@ -42,7 +42,10 @@ def stability(rows: Rows) -> list[Table]:
                 measured("α used", "penalty", notation.general),
             ],
             by_method(rows),
-            ["Below the critical penalty α, the viscous form aₕ is no longer coercive."],
+            [
+                "The constants are those of bₕ and aₕ in the paper's mesh-dependent norms. Below "
+                "the critical penalty α, aₕ is no longer coercive."
+            ],
         )
     ]
 
