@@ -30,8 +30,8 @@ studies:
     mesh: ../meshes/l_shape.geo
     method: *methods
     degree: [1, 4]
-    refine: [1, 2, 3, 4, 5]  # 96 to 24,576 cells
-    solver: direct
+    refine: [1, 2, 3, 4, 5, 6]  # 96 to 98,304 cells; the slopes settle only on the last
+    solver: auto  # `direct` would need 9 GB on the last
     store_fields: false
 
   table3: &table3

@@ -30,7 +30,9 @@ studies:
 class Project:
     def __init__(self, folder, command=(SCRIPTS / "stokesmethods", "run")):
         self.folder, self.command = folder, command
-        self.environment = dict(os.environ)
+        # Snakemake's Slurm plugin calls scontrol at every start. Without settings, even empty
+        # ones, that would go looking for a cluster.
+        self.environment = os.environ | {"SLURM_CONF": os.devnull}
 
     @classmethod
     def laid_out(cls, parent, config=SMALL):

@@ -25,6 +25,7 @@ stop() {
 chmod 755 "$state"
 mkdir "$state"/{etc,controller,node}
 # Snakemake's plugin drops SLURM_CONF, so the settings must be in their usual place.
+unset SLURM_CONF
 mount --bind "$state/etc" /etc/slurm
 trap stop EXIT
 
