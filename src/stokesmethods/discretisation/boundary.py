@@ -46,14 +46,18 @@ class BoundaryData:
         projected = np.linalg.inv(self._facet.mass) @ moments * self.fixed[:, None, None]
 
         if continuous:
-            nodes = self._shared_node_numbers()
-            self.velocity = self._slowest(self._evaluate(self._facet.nodes, self.fixed), nodes)
+            self._nodes = self._shared_node_numbers()
+            interpolated = self._evaluate(self._facet.nodes, self.fixed)
+            self.velocity = self._slowest(interpolated)
+            self._restore_fluxes(interpolated)
         else:
-            nodes = np.arange(moments[..., 0].size).reshape(len(facets), -1)
+            self._nodes = np.arange(moments[..., 0].size).reshape(len(facets), -1)
             self.velocity = projected
         if self.enclosed:
             self._check_net_flux(projected)
-            self._remove_net_flux(nodes)
+            self._remove_flux(
+                self.fluxes(self.velocity).sum(), np.ones(self._nodes.max() + 1, dtype=bool)
+            )
 
     def fluxes(self, velocity: Floats, facets: Indices | slice = slice(None)) -> Floats:
         """The outward flux of a nodal velocity through each of `facets`."""
@@ -79,13 +83,24 @@ class BoundaryData:
         numbers = np.unique(keys.reshape(-1, keys.shape[-1]), axis=0, return_inverse=True)[1]
         return numbers.reshape(keys.shape[:2])
 
-    def _slowest(self, values: Floats, nodes: Indices) -> Floats:
+    def _slowest(self, values: Floats) -> Floats:
         """Where conditions meet the slowest value wins, so that a no-slip wall never leaks."""
+        nodes = self._nodes.ravel()
         speeds = np.where(self.fixed[:, None], np.linalg.norm(values, axis=-1), np.inf)
-        listed = np.repeat(self._condition, nodes.shape[1])
-        ranking = np.lexsort((listed, speeds.ravel(), nodes.ravel()))
-        winners = ranking[np.unique(nodes.ravel()[ranking], return_index=True)[1]]
-        return values.reshape(nodes.size, -1)[winners][nodes]
+        listed = np.repeat(self._condition, values.shape[1])
+        ranking = np.lexsort((listed, speeds.ravel(), nodes))
+        winners = ranking[np.unique(nodes[ranking], return_index=True)[1]]
+        return values.reshape(len(nodes), -1)[winners][self._nodes]
+
+    def _restore_fluxes(self, intended: Floats) -> None:
+        """Give each condition back, on the nodes it shares with no other, the flux that it lost."""
+        excess = self.fluxes(self.velocity - intended)
+        for number, condition in enumerate(self._flow.conditions):
+            if condition.kind == "velocity":
+                own = np.zeros(self._nodes.max() + 1, dtype=bool)
+                own[self._nodes[condition.facets]] = True
+                own[self._nodes[self.fixed & (self._condition != number)]] = False
+                self._remove_flux(excess[condition.facets].sum(), own)
 
     def _check_net_flux(self, projected: Floats) -> None:
         fluxes = self.fluxes(projected)
@@ -98,8 +113,8 @@ class BoundaryData:
                 f"{c.label}: {fluxes[c.facets].sum():.6g}" for c in self._flow.conditions
             )
             raise InputError(
-                f"The velocity is given on the whole boundary, with a net outward flux of {net:.6g} "
-                f"({shares}), but an incompressible flow has none. "
+                f"The velocity is given on the whole boundary, with a net outward flux of "
+                f"{net:.6g} ({shares}), but an incompressible flow has none. "
                 "Balance inflow and outflow, or give the outlet a traction."
             )
         if abs(net) > 1e-6 * gross:
@@ -109,18 +124,17 @@ class BoundaryData:
                 stacklevel=1,
             )
 
-    def _remove_net_flux(self, nodes: Indices) -> None:
+    def _remove_flux(self, excess: float, adjustable: Mask) -> None:
         """Scale inflow one way and outflow the other, which leaves walls as they are."""
-        net = self.fluxes(self.velocity).sum()
-        speeds = np.linalg.norm(self.velocity, axis=-1)
-        if abs(net) <= 1e-15 * self._areas @ speeds.max(axis=1):
+        speeds = np.linalg.norm(self.velocity, axis=-1) * self._areas[:, None]
+        if abs(excess) <= 1e-15 * speeds.max(axis=1).sum():
             return
         outward = np.einsum("fni,fi->fn", self.velocity, self.area_normals)
         through, along = (
-            np.bincount(nodes.ravel(), flux.ravel())
-            for flux in (outward, speeds * self._areas[:, None])
+            np.bincount(self._nodes.ravel(), flux.ravel()) for flux in (outward, speeds)
         )
-        cosines = np.divide(through, along, out=np.zeros_like(along), where=along > 0)
-        change = cosines[nodes, None] * self.velocity
+        crossing = adjustable & (np.abs(through) > 1e-8 * along)
+        cosines = np.divide(through, along, out=np.zeros_like(along), where=crossing)
+        change = cosines[self._nodes, None] * self.velocity
         if response := self.fluxes(change).sum():
-            self.velocity = self.velocity - net / response * change
+            self.velocity = self.velocity - excess / response * change

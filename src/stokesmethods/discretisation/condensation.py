@@ -11,7 +11,7 @@ is stored: B is the same on every cell, up to the Piola map.
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
+from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.geometry import Geometry, batches
 from stokesmethods.discretisation.methods import Method
@@ -59,6 +59,8 @@ class CondensedCells:
                 ) from None
             self.lift[cells] = -(self.inverse[cells] @ a[:, :n, n:])
             self.stiffness[cells] = a[:, n:, n:] + a[:, n:, :n] @ self.lift[cells]
+        # Constants must be annihilated exactly: a rounding bias common to all cells grows as 1/h².
+        np.einsum("cii->ci", self.stiffness)[:] -= self.stiffness.sum(axis=2)
 
     def velocity_block(self, cells: slice) -> Floats:
         """`stiffness` for all components, one after the other."""

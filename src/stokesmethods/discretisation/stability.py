@@ -6,6 +6,7 @@ The norms are the paper's: |||v|||² = Σ ‖∇v‖² + α/h ‖v − v̄‖²,
 import numpy as np
 from mpi4py import MPI
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from stokesmethods.arrays import Floats, Indices, Mask
@@ -48,8 +49,8 @@ def stability_constants(
     norm = viscous(with_trace.T @ tensors.consistency @ with_trace) + alpha * penalty
     ample = 2 * method.penalty("safe", d, degree)
 
-    masses = sparse.block_diag([elements.pressure.mass, *[d * elements.facet.mass] * (d + 1)])
-    mass = _assemble(pressure, geometry.volumes[:, None, None] * masses.toarray(), pressure)
+    masses = block_diag(elements.pressure.mass, *[d * elements.facet.mass] * (d + 1))
+    mass = _assemble(pressure, geometry.volumes[:, None, None] * masses, pressure)
     couplings = [
         _assemble(
             pressure, np.tensordot(geometry.adjugates[:, :, c], tensors.coupling, (1, 2)), velocity

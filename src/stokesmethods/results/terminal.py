@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TextIO
 
-from stokesmethods.discretisation.methods import METHODS
-
 _MEASURES = {
     "velocity_error": "Velocity error (L2)",
     "pressure_error": "Pressure error (L2)",
@@ -23,7 +21,7 @@ def summary(metrics: Mapping[str, Any]) -> str:
     iterations = f"{metrics['iterations']} iterations, " if metrics["iterations"] else ""
     overview = [
         *([["Problem", metrics["problem"]]] if metrics["problem"] else []),
-        ["Method", f"{METHODS[metrics['method']].label}, degree {metrics['degree']}"],
+        ["Method", f"{metrics['method'].upper()}, degree {metrics['degree']}"],
         ["Viscosity", f"{metrics['viscosity']:g}"],
         ["Size", f"{metrics['cells']:,} cells, {metrics['dofs']:,} DOFs"],
         ["Solver", f"{metrics['solver']}, {iterations}residual {metrics['residual']:.1e}"],

@@ -139,7 +139,7 @@ class _Iteration:
         else:
             names = {code: name for name, code in vars(_Reason).items() if name.isupper()}
             cause = (
-                f"It has stopped making progress (PETSc: {names[solver.getConvergedReason()]}). The "
-                "penalty may be too small for this mesh: use `penalty: safe` or `solver: direct`."
+                f"It has stopped making progress (PETSc: {names[solver.getConvergedReason()]}). "
+                "The penalty may be too small here: use `penalty: safe` or `solver: direct`."
             )
         raise SolveError(f"{solver.getType().upper()} did not converge: {summary}. {cause}")

@@ -26,45 +26,40 @@ class BlockSolver(Protocol):
 
 @dataclass(frozen=True)
 class Cycle:
-    """How much work a cycle does on each kind of level."""
+    """The symmetric sweeps before and after the coarse correction, on each kind of level."""
 
-    discontinuous_sweeps: int
-    continuous_sweeps: int
-    repeats: int = 1
+    discontinuous_sweeps: int = 1
+    continuous_sweeps: int = 1
     algebraic_sweeps: int = 1
 
 
-def velocity_multigrid(space: FacetSpace, stiffness: Floats, cycle: Cycle) -> BlockSolver:
-    """Multigrid for the matrix with cell matrices `stiffness`."""
-    return _hierarchy(space, space, stiffness, cycle, cycle.repeats)
+def velocity_multigrid(finest: FacetSpace, stiffness: Floats, cycle: Cycle) -> BlockSolver:
+    """One V-cycle for the matrix with cell matrices `stiffness`."""
+    d = finest.elements.dimension
 
-
-def _hierarchy(
-    space: FacetSpace, finest: FacetSpace, stiffness: Floats, cycle: Cycle, repeats: int
-) -> BlockSolver:
-    matrices = _galerkin_matrices(space, finest, stiffness)
-    d, degree = space.elements.dimension, space.elements.degree
-    if space.continuous and degree == 1:
-        return AlgebraicMultigrid(
-            space, matrices, repeats, "velocity_", sweeps=cycle.algebraic_sweeps
+    def level(space: FacetSpace) -> BlockSolver:
+        matrices = _galerkin_matrices(space, finest, stiffness)
+        if space.continuous and space.elements.degree == 1:
+            return AlgebraicMultigrid(
+                space, matrices, 1, "velocity_", sweeps=cycle.algebraic_sweeps
+            )
+        elements = Elements(d, 1) if space.continuous else space.elements
+        coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
+        return _Level(
+            GaussSeidel(space, matrices, d),
+            cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps,
+            prolongation(coarse, space, d),
+            level(coarse),
+            np.zeros((2, coarse.free, d)),
         )
-    elements = Elements(d, 1) if space.continuous else space.elements
-    coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
-    return _Level(
-        GaussSeidel(space, matrices, d),
-        cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps,
-        repeats,
-        prolongation(coarse, space, d),
-        _hierarchy(coarse, finest, stiffness, cycle, 1),
-        np.zeros((2, coarse.free, d)),
-    )
+
+    return level(finest)
 
 
 @dataclass
 class _Level:
     smoother: GaussSeidel
     sweeps: int
-    repeats: int
     prolongation: BlockMatrix
     coarse_solver: BlockSolver
     coarse_vectors: Floats
@@ -72,12 +67,11 @@ class _Level:
     def solve(self, b: Floats, x: Floats) -> None:
         coarse_b, coarse_x = self.coarse_vectors
         self.smoother.solve(b, x, self.sweeps)
-        for remaining in reversed(range(self.repeats)):
-            coarse_b[:] = 0
-            self.prolongation.multiply_transpose_add(1.0, self.smoother.residual(b, x), coarse_b)
-            self.coarse_solver.solve(coarse_b, coarse_x)
-            self.prolongation.multiply_add(1.0, coarse_x, x)
-            self.smoother.improve(b, x, 2 * self.sweeps if remaining else self.sweeps)
+        coarse_b[:] = 0
+        self.prolongation.multiply_transpose_add(1.0, self.smoother.residual(b, x), coarse_b)
+        self.coarse_solver.solve(coarse_b, coarse_x)
+        self.prolongation.multiply_add(1.0, coarse_x, x)
+        self.smoother.improve(b, x, self.sweeps)
 
 
 def _interpolation(coarse: FacetSpace, fine: FacetSpace) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
+from stokesmethods.solvers.chebyshev import ChebyshevCycles
 from stokesmethods.solvers.gauss_seidel import GaussSeidel
 from stokesmethods.solvers.interface import Outcome, Settings
 from stokesmethods.solvers.krylov import iterate
@@ -12,16 +13,17 @@ from stokesmethods.solvers.multigrid import BlockSolver, Cycle, velocity_multigr
 from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
 
 CYCLES = 4
-T = dict(ds=1, cs=1, ps=4, **{"as": 1})
+# MINRES slows down as soon as the velocity block is inexact; GMRES is fastest with light cycles.
+_CYCLE = {
+    "minres": Cycle(discontinuous_sweeps=2, continuous_sweeps=4, algebraic_sweeps=3),
+    "gmres": Cycle(),
+}
 
 
 def solve_as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Outcome:
     """Run `minres`, or `gmres` restarted every 30 iterations."""
     with settings.stopwatch.phase("setup"):
-        # As printed, D is negative on the pressures, which MINRES cannot take.
-        preconditioner = _BlockGaussSeidel(
-            system, settings.multigrid, 1.0 if method == "minres" else -1.0
-        )
+        preconditioner = _BlockGaussSeidel(system, settings.multigrid, method)
     outcome = iterate(system, preconditioner, settings, method, restart=30)
     return replace(outcome, metrics=outcome.metrics | {"multigrid": settings.multigrid})
 
@@ -33,14 +35,16 @@ class _Sweeps:
     smoother: GaussSeidel
 
     def solve(self, b: Floats, x: Floats) -> None:
-        self.smoother.solve(b, x, T["ps"])
+        self.smoother.solve(b, x, CYCLES)
 
 
 class _BlockGaussSeidel:
     """On the blocks (ū, p, p̄). That of p is block diagonal, and is inverted exactly."""
 
-    def __init__(self, system: CondensedSystem, multigrid: str, pressure_sign: float) -> None:
-        self._system, self._sign = system, pressure_sign
+    def __init__(self, system: CondensedSystem, multigrid: str, method: str) -> None:
+        self._system = system
+        # As printed, D is negative on the pressures, which MINRES cannot take.
+        self._sign = 1.0 if method == "minres" else -1.0
         self._pressure = PressureBlocks(system)
         on_facets = (
             (cells, facets) for cells, facets, _ in self._pressure.factorise(MassWeights())
@@ -48,9 +52,8 @@ class _BlockGaussSeidel:
         self._velocity: BlockSolver
         self._facet_pressure: BlockSolver
         if multigrid == "auxiliary":
-            self._velocity = velocity_multigrid(
-                system.ubar, system.cells.stiffness, Cycle(T["ds"], T["cs"], CYCLES, T["as"])
-            )
+            cycle = velocity_multigrid(system.ubar, system.cells.stiffness, _CYCLE[method])
+            self._velocity = ChebyshevCycles(system, cycle, CYCLES)
             self._facet_pressure = _Sweeps(GaussSeidel(system.pbar, on_facets, 1))
         else:
             stiffness = [(slice(None), system.cells.stiffness)]

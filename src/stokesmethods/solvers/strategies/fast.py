@@ -51,7 +51,6 @@ class _TriangularSteps:
     def __init__(self, system: CondensedSystem) -> None:
         self._system = system
         tuning = _CONTINUOUS if system.ubar.continuous else _DISCONTINUOUS
-        self._damping = tuning.damping
         self._velocity = velocity_multigrid(system.ubar, system.cells.stiffness, _CYCLE)
         self._cells = PressureBlocks(system)
         factors = self._cells.factorise(tuning.masses)
@@ -59,6 +58,8 @@ class _TriangularSteps:
         w = mobility(system, self._velocity)
         thin = max(system.comm.allgather(w.max(initial=0.0))) < _THIN
         self._lubrication = Lubrication(system, w) if thin else None
+        # The two corrections overlap, and together must still keep the eigenvalues below 2.
+        self._damping = tuning.damping * (0.8 if thin else 1.0)
         self._rest, self._second = np.zeros((2, system.size))
 
     def one(self, residual: Floats, correction: Floats) -> None:

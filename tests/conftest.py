@@ -1,0 +1,2 @@
+# Test modules import DOLFINx and h5py in any order; the stack needs its own.
+import stokesmethods.stack  # noqa: F401

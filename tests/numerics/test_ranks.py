@@ -1,0 +1,102 @@
+"""The command line under MPI."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from small_flows import METHODS, assert_same_fields, box, write_box
+
+from stokesmethods import load_case, read_result, solve
+
+BIN = str(Path(sys.executable).parent)
+LAUNCHER = shutil.which("mpiexec.gforker", path=BIN) or shutil.which("mpiexec")
+CHANNEL = {
+    1: {"velocity": ["y*(1-y)", 0]},
+    2: {"traction": [0, 0]},
+    "default": {"velocity": [0, 0]},
+}
+
+
+def run(folder, ranks, keys, prelude=""):
+    (folder / "case.yaml").write_text(json.dumps(keys, default=str))
+    program = f"import sys\n{prelude}\nfrom stokesmethods.cli import main\nsys.exit(main())"
+    command = [
+        LAUNCHER,
+        "-n",
+        str(ranks),
+        sys.executable,
+        "-c",
+        program,
+        "solve",
+        "case.yaml",
+        "-o",
+        "out.h5",
+    ]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+
+
+def assert_agrees_with_serial(folder, ranks, keys):
+    process = run(folder, ranks, keys)
+    assert process.returncode == 0, process.stderr
+    parallel, serial = read_result(folder / "out.h5"), solve(load_case(folder / "case.yaml"))
+    assert parallel.metrics["ranks"] == ranks
+    assert_same_fields(parallel, serial, 1e-8)
+    for name in ("velocity_error", "pressure_error", "energy_error", "normal_jump"):
+        assert parallel.metrics[name] == pytest.approx(serial.metrics[name], rel=1e-7, abs=1e-8)
+    for name, force in serial.metrics["forces"].items():
+        assert parallel.metrics["forces"][name] == pytest.approx(force, rel=1e-7, abs=1e-7)
+    return parallel.metrics["iterations"], serial.metrics["iterations"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("problem", "solver"), [("kovasznay", "direct"), ("manufactured_3d", "fast")]
+)
+def test_two_ranks_agree_with_one(tmp_path, method, problem, solver):
+    parallel, serial = assert_agrees_with_serial(
+        tmp_path, 2, {"problem": problem, "method": method, "solver": solver}
+    )
+    assert parallel == pytest.approx(serial, rel=0.2)
+
+
+@pytest.mark.parametrize("solver", ["fast", "paper-minres"])
+def test_two_ranks_agree_in_an_open_channel(tmp_path, solver):
+    mesh = write_box(tmp_path / "box.msh", *box(12, 2))
+    assert_agrees_with_serial(
+        tmp_path,
+        2,
+        {"mesh": mesh, "force": [0, "x"], "boundaries": CHANNEL, "degree": 3, "solver": solver},
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "solver"), [("edg-hdg", "direct"), ("edg", "direct"), ("hdg", "fast")]
+)
+def test_two_cells_on_four_ranks(tmp_path, method, solver):
+    mesh = write_box(tmp_path / "box.msh", *box(1, 1))
+    exact = {"velocity": ["sin(y)", "exp(x)"], "pressure": "x^2"}
+    assert_agrees_with_serial(
+        tmp_path, 4, {"mesh": mesh, "exact": exact, "method": method, "solver": solver}
+    )
+
+
+def test_bad_data_on_one_rank_ends_all_with_one_message(tmp_path):
+    mesh = write_box(tmp_path / "box.msh", *box(12, 2))
+    process = run(tmp_path, 2, {"mesh": mesh, "force": ["sqrt(5.5 - x)", 0], "boundaries": CHANNEL})
+    assert process.returncode == 2
+    assert process.stderr.count("error") == 1
+    assert not (tmp_path / "out.h5").exists()
+
+
+def test_a_crash_on_one_rank_ends_all(tmp_path):
+    prelude = (
+        "from stokesmethods import driver\n"
+        "if driver.world().rank == 1: driver.CondensedSystem.apply = lambda *_, **__: 1 / 0"
+    )
+    process = run(tmp_path, 2, {"problem": "cavity_2d"}, prelude)
+    assert process.returncode == 1
+    assert process.stderr.count("ZeroDivisionError") == 1
+    assert "Traceback" not in process.stderr

@@ -1,0 +1,120 @@
+import pytest
+from petsc4py import PETSc
+from small_flows import METHODS, assert_same_fields, box, metrics, write_box
+
+from stokesmethods import Case, InputError, SolveError, solve
+from stokesmethods.solvers.strategies import fast
+
+ITERATIVE = ("fast", "paper-minres", "paper-gmres")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("divisions", [(6, 5), (3, 2, 2)])
+@pytest.mark.parametrize("outlet", ["velocity", "traction"])
+def test_all_solvers_agree(tmp_path, method, divisions, outlet):
+    rest = [0] * (len(divisions) - 1)
+    keys = {
+        "mesh": write_box(tmp_path / "box.msh", *box(*divisions)),
+        "method": method,
+        "force": ["sin(3*y)", *rest],
+        "boundaries": {
+            1: {"velocity": [*rest, "y*(1-y)"]},
+            2: {outlet: [0, *rest]},
+            "default": {"velocity": [0, *rest]},
+        },
+    }
+    direct = solve(Case(**keys, solver="direct"))
+    for solver in ITERATIVE:
+        result = solve(Case(**keys, solver=solver))
+        assert result.metrics["residual"] == result.residual_history[-1] <= 1e-12
+        assert len(result.residual_history) == result.metrics["iterations"] + 1
+        assert_same_fields(result, direct, 1e-8)
+
+
+@pytest.mark.parametrize("multigrid", ["gamg", "boomeramg"])
+def test_other_multigrids_are_used_and_recorded_or_refused(multigrid):
+    keys = {"problem": "cavity_2d", "refine": 1, "solver": "paper-gmres"}
+    if multigrid == "boomeramg" and not PETSc.Sys.hasExternalPackage("hypre"):
+        with pytest.raises(InputError, match="hypre"):
+            solve(Case(**keys, multigrid=multigrid))
+        return
+    ours, other = solve(Case(**keys)), solve(Case(**keys, multigrid=multigrid))
+    assert (ours.metrics["multigrid"], other.metrics["multigrid"]) == ("auxiliary", multigrid)
+    assert ours.residual_history[5] != other.residual_history[5]
+    assert_same_fields(ours, other, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("problem", "refine", "degree", "published"),
+    [
+        ("cavity_2d", 0, 1, (204, 177, 193)),
+        ("cavity_2d", 1, 2, (166, 131, 131)),
+        ("cavity_3d", 0, 1, (258, 169, 190)),
+        ("cavity_3d", 0, 2, (227, 136, 151)),
+    ],
+)
+def test_minres_is_near_the_papers_counts(problem, refine, degree, published):
+    for method, count in zip(METHODS, published, strict=True):
+        found = metrics(
+            problem=problem, refine=refine, degree=degree, method=method, solver="paper-minres"
+        )
+        assert found["iterations"] <= 1.4 * count, method
+
+
+@pytest.mark.parametrize(("method", "limit"), [("hdg", 60), ("edg", 45), ("edg-hdg", 45)])
+def test_fast_counts_are_low_at_any_viscosity(method, limit):
+    counts = [
+        metrics(problem="manufactured_3d", method=method, solver="fast", viscosity=viscosity)[
+            "iterations"
+        ]
+        for viscosity in (1e-6, 1, 1e3)
+    ]
+    assert max(counts) <= min(limit, 1.2 * min(counts))
+
+
+def test_fast_does_not_slow_down_in_a_long_channel(tmp_path):
+    walls = {
+        1: {"velocity": ["y*(1-y)", 0]},
+        2: {"traction": [0, 0]},
+        "default": {"velocity": [0, 0]},
+    }
+    short, long = (
+        metrics(
+            mesh=write_box(tmp_path / "box.msh", *box(cells, 3)), boundaries=walls, solver="fast"
+        )
+        for cells in (6, 300)
+    )
+    assert long["iterations"] <= 1.5 * short["iterations"]
+    assert long["forces"]["1"][0] == pytest.approx(-200, rel=1e-2)
+
+
+def test_fast_falls_back_on_single_steps_if_double_ones_diverge(monkeypatch):
+    direct = solve(Case(problem="cavity_2d", solver="direct"))
+    monkeypatch.setattr(fast, "_CONTINUOUS", fast._Tuning(fast._CONTINUOUS.masses, damping=5.0))
+    assert_same_fields(
+        solve(Case(problem="cavity_2d", solver="fast", max_iterations=150)), direct, 1e-8
+    )
+
+
+@pytest.mark.parametrize("solver", ITERATIVE)
+def test_too_few_iterations_fail_with_the_reason(solver):
+    with pytest.raises(SolveError, match=r"after 3 iterations .* Raise `max_iterations`"):
+        metrics(problem="cavity_2d", solver=solver, max_iterations=3)
+
+
+@pytest.mark.parametrize("solver", ITERATIVE)
+def test_a_tolerance_below_round_off_fails_with_the_reason(solver):
+    with pytest.raises(SolveError, match="Round-off allows no less"):
+        metrics(problem="cavity_2d", solver=solver, tolerance=1e-25)
+
+
+@pytest.mark.parametrize("solver", ["direct", *ITERATIVE])
+def test_fluid_at_rest_stays_at_rest(tmp_path, solver):
+    mesh = write_box(tmp_path / "box.msh", *box(3, 3))
+    found = metrics(mesh=mesh, boundaries={"default": {"velocity": [0, 0]}}, solver=solver)
+    assert found["velocity_norm"] == found["residual"] == 0
+
+
+def test_auto_picks_by_size():
+    assert metrics(problem="cavity_2d")["solver"] == "direct"
+    assert metrics(problem="cavity_3d", refine=1)["solver"] == "fast"
