@@ -5,6 +5,7 @@ summary also has the sections that earlier runs completed.
 """
 
 import argparse
+import signal
 import sys
 from contextlib import suppress
 from importlib.util import find_spec
@@ -93,11 +94,13 @@ def _parse_arguments() -> argparse.Namespace:
         parser.error(f"no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
     arguments.sections = arguments.sections or list(SECTIONS)
     if "ngsolve" in arguments.sections and not find_spec("ngsolve"):
-        parser.error('NGSolve is missing: `pip install -e ".[benchmarks]"`, or name other sections')
+        parser.error("NGSolve is missing: see benchmarks/README.md, or name other sections")
     return arguments
 
 
 if __name__ == "__main__":
+    # So that the measurement in progress is ended too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         sys.exit(main())
     except KeyboardInterrupt:

@@ -11,17 +11,18 @@ from benchmarks.measurements import Measurements
 from benchmarks.runs import NGSOLVE, TAYLOR_HOOD, Run, Sample
 from stokesmethods.discretisation.methods import METHODS
 
+HAS_MKL = any(metadata.distributions(name="mkl"))
 NGSOLVE_SOLVERS = ("pardiso", "cholesky", "bddc", "block")
 NGSOLVE_CASES = {
-    # NGSolve's fastest solver for each case, by `--all-solvers`.
+    # Each with the fastest solver found for it. `--all-solvers` tries the others too.
     Run(refine=0): "cholesky",
-    Run(refine=1, method="hdg", degree=1): "block",
+    Run(refine=1, method="hdg", degree=1): "pardiso",
     Run(refine=1, method="edg", degree=1): "cholesky",
     Run(refine=1, method="edg-hdg", degree=1): "cholesky",
-    Run(refine=1, method="hdg", degree=2): "block",
+    Run(refine=1, method="hdg", degree=2): "pardiso",
     Run(refine=1, method="edg", degree=2): "pardiso",
     Run(refine=1, method="edg-hdg", degree=2): "pardiso",
-    Run(refine=1, method="hdg", degree=3): "block",
+    Run(refine=1, method="hdg", degree=3): "pardiso",
     Run(refine=1, method="edg", degree=3): "pardiso",
     Run(refine=1, method="edg-hdg", degree=3): "pardiso",
     Run(refine=2): "block",
@@ -70,8 +71,11 @@ def ngsolve(measurements: Measurements) -> Findings:
     caption = (
         "The same discretisation, meshes and boundary data, condensed, to a true relative residual "
         "of 1e-12. NGSolve has two threads and the fastest solver found for each case. Errors are "
-        "the velocity's, in L²; for the cavity its norm is compared."
+        "the velocity's, in L²; for the cavity its norm is compared. `block` is GMRES with a "
+        "block triangular preconditioner built from NGSolve's smoothers."
     )
+    if not HAS_MKL:
+        caption += " **MKL is not installed, so NGSolve went without Pardiso.**"
     return Findings("Against NGSolve", caption, [rows], targets)
 
 
@@ -127,9 +131,8 @@ def time_to_error(samples: list[Sample], goal: float) -> str:
 
 def _ngsolve_solvers(fastest: str) -> tuple[str, ...]:
     """`fastest` first. Without MKL, which is for x86 only, Cholesky stands in for Pardiso."""
-    has_mkl = any(metadata.distributions(name="mkl"))
     solvers = dict.fromkeys((fastest, *NGSOLVE_SOLVERS))
-    return tuple(solver for solver in solvers if solver != "pardiso" or has_mkl)
+    return tuple(solver for solver in solvers if solver != "pardiso" or HAS_MKL)
 
 
 def _fastest(measurements: Measurements, run: Run, solvers: tuple[str, ...]) -> Sample:

@@ -152,14 +152,17 @@ def hard_meshes(measurements: Measurements) -> Findings:
     for case in ("graded_2d", "graded_3d", "channel_2d", "channel_3d"):
         samples = {m.label: measurements.once(Run(case=case, method=n)) for n, m in METHODS.items()}
         counts = {label: sample["iterations"] for label, sample in samples.items()}
-        rows.append({"Case": f"`{case}`", "Cells": samples["EDG"]["cells"]} | counts)
-        residuals += [sample["residual"] for sample in samples.values()]
+        residuals.append(np.max([sample["residual"] for sample in samples.values()]))
+        row = {"Case": f"`{case}`", "Cells": samples["EDG"]["cells"], **counts}
+        rows.append(row | {"Largest residual": residuals[-1]})
     name = "Largest final residual: graded meshes and long channels"
     caption = (
         "Iterations of `fast` at k = 2 with the safe penalty: cavities with cell sizes 1000:1, and "
         "channels 100 times as long as they are wide. The cases are in `benchmarks/cases`."
     )
-    return Findings("Hard meshes", caption, [rows], [Target(name, np.max(residuals), "≤", 1e-12)])
+    return Findings(
+        "Hard meshes", caption, [rows], [Target(name, float(np.max(residuals)), "≤", 1e-12)]
+    )
 
 
 def startup(measurements: Measurements) -> Findings:
@@ -200,7 +203,7 @@ def bandwidth(measurements: Measurements) -> Findings:
         )
     caption = (
         "A STREAM triad (24 bytes an entry) against one iteration of `fast` on `manufactured_3d`, "
-        "EDG–HDG, k = 2, 33,536 cells. An iteration's bytes are counted from the sizes of the "
-        "arrays that it passes over, not read from hardware counters."
+        "EDG–HDG, k = 2, 33,536 cells. An iteration's bytes are the matrix data that its "
+        "kernels read. Vectors are not counted, so the share is a lower bound."
     )
     return Findings("Memory bandwidth", caption, [rows])

@@ -23,13 +23,13 @@ def plot_all(samples: dict[Run, Sample], folder: Path) -> list[str]:
         and sample["status"] == "ok"
     ]
     links = []
-    for name, draw in (("time_against_dofs", _time_against_dofs), ("time_by_phase", _by_phase)):
-        (path := folder / f"{name}.png").unlink(missing_ok=True)
+    for title, draw in (("Time against DOFs", _time_against_dofs), ("Time by phase", _by_phase)):
+        (path := folder / f"{title.lower().replace(' ', '_')}.png").unlink(missing_ok=True)
         if any(sample["solver"] == "fast" for sample in chosen):
             figure = Figure(figsize=(6.4, 4), layout="constrained")
             draw(figure, pd.DataFrame(chosen).sort_values(["dofs", "seconds"]))
             figure.savefig(path, dpi=150)
-            links.append(f"![{name.replace('_', ' ').capitalize()}]({path.name})")
+            links.append(f"![{title}]({path.name})")
     return links
 
 

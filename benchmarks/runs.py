@@ -99,7 +99,9 @@ def execute(run: Run, caps: Caps) -> Sample:
         if status != 0:
             return {"status": "failed", "note": log.read_text().strip().rpartition("\n")[2]}
         sample = {
-            k: v for k, v in json.loads(output.read_text()).items() if not isinstance(v, dict)
+            k: v
+            for k, v in json.loads(output.read_text()).items()
+            if isinstance(v, str | int | float)
         }
         if run.program == OURS:
             timings = read_result(result, fields=False).timings

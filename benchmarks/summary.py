@@ -13,7 +13,7 @@ from benchmarks.measurements import REPEATS, SHORT_SECONDS
 from benchmarks.runs import Run, Sample
 
 DISTURBING_CORES = 0.2
-"""More work than this by other processes spoils a time."""
+"""More work than this by other processes, on the cores that a run needs, spoils a time."""
 
 
 def summary(findings: list[Findings], samples: dict[Run, Sample], figures: list[str]) -> str:
@@ -25,8 +25,12 @@ def summary(findings: list[Findings], samples: dict[Run, Sample], figures: list[
         "to the recovered fields, without meshing, compilation, error norms and output. Compared "
         f"times under {SHORT_SECONDS:g} s are the best of {REPEATS}.",
     ]
-    if disturbed := sum(s["cores_busy_elsewhere"] > DISTURBING_CORES for s in samples.values()):
-        parts.append(f"**Other processes were busy during {disturbed} of {len(samples)} runs.**")
+    spare = max(0, psutil.cpu_count() - Run.cores) + DISTURBING_CORES
+    if disturbed := sum(s["cores_busy_elsewhere"] > spare for s in samples.values()):
+        parts.append(
+            f"**Other processes were busy during {disturbed} of {len(samples)} runs, which spoils "
+            "times and ratios. Repeat with `--fresh` on an idle machine.**"
+        )
     if targets := [target.row() for found in findings for target in found.targets]:
         parts += ["## Targets", table(targets)]
     parts += [*figures, *(found.markdown() for found in findings)]

@@ -19,7 +19,7 @@ def bytes_per_second() -> float:
     for _ in range(10):
         comm.barrier()
         start = time.perf_counter()
-        kernels.call("triad", LENGTH, *arrays)
+        kernels.call("triad", LENGTH, *arrays, streams=arrays.nbytes)
         comm.barrier()
         times.append(time.perf_counter() - start)
     return comm.size * arrays.nbytes / min(times)

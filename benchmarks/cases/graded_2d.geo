@@ -1,4 +1,4 @@
-// The unit square, with cells 1000 times smaller at the origin than at the far corner.
+// The unit square, with cells over 1000 times smaller at the origin than at the far corner.
 SetFactory("OpenCASCADE");
 Rectangle(1) = {0, 0, 0, 1, 1};
 Field[1] = MathEval;
