@@ -140,7 +140,12 @@ def robustness(measurements: Measurements) -> Findings:
     spread = by_viscosity.max(axis=1) / by_viscosity.min(axis=1) - 1
     targets = [
         Target("Change in iterations (%): ν from 1e-6 to 1e3", float(100 * spread.max()), "≤", 20),
-        Target("Change in iterations (%): one rank to two", 100 * abs(by_ranks - 1).max(), "≤", 20),
+        Target(
+            "Change in iterations (%): one rank to two",
+            float(100 * abs(by_ranks - 1).max()),
+            "≤",
+            20,
+        ),
     ]
     caption = "Iterations of `fast` at k = 2, on 11,264 triangles or 4,192 tetrahedra."
     return Findings("Viscosity and ranks", caption, [rows], targets)

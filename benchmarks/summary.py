@@ -25,7 +25,7 @@ def summary(findings: list[Findings], samples: dict[Run, Sample], figures: list[
         "to the recovered fields, without meshing, compilation, error norms and output. Compared "
         f"times under {SHORT_SECONDS:g} s are the best of {REPEATS}.",
     ]
-    spare = max(0, psutil.cpu_count() - Run.cores) + DISTURBING_CORES
+    spare = max(0, (psutil.cpu_count() or 0) - Run.cores) + DISTURBING_CORES
     if disturbed := sum(s["cores_busy_elsewhere"] > spare for s in samples.values()):
         parts.append(
             f"**Other processes were busy during {disturbed} of {len(samples)} runs, which spoils "
