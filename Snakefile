@@ -26,6 +26,8 @@ rule all:
         plan.results(plan.studies),
         [report_files(artefact) for artefact in plan.artefacts.values()],
         rules.build_pages.output,
+    message:
+        "Finishing"
 
 
 onstart:

@@ -31,7 +31,7 @@ studies:
     method: *methods
     degree: [1, 4]
     refine: [1, 2, 3, 4, 5, 6]  # 96 to 98,304 cells; the slopes settle only on the last
-    solver: auto  # `direct` would need 9 GB on the last
+    solver: fast  # `direct` would need 9 GB on the last
     store_fields: false
 
   table3: &table3

@@ -29,7 +29,7 @@ studies:
     method: *methods
     degree: [1, 4]
     refine: [1, 2, 3]  # 96 to 1,536 cells
-    solver: direct
+    solver: fast
     store_fields: false
 
   table3: &table3

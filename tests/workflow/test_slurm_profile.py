@@ -18,6 +18,12 @@ studies:
 """
 
 
+def test_a_dry_run_shows_what_the_cluster_would_be_asked_for(project):
+    project.configure("studies: {large: {problem: cavity_3d, refine: 3}}")
+    assert "tasks=10," in project.run("--dry-run", "--profile=workflow/profiles/slurm")
+    assert "tasks=2," in project.run("--dry-run", "--cores=2")
+
+
 def test_slurm_gives_the_local_numbers(project, reference):
     lacking = [name for name in NEEDED if not shutil.which(name)] + ["root"] * (os.geteuid() != 0)
     if lacking and not os.environ.get("STOKESMETHODS_ALL_TESTS"):

@@ -17,9 +17,10 @@ workflow.register_resource("machine_share", WHOLE_MACHINE)
 
 def site():
     """Snakemake knows its executor only once the rules have been read."""
-    is_cluster = workflow.remote_exec or not workflow.local_exec
-    cores = workflow.resource_settings.cores or 1
-    return Site(plan.settings, is_cluster, cores, MEMORY_MB)
+    limits = workflow.resource_settings
+    # A dry run is always local, so there a limit on jobs stands for a cluster.
+    is_cluster = limits.nodes is not None if workflow.dryrun else not workflow.local_exec
+    return Site(plan.settings, is_cluster or workflow.remote_exec, limits.cores or 1, MEMORY_MB)
 
 
 def requested(resource):

@@ -129,3 +129,5 @@ for name, artefact in plan.artefacts.items():
             input:
                 plan.results(artefact.studies),
                 report_files(artefact),
+            message:
+                f"Finishing {name}"

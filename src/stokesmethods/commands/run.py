@@ -49,8 +49,11 @@ def run(arguments: argparse.Namespace) -> int:
             "there is no Snakefile here; change to a project's folder, "
             "or make one with `stokesmethods init DIR`"
         )
-    says_where = _has(theirs, *_SAY_WHERE_TO_RUN) or "SNAKEMAKE_PROFILE" in os.environ
-    defaults = [*_DEFAULTS] if says_where else ["--cores=all", *_DEFAULTS]
+    defaults = list(_DEFAULTS)
+    if not _has(theirs, *_SAY_WHERE_TO_RUN) and "SNAKEMAKE_PROFILE" not in os.environ:
+        defaults.append("--cores=all")
+    if not _has(theirs, "--dry", "-n"):
+        defaults.append("--quiet=reason")  # A report's reason names every solve.
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *defaults, *theirs])
 
 
