@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import comb
+from typing import NamedTuple
 
 from stokesmethods.discretisation.methods import METHODS
 from stokesmethods.meshing.size import MeshSize
@@ -16,6 +17,32 @@ class Cost:
     """Summed over ranks."""
     seconds: float
     """The whole process."""
+
+
+class _PowerLaw(NamedTuple):
+    at_a_million_dofs: float
+    dof_exponent: float
+    degree_exponent: float
+
+    def at(self, dofs: int, degree: int) -> float:
+        scale = (dofs / 1e6) ** self.dof_exponent * degree**self.degree_exponent
+        return self.at_a_million_dofs * scale
+
+
+# Megabytes and one core's seconds, by solver and dimension. The DOF exponents are those of nested
+# dissection and of multigrid. The rest is fitted to 40 solves of 20,000 to 1,800,000 DOFs with all
+# methods and degrees, which lie within about 30% of it.
+_LAWS = {
+    ("direct", 2): (_PowerLaw(1600, 1.1, 0.37), _PowerLaw(22, 1.25, 0.17)),
+    ("direct", 3): (_PowerLaw(7700, 1.33, 0.73), _PowerLaw(200, 1.7, 0.9)),
+    ("fast", 2): (_PowerLaw(540, 1, 0.15), _PowerLaw(5, 1, 0.14)),
+    ("fast", 3): (_PowerLaw(680, 1, 0.3), _PowerLaw(8, 1, 0.41)),
+}
+_TIMES_SLOWER = {"direct": 1, "fast": 1, "paper-gmres": 5, "paper-minres": 25}
+"""Other iterative solvers take about the memory of `fast`, and a multiple of its time."""
+
+_DIRECT_BELOW = {2: 200_000, 3: 7_000}
+"""Up to here a factorisation costs a few seconds at most, and is accurate to round-off."""
 
 
 def count_dofs(method: str, degree: int, size: MeshSize) -> int:
@@ -36,7 +63,13 @@ def count_dofs(method: str, degree: int, size: MeshSize) -> int:
 
 def estimate_cost(method: str, degree: int, solver: str, size: MeshSize, ranks: int = 1) -> Cost:
     """Resolve `auto`, and predict memory and time."""
-    dofs = count_dofs(method, degree, size)
+    dofs, d = count_dofs(method, degree, size), size.dimension
     if solver == "auto":
-        solver = "direct" if dofs < (200_000 if size.dimension == 2 else 10_000) else "fast"
-    return Cost(dofs, solver, 250 * ranks + 3e-3 * dofs, 3 + 1e-4 * dofs / ranks)
+        solver = "direct" if dofs < _DIRECT_BELOW[d] else "fast"
+    memory, seconds = (
+        law.at(dofs, degree) for law in _LAWS["direct" if solver == "direct" else "fast", d]
+    )
+    # Every rank loads the libraries and holds the mesh.
+    memory += ranks * (150 + 2e-4 * size.cells)
+    seconds *= _TIMES_SLOWER.get(solver, max(_TIMES_SLOWER.values()))
+    return Cost(dofs, solver, memory, 2 + seconds / ranks)

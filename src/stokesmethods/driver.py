@@ -98,14 +98,14 @@ def solve(case: Case, *, comm: MPI.Comm | None = None, progress: Progress | None
         fields = None
         if case.store_fields or case.probes or case.lines:
             fields = _gather_fields(system, solution)
-            metrics |= on_root(comm, lambda: sample(fields, case))
+            metrics |= on_root(comm, lambda: sample(fields, case) if fields else {})
     metrics["peak_memory_mb"] = comm.allreduce(_peak_memory_mb())
     return Result(
         case=case.record(),
         metrics=metrics,
         timings=stopwatch.seconds,
         residual_history=np.array(outcome.residuals),
-        versions=stokesmethods.stack.versions() | {"gmsh": mesh.gmsh_version},
+        versions=stokesmethods.stack.versions() | {"gmsh": str(mesh.gmsh_version)},
         mesh_checksum=mesh.checksum,
         fields=fields if case.store_fields else None,
     )

@@ -44,7 +44,8 @@ def assert_agrees_with_serial(folder, ranks, keys):
     parallel, serial = read_result(folder / "out.h5"), solve(load_case(folder / "case.yaml"))
     assert parallel.metrics["ranks"] == ranks
     assert_same_fields(parallel, serial, 1e-8)
-    for name in ("velocity_error", "pressure_error", "energy_error", "normal_jump"):
+    errors = ("velocity_error", "pressure_error", "energy_error", "normal_jump")
+    for name in (name for name in errors if serial.metrics[name] is not None):
         assert parallel.metrics[name] == pytest.approx(serial.metrics[name], rel=1e-7, abs=1e-8)
     for name, force in serial.metrics["forces"].items():
         assert parallel.metrics["forces"][name] == pytest.approx(force, rel=1e-7, abs=1e-7)
@@ -57,7 +58,7 @@ def assert_agrees_with_serial(folder, ranks, keys):
 )
 def test_two_ranks_agree_with_one(tmp_path, method, problem, solver):
     parallel, serial = assert_agrees_with_serial(
-        tmp_path, 2, {"problem": problem, "method": method, "solver": solver}
+        tmp_path, 2, {"problem": problem, "method": method, "solver": solver, "tolerance": 1e-14}
     )
     assert parallel == pytest.approx(serial, rel=0.2)
 

@@ -124,7 +124,7 @@ class BoundaryData:
                 stacklevel=1,
             )
 
-    def _remove_flux(self, excess: float, adjustable: Mask) -> None:
+    def _remove_flux(self, excess: np.floating, adjustable: Mask) -> None:
         """Scale inflow one way and outflow the other, which leaves walls as they are."""
         speeds = np.linalg.norm(self.velocity, axis=-1) * self._areas[:, None]
         if abs(excess) <= 1e-15 * speeds.max(axis=1).sum():

@@ -48,8 +48,9 @@ void apply(long cells, const double (*inverse)[U * U], const double (*lift)[U * 
 
     if (x_p) {
       vector reference[U] = {0};
-      for (int q = 0; q < P + PBAR; q++) {
-        double pressure = q < P ? x_p[k][q] : x_pbar[pbar_nodes[k][q - P]];
+      /* A constant has no gradient. Removing it first keeps the digits that it would swamp. */
+      for (int q = 1; q < P + PBAR; q++) {
+        double pressure = (q < P ? x_p[k][q] : x_pbar[pbar_nodes[k][q - P]]) - x_p[k][0];
         for (int i = 0; i < U; i++) reference[i] += pressure * coupling[q][i];
       }
       for (int r = 0; r < D; r++) {

@@ -3,6 +3,7 @@
 import basix.ufl
 import dolfinx
 import numpy as np
+import ufl
 from mpi4py import MPI
 
 from stokesmethods.arrays import Indices
@@ -25,7 +26,7 @@ class Partition:
         self.domain = dolfinx.mesh.create_mesh(
             comm,
             np.array_split(mesh.cells, comm.size)[comm.rank],
-            basix.ufl.element("P", SIMPLICES[d], 1, shape=(d,)),
+            ufl.Mesh(basix.ufl.element("P", SIMPLICES[d], 1, shape=(d,))),
             np.array_split(mesh.points, comm.size)[comm.rank],
         )
         self.cells: Indices = np.array(self.domain.topology.original_cell_index)

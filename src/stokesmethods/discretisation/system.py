@@ -27,11 +27,11 @@ from stokesmethods.stopwatch import Stopwatch
 class Blocks(NamedTuple):
     """Views of the three parts of a vector."""
 
-    ubar: Floats
+    ubar: np.ndarray
     """(nodes, d)."""
-    p: Floats
+    p: np.ndarray
     """(cells, nodes)."""
-    pbar: Floats
+    pbar: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class CondensedSystem:
             self.rhs = self._right_hand_side()
             """Additive."""
 
-    def split(self, vector: Floats) -> Blocks:
+    def split(self, vector: np.ndarray) -> Blocks:
         ubar, p, pbar = np.split(vector, self._ends[:2])
         return Blocks(
             ubar.reshape(-1, self.elements.dimension),
@@ -133,7 +133,7 @@ class CondensedSystem:
         p, pbar = blocks.p.copy(), blocks.pbar[self.pbar.cell_nodes]
         u = np.empty_like(self._loads)
         for batch in batches(len(u), cells.reference_coupling.size):
-            gradient = cells.gradient(np.hstack([p[batch], pbar[batch]]), batch)
+            gradient = cells.gradient(np.hstack([p[batch], pbar[batch]]) - p[batch, :1], batch)
             u[batch] = (
                 cells.inverse[batch] @ (self._loads[batch] - gradient)
                 + cells.lift[batch] @ ubar[batch]

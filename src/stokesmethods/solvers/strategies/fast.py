@@ -23,11 +23,11 @@ from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
 class _Tuning:
     masses: MassWeights
     damping: float
-    """Keeps the preconditioned Schur complement's eigenvalues, up to 1 / masses.cell, below 2."""
+    """Two steps need eigenvalues below 2: about damping / masses.cell, more on bad HDG cells."""
 
 
 _CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), damping=0.8)
-_DISCONTINUOUS = _Tuning(MassWeights(cell=0.3, facet=0.2), damping=0.45)
+_DISCONTINUOUS = _Tuning(MassWeights(cell=0.3, facet=0.2), damping=0.36)
 _CYCLE = Cycle(discontinuous_sweeps=1, continuous_sweeps=2)
 _THIN = 0.01
 """The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
