@@ -33,6 +33,9 @@ rule all:
 onstart:
     if not site().is_cluster:
         refuse_oversized(pending_solves())
+        # With its rate limit, Snakemake adds a wake-up per second for each task that has finished,
+        # and after a few hundred spends most of a core on them.
+        workflow.scheduler.job_rate_limiter = None
     if is_only_run:
         recovery.remove_partial_files("output")
 

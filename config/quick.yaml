@@ -56,7 +56,7 @@ studies:
     problem: manufactured_3d
     mesh: ../meshes/cube.geo
     method: *methods
-    degree: [2, 3]
+    degree: 2
     refine: [0, 1]
     solver: paper-gmres
     store_fields: false
