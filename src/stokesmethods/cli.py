@@ -2,16 +2,15 @@
 
 import argparse
 import io
-import os
 import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 
 from stokesmethods import __version__, commands
 from stokesmethods.errors import InputError, SolveError
+from stokesmethods.gforker import adapt_to_gforker
 
 _EPILOG = """\
 `stokesmethods COMMAND --help` describes a command.
@@ -20,7 +19,9 @@ Exit status: 0 on success, 2 for bad input, 1 for any other failure."""
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    _escape_what_cannot_be_shown()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show a user's names.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    adapt_to_gforker()
     arguments = _parser().parse_args(argv)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
@@ -60,15 +61,6 @@ def _parser() -> argparse.ArgumentParser:
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
     return parser
-
-
-def _escape_what_cannot_be_shown() -> None:
-    """Not every terminal can show a user's names, and gforker drops all output after one."""
-    parent = Path(f"/proc/{os.getppid()}/comm")
-    forked = parent.exists() and parent.read_bytes().startswith(b"mpiexec.gforker")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="ascii" if forked else None, errors="backslashreplace")
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from small_flows import METHODS, assert_same_fields, box, write_box
 
@@ -101,3 +102,13 @@ def test_a_crash_on_one_rank_ends_all(tmp_path):
     assert process.returncode == 1
     assert process.stderr.count("ZeroDivisionError") == 1
     assert "Traceback" not in process.stderr
+    ranks = [p for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == str(tmp_path)]
+    psutil.wait_procs(ranks, timeout=10)
+    assert not [p for p in ranks if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+
+
+def test_messages_that_are_not_ascii_survive_the_launcher(tmp_path):
+    mesh = write_box(tmp_path / "box.msh", *box(2, 2))
+    process = run(tmp_path, 2, {"mesh": mesh, "boundaries": {"entrée-nord": {"velocity": [0, 0]}}})
+    assert process.returncode == 2
+    assert "e-nord" in process.stderr

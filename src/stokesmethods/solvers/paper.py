@@ -13,11 +13,12 @@ from stokesmethods.solvers.multigrid import BlockSolver, Cycle, velocity_multigr
 from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
 
 CYCLES = 4
-# MINRES slows down as soon as the velocity block is inexact; GMRES is fastest with light cycles.
+# MINRES slows down as soon as a block is inexact; GMRES is fastest with light cycles.
 _CYCLE = {
-    "minres": Cycle(discontinuous_sweeps=2, continuous_sweeps=4, algebraic_sweeps=3),
+    "minres": Cycle(discontinuous_sweeps=4, continuous_sweeps=8, algebraic_sweeps=4),
     "gmres": Cycle(),
 }
+_PRESSURE_SWEEPS = {"minres": 2, "gmres": 1}
 
 
 def solve_as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Outcome:
@@ -33,9 +34,10 @@ class _Sweeps:
     """Stands in for multigrid on p̄, whose block is like a mass matrix and needs no coarse level."""
 
     smoother: GaussSeidel
+    sweeps: int
 
     def solve(self, b: Floats, x: Floats) -> None:
-        self.smoother.solve(b, x, CYCLES)
+        self.smoother.solve(b, x, self.sweeps)
 
 
 class _BlockGaussSeidel:
@@ -54,7 +56,9 @@ class _BlockGaussSeidel:
         if multigrid == "auxiliary":
             cycle = velocity_multigrid(system.ubar, system.cells.stiffness, _CYCLE[method])
             self._velocity = ChebyshevCycles(system, cycle, CYCLES)
-            self._facet_pressure = _Sweeps(GaussSeidel(system.pbar, on_facets, 1))
+            self._facet_pressure = _Sweeps(
+                GaussSeidel(system.pbar, on_facets, 1), CYCLES * _PRESSURE_SWEEPS[method]
+            )
         else:
             stiffness = [(slice(None), system.cells.stiffness)]
             self._velocity = AlgebraicMultigrid(
