@@ -27,4 +27,5 @@ dependencies:
   - setuptools>=77
   - snakemake-minimal>=9.27,<10
   - snakemake-executor-plugin-slurm>=2.8,<3
+  - threadpoolctl>=3.5
   - pip

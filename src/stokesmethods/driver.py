@@ -10,6 +10,7 @@ import stokesmethods.stack
 # isort: split
 import numpy as np
 from mpi4py import MPI
+from threadpoolctl import threadpool_limits
 
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.resolve import resolve_flow
@@ -47,7 +48,12 @@ def solve(case: Case, *, comm: MPI.Comm | None = None, progress: Progress | None
         InputError: The case or its mesh cannot be used.
         SolveError: The solver did not converge.
     """
-    comm = comm or world()
+    # The work is spread over ranks, and BLAS threads on such small matrices only get in the way.
+    with threadpool_limits(1):
+        return _solve(case, comm or world(), progress)
+
+
+def _solve(case: Case, comm: MPI.Comm, progress: Progress | None) -> Result:
     stopwatch = Stopwatch(comm, progress)
     require_package(case.multigrid)
     local_ranks = comm.allgather(MPI.Get_processor_name()).count(MPI.Get_processor_name())

@@ -13,7 +13,7 @@ from stokesmethods import __version__
 _BATCH_JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID", "FLUX_JOB_ID")
 _REMOTE_LAUNCH_VARIABLE = "MPIR_CVAR_CH3_INTERFACE_HOSTNAME"
 
-# The work is spread over ranks; BLAS threads on top of them would only compete.
+# Solves use one BLAS thread per rank, so none need be started.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
