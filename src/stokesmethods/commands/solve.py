@@ -16,6 +16,7 @@ For several ranks: mpiexec -n 2 stokesmethods solve CASE.yaml -o OUT.h5
 
 import argparse
 import atexit
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -56,9 +57,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _solve(arguments: argparse.Namespace) -> str | None:
     """Solve and save, and give rank 0 the text to print."""
-    from stokesmethods import driver, parallel
-    from stokesmethods.results.result import to_json
-    from stokesmethods.results.terminal import Progress, summary
+    with _kept_from_the_collector():
+        from stokesmethods import driver, parallel
+        from stokesmethods.results.result import to_json
+        from stokesmethods.results.terminal import Progress, summary
 
     comm, output = parallel.world(), arguments.output
     if arguments.ranks not in (None, comm.size):
@@ -105,3 +107,14 @@ def _standard_output_diverted() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(original, 1)
         os.close(original)
+
+
+@contextmanager
+def _kept_from_the_collector() -> Iterator[None]:
+    """Imported objects live for good. Searching them for garbage is an eighth of a small solve."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
