@@ -71,8 +71,8 @@ class Elements:
 
 def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
     """Points on the reference simplex, and weights that sum to one."""
-    points, weights = basix.make_quadrature(SIMPLICES[dimension], degree)
-    return np.asarray(points), weights / np.sum(weights)
+    points, weights = map(np.asarray, basix.make_quadrature(SIMPLICES[dimension], degree))
+    return points, weights / weights.sum()
 
 
 def barycentric(points: Floats) -> Floats:

@@ -25,7 +25,7 @@ class Partition:
         d = mesh.dimension
         self.domain = dolfinx.mesh.create_mesh(
             comm,
-            np.array_split(mesh.cells, comm.size)[comm.rank],
+            np.array_split(mesh.cells, comm.size)[comm.rank].astype(np.int64),
             ufl.Mesh(basix.ufl.element("P", SIMPLICES[d], 1, shape=(d,))),
             np.array_split(mesh.points, comm.size)[comm.rank],
         )
