@@ -22,6 +22,9 @@ _FLAGS = (
     "-O3 -ffp-contract=fast -fassociative-math -fno-signed-zeros -fno-trapping-math -shared -fPIC"
 )
 
+# Several times as fast as `array.ctypes`, and it refuses an array that is not contiguous.
+_address_of = (ctypes.c_char * 0).from_buffer
+
 bytes_streamed = 0
 """The matrix data that the kernels have read so far, to compare with the memory's bandwidth."""
 
@@ -38,14 +41,12 @@ class Kernels:
         """Run `function`, which reads `streams` bytes of matrix data."""
         global bytes_streamed
         bytes_streamed += streams
-        self._library[function](*map(_c_value, arguments))
+        getattr(self._library, function)(*map(_c_value, arguments))
 
 
 def _c_value(argument: np.ndarray | int | float | None) -> object:
     if isinstance(argument, np.ndarray):
-        if not argument.flags.c_contiguous:
-            raise ValueError("Kernels take contiguous arrays.")
-        return ctypes.c_void_p(argument.ctypes.data)
+        return _address_of(argument)
     if argument is None:
         return None
     return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_long(argument)

@@ -13,6 +13,7 @@ from stokesmethods.discretisation.elements import Elements, barycentric, quadrat
 from stokesmethods.discretisation.geometry import Geometry, mapped_points
 from stokesmethods.errors import InputError
 from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.meshing.topology import rank_rows
 
 TOLERATED_NET_FLUX = 1e-3
 """Relative to the gross flux. It allows for curved inlets and outlets drawn as polygons."""
@@ -80,8 +81,7 @@ class BoundaryData:
         """Identify a node by the vertices that it lies between, and its weight on each."""
         weights = np.rint(barycentric(self._facet.nodes) * 1000).astype(np.int64)
         keys = np.sort(np.where(weights > 0, 1024 * self._vertices[:, None] + weights, 0))
-        numbers = np.unique(keys.reshape(-1, keys.shape[-1]), axis=0, return_inverse=True)[1]
-        return numbers.reshape(keys.shape[:2])
+        return rank_rows(keys.reshape(-1, keys.shape[-1])).reshape(keys.shape[:2])
 
     def _slowest(self, values: Floats) -> Floats:
         """Where conditions meet the slowest value wins, so that a no-slip wall never leaks."""

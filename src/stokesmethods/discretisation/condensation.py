@@ -17,6 +17,7 @@ from stokesmethods.discretisation.geometry import Geometry, batches
 from stokesmethods.discretisation.methods import Method
 from stokesmethods.discretisation.tensors import reference_tensors
 from stokesmethods.errors import SolveError
+from stokesmethods.small_inverses import inverses
 
 
 def merge_sides(elements: Elements, cell_nodes: int, continuous: bool) -> Floats:
@@ -51,12 +52,11 @@ class CondensedCells:
         )
         for cells in batches(len(geometry), (n + m) ** 2):
             a = np.tensordot(geometry.metrics(cells), viscous, 1)
-            try:
-                self.inverse[cells] = np.linalg.inv(a[:, :n, :n])
-            except np.linalg.LinAlgError:
+            self.inverse[cells] = inverses(a[:, :n, :n])
+            if not np.isfinite(self.inverse[cells]).all():
                 raise SolveError(
                     f"The penalty {alpha:g} makes a cell singular. Use `penalty: safe`."
-                ) from None
+                )
             self.lift[cells] = -(self.inverse[cells] @ a[:, :n, n:])
             self.stiffness[cells] = a[:, n:, n:] + a[:, n:, :n] @ self.lift[cells]
         # Constants must be annihilated exactly: a rounding bias common to all cells grows as 1/h².

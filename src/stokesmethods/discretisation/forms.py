@@ -4,7 +4,8 @@ Find (u, ū, p, p̄) such that, for all (v, v̄, q, q̄),
 
     ν a_h(u, ū; v, v̄) + b_h(p, p̄; v, v̄) + b_h(q, q̄; u, ū) = (f, v) + ⟨t, v̄⟩.
 
-`dx` covers the cells and `ds` the whole boundary of every cell.
+`dx` covers the cells and `ds` the whole boundary of every cell. For speed, operator.c takes the
+facet term of b_h to be a mass matrix on each side: a change to that term must be made there too.
 """
 
 import ufl

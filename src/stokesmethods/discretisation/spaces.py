@@ -6,6 +6,8 @@ the value, as in a residual assembled from a rank's own cells). `sum_shared` tur
 into the first.
 """
 
+from math import prod
+
 import dolfinx
 import numpy as np
 
@@ -49,7 +51,7 @@ class FacetSpace:
             blocks = self.side_nodes[partition.boundary_sides[on]] // self.block_size
             fixed[cell_entities[partition.boundary_cells[on, None], blocks]] = 1
         copies, fixed = self._sum_over_ranks(
-            slice(None), np.column_stack([np.ones(entities), fixed])
+            np.arange(entities), np.column_stack([np.ones(entities), fixed])
         ).T
         run = np.where(fixed > 0, 2, copies > 1)
 
@@ -83,7 +85,7 @@ class FacetSpace:
         cell_facets = domain.topology.connectivity(d, d - 1).array
         return domain.topology.index_map(d - 1), cell_facets.reshape(-1, d + 1)
 
-    def _sum_over_ranks(self, entities: Indices | slice, values: Floats) -> Floats:
+    def _sum_over_ranks(self, entities: Indices, values: Floats) -> Floats:
         width = values.shape[1]
         if width not in self._buffers:
             self._buffers[width] = dolfinx.la.vector(self._index_map, width)
@@ -92,7 +94,7 @@ class FacetSpace:
         rows[entities] = values
         buffer.scatter_reverse(dolfinx.la.InsertMode.add)
         buffer.scatter_forward()
-        return rows[entities].copy()
+        return rows.take(entities, axis=0)
 
     def sum_shared(self, values: Floats, start: int = 0) -> None:
         """Make additive `values` consistent, in place.
@@ -101,15 +103,16 @@ class FacetSpace:
         """
         if self.comm.size == 1:
             return
-        blocks = values.reshape(-1, self.block_size * int(np.prod(values.shape[1:])))
+        blocks = values.reshape(-1, self.block_size * prod(values.shape[1:]))
         first = start // self.block_size
-        shared = self._shared[slice(*np.searchsorted(self._shared, [first, first + len(blocks)]))]
-        blocks[shared - first] = self._sum_over_ranks(self._entity[shared], blocks[shared - first])
+        shared = self._shared[slice(*self._shared.searchsorted([first, first + len(blocks)]))]
+        rows = shared - first
+        blocks[rows] = self._sum_over_ranks(self._entity[shared], blocks.take(rows, axis=0))
 
     def assemble(self, cell_values: Floats) -> Floats:
         """The additive vector with contributions (cells, nodes, ...)."""
         shape = cell_values.shape[2:]
-        columns = cell_values.reshape(self.cell_nodes.size, int(np.prod(shape))).T
+        columns = cell_values.reshape(self.cell_nodes.size, prod(shape)).T
         sums = [np.bincount(self.cell_nodes.ravel(), column, self.size) for column in columns]
         return np.stack(sums, axis=-1, dtype=float).reshape(self.size, *shape)
 

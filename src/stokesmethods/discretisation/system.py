@@ -5,6 +5,7 @@ pressure carry the user's units.
 """
 
 from dataclasses import dataclass
+from math import factorial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from stokesmethods.discretisation.partition import Partition
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.kernels import Kernels
 from stokesmethods.parallel import shared_errors
+from stokesmethods.small_inverses import inverses
 from stokesmethods.stopwatch import Stopwatch
 
 
@@ -69,14 +71,9 @@ class CondensedSystem:
                 partition, elements, method.continuous_velocity, self.boundary.fixed
             )
             self.pbar = FacetSpace(partition, elements, method.continuous_pressure)
-            self._ends = np.cumsum(
-                [
-                    self.ubar.size * elements.dimension,
-                    len(partition.cells) * elements.pressure.size,
-                    self.pbar.size,
-                ]
-            )
-            self.size = int(self._ends[-1])
+            self._p_start = self.ubar.size * elements.dimension
+            self._pbar_start = self._p_start + len(partition.cells) * elements.pressure.size
+            self.size = self._pbar_start + self.pbar.size
         with stopwatch.phase("condensation"):
             with shared_errors(self.comm):
                 self.cells = CondensedCells(partition.geometry, elements, method, alpha)
@@ -87,11 +84,10 @@ class CondensedSystem:
             """Additive."""
 
     def split(self, vector: np.ndarray) -> Blocks:
-        ubar, p, pbar = np.split(vector, self._ends[:2])
         return Blocks(
-            ubar.reshape(-1, self.elements.dimension),
-            p.reshape(-1, self.elements.pressure.size),
-            pbar,
+            vector[: self._p_start].reshape(-1, self.elements.dimension),
+            vector[self._p_start : self._pbar_start].reshape(-1, self.elements.pressure.size),
+            vector[self._pbar_start :],
         )
 
     def sum_shared(self, vector: Floats) -> None:
@@ -132,7 +128,7 @@ class CondensedSystem:
         ubar = (blocks.ubar + self._prescribed)[self.ubar.cell_nodes]
         p, pbar = blocks.p.copy(), blocks.pbar[self.pbar.cell_nodes]
         u = np.empty_like(self._loads)
-        for batch in batches(len(u), cells.reference_coupling.size):
+        for batch in batches(len(u), self.elements.velocity.size**2):
             gradient = cells.gradient(np.hstack([p[batch], pbar[batch]]) - p[batch, :1], batch)
             u[batch] = (
                 cells.inverse[batch] @ (self._loads[batch] - gradient)
@@ -140,7 +136,7 @@ class CondensedSystem:
             )
             # Solving each cell's own continuity equation makes ∇·u vanish at any tolerance.
             defect = cells.divergence(u[batch], batch)[:, : p.shape[1], None]
-            correction = np.linalg.solve(cells.pressure_block(batch, p.shape[1]), defect)[..., 0]
+            correction = (inverses(cells.pressure_block(batch, p.shape[1])) @ defect)[..., 0]
             u[batch] -= cells.inverse[batch] @ cells.gradient(correction, batch)
             p[batch] += correction
 
@@ -173,23 +169,25 @@ class CondensedSystem:
 
     def _prepare_kernel(self) -> None:
         cells, elements = self.cells, self.elements
-        lanes = 2 if elements.dimension == 2 else 4
         self._kernel = Kernels(
             Path(__file__).with_name("operator.c"),
             D=elements.dimension,
-            LANES=lanes,
+            LANES=2 if elements.dimension == 2 else 4,
+            F=elements.facet.size,
             U=elements.velocity.size,
             UBAR=self.ubar.cell_nodes.shape[1],
             P=elements.pressure.size,
             PBAR=self.pbar.cell_nodes.shape[1],
         )
-        padded = np.pad(cells.reference_coupling, [(0, 0), (0, 0), (0, lanes - elements.dimension)])
         self._kernel_arrays = (
             cells.inverse,
             cells.lift,
             cells.stiffness,
             cells.geometry.adjugates,
-            padded,
+            cells.reference_coupling[: elements.pressure.size],
+            elements.facet.mass / factorial(elements.dimension - 1),
+            elements.side_nodes(continuous=True).astype(np.int32),
+            self.pbar.side_nodes.astype(np.int32),
             self.ubar.cell_nodes,
             self.pbar.cell_nodes,
         )

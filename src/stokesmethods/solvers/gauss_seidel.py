@@ -11,6 +11,7 @@ import numpy as np
 
 from stokesmethods.arrays import Floats, Indices
 from stokesmethods.discretisation.spaces import FacetSpace
+from stokesmethods.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
 
 type CellMatrices = Iterable[tuple[slice, Floats]]
@@ -51,7 +52,7 @@ class GaussSeidel:
             norms = np.abs(self._upper.blocks[between]).sum(axis=axis)
             np.add.at(diagonal, (ends[between, None], entries, entries), norms / 2)
         space.sum_shared(diagonal.reshape(-1, size))
-        inverse = 1 / diagonal if size == 1 else np.linalg.inv(diagonal)
+        inverse = inverses(diagonal)
         self._inverse = BlockMatrix.diagonal(rows, size, width)
         self._inverse.blocks[:] = (inverse + inverse.mT) / 2
         self._rest = np.zeros((space.free, width) if width > 1 else space.free)

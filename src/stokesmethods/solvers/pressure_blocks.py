@@ -8,6 +8,7 @@ import numpy as np
 from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
 
 
@@ -41,7 +42,7 @@ class PressureBlocks:
         stored = self.elimination.stored.reshape(*system.pbar.cell_nodes.shape, size)
         for cells in batches(len(volumes), system.cells.reference_coupling.size):
             s = system.cells.pressure_block(cells) + volumes[cells, None, None] * masses
-            inverse = np.linalg.inv(s[:, :size, :size])
+            inverse = inverses(s[:, :size, :size])
             inverse = (inverse + inverse.mT) / 2
             elimination = s[:, size:, :size] @ inverse
             self.cell_inverse.blocks[cells], stored[cells] = inverse, elimination
