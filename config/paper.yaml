@@ -41,6 +41,7 @@ studies:
     degree: [1, 2]
     refine: [0, 1, 2, 3, 4]  # 176 to 45,056 cells
     solver: paper-minres
+    ranks: 1  # so that the counts do not depend on the number of cores
     store_fields: false
   table3_fast: {<<: *table3, solver: fast}
 
@@ -51,6 +52,7 @@ studies:
     degree: [1, 2]
     refine: [0, 1, 2]  # 524 to 33,536 cells
     solver: paper-minres
+    ranks: 1
     store_fields: false
   table4_fast: {<<: *table4, solver: fast}
 

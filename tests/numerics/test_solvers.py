@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from petsc4py import PETSc
 from small_flows import METHODS, assert_same_fields, box, metrics, write_box
@@ -90,7 +92,7 @@ def test_fast_does_not_slow_down_in_a_long_channel(tmp_path):
 
 def test_fast_falls_back_on_single_steps_if_double_ones_diverge(monkeypatch):
     direct = solve(Case(problem="cavity_2d", solver="direct"))
-    monkeypatch.setattr(fast, "_CONTINUOUS", fast._Tuning(fast._CONTINUOUS.masses, damping=5.0))
+    monkeypatch.setattr(fast, "_CONTINUOUS", replace(fast._CONTINUOUS, damping=5.0))
     assert_same_fields(
         solve(Case(problem="cavity_2d", solver="fast", max_iterations=150)), direct, 1e-8
     )

@@ -19,6 +19,7 @@ _OPTIONS: dict[str, dict[str, object]] = {
         "pc_gamg_threshold": 0.02,
         "pc_gamg_coarse_eq_limit": 400,
         "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
         "mg_levels_pc_type": "sor",
     },
     "boomeramg": {"pc_type": "hypre", "pc_hypre_type": "boomeramg"},
@@ -89,7 +90,6 @@ class AlgebraicMultigrid:
         cycles: int,
         prefix: str,
         package: str = "gamg",
-        sweeps: int = 1,
     ) -> None:
         self._space = space
         self._owned = np.flatnonzero(space.owned[: space.free])
@@ -105,8 +105,7 @@ class AlgebraicMultigrid:
             "ksp_rtol": 0,
             "ksp_atol": 0,
         }
-        smoothing = {"mg_levels_ksp_max_it": sweeps} if package == "gamg" else {}
-        self._solver = configured_solver(matrix, prefix, richardson | _OPTIONS[package] | smoothing)
+        self._solver = configured_solver(matrix, prefix, richardson | _OPTIONS[package])
         self._x, self._b = matrix.createVecs()
 
     def solve(self, b: Floats, x: Floats) -> None:

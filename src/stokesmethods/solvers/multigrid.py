@@ -30,7 +30,8 @@ class Cycle:
 
     discontinuous_sweeps: int = 1
     continuous_sweeps: int = 1
-    algebraic_sweeps: int = 1
+    algebraic_cycles: int = 1
+    """On P_1 and below."""
 
 
 def velocity_multigrid(finest: FacetSpace, stiffness: Floats, cycle: Cycle) -> BlockSolver:
@@ -40,9 +41,7 @@ def velocity_multigrid(finest: FacetSpace, stiffness: Floats, cycle: Cycle) -> B
     def level(space: FacetSpace) -> BlockSolver:
         matrices = _galerkin_matrices(space, finest, stiffness)
         if space.continuous and space.elements.degree == 1:
-            return AlgebraicMultigrid(
-                space, matrices, 1, "velocity_", sweeps=cycle.algebraic_sweeps
-            )
+            return AlgebraicMultigrid(space, matrices, cycle.algebraic_cycles, "velocity_")
         elements = Elements(d, 1) if space.continuous else space.elements
         coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
         return _Level(

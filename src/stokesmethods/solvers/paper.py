@@ -13,12 +13,6 @@ from stokesmethods.solvers.multigrid import BlockSolver, Cycle, velocity_multigr
 from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
 
 CYCLES = 4
-# MINRES slows down as soon as a block is inexact; GMRES is fastest with light cycles.
-_CYCLE = {
-    "minres": Cycle(discontinuous_sweeps=4, continuous_sweeps=8, algebraic_sweeps=4),
-    "gmres": Cycle(),
-}
-_PRESSURE_SWEEPS = {"minres": 2, "gmres": 1}
 
 
 def solve_as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Outcome:
@@ -27,6 +21,15 @@ def solve_as_in_paper(system: CondensedSystem, settings: Settings, method: str) 
         preconditioner = _BlockGaussSeidel(system, settings.multigrid, method)
     outcome = iterate(system, preconditioner, settings, method, restart=30)
     return replace(outcome, metrics=outcome.metrics | {"multigrid": settings.multigrid})
+
+
+def _cycle(system: CondensedSystem, method: str) -> Cycle:
+    """GMRES is fastest with light cycles, but MINRES slows down as soon as a block is inexact."""
+    if method == "gmres":
+        return Cycle()
+    if system.ubar.continuous:
+        return Cycle(continuous_sweeps=16, algebraic_cycles=4)
+    return Cycle(discontinuous_sweeps=5, continuous_sweeps=3, algebraic_cycles=2)
 
 
 @dataclass
@@ -54,11 +57,9 @@ class _BlockGaussSeidel:
         self._velocity: BlockSolver
         self._facet_pressure: BlockSolver
         if multigrid == "auxiliary":
-            cycle = velocity_multigrid(system.ubar, system.cells.stiffness, _CYCLE[method])
+            cycle = velocity_multigrid(system.ubar, system.cells.stiffness, _cycle(system, method))
             self._velocity = ChebyshevCycles(system, cycle, CYCLES)
-            self._facet_pressure = _Sweeps(
-                GaussSeidel(system.pbar, on_facets, 1), CYCLES * _PRESSURE_SWEEPS[method]
-            )
+            self._facet_pressure = _Sweeps(GaussSeidel(system.pbar, on_facets, 1), CYCLES)
         else:
             stiffness = [(slice(None), system.cells.stiffness)]
             self._velocity = AlgebraicMultigrid(

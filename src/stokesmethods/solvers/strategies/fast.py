@@ -24,11 +24,13 @@ class _Tuning:
     masses: MassWeights
     damping: float
     """Two steps need eigenvalues below 2: about damping / masses.cell, more on bad HDG cells."""
+    cycle: Cycle
 
 
-_CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), damping=0.8)
-_DISCONTINUOUS = _Tuning(MassWeights(cell=0.3, facet=0.2), damping=0.36)
-_CYCLE = Cycle(discontinuous_sweeps=1, continuous_sweeps=2)
+_CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), 0.87, Cycle(continuous_sweeps=2))
+_DISCONTINUOUS = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.42, Cycle(discontinuous_sweeps=2))
+# The paper's penalty is barely coercive at k = 1. More smoothing uncovers large eigenvalues there.
+_DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.36, Cycle())
 _THIN = 0.01
 """The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
 _LUBRICATION_DAMPING = 0.5
@@ -38,6 +40,12 @@ def solve(system: CondensedSystem, settings: Settings) -> Outcome:
     with settings.stopwatch.phase("setup"):
         steps = _TriangularSteps(system)
     return iterate(system, steps.two, settings, "gmres", restart=100, fallback=steps.one)
+
+
+def _tuning(system: CondensedSystem) -> _Tuning:
+    if system.ubar.continuous:
+        return _CONTINUOUS
+    return _DISCONTINUOUS if system.elements.degree > 1 else _DISCONTINUOUS_LINEAR
 
 
 class _TriangularSteps:
@@ -50,8 +58,8 @@ class _TriangularSteps:
 
     def __init__(self, system: CondensedSystem) -> None:
         self._system = system
-        tuning = _CONTINUOUS if system.ubar.continuous else _DISCONTINUOUS
-        self._velocity = velocity_multigrid(system.ubar, system.cells.stiffness, _CYCLE)
+        tuning = _tuning(system)
+        self._velocity = velocity_multigrid(system.ubar, system.cells.stiffness, tuning.cycle)
         self._cells = PressureBlocks(system)
         factors = self._cells.factorise(tuning.masses)
         self._facets = GaussSeidel(system.pbar, ((run, s - taken) for run, s, taken in factors), 1)
