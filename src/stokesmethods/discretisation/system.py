@@ -109,7 +109,7 @@ class CondensedSystem:
             "apply",
             len(self.partition.cells),
             *self._kernel_arrays,
-            factor,
+            float(factor),
             *(
                 block if name in columns else None
                 for name, block in zip("upp", source, strict=True)

@@ -59,8 +59,8 @@ class BlockMatrix:
 
     def multiply_add(self, factor: float, x: Floats, y: Floats, rows: slice = slice(None)) -> None:
         """y += factor · A[rows] x."""
-        self.call("multiply_add", factor, x, y, rows=rows)
+        self.call("multiply_add", float(factor), x, y, rows=rows)
 
     def multiply_transpose_add(self, factor: float, x: Floats, y: Floats) -> None:
         """y += factor · Aᵀ x."""
-        self.call("multiply_transpose_add", factor, x, y)
+        self.call("multiply_transpose_add", float(factor), x, y)

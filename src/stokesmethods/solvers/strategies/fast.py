@@ -28,7 +28,7 @@ class _Tuning:
 
 
 _CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), 0.87, Cycle(continuous_sweeps=2))
-_DISCONTINUOUS = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.42, Cycle(discontinuous_sweeps=2))
+_DISCONTINUOUS = _Tuning(MassWeights(cell=0.24, facet=0.2), 0.42, Cycle(discontinuous_sweeps=2))
 # The paper's penalty is barely coercive at k = 1. More smoothing uncovers large eigenvalues there.
 _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.36, Cycle())
 _THIN = 0.01
