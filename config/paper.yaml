@@ -55,6 +55,8 @@ studies:
     ranks: 1
     store_fields: false
   table4_fast: {<<: *table4, solver: fast}
+  # The one series whose iterations grow markedly at the paper's penalty, which is 10.
+  larger_penalty: {<<: *table4, method: hdg, degree: 1, penalty: 20}
 
   table5: &table5
     problem: manufactured_3d

@@ -86,6 +86,17 @@ def test_check_fails_when_a_claim_does_and_the_page_leads_with_it(tmp_path, caps
     )
 
 
+@pytest.mark.parametrize(("method", "explained"), [("hdg", True), ("edg", False)])
+def test_a_known_cause_is_shown_for_its_own_entry_and_does_not_excuse_it(
+    method, explained, tmp_path
+):
+    rows = selected(like_the_paper(), study="table4", method=method, degree=1)
+    rows[-1]["iterations"] *= 1.39
+    assert main(["report", str(write_csv(rows, tmp_path)), "--check"]) == 1
+    for page in ("README.md", "index.html"):
+        assert ("barely enough" in (tmp_path / page).read_text(encoding="utf-8")) == explained
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

@@ -25,7 +25,10 @@ _DIFFERENCES = {
     "understates the error. We report the accurate error, and use that rule only to compare.",
     "Multigrid": "The paper uses BoomerAMG inside its preconditioner. Iterations and times depend "
     "on that choice; ours is named under “This run”.",
-    "Times": "They depend on the code and the machine, so only their ranking is judged.",
+    "Table 5's iterations and times": "Only the ranking by time is judged. The paper also finds "
+    "that EDG and EDG–HDG need about half of HDG's GMRES iterations on the finest mesh, and a "
+    "seventh to a seventeenth of its time. The `auxiliary` multigrid does not reproduce that: it "
+    "serves HDG about as well as the other two, so their gain is little more than that in DOFs.",
 }
 
 _KEY = (

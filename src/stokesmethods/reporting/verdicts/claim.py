@@ -25,6 +25,8 @@ class Entry:
     subject: str
     value: float
     solves: Iterable[Row]
+    known_cause: str = ""
+    """Shown if the entry fails, which it does all the same."""
 
     @property
     def measured(self) -> bool:

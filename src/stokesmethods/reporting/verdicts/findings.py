@@ -1,6 +1,7 @@
 """The findings of the paper's numerical section."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise, product
 
@@ -51,6 +52,16 @@ def _viscosity_ratios(rows: Rows, methods: tuple[str, ...]) -> Iterator[Entry]:
 def _corner_slopes(rows: Rows, error: str) -> Iterator[Entry]:
     for name, series in refinements(rows, "figure1", degrees=(1, 4), meshes=5):
         yield Entry(name, series[-1][f"{error}_order"], series)
+
+
+def _paper_iteration_growth(rows: Rows) -> Iterator[Entry]:
+    barely_coercive = subject(Row(study="table4", method="hdg", degree=1))
+    cause = (
+        "Refinement worsens the shape of our tetrahedra, for which the paper's penalty of 10 is "
+        "then barely enough. The study larger_penalty repeats these solves with twice the penalty."
+    )
+    for entry in iteration_growth(rows, "table3", "table4"):
+        yield replace(entry, known_cause=cause) if entry.subject == barely_coercive else entry
 
 
 def _time_ratios(rows: Rows) -> Iterator[Entry]:
@@ -139,7 +150,7 @@ FINDINGS = (
         "mesh_independence",
         "Iterations with the paper's preconditioner grow at most weakly with the mesh",
         "Tables 3 and 4: greatest count over the first, on three or more meshes",
-        lambda rows: iteration_growth(rows, "table3", "table4"),
+        _paper_iteration_growth,
         high=1.5,  # The paper's own counts grow by up to 1.32.
     ),
     Claim(
