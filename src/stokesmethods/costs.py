@@ -30,15 +30,15 @@ class _PowerLaw(NamedTuple):
 
 
 # Megabytes and one core's seconds, by solver and dimension. The DOF exponents are those of nested
-# dissection and of multigrid. The rest is fitted to 40 solves of 20,000 to 1,800,000 DOFs with all
-# methods and degrees, which lie within about 30% of it.
+# dissection and of multigrid. The rest is fitted to measured solves. Those in reports/paper above
+# 60,000 DOFs take at most 1.2 times this memory, and about half to twice this time.
 _LAWS = {
     ("direct", 2): (_PowerLaw(1600, 1.1, 0.37), _PowerLaw(22, 1.25, 0.17)),
     ("direct", 3): (_PowerLaw(7700, 1.33, 0.73), _PowerLaw(200, 1.7, 0.9)),
-    ("fast", 2): (_PowerLaw(540, 1, 0.15), _PowerLaw(5, 1, 0.14)),
-    ("fast", 3): (_PowerLaw(680, 1, 0.3), _PowerLaw(8, 1, 0.41)),
+    ("fast", 2): (_PowerLaw(540, 1, 0.15), _PowerLaw(4, 1, 0.14)),
+    ("fast", 3): (_PowerLaw(680, 1, 0.3), _PowerLaw(6, 1, 0.41)),
 }
-_TIMES_SLOWER = {"direct": 1, "fast": 1, "paper-gmres": 5, "paper-minres": 25}
+_TIMES_SLOWER = {"direct": 1, "fast": 1, "paper-gmres": 3.5, "paper-minres": 30}
 """Other iterative solvers take about the memory of `fast`, and a multiple of its time."""
 
 _DIRECT_BELOW = {2: 200_000, 3: 7_000}
