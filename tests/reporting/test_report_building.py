@@ -149,3 +149,11 @@ def test_a_study_on_one_mesh_is_plotted_against_viscosity(tmp_path):
     titles = ["Velocity error", "Pressure error", "Seconds", "Size of the force on “wall”"]
     assert [axes.get_title() for axes in panels] == titles
     assert panels[-1].lines[0].get_xydata().ravel() == pytest.approx([1, 5, 1e-3, 5e-3])
+
+
+def test_a_lone_force_that_is_only_solver_noise_gets_no_panel(tmp_path):
+    rows = [
+        solve("cavity", "edg", 2, refine) | {"force_x:wall": 3e-10, "flux:wall": 1e-17}
+        for refine in (0, 1)
+    ]
+    assert study_figure(read_rows(write_csv(rows, tmp_path))).axes[-1].get_title() == "Seconds"

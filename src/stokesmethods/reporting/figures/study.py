@@ -19,7 +19,7 @@ _SWEEPS = {
 _MOST_BOUNDARIES = 6
 """The tables have every boundary; the figure has room for those with the largest forces."""
 
-_ROUND_OFF = 1e-9
+_ROUND_OFF = 1e-7
 """Relatively smaller forces and fluxes, as on a free outlet or through a wall, get no panel."""
 
 
@@ -55,8 +55,11 @@ def _quantities(rows: Rows) -> dict[str, str]:
     titles["seconds"] = "Seconds"
     forces = {name: max(_force(row, name) for row in rows.solved) for name in boundaries_in(rows)}
     names = sorted(forces, key=lambda name: -forces[name])[:_MOST_BOUNDARIES]
+    # The forces on a closed cavity sum to zero, so the largest force is no scale on its own.
+    viscous = (row["viscosity"] * _flux_scale(row) / _length(row) for row in rows.solved)
+    noise = _ROUND_OFF * max([*forces.values(), *viscous], default=0)
     for name in names:
-        if forces[name] > _ROUND_OFF * forces[names[0]]:
+        if forces[name] > noise:
             titles[force_column(name, "norm")] = f"Size of the force on “{name}”"
     noise = _ROUND_OFF * max(map(_flux_scale, rows.solved), default=0)
     for name in names:
@@ -70,10 +73,13 @@ def _force(row: Row, boundary: str) -> float:
     return math.hypot(*(row[column] for column in columns if row.has(column)))
 
 
+def _length(row: Row) -> float:
+    return float(row["mesh_size"] * row["cells"] ** (1 / row["dimension"]))
+
+
 def _flux_scale(row: Row) -> float:
     """The flux of the mean speed through a cross-section of the domain."""
-    length = row["mesh_size"] * row["cells"] ** (1 / row["dimension"])
-    return float(row["velocity_norm"] * length ** (row["dimension"] / 2 - 1))
+    return float(row["velocity_norm"] * _length(row) ** (row["dimension"] / 2 - 1))
 
 
 def _with_derived(row: Row, column: str) -> Row:
