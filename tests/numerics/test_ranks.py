@@ -64,14 +64,11 @@ def test_two_ranks_agree_with_one(tmp_path, method, problem, solver):
     assert parallel == pytest.approx(serial, rel=0.2)
 
 
-@pytest.mark.parametrize("solver", ["fast", "paper-minres"])
-def test_two_ranks_agree_in_an_open_channel(tmp_path, solver):
+@pytest.mark.parametrize(("method", "solver"), [("edg-hdg", "fast"), ("hdg", "paper-minres")])
+def test_two_ranks_agree_in_an_open_channel(tmp_path, method, solver):
     mesh = write_box(tmp_path / "box.msh", *box(12, 2))
-    assert_agrees_with_serial(
-        tmp_path,
-        2,
-        {"mesh": mesh, "force": [0, "x"], "boundaries": CHANNEL, "degree": 3, "solver": solver},
-    )
+    flow = {"mesh": mesh, "force": [0, "x"], "boundaries": CHANNEL}
+    assert_agrees_with_serial(tmp_path, 2, flow | {"method": method, "degree": 3, "solver": solver})
 
 
 @pytest.mark.parametrize(
