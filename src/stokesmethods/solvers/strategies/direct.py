@@ -6,6 +6,7 @@ from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.errors import SolveError
+from stokesmethods.small_inverses import inverses
 from stokesmethods.solvers.algebraic import assemble_matrix, configured_solver, global_numbers
 from stokesmethods.solvers.gauss_seidel import CellMatrices
 from stokesmethods.solvers.interface import Outcome, Settings
@@ -93,7 +94,7 @@ class _Factors:
                 [[velocity, mixed[:, size:].mT], [mixed[:, size:], -pressure[:, size:, size:]]]
             )
             across = np.concatenate([mixed[:, :size], -pressure[:, :size, size:]], axis=2)
-            self._cell_inverse[cells] = np.linalg.inv(pressure[:, :size, :size])
+            self._cell_inverse[cells] = inverses(pressure[:, :size, :size])
             self._elimination[cells] = self._cell_inverse[cells] @ across
             yield cells, facets + across.mT @ self._elimination[cells]
 
