@@ -20,9 +20,11 @@ dependencies:
   - matplotlib-base>=3.9
   - numpy>=2
   - pandas>=2.3
+  - pyamg>=5.2
   - pydantic>=2.10,<3
   - pygments
   - pyyaml>=6
+  - rich>=13
   - scipy>=1.14
   - setuptools>=77
   - snakemake-minimal>=9.27,<10

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.findings import Findings, Target, is_capped, number
 from benchmarks.measurements import Measurements
 from benchmarks.runs import NGSOLVE, TAYLOR_HOOD, Run, Sample
-from stokesmethods.discretisation.methods import METHODS
+from stokesmethods.cases.methods import METHODS
 
 HAS_MKL = any(metadata.distributions(name="mkl"))
 NGSOLVE_SOLVERS = ("pardiso", "cholesky", "bddc", "block")

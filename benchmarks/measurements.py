@@ -12,7 +12,7 @@ import pandas as pd
 
 import stokesmethods
 from benchmarks.runs import FOLDER, OURS, PEERS, Caps, Run, Sample, execute
-from stokesmethods.files import written_atomically
+from stokesmethods.support.files import written_atomically
 
 REPEATS, SHORT_SECONDS = 3, 10.0
 

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.findings import Findings, Target, gigabytes, number
 from benchmarks.measurements import Measurements
 from benchmarks.runs import IMPORT, TRIAD, Run
-from stokesmethods.discretisation.methods import METHODS
+from stokesmethods.cases.methods import METHODS
 
 FINEST_CUBE = Run(refine=2)
 PHASES = ("spaces", "assembly", "condensation", "setup", "iteration", "recovery")

@@ -32,7 +32,7 @@ OURS, NGSOLVE, TAYLOR_HOOD, IMPORT, TRIAD = (
     "triad",
 )
 PEERS = {NGSOLVE: "benchmarks.peers.ngsolve_hybrid", TAYLOR_HOOD: "benchmarks.peers.taylor_hood"}
-# Not stokesmethods.stack, which would add h5py to the time that we are compared with.
+# Not stokesmethods.runtime.stack, which would add h5py to the time that we are compared with.
 _BARE_IMPORT = """
 import contextlib
 with contextlib.suppress(ModuleNotFoundError):

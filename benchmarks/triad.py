@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from stokesmethods.kernels import Kernels
-from stokesmethods.parallel import world
+from stokesmethods.runtime.kernels import Kernels
+from stokesmethods.runtime.parallel import world
 
 LENGTH = 30_000_000
 """240 MB an array, far more than a processor's cache."""

@@ -1,2 +1,2 @@
 # Test modules import DOLFINx and h5py in any order; the stack needs its own.
-import stokesmethods.stack  # noqa: F401
+import stokesmethods.runtime.stack  # noqa: F401

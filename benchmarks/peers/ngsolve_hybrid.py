@@ -10,16 +10,16 @@ from ngsolve.krylovspace import GMResSolver
 from benchmarks.peers.clock import Clock
 from benchmarks.peers.ngsolve_solvers import DIRECT, SOLVERS
 from benchmarks.peers.ngsolve_system import System, condensed_form, convert_mesh, reference_points
-from stokesmethods.arrays import Floats
 from stokesmethods.cases.case import Case, load_case
+from stokesmethods.cases.costs import count_dofs
 from stokesmethods.cases.flow import Flow
+from stokesmethods.cases.methods import METHODS
 from stokesmethods.cases.resolve import resolve_flow
-from stokesmethods.costs import count_dofs
 from stokesmethods.discretisation.elements import quadrature
 from stokesmethods.discretisation.geometry import Geometry, mapped_points
-from stokesmethods.discretisation.methods import METHODS
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import read_mesh
+from stokesmethods.support.arrays import Floats
 
 RESTART, MAX_RESTARTS = 60, 20
 

@@ -7,13 +7,13 @@ import ngsolve as ng
 import numpy as np
 from ngsolve.comp import SumOfIntegrals
 
-from stokesmethods.arrays import Floats
 from stokesmethods.cases.flow import Flow
+from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.boundary import BoundaryData
 from stokesmethods.discretisation.elements import Elements, barycentric, quadrature
 from stokesmethods.discretisation.geometry import mapped_points
-from stokesmethods.discretisation.methods import Method
 from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.support.arrays import Floats
 
 BOUNDARY = "boundary"
 dS = ng.dx(element_boundary=True)

@@ -11,7 +11,7 @@ exact solution, which gives the velocity on the whole boundary.
 import json
 import sys
 
-import stokesmethods.stack  # noqa: F401
+import stokesmethods.runtime.stack  # noqa: F401
 
 # isort: split
 import basix.ufl
@@ -30,7 +30,7 @@ from stokesmethods.cases.resolve import resolve_flow
 from stokesmethods.discretisation.geometry import mapped_points
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import read_mesh
-from stokesmethods.parallel import on_root
+from stokesmethods.runtime.parallel import on_root
 
 VELOCITY_CYCLES = {
     # Smoothed aggregation on the P2 matrix.

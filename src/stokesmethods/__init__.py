@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from stokesmethods.errors import InputError, ResultFileError, SolveError
+from stokesmethods.support.errors import InputError, ResultFileError, SolveError
 
 if TYPE_CHECKING:
     from stokesmethods.cases.case import Case, load_case

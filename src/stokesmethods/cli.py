@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from stokesmethods import __version__, commands
-from stokesmethods.errors import InputError, SolveError
-from stokesmethods.gforker import adapt_to_gforker
+from stokesmethods.runtime.gforker import adapt_to_gforker
+from stokesmethods.support.errors import InputError, SolveError
 
 _EPILOG = """\
 `stokesmethods COMMAND --help` describes a command.

@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-import stokesmethods.stack
+import stokesmethods.runtime.stack
 
 # isort: split
 import numpy as np
@@ -13,21 +13,21 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from stokesmethods.cases.case import Case
+from stokesmethods.cases.costs import estimate_cost
+from stokesmethods.cases.limits import check_size
+from stokesmethods.cases.methods import METHODS
 from stokesmethods.cases.resolve import resolve_flow
-from stokesmethods.costs import estimate_cost
-from stokesmethods.discretisation.methods import METHODS
 from stokesmethods.discretisation.partition import Partition
 from stokesmethods.discretisation.system import CondensedSystem, Solution
-from stokesmethods.limits import check_size
+from stokesmethods.measures.boundary_integrals import forces_and_fluxes
+from stokesmethods.measures.norms import measure
 from stokesmethods.meshing.reading import read_mesh
-from stokesmethods.parallel import on_root, shared_errors, world
-from stokesmethods.results.boundary_integrals import forces_and_fluxes
 from stokesmethods.results.fields import Fields, sample
-from stokesmethods.results.measures import measure
 from stokesmethods.results.result import Result
+from stokesmethods.runtime.parallel import on_root, shared_errors, world
+from stokesmethods.runtime.stopwatch import Progress, Stopwatch
 from stokesmethods.solvers.algebraic import require_package
 from stokesmethods.solvers.interface import Outcome, Settings
-from stokesmethods.stopwatch import Progress, Stopwatch
 
 TIMED_PHASES = ("spaces", "assembly", "condensation", "setup", "iteration", "recovery")
 """What the metric `seconds` adds up."""
@@ -111,7 +111,7 @@ def _solve(case: Case, comm: MPI.Comm, progress: Progress | None) -> Result:
         metrics=metrics,
         timings=stopwatch.seconds,
         residual_history=np.array(outcome.residuals),
-        versions=stokesmethods.stack.versions() | {"gmsh": str(mesh.gmsh_version)},
+        versions=stokesmethods.runtime.stack.versions() | {"gmsh": str(mesh.gmsh_version)},
         mesh_checksum=mesh.checksum,
         fields=fields if case.store_fields else None,
     )
@@ -119,7 +119,7 @@ def _solve(case: Case, comm: MPI.Comm, progress: Progress | None) -> Result:
 
 def _stability(system: CondensedSystem) -> dict[str, float]:
     # Imported here, since SciPy takes longer to load than a small case takes to solve.
-    from stokesmethods.discretisation.stability import stability_constants
+    from stokesmethods.measures.stability import stability_constants
 
     return stability_constants(
         system.partition.mesh,

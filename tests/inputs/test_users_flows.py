@@ -5,7 +5,7 @@ import pytest
 from sample_meshes import CHANNEL, GROUPS, POISEUILLE, write
 
 from stokesmethods import Case, load_case, solve
-from stokesmethods.discretisation.methods import METHODS
+from stokesmethods.cases.methods import METHODS
 
 WALL, FREE = {"velocity": [0, 0]}, {"traction": [0, 0]}
 

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import spsolve
 from small_flows import METHODS, box, write_box
 
 from stokesmethods import Case, SolveError, solve
-from stokesmethods.discretisation import forms, methods, tensors
+from stokesmethods.cases import methods
+from stokesmethods.discretisation import forms, tensors
 from stokesmethods.discretisation.elements import SIMPLICES
 
 DEGREE, VISCOSITY, ALPHA = 2, 0.3, 40.0

@@ -11,10 +11,10 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
+from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cli import main
-from stokesmethods.discretisation.methods import MAX_DEGREE
-from stokesmethods.results.plotting import draw
-from stokesmethods.results.terminal import Progress
+from stokesmethods.views.plotting import draw
+from stokesmethods.views.terminal import Progress
 
 every_element = pytest.mark.parametrize(
     ("d", "degree"), [(d, k) for d, limit in MAX_DEGREE.items() for k in range(1, limit + 1)]

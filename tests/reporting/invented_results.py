@@ -3,9 +3,10 @@
 import csv
 from itertools import product
 
-from stokesmethods.reporting.artefacts import PAPER_STUDIES
-from stokesmethods.reporting.columns import COLUMNS, guarded
-from stokesmethods.reporting.published import published
+from stokesmethods.reporting.columns import COLUMNS
+from stokesmethods.reproduction.artefacts import PAPER_STUDIES
+from stokesmethods.reproduction.published import published
+from stokesmethods.support.text import guarded
 
 METHODS = ("hdg", "edg", "edg-hdg")
 COST = {"hdg": 1.0, "edg": 0.2, "edg-hdg": 0.4}

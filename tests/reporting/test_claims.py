@@ -5,8 +5,9 @@ import math
 import pytest
 from invented_results import like_the_paper, lose, selected, users_study, write_csv
 
-from stokesmethods.reporting.claims import CLAIMS, check_claims, judge_claims
 from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reproduction.claims import CLAIMS, judge_claims
+from stokesmethods.workflow.reports import check_claims
 
 TABLE1 = {"study": "table1", "method": "edg-hdg", "degree": 2, "cells": 2688}
 TABLE2 = {"study": "table2", "method": "hdg", "degree": 4, "viscosity": 1e-6}

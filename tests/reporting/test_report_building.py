@@ -9,12 +9,12 @@ import pytest
 from invented_results import like_the_paper, lose, selected, solve, users_study, write_csv
 
 from stokesmethods.cli import main
-from stokesmethods.reporting.artefacts import artefacts_for
-from stokesmethods.reporting.build import build_artefact, build_pages, build_report
-from stokesmethods.reporting.claims import judge_claims
-from stokesmethods.reporting.figures.paper import figure1
 from stokesmethods.reporting.figures.study import study_figure
 from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reproduction.claims import judge_claims
+from stokesmethods.reproduction.figures.paper import figure1
+from stokesmethods.workflow.artefacts import artefacts_for
+from stokesmethods.workflow.reports import build_artefact, build_pages, build_report
 
 COMMITTED = Path(__file__).parents[2] / "reports" / "paper"
 

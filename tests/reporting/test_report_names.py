@@ -10,14 +10,13 @@ import pytest
 from invented_results import like_the_paper, users_study, write_csv
 
 from stokesmethods import InputError
-from stokesmethods.reporting.artefacts import artefacts_for
-from stokesmethods.reporting.build import build_report
 from stokesmethods.reporting.collect import collect_results
 from stokesmethods.reporting.columns import boundaries_in
-from stokesmethods.reporting.contents import sections_of
 from stokesmethods.reporting.rows import read_rows
 from stokesmethods.reporting.tables import latex, markdown
 from stokesmethods.results.result import Result
+from stokesmethods.workflow.artefacts import artefacts_for
+from stokesmethods.workflow.reports import build_report, sections_of
 
 STUDY = "../<b>Re</b> & 5% | *new*"
 BOUNDARY = r"entrée_1 $\bad{$ [a](b) <i>#2^~"

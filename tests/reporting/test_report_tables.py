@@ -5,9 +5,9 @@ from collections import Counter
 import pytest
 from invented_results import like_the_paper, lose, selected, solve, users_study, write_csv
 
-from stokesmethods.reporting.contents import sections_of
-from stokesmethods.reporting.published import published
 from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reproduction.published import published
+from stokesmethods.workflow.reports import sections_of
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ def test_a_changed_mesh_reruns_its_solves(finished):
         (["discretisation/forms.py"], 2, 2),
         (["**/*.c"], 2, 2),
         (["reporting/build.py"], 0, 2),
-        (["costs.py", "cli.py", "commands/*.py", "results/terminal.py"], 0, 0),
+        (["cases/costs.py", "cli.py", "commands/*.py", "views/terminal.py"], 0, 0),
     ],
     ids=str,
 )

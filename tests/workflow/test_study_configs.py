@@ -8,7 +8,7 @@ from projects import CHECKOUT
 
 from stokesmethods import InputError, load_case
 from stokesmethods.cases.study import load_config
-from stokesmethods.reporting.artefacts import PAPER_STUDIES
+from stokesmethods.reproduction.artefacts import PAPER_STUDIES
 from stokesmethods.workflow.plan import Plan
 
 

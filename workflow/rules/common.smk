@@ -4,7 +4,7 @@ import re
 import shlex
 import sys
 
-from stokesmethods.limits import memory_limit_mb
+from stokesmethods.cases.limits import memory_limit_mb
 from stokesmethods.workflow import fingerprints
 from stokesmethods.workflow.plan import CASE, MESH, RESULT, folder_of
 from stokesmethods.workflow.resources import WHOLE_MACHINE, Site, is_small

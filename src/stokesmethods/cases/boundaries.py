@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stokesmethods.arrays import Indices
 from stokesmethods.cases.case import Boundary
-from stokesmethods.errors import InputError
 from stokesmethods.meshing.mesh import Group, Mesh
-from stokesmethods.wording import position, quoted, suggestion
+from stokesmethods.support.arrays import Indices
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import position, quoted, suggestion
 
 DEFAULT = "default"
 

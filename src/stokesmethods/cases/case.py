@@ -16,12 +16,12 @@ from pydantic import (
 )
 
 from stokesmethods.cases import values
+from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cases.parsing import define_names, parse
 from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
 from stokesmethods.cases.reading import explain, read_yaml, validated
-from stokesmethods.discretisation.methods import MAX_DEGREE
-from stokesmethods.errors import InputError
-from stokesmethods.wording import quoted
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import quoted
 
 MAX_REFINE = 12
 MAX_LINE_POINTS = 100_000

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
+from stokesmethods.support.arrays import Floats
 
 type Operand = Expression | float
 

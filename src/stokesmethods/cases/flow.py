@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from stokesmethods.arrays import Floats, Indices
+from stokesmethods.support.arrays import Floats, Indices
 
 type Field = Callable[[Floats], Floats]
 """Maps points (d, n) to values (n,), (d, n) or (d, d, n). Raises InputError if not finite."""

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
 from stokesmethods.cases.expressions import Expression, evaluator, in_dependency_order
 from stokesmethods.cases.flow import Field
 from stokesmethods.cases.parsing import Names, parse
-from stokesmethods.errors import InputError
-from stokesmethods.wording import position
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import position
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
 from stokesmethods.cases.expressions import Expression, derivative, number
 from stokesmethods.cases.flow import ExactSolution
 from stokesmethods.cases.functions import Function
-from stokesmethods.errors import InputError
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import InputError
 
 # A sum this small beside its terms is round-off, or the last digit of a typed constant.
 _CANCELLED = 1e-6

@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Mapping
 
 from stokesmethods.cases.expressions import OPERATIONS, Expression, apply, coordinate, number
-from stokesmethods.errors import InputError
-from stokesmethods.wording import quoted, suggestion
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import quoted, suggestion
 
 type Names = Mapping[str, Expression]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stokesmethods.errors import InputError
+from stokesmethods.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, get_args, get_origin
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from stokesmethods.errors import InputError
-from stokesmethods.text import as_utf8
-from stokesmethods.wording import quoted, suggestion
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.text import as_utf8
+from stokesmethods.support.wording import quoted, suggestion
 
 MAX_BYTES = 1_000_000
 

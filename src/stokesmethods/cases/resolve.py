@@ -4,20 +4,20 @@ import warnings
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
 from stokesmethods.cases.boundaries import DEFAULT, assign_facets, reported_facets
 from stokesmethods.cases.case import Boundary, Case
 from stokesmethods.cases.flow import Condition, Flow
 from stokesmethods.cases.functions import Function, Scope
 from stokesmethods.cases.manufactured import Manufactured
+from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cases.parsing import define_names
 from stokesmethods.cases.problems import PROBLEMS
 from stokesmethods.cases.values import FROM_EXACT
-from stokesmethods.discretisation.methods import MAX_DEGREE
-from stokesmethods.errors import InputError
 from stokesmethods.meshing.locating import locate
 from stokesmethods.meshing.mesh import Mesh
-from stokesmethods.wording import position
+from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import position
 
 
 def resolve_flow(case: Case, mesh: Mesh) -> Flow:

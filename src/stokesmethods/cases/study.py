@@ -12,8 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from stokesmethods.cases import values
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.reading import read_yaml, validated
-from stokesmethods.errors import InputError
-from stokesmethods.wording import quoted, suggestion
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import quoted, suggestion
 
 SWEPT_KEYS = ("solver", "viscosity", "degree", "method", "refine")
 """The keys of a case that a study may give as lists. The last varies fastest."""

@@ -9,12 +9,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from stokesmethods.discretisation.methods import METHODS
-from stokesmethods.solvers import solver_names
-from stokesmethods.wording import quoted, suggestion
+from stokesmethods.cases.methods import METHODS
+from stokesmethods.support.wording import quoted, suggestion
 
 FROM_EXACT = "exact"
 """In place of a vector: derive it from the exact solution."""
+
+SOLVERS = ("auto", "direct", "fast", "paper-gmres", "paper-minres")
+"""All but `auto` have a module in `solvers/strategies`."""
 
 
 def choose(typed: object, choices: Iterable[str]) -> str:
@@ -86,5 +88,5 @@ Integer = Annotated[int, BeforeValidator(_not_boolean)]
 Point = Annotated[tuple[Number, ...], BeforeValidator(_components)]
 Penalty = Annotated[str | float, PlainValidator(_penalty)]
 MethodName = Annotated[str, _one_of(METHODS)]
-SolverName = Annotated[str, _one_of(solver_names())]
+SolverName = Annotated[str, _one_of(SOLVERS)]
 MultigridName = Annotated[str, _one_of(["auxiliary", "gamg", "boomeramg"])]

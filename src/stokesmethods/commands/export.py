@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from stokesmethods.results.destinations import check_destination
     from stokesmethods.results.result import read_result
+    from stokesmethods.support.destinations import check_destination
 
     result = read_result(arguments.result)
     output = arguments.output or arguments.result.with_suffix(".vtu")

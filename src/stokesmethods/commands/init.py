@@ -10,8 +10,8 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from stokesmethods.errors import InputError
-from stokesmethods.files import written_atomically
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.files import written_atomically
 
 _PARTS = ("Snakefile", "workflow/*/**/*", "config/**/*", "meshes/*")
 _IGNORED = b"/.snakemake/\n/output/\n"

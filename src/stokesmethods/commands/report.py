@@ -24,8 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     """Build the report, and name the claims that fail."""
-    from stokesmethods.reporting.build import build_report
-    from stokesmethods.reporting.claims import check_claims
+    from stokesmethods.workflow.reports import build_report, check_claims
 
     source: Path = arguments.results
     csv_path = source / "results.csv" if source.is_dir() else source

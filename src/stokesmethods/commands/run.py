@@ -17,7 +17,7 @@ import os
 import sys
 from pathlib import Path
 
-from stokesmethods.errors import InputError
+from stokesmethods.support.errors import InputError
 from stokesmethods.workflow import CONFIG_VARIABLE
 
 _DEFAULTS = ("--scheduler=greedy", "--rerun-incomplete", "--keep-going", "--show-failed-logs")

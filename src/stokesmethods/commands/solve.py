@@ -24,7 +24,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stokesmethods.errors import InputError, SolveError
+from stokesmethods.support.errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from stokesmethods.cases.case import Case
@@ -58,9 +58,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _solve(arguments: argparse.Namespace) -> str | None:
     """Solve and save, and give rank 0 the text to print."""
     with _kept_from_the_collector():
-        from stokesmethods import driver, parallel
+        from stokesmethods import driver
         from stokesmethods.results.result import to_json
-        from stokesmethods.results.terminal import Progress, summary
+        from stokesmethods.runtime import parallel
+        from stokesmethods.views.terminal import Progress, summary
 
     comm, output = parallel.world(), arguments.output
     if arguments.ranks not in (None, comm.size):
@@ -83,7 +84,7 @@ def _solve(arguments: argparse.Namespace) -> str | None:
 
 def _checked_case(path: Path, output: Path | None) -> "Case":
     from stokesmethods.cases.case import load_case
-    from stokesmethods.results.destinations import check_destination
+    from stokesmethods.support.destinations import check_destination
 
     case = load_case(path)
     if output:

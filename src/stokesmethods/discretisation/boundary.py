@@ -7,13 +7,13 @@ import warnings
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices, Mask
 from stokesmethods.cases.flow import Flow
 from stokesmethods.discretisation.elements import Elements, barycentric, quadrature, side_vertices
 from stokesmethods.discretisation.geometry import Geometry, mapped_points
-from stokesmethods.errors import InputError
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.topology import rank_rows
+from stokesmethods.support.arrays import Floats, Indices, Mask
+from stokesmethods.support.errors import InputError
 
 TOLERATED_NET_FLUX = 1e-3
 """Relative to the gross flux. It allows for curved inlets and outlets drawn as polygons."""

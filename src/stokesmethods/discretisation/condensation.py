@@ -11,13 +11,13 @@ is stored: B is the same on every cell, up to the Piola map.
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
+from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.geometry import Geometry, batches
-from stokesmethods.discretisation.methods import Method
 from stokesmethods.discretisation.tensors import reference_tensors
-from stokesmethods.errors import SolveError
-from stokesmethods.small_inverses import inverses
+from stokesmethods.runtime.small_inverses import inverses
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import SolveError
 
 
 def merge_sides(elements: Elements, cell_nodes: int, continuous: bool) -> Floats:

@@ -6,7 +6,7 @@ import basix
 import basix.ufl
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
+from stokesmethods.support.arrays import Floats, Indices
 
 SIMPLICES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
 

@@ -5,8 +5,8 @@ from math import factorial
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
 from stokesmethods.discretisation.elements import barycentric
+from stokesmethods.support.arrays import Floats, Indices
 
 
 class Geometry:

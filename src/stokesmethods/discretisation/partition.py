@@ -6,10 +6,10 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from stokesmethods.arrays import Indices
 from stokesmethods.discretisation.elements import SIMPLICES
 from stokesmethods.discretisation.geometry import Geometry
 from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.support.arrays import Indices
 
 
 class Partition:

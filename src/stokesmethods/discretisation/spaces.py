@@ -11,9 +11,9 @@ from math import prod
 import dolfinx
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices, Mask
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.partition import Partition
+from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
 class FacetSpace:

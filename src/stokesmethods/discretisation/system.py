@@ -11,19 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Mask
 from stokesmethods.cases.flow import Flow
+from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.boundary import BoundaryData
 from stokesmethods.discretisation.condensation import CondensedCells
 from stokesmethods.discretisation.elements import Elements, quadrature
 from stokesmethods.discretisation.geometry import batches, mapped_points
-from stokesmethods.discretisation.methods import Method
 from stokesmethods.discretisation.partition import Partition
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.kernels import Kernels
-from stokesmethods.parallel import shared_errors
-from stokesmethods.small_inverses import inverses
-from stokesmethods.stopwatch import Stopwatch
+from stokesmethods.runtime.kernels import Kernels
+from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.small_inverses import inverses
+from stokesmethods.runtime.stopwatch import Stopwatch
+from stokesmethods.support.arrays import Floats, Mask
 
 
 class Blocks(NamedTuple):

@@ -16,12 +16,12 @@ import ffcx.codegeneration.jit
 import numpy as np
 import ufl
 
-from stokesmethods.arrays import Floats
-from stokesmethods.cache import cached_file
 from stokesmethods.discretisation import forms
 from stokesmethods.discretisation.elements import SIMPLICES, Elements
 from stokesmethods.discretisation.geometry import Geometry
-from stokesmethods.errors import SolveError
+from stokesmethods.runtime.cache import cached_file
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import SolveError
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
-from stokesmethods.errors import InputError
 from stokesmethods.meshing.topology import label_pieces
-from stokesmethods.wording import position
+from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import position
 
 MAX_ASPECT_RATIO = 1e10
 _OUT_OF_PLANE = 1e-9

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
+from stokesmethods.support.arrays import Floats, Indices
 
 # How far outside a cell, in units of its height, a point still counts as inside.
 _SLACK = 1e-8

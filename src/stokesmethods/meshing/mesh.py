@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
 from stokesmethods.meshing import checks
 from stokesmethods.meshing.size import MeshSize
 from stokesmethods.meshing.topology import count_edges, distinct_rows, local_facets, rank_rows
+from stokesmethods.support.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)

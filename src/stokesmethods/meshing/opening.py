@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from stokesmethods.errors import InputError
 from stokesmethods.meshing.session import Gmsh, GmshError
-from stokesmethods.text import as_utf8
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.text import as_utf8
 
 _UNSUPPORTED = {
     "Hexahedron": "hexahedra",

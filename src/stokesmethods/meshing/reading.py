@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stokesmethods.arrays import Indices
-from stokesmethods.errors import InputError
-from stokesmethods.files import written_atomically
 from stokesmethods.meshing.mesh import Mesh, TaggedFacets, build_mesh
 from stokesmethods.meshing.opening import open_file, straight_simplices
 from stokesmethods.meshing.session import Gmsh, GmshError, gmsh_session
 from stokesmethods.meshing.size import MeshSize
-from stokesmethods.wording import position
+from stokesmethods.support.arrays import Indices
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.files import written_atomically
+from stokesmethods.support.wording import position
 
 type SizeCheck = Callable[[MeshSize], None]
 

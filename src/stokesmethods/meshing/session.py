@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from stokesmethods.errors import InputError, SolveError
+from stokesmethods.support.errors import InputError, SolveError
 
 type Gmsh = Callable[..., Any]
 """Calls the method of `gmsh_worker.Model` that its first argument names."""

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from stokesmethods.arrays import Indices
+from stokesmethods.support.arrays import Indices
 
 
 def rank_rows(rows: Indices) -> Indices:

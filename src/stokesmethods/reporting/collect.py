@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from stokesmethods.reporting.columns import COLUMNS, flux_column, force_column, guarded
-from stokesmethods.results.destinations import writing
+from stokesmethods.reporting.columns import COLUMNS, flux_column, force_column
 from stokesmethods.results.result import read_result
+from stokesmethods.support.destinations import writing
+from stokesmethods.support.text import guarded
 
 
 def collect_results(entries: Iterable[Mapping[str, Any]], csv_path: str | Path) -> None:

@@ -64,13 +64,3 @@ def boundaries_in(rows: Iterable[Mapping[str, Any]]) -> list[str]:
         if column.startswith(prefix) and not math.isnan(value)
     )
     return list(dict.fromkeys(names))
-
-
-def guarded(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r", "'")) else text
-
-
-def unguarded(text: str) -> str:
-    """Undo `guarded`."""
-    return text.removeprefix("'")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from stokesmethods.discretisation.methods import METHODS
+from stokesmethods.cases.methods import METHODS
 from stokesmethods.reporting.rows import Row
 
 VELOCITY_ERROR = "‖u − uₕ‖"

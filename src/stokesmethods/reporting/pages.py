@@ -2,34 +2,19 @@
 
 from base64 import b64encode
 from collections import Counter
+from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
 from stokesmethods.reporting import notation
-from stokesmethods.reporting.artefacts import PAPER_STUDIES, STUDIES, VERDICTS
-from stokesmethods.reporting.claims import judge_claims
-from stokesmethods.reporting.contents import Section
+from stokesmethods.reporting.artefacts import STUDIES, VERDICTS
+from stokesmethods.reporting.claim import Outcome, Verdict
+from stokesmethods.reporting.report import Report
 from stokesmethods.reporting.rows import Row, Rows
 from stokesmethods.reporting.tables import markdown
-from stokesmethods.reporting.verdicts.claim import Outcome, Verdict
 
 PAGES = ("README.md", "index.html")
 SIGNATURE = "<!-- Written by stokesmethods from results.csv. Edits are lost when it is rebuilt. -->"
-
-_DIFFERENCES = {
-    "Meshes": "Table 2's are the paper's. Those of Tables 1, 3, 4 and 5 have its cell counts but "
-    "are not the authors' own, so errors and iterations differ a little.",
-    "Figure 1": "Only its slopes are compared. The corner's exponent λ = 0.544 makes them tend to "
-    "2λ for the velocity and λ for the pressure, and on coarse meshes they are steeper.",
-    "Velocity errors": "The printed ones match a quadrature rule of degree 2k + 1, which "
-    "understates the error. We report the accurate error, and use that rule only to compare.",
-    "Multigrid": "The paper uses BoomerAMG inside its preconditioner. Iterations and times depend "
-    "on that choice; ours is named under “This run”.",
-    "Table 5's iterations and times": "Only the ranking by time is judged. The paper also finds "
-    "that EDG and EDG–HDG need about half of HDG's GMRES iterations on the finest mesh, and a "
-    "seventh to a seventeenth of its time. The `auxiliary` multigrid does not reproduce that: it "
-    "serves HDG about as well as the other two, so their gain is little more than that in DOFs.",
-}
 
 _KEY = (
     "Each verdict is computed from the results. A claim fails if one entry is out of bounds, and "
@@ -38,7 +23,7 @@ _KEY = (
 )
 
 
-def render_pages(rows: Rows, sections: list[Section]) -> dict[str, str]:
+def render_pages(report: Report) -> dict[str, str]:
     """The text of each page, by its file name."""
     environment = Environment(
         loader=PackageLoader("stokesmethods.reporting"),
@@ -54,25 +39,26 @@ def render_pages(rows: Rows, sections: list[Section]) -> dict[str, str]:
         "number": notation.formatted(".4g"),
         "base64": lambda content: b64encode(content).decode(),
     }
-    verdicts = judge_claims(rows) if rows.where(study=tuple(PAPER_STUDIES)) else []
+    rows, verdicts = report.rows, report.judgement.verdicts
     context = {
         "signature": SIGNATURE,
-        "title": "Reproduction of Rhebergen and Wells" if verdicts else "Stokes flow studies",
+        "title": report.judgement.title,
+        "source": report.judgement.source,
         "tally": _tally(verdicts),
         "failed": [verdict for verdict in verdicts if verdict.failures],
         "key": _KEY,
         "solves": len(rows),
         "missing": [_name(row) for row in rows if row.missing],
-        "differences": _DIFFERENCES,
+        "differences": report.judgement.differences,
         "run": _run(rows.solved),
-        "sections": sections,
+        "sections": report.sections,
         "VERDICTS": VERDICTS,
         "STUDIES": STUDIES,
     }
     return {page: environment.get_template(f"{page}.jinja").render(context) for page in PAGES}
 
 
-def _tally(verdicts: list[Verdict]) -> str:
+def _tally(verdicts: Sequence[Verdict]) -> str:
     if not verdicts:
         return ""
     counts = Counter(verdict.outcome for verdict in verdicts)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stokesmethods.discretisation.methods import METHODS
-from stokesmethods.errors import InputError
-from stokesmethods.reporting.columns import COLUMNS, NUMBER_COLUMNS, TEXT_COLUMNS, unguarded
+from stokesmethods.cases.methods import METHODS
+from stokesmethods.reporting.columns import COLUMNS, NUMBER_COLUMNS, TEXT_COLUMNS
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.text import unguarded
 
 SERIES = ("method", "degree", "viscosity", "requested_solver")
 """The solves of a study that agree in these columns differ only in their mesh."""

@@ -1,1 +1,1 @@
-"""What a solve leaves behind: measures, fields and files."""
+"""The record of a solve, and its HDF5 file."""

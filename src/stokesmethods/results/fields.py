@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stokesmethods.arrays import Floats, Indices
-from stokesmethods.errors import InputError
 from stokesmethods.meshing.locating import locate
+from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.errors import InputError
 
 if TYPE_CHECKING:
     from stokesmethods.cases.case import Case

@@ -12,10 +12,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from stokesmethods.arrays import Floats
-from stokesmethods.errors import InputError, ResultFileError
-from stokesmethods.results.destinations import writing
 from stokesmethods.results.fields import Fields
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.destinations import writing
+from stokesmethods.support.errors import InputError, ResultFileError
 
 FORMAT = "stokesmethods result"
 FORMAT_VERSION = 1
@@ -70,8 +70,8 @@ class Result:
 
     def export(self, path: str | Path) -> None:
         """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv."""
-        from stokesmethods.results.paraview import write_vtu
-        from stokesmethods.results.samples import write_csv
+        from stokesmethods.views.paraview import write_vtu
+        from stokesmethods.views.samples import write_csv
 
         suffix = _suffix(path, [".vtu", ".csv"])
         with writing(path) as partial:
@@ -91,7 +91,7 @@ class Result:
                 default, the mid-plane that the least flow crosses.
             window: The left, right, bottom and top of the rectangle to draw.
         """
-        from stokesmethods.results.plotting import draw  # Matplotlib is slow to import.
+        from stokesmethods.views.plotting import draw  # Matplotlib is slow to import.
 
         kind = _suffix(path, [".png", ".pdf", ".svg"]).lstrip(".")
         figure = draw(self._stored_fields(), plane, window)

@@ -6,11 +6,11 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from stokesmethods.arrays import Floats, Indices
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.errors import InputError
 from stokesmethods.solvers.gauss_seidel import CellMatrices
+from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.errors import InputError
 
 _OPTIONS: dict[str, dict[str, object]] = {
     "gamg": {

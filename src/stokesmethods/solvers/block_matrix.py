@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
-from stokesmethods.kernels import Kernels
+from stokesmethods.runtime.kernels import Kernels
+from stokesmethods.support.arrays import Floats, Indices
 
 
 class BlockMatrix:

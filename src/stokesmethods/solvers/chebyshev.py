@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.multigrid import BlockSolver
+from stokesmethods.support.arrays import Floats
 
 _POWER_STEPS = 8
 

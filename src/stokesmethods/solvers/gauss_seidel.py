@@ -9,10 +9,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stokesmethods.arrays import Floats, Indices
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.small_inverses import inverses
+from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
+from stokesmethods.support.arrays import Floats, Indices
 
 type CellMatrices = Iterable[tuple[slice, Floats]]
 """Runs of cells, each with its matrices (cells, nodes, nodes)."""

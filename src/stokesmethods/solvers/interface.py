@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from stokesmethods.arrays import Floats
-from stokesmethods.stopwatch import Stopwatch
+from stokesmethods.runtime.stopwatch import Stopwatch
+from stokesmethods.support.arrays import Floats
 
 
 @dataclass(frozen=True)

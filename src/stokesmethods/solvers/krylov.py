@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 from petsc4py import PETSc
 
-from stokesmethods import kernels
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.errors import SolveError
+from stokesmethods.runtime import kernels
 from stokesmethods.solvers.interface import Outcome, Settings
 from stokesmethods.solvers.vectors import GlobalSystem, Preconditioner
+from stokesmethods.support.errors import SolveError
 
 _Reason = PETSc.KSP.ConvergedReason
 _TIGHTEST_EXCUSED_TOLERANCE = 1e-12

@@ -7,13 +7,13 @@ Without this correction the iteration count grows with the aspect ratio.
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.discretisation.system import Blocks, CondensedSystem
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.multigrid import BlockSolver, prolongation
+from stokesmethods.support.arrays import Floats
 
 
 def mobility(system: CondensedSystem, velocity: BlockSolver) -> Floats:

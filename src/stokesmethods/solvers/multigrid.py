@@ -10,13 +10,13 @@ from typing import Protocol
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.gauss_seidel import CellMatrices, GaussSeidel
+from stokesmethods.support.arrays import Floats
 
 
 class BlockSolver(Protocol):

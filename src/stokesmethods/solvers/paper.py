@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.chebyshev import ChebyshevCycles
@@ -11,6 +10,7 @@ from stokesmethods.solvers.interface import Outcome, Settings
 from stokesmethods.solvers.krylov import iterate
 from stokesmethods.solvers.multigrid import BlockSolver, Cycle, velocity_multigrid
 from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
+from stokesmethods.support.arrays import Floats
 
 CYCLES = 4
 

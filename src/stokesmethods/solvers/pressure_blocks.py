@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.small_inverses import inverses
+from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
+from stokesmethods.support.arrays import Floats
 
 
 class MassWeights(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from petsc4py import PETSc
 
-from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.support.arrays import Floats
 
 type Preconditioner = Callable[[Floats, Floats], None]
 """Writes a consistent correction for an additive residual, which it may overwrite."""

@@ -12,7 +12,7 @@ _PATIENCE_SECONDS = 120
 
 _VERSIONS = """
 from importlib.metadata import version
-from stokesmethods import stack
+from stokesmethods.runtime import stack
 versions = stack.versions()
 versions |= {name: version(name) for name in ("snakemake", "pandas", "matplotlib", "scipy")}
 assert versions["dolfinx"].startswith("0.11."), f"DOLFINx is {versions['dolfinx']}, not 0.11"
@@ -20,7 +20,7 @@ print(", ".join(f"{name} {number}" for name, number in versions.items()))
 """
 
 _MPI = """
-from stokesmethods.parallel import world
+from stokesmethods.runtime.parallel import world
 assert world().allreduce(1) == 2, "the launcher starts separate copies, not two ranks"
 if world().rank == 0:
     print("two ranks start and communicate")
@@ -37,14 +37,14 @@ print(os.environ.get("CC", "cc"), "builds a Python extension")
 
 _CACHE = """
 import os
-from stokesmethods.cache import cached_file
+from stokesmethods.runtime.cache import cached_file
 entry = cached_file("probe", os.urandom(8), lambda path: path.write_text("probe"))
 entry.unlink()
 print(entry.parent, "is writable")
 """
 
 _PETSC = """
-import stokesmethods.stack
+import stokesmethods.runtime.stack
 from petsc4py import PETSc
 assert PETSc.ScalarType.__name__ == "float64", "PETSc's scalars are not real doubles"
 assert PETSc.Sys.hasExternalPackage("mumps"), "PETSc has no MUMPS"
@@ -52,7 +52,7 @@ print("real scalars, and MUMPS for `direct`")
 """
 
 _MULTIGRID = """
-import stokesmethods.stack
+import stokesmethods.runtime.stack
 from petsc4py import PETSc
 PETSc.PC().create().setType("gamg")
 if PETSc.Sys.hasExternalPackage("hypre"):

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from stokesmethods.errors import InputError, SolveError
+from stokesmethods.support.errors import InputError, SolveError
 
 
 @contextmanager

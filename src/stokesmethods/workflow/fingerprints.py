@@ -6,24 +6,23 @@ from collections.abc import Iterable
 from fnmatch import fnmatch
 from pathlib import Path
 
-from stokesmethods.errors import InputError
+from stokesmethods.support.errors import InputError
 
 PACKAGE = Path(__file__).parents[1]
 
 # A list of exceptions, so that a new module counts as solver code until it is named here.
 _NOT_SOLVER_CODE = (
+    "cases/costs.py",
+    "cases/limits.py",
     "cases/study.py",
     "cli.py",
     "commands/*",
-    "costs.py",
-    "limits.py",
     "project/*",
     "reporting/*",
-    "results/destinations.py",
-    "results/paraview.py",
-    "results/plotting.py",
-    "results/terminal.py",
-    "wording.py",
+    "reproduction/*",
+    "support/destinations.py",
+    "support/wording.py",
+    "views/*",
     "workflow/*",
 )
 
@@ -43,7 +42,7 @@ def meshing_code() -> str:
 
 
 def report_code() -> str:
-    return _code(["reporting/*", "workflow/tasks.py"])
+    return _code(["reporting/*", "reproduction/*", "workflow/reports.py", "workflow/tasks.py"])
 
 
 def mesh_source(path: Path) -> str:

@@ -11,17 +11,19 @@ from pathlib import Path
 import yaml
 
 from stokesmethods.cases.case import Case
+from stokesmethods.cases.costs import Cost, estimate_cost
 from stokesmethods.cases.resolve import resolve_flow
 from stokesmethods.cases.study import Config, Study
-from stokesmethods.costs import Cost, estimate_cost
-from stokesmethods.errors import InputError
-from stokesmethods.files import written_atomically
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import MAX_CELLS, read_mesh
 from stokesmethods.meshing.size import MeshSize
-from stokesmethods.reporting.artefacts import PAPER_STUDIES, Artefact, artefacts_for
-from stokesmethods.wording import quoted
+from stokesmethods.reporting.artefacts import Artefact
+from stokesmethods.reproduction.artefacts import PAPER_STUDIES
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.files import written_atomically
+from stokesmethods.support.wording import quoted
 from stokesmethods.workflow import fingerprints
+from stokesmethods.workflow.artefacts import artefacts_for
 
 # The rules' file patterns.
 MESH = "output/meshes/{mesh}.msh"

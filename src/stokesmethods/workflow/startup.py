@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from stokesmethods.cases.limits import check_size
 from stokesmethods.cases.study import load_config
-from stokesmethods.errors import InputError
-from stokesmethods.limits import check_size
+from stokesmethods.support.errors import InputError
 from stokesmethods.workflow import CONFIG_VARIABLE
 from stokesmethods.workflow.exits import exit_on_error
 from stokesmethods.workflow.plan import Plan, Solve

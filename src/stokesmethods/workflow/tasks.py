@@ -13,9 +13,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from stokesmethods.errors import InputError
-from stokesmethods.reporting.artefacts import artefacts_for
+from stokesmethods.support.errors import InputError
 from stokesmethods.workflow import fingerprints
+from stokesmethods.workflow.artefacts import artefacts_for
 from stokesmethods.workflow.exits import exit_on_error
 
 
@@ -48,23 +48,23 @@ def collect_results(listing: str, csv: str, links: str) -> None:
 
 
 def build_artefact(listing: str, name: str, folder: str) -> None:
-    from stokesmethods.reporting import build
+    from stokesmethods.workflow import reports
 
     with _rows(listing) as csv:
-        build.build_artefact(name, csv, Path(folder))
+        reports.build_artefact(name, csv, Path(folder))
 
 
 def build_pages(csv: str) -> None:
-    from stokesmethods.reporting import build
+    from stokesmethods.workflow import reports
 
-    build.build_pages(Path(csv), Path(csv).parent)
+    reports.build_pages(Path(csv), Path(csv).parent)
 
 
 def check_claims(listing: str) -> None:
-    from stokesmethods.reporting import claims
+    from stokesmethods.workflow import reports
 
     with _rows(listing) as csv:
-        if failed := claims.check_claims(csv):
+        if failed := reports.check_claims(csv):
             sys.exit("\n".join(map(str, failed)))
 
 

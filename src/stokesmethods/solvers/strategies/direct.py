@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.errors import SolveError
-from stokesmethods.small_inverses import inverses
+from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.algebraic import assemble_matrix, configured_solver, global_numbers
 from stokesmethods.solvers.gauss_seidel import CellMatrices
 from stokesmethods.solvers.interface import Outcome, Settings
 from stokesmethods.solvers.vectors import GlobalSystem
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import SolveError
 
 _MUMPS = {
     "ksp_type": "preonly",

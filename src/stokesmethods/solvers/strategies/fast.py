@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stokesmethods.arrays import Floats
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.gauss_seidel import GaussSeidel
 from stokesmethods.solvers.interface import Outcome, Settings
@@ -17,6 +16,7 @@ from stokesmethods.solvers.krylov import iterate
 from stokesmethods.solvers.lubrication import Lubrication, mobility
 from stokesmethods.solvers.multigrid import Cycle, velocity_multigrid
 from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
+from stokesmethods.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,75 @@
+"""What a solve will cost, from the size of its mesh alone."""
+
+from dataclasses import dataclass
+from math import comb
+from typing import NamedTuple
+
+from stokesmethods.cases.methods import METHODS
+from stokesmethods.meshing.size import MeshSize
+
+
+@dataclass(frozen=True)
+class Cost:
+    dofs: int
+    solver: str
+    """Never `auto`."""
+    memory_mb: float
+    """Summed over ranks."""
+    seconds: float
+    """The whole process."""
+
+
+class _PowerLaw(NamedTuple):
+    at_a_million_dofs: float
+    dof_exponent: float
+    degree_exponent: float
+
+    def at(self, dofs: int, degree: int) -> float:
+        scale = (dofs / 1e6) ** self.dof_exponent * degree**self.degree_exponent
+        return self.at_a_million_dofs * scale
+
+
+# Megabytes and one core's seconds, by solver and dimension. The DOF exponents are those of nested
+# dissection and of multigrid. The rest is fitted to measured solves. Those in reports/paper above
+# 60,000 DOFs take at most 1.2 times this memory, and about half to twice this time.
+_LAWS = {
+    ("direct", 2): (_PowerLaw(1600, 1.1, 0.37), _PowerLaw(22, 1.25, 0.17)),
+    ("direct", 3): (_PowerLaw(7700, 1.33, 0.73), _PowerLaw(200, 1.7, 0.9)),
+    ("fast", 2): (_PowerLaw(540, 1, 0.15), _PowerLaw(4, 1, 0.14)),
+    ("fast", 3): (_PowerLaw(680, 1, 0.3), _PowerLaw(6, 1, 0.41)),
+}
+_TIMES_SLOWER = {"direct": 1, "fast": 1, "paper-gmres": 3.5, "paper-minres": 30}
+"""Other iterative solvers take about the memory of `fast`, and a multiple of its time."""
+
+_DIRECT_BELOW = {2: 200_000, 3: 7_000}
+"""Up to here a factorisation costs a few seconds at most, and is accurate to round-off."""
+
+
+def count_dofs(method: str, degree: int, size: MeshSize) -> int:
+    """Facet velocity (boundary included), cell pressure and facet pressure, as the paper counts."""
+    d = size.dimension
+
+    def facet_dofs(continuous: bool) -> int:
+        if continuous:
+            return sum(n * comb(degree - 1, dim) for dim, n in enumerate(size.entities[:-1]))
+        return size.entities[d - 1] * comb(degree + d - 1, d - 1)
+
+    return (
+        d * facet_dofs(METHODS[method].continuous_velocity)
+        + size.cells * comb(degree + d - 1, d)
+        + facet_dofs(METHODS[method].continuous_pressure)
+    )
+
+
+def estimate_cost(method: str, degree: int, solver: str, size: MeshSize, ranks: int = 1) -> Cost:
+    """Resolve `auto`, and predict memory and time."""
+    dofs, d = count_dofs(method, degree, size), size.dimension
+    if solver == "auto":
+        solver = "direct" if dofs < _DIRECT_BELOW[d] else "fast"
+    memory, seconds = (
+        law.at(dofs, degree) for law in _LAWS["direct" if solver == "direct" else "fast", d]
+    )
+    # Every rank loads the libraries and holds the mesh.
+    memory += ranks * (150 + 2e-4 * size.cells)
+    seconds *= _TIMES_SLOWER.get(solver, max(_TIMES_SLOWER.values()))
+    return Cost(dofs, solver, memory, 2 + seconds / ranks)

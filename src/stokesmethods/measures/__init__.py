@@ -1,0 +1,1 @@
+"""Errors, forces, fluxes and stability constants of a live solution."""

@@ -1,0 +1,52 @@
+"""A report, whatever it is rendered as."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from stokesmethods.reporting.artefacts import Artefact
+from stokesmethods.reporting.claim import Verdict
+from stokesmethods.reporting.figures.style import Drawing, rendered
+from stokesmethods.reporting.rows import Rows
+from stokesmethods.reporting.tables.table import Table
+
+type Tabulation = Callable[[Rows], list[Table]]
+
+
+@dataclass(frozen=True)
+class Section:
+    """An artefact, the rows of its studies, and the functions that show them."""
+
+    artefact: Artefact
+    rows: Rows
+    tabulation: Tabulation
+    drawing: Drawing
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        """Its tables, if it has any."""
+        return self.tabulation(self.rows) if self.artefact.has_tables else []
+
+    @cached_property
+    def images(self) -> dict[str, bytes]:
+        """Its figure as `png` and `pdf`, if it has one."""
+        return rendered(self.drawing, self.rows, "png", "pdf") if self.artefact.has_figure else {}
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """How the results compare with published ones."""
+
+    title: str = "Stokes flow studies"
+    source: str = ""
+    """What they are compared with."""
+    verdicts: Sequence[Verdict] = ()
+    differences: Mapping[str, str] = field(default_factory=dict)
+    """What to bear in mind when comparing, by subject."""
+
+
+@dataclass(frozen=True)
+class Report:
+    rows: Rows
+    sections: Sequence[Section]
+    judgement: Judgement

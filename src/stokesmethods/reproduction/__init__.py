@@ -1,0 +1,1 @@
+"""Reports that are judged against published values."""

@@ -1,0 +1,46 @@
+"""The studies that are reported as the paper's, and the parts of that report."""
+
+from stokesmethods.reporting.artefacts import VERDICTS, Artefact
+
+PAPER_STUDIES = {
+    "table1": "kovasznay",
+    "table2": "pressure_robustness",
+    "figure1": "l_shape",
+    "table3": "cavity_2d",
+    "table3_fast": "cavity_2d",
+    "table4": "cavity_3d",
+    "table4_fast": "cavity_3d",
+    "table5": "manufactured_3d",
+    "table5_fast": "manufactured_3d",
+    "stability": "cavity_2d",
+    "viscosity": "pressure_robustness",
+}
+"""The studies that are reported as the paper's, and the problem that each must solve."""
+
+PAPER, THEORY = "The paper", "The theory"
+
+
+def _table(number: int, subject: str) -> Artefact:
+    name = f"table{number}"
+    return Artefact(name, (name, f"{name}_fast"), PAPER, f"Table {number}: {subject}", True, False)
+
+
+PAPER_ARTEFACTS = (
+    Artefact("claims", tuple(PAPER_STUDIES), VERDICTS, "Verdicts on the paper's claims"),
+    _table(1, "convergence for Kovasznay flow"),
+    _table(2, "pressure robustness"),
+    Artefact("figure1", ("figure1",), PAPER, "Figure 1: convergence on the L-shaped domain"),
+    _table(3, "iterations for the 2D cavity"),
+    _table(4, "iterations for the 3D cavity"),
+    _table(5, "accuracy and cost in 3D"),
+    Artefact("energy_error", ("table1",), THEORY, "Convergence in the energy norm"),
+    Artefact("stability", ("stability",), THEORY, "Stability constants under refinement"),
+    Artefact("viscosity", ("viscosity",), THEORY, "Velocity error against viscosity"),
+    Artefact(
+        "error_against_time",
+        ("table5", "table5_fast"),
+        THEORY,
+        "Velocity error against time",
+        has_tables=False,
+    ),
+)

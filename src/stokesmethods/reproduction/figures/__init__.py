@@ -1,0 +1,1 @@
+"""The paper's figure, and those on its theory."""

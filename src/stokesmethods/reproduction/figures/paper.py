@@ -1,0 +1,69 @@
+"""Figure 1, and a picture of how our numbers stand to the paper's."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from stokesmethods.reporting import notation
+from stokesmethods.reporting.figures import style
+from stokesmethods.reporting.rows import Rows
+from stokesmethods.reproduction.verdicts.agreement import RATIOS
+
+_LANES = {"hdg": -0.2, "edg": 0.0, "edg-hdg": 0.2}
+
+
+def figure1(rows: Rows) -> Figure:
+    """Errors on the L-shaped domain against DOFs, with the slope between the finest meshes."""
+    figure, panels = style.panels(2, height=5)
+    # In 2D the number of DOFs grows as 1/h².
+    errors = (
+        ("velocity_error", "Velocity", r"$\|u-u_h\|$", -1 / 2, r"$O(h)$"),
+        ("pressure_error", "Pressure", r"$\|p-p_h\|$", -1 / 4, r"$O(h^{1/2})$"),
+    )
+    for axes, (error, title, norm, slope, guide) in zip(panels, errors, strict=True):
+        for variant, block in enumerate(rows.split("degree")):
+            for series in block.groups("method"):
+                measured = notation.decimal(series[-1][f"{error}_order"])
+                label = f"{notation.described(series[0], 'method', 'degree')}: {measured}"
+                style.curve(axes, series, "dofs", error, variant, label)
+        style.slope_guide(axes, rows, "dofs", error, slope, guide)
+        style.logarithmic(axes)
+        axes.set(title=title, xlabel="Degrees of freedom $n$", ylabel=norm)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(
+                title="Slope in $h$ between the two finest meshes",
+                title_fontsize=9,
+                loc="upper center",
+                bbox_to_anchor=(0.5, -0.18),
+                ncols=2,
+            )
+    return figure
+
+
+def agreement(rows: Rows) -> Figure:
+    """Every compared entry over its printed value, on a band that shows the tolerance."""
+    figure = Figure(figsize=(9.6, 3.9))
+    axes = figure.add_subplot()
+    verdicts = [claim.judge(rows) for claim in RATIOS]
+    values = [entry.value for verdict in verdicts for entry in verdict.measured if entry.value > 0]
+    left, right = min([0.5, *values]) / 1.1, max([2, *values]) * 1.1
+    for level, verdict in enumerate(verdicts):
+        low = max(verdict.claim.low, left)
+        axes.barh(level, verdict.claim.high - low, 0.76, low, color="#e3ecf3")
+        for entry in verdict.measured:
+            (row,) = entry.solves
+            lane = level + _LANES[row["method"]]
+            axes.plot(entry.value, lane, alpha=0.65, mew=0, **style.method_style(row))
+    axes.axvline(1, color=style.GREY, linewidth=0.8, zorder=1)
+    axes.set_xscale("log")
+    ticks = [tick for tick in (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 5, 10) if left <= tick <= right]
+    axes.set_xticks(ticks, map(notation.general, ticks))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_yticks(
+        range(len(verdicts)),
+        [f"{v.claim.statement}\n{len(v.measured)} of {len(v.entries)} entries" for v in verdicts],
+    )
+    axes.set(xlim=(left, right), ylim=(len(verdicts) - 0.5, -0.5))
+    axes.set_xlabel("Ours over the paper's (the band is the tolerance)")
+    axes.grid(visible=False, axis="y")
+    style.shared_legend(figure, rows)
+    return figure

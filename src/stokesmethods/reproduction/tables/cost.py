@@ -1,0 +1,139 @@
+"""The paper's results on cost, Tables 3 to 5, with the `fast` solver beside them."""
+
+from dataclasses import replace
+
+from stokesmethods.reporting import notation
+from stokesmethods.reporting.rows import Row, Rows, ratio
+from stokesmethods.reporting.tables.table import (
+    CELLS,
+    DOFS,
+    METHOD,
+    MISSING,
+    Cell,
+    Column,
+    Table,
+    measured,
+)
+from stokesmethods.reproduction.tables.beside_paper import PAPER_RULE, notes_on, printed, with_ratio
+
+_BY_FALLING_COST = ("hdg", "edg-hdg", "edg")
+
+
+def iteration_tables(rows: Rows, study: str) -> list[Table]:
+    """Table 3 or 4, and its comparison with the paper and with `fast`."""
+    iterations = measured("Its", "iterations", notation.count)
+    comparison = with_ratio("", "iterations", notation.count)
+    own, beside = [CELLS.under("")], [CELLS.under("")]
+    for first, *_ in rows.groups("method"):
+        label, method = notation.method(first), first["method"]
+        own += [column.under(label, method=method, study=study) for column in (DOFS, iterations)]
+        beside += [column.under(label, method=method, study=study) for column in comparison]
+        fast = replace(iterations, heading="fast")
+        beside.append(fast.under(label, method=method, study=f"{study}_fast"))
+
+    def meshes(solves: Rows) -> dict[str, list[Rows]]:
+        return {notation.element(b[0]["degree"]): b.split("refine") for b in solves.split("degree")}
+
+    tables = [
+        Table(
+            "MINRES iterations with the paper's preconditioner for the lid-driven cavity",
+            own,
+            meshes(rows.where(study=study)),
+        ),
+        Table(
+            f"Iterations beside the paper's Table {study[-1]} and the fast solver",
+            beside,
+            meshes(rows),
+            [
+                "Ours and Paper are MINRES with the paper's preconditioner. The fast solver is "
+                "this package's own, and solves the same systems."
+            ],
+        ),
+    ]
+    return [table for table in tables if table.blocks]
+
+
+def table5(rows: Rows) -> list[Table]:
+    """Cost relative to HDG with the paper's solver, beside the paper, and with `fast`."""
+    paper, fast = rows.where(study="table5"), rows.where(study="table5_fast")
+    relative = [
+        CELLS,
+        METHOD,
+        _relative(rows, f"Rel. {notation.VELOCITY_ERROR}", "velocity_error", notation.error),
+        _relative(rows, "Rel. n", "dofs", notation.count),
+        _relative(rows, "Rel. its", "iterations", notation.count),
+        _relative(rows, "Rel. time", "seconds", lambda time: f"{notation.seconds(time)} s"),
+    ]
+    comparison = [CELLS, METHOD, *with_ratio(notation.VELOCITY_ERROR, "velocity_error")]
+    for ours, quantity in zip(relative[-2:], ("iterations", "seconds"), strict=True):
+        comparison += [
+            replace(ours, heading="Ours", group=ours.heading),
+            _printed_relative(quantity, ours.heading),
+        ]
+    speed_up = Column(
+        "Speed-up",
+        lambda row: notation.decimal(
+            ratio(_like(row, rows, study="table5")["seconds"], row["seconds"])
+        ),
+    )
+    tables = [
+        Table(
+            "Error and cost relative to HDG, by GMRES with the paper's preconditioner",
+            relative,
+            _blocks(paper),
+            ["HDG's own values are in brackets. n counts the DOFs after static condensation."],
+        ),
+        Table(
+            "Error and cost beside the paper's Table 5",
+            comparison,
+            _blocks(paper),
+            [
+                PAPER_RULE,
+                "The paper's errors for EDG and EDG–HDG are its relative ones times HDG's. "
+                "Its times are from another machine: compare only the relative ones.",
+                *notes_on(paper),
+            ],
+        ),
+        Table(
+            "Error and cost relative to HDG, by the fast solver",
+            [*relative, speed_up],
+            _blocks(fast),
+            ["Speed-up is the time with the paper's preconditioner over that with the fast one."],
+        ),
+    ]
+    return [table for table in tables if table.blocks]
+
+
+def _blocks(rows: Rows) -> dict[str, list[Row]]:
+    return {
+        notation.element(block[0]["degree"]): sorted(
+            block, key=lambda row: (row["refine"], _BY_FALLING_COST.index(row["method"]))
+        )
+        for block in rows.split("degree")
+    }
+
+
+def _like(row: Row, rows: Rows, **changed: str) -> Row:
+    return rows.one(**{key: row[key] for key in ("study", "method", "degree", "refine")} | changed)
+
+
+def _relative(rows: Rows, heading: str, column: str, write: notation.Format) -> Column:
+    def cell(row: Row) -> str | Cell:
+        if row.missing:
+            return MISSING
+        if row["method"] == "hdg":
+            return f"1 ({write(row[column])})"
+        return notation.decimal(ratio(row[column], _like(row, rows, method="hdg")[column]))
+
+    return Column(heading, cell)
+
+
+def _printed_relative(quantity: str, group: str) -> Column:
+    def cell(row: Row) -> str | Cell:
+        if row["method"] != "hdg":
+            return printed(f"relative_{quantity}").cell(row)
+        digits = printed(quantity).cell(row)
+        unit = " s" if quantity == "seconds" else ""
+        return digits if digits == notation.BLANK else f"1 ({digits}{unit})"
+
+    return Column("Paper", cell, group)

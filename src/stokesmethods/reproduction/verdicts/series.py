@@ -1,0 +1,56 @@
+"""Entries that follow a method from mesh to mesh."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from stokesmethods.cases.methods import METHODS
+from stokesmethods.reporting import notation
+from stokesmethods.reporting.claim import Entry
+from stokesmethods.reporting.rows import Row, Rows, ratio
+from stokesmethods.reproduction.published import published
+
+CONFORMING = tuple(name for name, method in METHODS.items() if not method.continuous_pressure)
+"""The methods whose velocity is in H(div), and so the pressure-robust ones."""
+
+
+def subject(case: Row, *columns: str) -> str:
+    """Name an entry by its study, its element and these further columns."""
+    return notation.described(case, "study", "method", "degree", *columns)
+
+
+def refinements(
+    rows: Rows, study: str, degrees: tuple[int, ...], meshes: int
+) -> Iterator[tuple[str, Rows]]:
+    """Each method and degree's solves, after empty rows if they are on too few meshes."""
+    for method, degree in product(METHODS, degrees):
+        case = Row(study=study, method=method, degree=degree)
+        series = rows.where(**case)
+        yield subject(case), Rows([*[Row()] * (meshes - len(series)), *series])
+
+
+def kovasznay_steps(rows: Rows) -> Iterator[tuple[Row, Row, Row]]:
+    """For each refinement in Table 1, its case and our solves before and after it.
+
+    Coarser meshes than the paper's are left out: their orders have not settled.
+    """
+    cases = Rows(line.case for line in published("table1"))
+    for series in cases.groups("method", "degree"):
+        for case in series[1:]:
+            yield case, rows.one(**case | {"cells": case["cells"] / 4}), rows.one(**case)
+
+
+def excess_orders(rows: Rows, error: str, above_degree: int) -> Iterator[Entry]:
+    """By how much an error's order in Table 1 exceeds k + `above_degree`."""
+    for case, coarse, fine in kovasznay_steps(rows):
+        excess = fine[f"{error}_order"] - (case["degree"] + above_degree)
+        yield Entry(subject(case, "cells"), excess, (coarse, fine))
+
+
+def iteration_growth(rows: Rows, *studies: str) -> Iterator[Entry]:
+    """The greatest iteration count over that on the coarsest mesh."""
+    for study in studies:
+        for name, series in refinements(rows, study, degrees=(1, 2), meshes=3):
+            counts = [row["iterations"] for row in series]
+            yield Entry(name, ratio(np.max(counts), counts[0]), series)

@@ -1,0 +1,1 @@
+"""MPI, the library stack, compiled kernels and their cache, and the stopwatch."""

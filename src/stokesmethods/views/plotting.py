@@ -1,0 +1,141 @@
+"""A picture of a flow: speed with streamlines, and pressure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stokesmethods.results.fields import Fields
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import quoted
+
+_AXES = "xyz"
+_PIXELS = 150_000
+# Longer domains are stretched across, or they would be drawn as a line.
+_MAX_ASPECT = 10
+
+
+@dataclass(frozen=True)
+class _View:
+    """The flow at the pixel centres of a rectangle, NaN outside the domain."""
+
+    axes: list[int]
+    window: Floats
+    """The lower and upper limit on each of the two axes."""
+    ticks: list[Floats]
+    velocity: Floats
+    pressure: Floats
+
+
+def draw(fields: Fields, plane: str | None = None, window: Sequence[float] | None = None) -> Figure:
+    """Draw a 2D flow, or a slice of a 3D one. `Result.plot` describes the arguments."""
+    cut = _cut(fields, plane)
+    view = _sample(fields, cut, window)
+    aspect = _drawn_aspect(view.window)
+    if aspect > 1.6:
+        shape, size = (2, 1), (9.0, 2 * (7.3 / aspect + 0.85))
+    else:
+        shape, size = (1, 2), (2 * (4 * aspect + 1.7), 4.7)
+    figure = Figure(figsize=size, dpi=130, layout="constrained")
+    left, right = figure.subplots(*shape)
+    place = f" at {_AXES[cut[0]]} = {cut[1]:.4g}" if cut else ""
+
+    speed = np.linalg.norm(view.velocity, axis=2)
+    top_speed = float(np.nanmax(speed))
+    _paint(left, view, speed, f"Speed and streamlines{place}", "viridis", (0, top_speed))
+    _add_streamlines(left, view, top_speed)
+    # The pressure is unbounded at re-entrant corners and at the ends of a lid.
+    limits = np.nanpercentile(view.pressure, [0.5, 99.5])
+    _paint(right, view, view.pressure, f"Pressure{place}", "coolwarm", tuple(limits))
+    return figure
+
+
+def _cut(fields: Fields, plane: str | None) -> tuple[int, float] | None:
+    """The axis normal to the slice, and the position on it."""
+    if fields.points.shape[1] == 2:
+        if plane:
+            raise InputError("this flow is 2D, so it has no slices; leave out the plane")
+        return None
+    middle = (fields.points.min(axis=0) + fields.points.max(axis=0)) / 2
+    if plane is None:
+        axis = int(np.abs(fields.velocity).sum(axis=(0, 1)).argmin())
+        return axis, middle[axis]
+    name, _, offset = plane.lower().partition("=")
+    try:
+        axis = list(_AXES).index(name.strip())
+        if np.isfinite(position := float(offset or middle[axis])):
+            return axis, position
+    except ValueError:
+        pass
+    raise InputError(f"{quoted(plane)} is not a plane; write x, y or z, or for example z=0.5")
+
+
+def _drawn_aspect(window: Floats) -> float:
+    width, height = window[:, 1] - window[:, 0]
+    return float(np.clip(width / height, 1 / _MAX_ASPECT, _MAX_ASPECT))
+
+
+def _sample(fields: Fields, cut: tuple[int, float] | None, window: Sequence[float] | None) -> _View:
+    d = fields.points.shape[1]
+    axes = [axis for axis in range(d) if cut is None or axis != cut[0]]
+    if window is None:
+        limits = np.column_stack([fields.points.min(axis=0), fields.points.max(axis=0)])[axes]
+    else:
+        limits = np.reshape(np.asarray(window, dtype=float), (-1, 2))
+        if len(limits) != 2 or not np.isfinite(limits).all() or (np.diff(limits) <= 0).any():
+            raise InputError("give the window as left, right, bottom, top, each pair increasing")
+    counts = np.sqrt(_PIXELS * _drawn_aspect(limits) ** np.array([1, -1])).astype(int)
+    ticks = [np.linspace(a, b, 2 * n + 1)[1::2] for (a, b), n in zip(limits, counts, strict=True)]
+    points = np.full((*counts[::-1], d), cut[1] if cut else 0.0)
+    points[..., axes] = np.stack(np.meshgrid(*ticks), axis=-1)
+    velocity, pressure = fields.at(points.reshape(-1, d))
+    if np.isnan(pressure).all():
+        box = zip(_AXES, fields.points.min(axis=0), fields.points.max(axis=0), strict=False)
+        spans = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in box)
+        raise InputError(f"the plane or window misses the mesh; keep within {spans}")
+    return _View(
+        axes, limits, ticks, velocity.reshape(points.shape), pressure.reshape(counts[::-1])
+    )
+
+
+def _paint(
+    panel: Axes, view: _View, values: Floats, title: str, colours: str, limits: tuple[float, ...]
+) -> None:
+    (left, right), (bottom, top) = view.window
+    image = panel.imshow(
+        values,
+        origin="lower",
+        extent=(left, right, bottom, top),
+        aspect="auto",
+        cmap=colours,
+        vmin=limits[0],
+        vmax=limits[1],
+    )
+    panel.set(title=title, xlabel=_AXES[view.axes[0]], ylabel=_AXES[view.axes[1]])
+    panel.set(box_aspect=1 / _drawn_aspect(view.window), facecolor="0.85", autoscale_on=False)
+    panel.ticklabel_format(scilimits=(-3, 4))
+    bar = panel.inset_axes((1.02, 0, 0.04 / max(_drawn_aspect(view.window) ** 0.4, 1), 1))
+    panel.figure.colorbar(image, cax=bar)
+    bar.ticklabel_format(axis="y", scilimits=(-3, 4))
+
+
+def _add_streamlines(panel: Axes, view: _View, top_speed: float) -> None:
+    in_plane = view.velocity[..., view.axes]
+    if np.nanmax(np.abs(in_plane)) <= 0.01 * top_speed:
+        return  # The flow crosses the slice, and lines within it would trace only the error.
+    aspect = _drawn_aspect(view.window)
+    x, y = view.ticks
+    u, v = np.ma.masked_invalid(in_plane.transpose(2, 0, 1) / top_speed)
+    panel.streamplot(
+        x,
+        y,
+        u,
+        v,
+        density=(1.2, 1.2 / np.sqrt(aspect)),
+        color="white",
+        linewidth=0.6,
+        arrowsize=0.7,
+    )
