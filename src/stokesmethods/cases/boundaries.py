@@ -14,14 +14,17 @@ from stokesmethods.support.wording import position, quoted, suggestion
 DEFAULT = "default"
 
 
-def assign_facets(boundaries: Mapping[str, Boundary], mesh: Mesh) -> dict[str, Indices]:
-    """Give every boundary facet to exactly one name, in the order of `boundaries`."""
-    names = list(boundaries)
+def assign_facets(boundaries: Mapping[str, Boundary | str], mesh: Mesh) -> dict[str, Indices]:
+    """Give every boundary facet to one name, in the order of `boundaries`.
+
+    The far side of a periodic pair is covered by the near side's entry, and is left out.
+    """
+    names, far_sides = list(boundaries), _far_sides(boundaries)
     owners = np.full(len(mesh.boundary_cells), -1)
     for index, name in enumerate(names):
-        if name == DEFAULT:
+        if name == DEFAULT or name in far_sides:
             continue
-        facets = _named_facets(name, mesh)
+        facets = named_facets(name, mesh)
         for other in set(owners[facets].tolist()) - {-1}:
             if boundaries[names[other]] != boundaries[name]:
                 raise InputError(
@@ -29,6 +32,15 @@ def assign_facets(boundaries: Mapping[str, Boundary], mesh: Mesh) -> dict[str, I
                     "different conditions; give each facet one, and use `default` for the rest"
                 )
         owners[facets[owners[facets] < 0]] = index
+    for far, near in far_sides.items():
+        facets = named_facets(far, mesh)
+        if (taken := owners[facets].max()) >= 0:
+            other = names[taken] if taken < len(names) else "another periodic boundary"
+            raise InputError(
+                f"boundary {quoted(far)} is periodic with {quoted(near)}, but shares facets with "
+                f"{quoted(other)}; give each facet one condition"
+            )
+        owners[facets] = len(names)
     if DEFAULT in boundaries:
         owners[owners < 0] = names.index(DEFAULT)
     elif (owners < 0).any():
@@ -37,12 +49,13 @@ def assign_facets(boundaries: Mapping[str, Boundary], mesh: Mesh) -> dict[str, I
     return {name: facets for name, facets in assigned.items() if len(facets)}
 
 
-def reported_facets(boundaries: Mapping[str, Boundary], mesh: Mesh) -> dict[str, Indices]:
+def reported_facets(boundaries: Mapping[str, Boundary | str], mesh: Mesh) -> dict[str, Indices]:
     """The case's own names, then the mesh's other groups, then `default` for the rest.
 
     Only the case's own names can overlap, so forces and fluxes otherwise add up to their totals.
     """
-    reported = {name: _named_facets(name, mesh) for name in boundaries if name != DEFAULT}
+    names = [*boundaries, *_far_sides(boundaries)]
+    reported = {name: named_facets(name, mesh) for name in names if name != DEFAULT}
     covered = np.zeros(len(mesh.boundary_cells), dtype=bool)
     for facets in reported.values():
         covered[facets] = True
@@ -53,11 +66,29 @@ def reported_facets(boundaries: Mapping[str, Boundary], mesh: Mesh) -> dict[str,
     return reported if covered.all() else reported | {DEFAULT: np.flatnonzero(~covered)}
 
 
+def _far_sides(boundaries: Mapping[str, Boundary | str]) -> dict[str, str]:
+    """For each periodic pair, the name that is given second, and the one given first."""
+    sides: dict[str, str] = {}
+    for name, given in boundaries.items():
+        far = getattr(given, "periodic", None)
+        if far is None or sides.get(name) == far:
+            continue
+        if DEFAULT in (name, far) or name == far or far in sides:
+            raise InputError(f"boundaries.{name}.periodic: name two groups that no other pair has")
+        if far in boundaries and getattr(boundaries[far], "periodic", None) != name:
+            raise InputError(
+                f"boundary {quoted(far)} is periodic with {quoted(name)}, and has a condition of "
+                "its own too; remove one of the two"
+            )
+        sides[far] = name
+    return sides
+
+
 def _boundary_groups(mesh: Mesh) -> list[Group]:
     return [group for group in mesh.groups if len(group.facets) and not group.stray_facets]
 
 
-def _named_facets(name: str, mesh: Mesh) -> Indices:
+def named_facets(name: str, mesh: Mesh) -> Indices:
     text = unicodedata.normalize("NFC", name).strip()
     named = [group for group in mesh.groups if group.name == text]
     numbered = [group for group in mesh.groups if str(group.number) == text]

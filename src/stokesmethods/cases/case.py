@@ -1,30 +1,38 @@
 """One solve, as a user describes it."""
 
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     BaseModel,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     ValidationError,
     ValidationInfo,
+    WithJsonSchema,
     field_validator,
     model_validator,
 )
 
 from stokesmethods.cases import values
+from stokesmethods.cases.expressions import SHEAR_RATE, TIME, axes_in
 from stokesmethods.cases.methods import MAX_DEGREE
-from stokesmethods.cases.parsing import define_names, parse
+from stokesmethods.cases.parsing import Names, define_names, parse
 from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
 from stokesmethods.cases.reading import explain, read_yaml, validated
+from stokesmethods.meshing.recipe import Recipe
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
 
 MAX_REFINE = 12
 MAX_LINE_POINTS = 100_000
+MAX_SAMPLES = 1_000_000
+MAX_STEPS = 1_000_000
 
 
 class _Section(BaseModel):
@@ -32,15 +40,58 @@ class _Section(BaseModel):
 
 
 class Boundary(_Section):
-    """Either the velocity or the traction (ν∇u − pI)n."""
+    """One condition. A wall may also be just `no-slip`, `slip` or `symmetry`."""
 
     velocity: values.Vector | None = None
     traction: values.Vector | None = None
+    """(τ − pI)n, with n the outward normal."""
+    pressure: values.Scalar | None = None
+    """An opening at this pressure, which leaves fully developed flow undisturbed."""
+    flow_rate: values.Scalar | None = None
+    """Into the domain, with the fully developed profile of this planar section."""
+    slip_length: values.Scalar | None = None
+    """Navier's condition."""
+    periodic: str | None = None
+    """The boundary that is a translated copy of this one."""
+
+    @property
+    def entry(self) -> tuple[str, Any]:
+        """The key that is given, and its value."""
+        return next((key, value) for key, value in self if value is not None)
 
     @model_validator(mode="after")
     def _has_one_condition(self) -> Self:
-        if (self.velocity is None) == (self.traction is None):
-            raise ValueError("give exactly one of `velocity` and `traction`")
+        if sum(value is not None for _, value in self) != 1:
+            keys = ", ".join(f"`{key}`" for key in type(self).model_fields)
+            raise ValueError(f"give exactly one of {keys}")
+        return self
+
+
+_Condition = Annotated[
+    Annotated[Boundary, Tag("<keys>")] | Annotated[values.WallName, Tag("<name>")],
+    Discriminator(lambda given: "<name>" if isinstance(given, str) else "<keys>"),
+]
+
+
+class Time(_Section):
+    """Equal steps from t = 0."""
+
+    end: values.Number = Field(gt=0)
+    step: values.Number = Field(gt=0)
+    """Shortened, if need be, so that a whole number of steps reaches `end`."""
+    save_every: values.Integer | None = Field(None, ge=1)
+    """How many steps lie between those that are saved, and that a killed run resumes from."""
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(self.end / self.step * (1 - 1e-9))
+
+    @model_validator(mode="after")
+    def _is_within_limits(self) -> Self:
+        if self.step > self.end:
+            raise ValueError("`step` is longer than the whole time; shorten it, or raise `end`")
+        if self.end / self.step > MAX_STEPS:
+            raise ValueError(f"past the limit of {MAX_STEPS:,} steps; lengthen `step`")
         return self
 
 
@@ -69,24 +120,48 @@ class Case(_Section):
         InputError: If a key is unknown or a value cannot be used.
     """
 
-    problem: str | None = None
+    problem: str | None = Field(None, json_schema_extra={"enum": [*PROBLEMS, None]})
+    """One of the paper's flows, in place of `force`, `boundaries` and `exact`."""
     mesh: Path
+    """A Gmsh .geo or .msh file."""
+    geometry: dict[str, values.Number] = Field(default_factory=dict)
+    """Numbers for the .geo script. Expressions may use them too."""
     refine: values.Integer = Field(0, ge=0, le=MAX_REFINE)
+    """How often to halve every edge."""
+    curved: bool = True
+    """Whether cells follow curved boundaries."""
     method: values.MethodName = "edg-hdg"
     degree: values.Integer = 2
+    """Of the velocity."""
     penalty: values.Penalty = "safe"
     parameters: dict[str, values.Formula] = Field(default_factory=dict)
-    viscosity: float = 1.0
-    force: values.Vector | None = None
-    boundaries: dict[str, Boundary] = Field(default_factory=dict)
+    """Names for use in expressions."""
+    viscosity: values.Coefficient = 1.0
+    """ν: a number or an expression, which may use shear_rate; or one for each region."""
+    resistance: values.Coefficient = 0.0
+    """σ in Brinkman's term σu; given as the viscosity is."""
+    density: Annotated[float, WithJsonSchema({"type": ["number", "string"]})] = 0.0
+    """ρ. Above 0 the flow has inertia."""
+    stress: values.StressName = "auto"
+    """ν∇u or ν(∇u + ∇uᵀ). `auto` is symmetric if ν varies or a slip wall is curved."""
+    force: values.Force | None = None
+    """Per unit volume: a vector, or one for each region."""
+    boundaries: dict[str, _Condition] = Field(default_factory=dict)
+    """By Gmsh's physical name or number. `default` covers the rest."""
+    time: Time | None = None
+    initial: values.Vector | None = None
+    """The velocity at t = 0."""
     exact: Exact | None = None
     solver: values.SolverName = "auto"
     multigrid: values.MultigridName = "auxiliary"
+    """Inside the paper's preconditioner."""
     tolerance: values.Number = Field(1e-12, gt=0, lt=1)
     max_iterations: values.Integer = Field(1000, ge=1, le=1_000_000)
     probes: dict[str, values.Point] = Field(default_factory=dict)
+    """Points at which to sample the solution."""
     lines: dict[str, Line] = Field(default_factory=dict)
     stability: bool = False
+    """Whether to compute the inf-sup and coercivity constants."""
     store_fields: bool = True
 
     def __init__(self, /, **keys: Any) -> None:
@@ -98,6 +173,42 @@ class Case(_Section):
     def record(self) -> dict[str, Any]:
         """The case with its defaults filled in, as JSON types. A function leaves its name."""
         return _plain(self)
+
+    def names(self) -> Names:
+        """What its expressions may use."""
+        return define_names(self.geometry | self.parameters, self.viscosity)
+
+    def formulas(self) -> Iterator[tuple[str, str | float]]:
+        """Every number and expression of the flow, with its key."""
+        for key in ("viscosity", "resistance", "density", "force", "initial", "exact"):
+            yield from _leaves(key, getattr(self, key))
+        for name, boundary in self.boundaries.items():
+            if isinstance(boundary, Boundary):
+                yield from _leaves(f"boundaries.{name}", boundary)
+
+    def uses(self, axis: int) -> bool:
+        """Whether an expression depends on this coordinate."""
+        names, sources = self.names(), {source for _, source in self.formulas()}
+        return axis in axes_in(parse(s, names, "") for s in sources - {values.FROM_EXACT})
+
+    @property
+    def slip_walls(self) -> list[str]:
+        """The names of the boundaries along which the fluid slides."""
+        return [
+            name
+            for name, given in self.boundaries.items()
+            if (given != values.NO_SLIP if isinstance(given, str) else given.slip_length)
+        ]
+
+    @property
+    def recipe(self) -> Recipe:
+        """What it asks of its mesh file."""
+        pairs: dict[frozenset[str], tuple[str, str]] = {}
+        for name, given in self.boundaries.items():
+            if isinstance(given, Boundary) and given.periodic is not None:
+                pairs.setdefault(frozenset((name, given.periodic)), (name, given.periodic))
+        order = max(self.degree, 2) if self.curved else 1
+        return Recipe(order, self.geometry, tuple(pairs.values()))
 
     @model_validator(mode="before")
     @classmethod
@@ -139,18 +250,33 @@ class Case(_Section):
             raise ValueError(f"{degree} is past the limits; use {limits}")
         return degree
 
-    @field_validator("viscosity", mode="before")
+    @field_validator("viscosity", "resistance", "density", mode="wrap")
     @classmethod
-    def _is_positive(cls, typed: object, info: ValidationInfo) -> float:
-        source = values.formula(typed)
-        parameters = info.data.get("parameters", {}) if isinstance(source, str) else {}
-        try:
-            viscosity = define_names(parameters, source)["viscosity"].constant
-        except InputError as error:
-            raise ValueError(str(error).removeprefix("viscosity: ")) from None
-        if viscosity is None or viscosity <= 0:
-            raise ValueError(f"should be a positive constant, not {quoted(typed)}")
-        return viscosity
+    def _has_the_right_sign(cls, typed: object, read: Callable, info: ValidationInfo) -> Any:
+        """A constant expression becomes its value."""
+        key = str(info.field_name)
+        given = values.formula(typed) if key == "density" else read(typed)
+        parameters = info.data.get("geometry", {}) | info.data.get("parameters", {})
+
+        def checked(source: Any) -> Any:
+            if callable(source):
+                return source
+            try:
+                viscosity = info.data.get("viscosity", given if key == "viscosity" else 1)
+                names = define_names(parameters, viscosity) if isinstance(source, str) else {}
+                value = parse(source, names, key).constant
+            except InputError as error:
+                raise ValueError(str(error).removeprefix(f"{key}: ")) from None
+            if value is None and key == "density":
+                raise ValueError(f"should be a constant, not {quoted(source)}")
+            if value is not None and (value < 0 or (value == 0 and key == "viscosity")):
+                least = "a positive constant" if key == "viscosity" else "zero or positive"
+                raise ValueError(f"should be {least}, not {quoted(typed)}")
+            return source if value is None else _Folded(value, source)
+
+        if isinstance(given, dict):
+            return {region: checked(source) for region, source in given.items()}
+        return checked(given)
 
     @model_validator(mode="after")
     def _describes_one_flow(self) -> Self:
@@ -159,22 +285,42 @@ class Case(_Section):
             raise ValueError(f"`problem` stands in for `{own[0]}`; remove one of the two")
         if not (self.problem or self.boundaries or self.exact):
             raise ValueError("no boundary has a condition; give `boundaries`, `exact` or `problem`")
-        names = define_names(self.parameters, self.viscosity)
-        for where, data in self._data():
-            if data == values.FROM_EXACT:
+        if both := self.geometry.keys() & self.parameters.keys():
+            raise ValueError(f"{quoted(min(both))} is in `geometry` and `parameters`; keep one")
+        if sum(line.points for line in self.lines.values()) > MAX_SAMPLES:
+            raise ValueError(f"lines: together past the limit of {MAX_SAMPLES:,} points; use fewer")
+        names = self.names()
+        for where, source in self.formulas():
+            if source == values.FROM_EXACT:
                 if self.exact is None or where.startswith("exact"):
                     raise ValueError(f"{where}: there is no exact solution; give one under `exact`")
-            elif data is not None and not callable(data):
-                for source in data if isinstance(data, tuple) else [data]:
-                    parse(source, names, where)
+                continue
+            axes = axes_in([parse(source, names, where)])
+            if TIME in axes and not self.time:
+                raise ValueError(f"{where} uses t, but the flow is steady; add `time`")
+            if SHEAR_RATE in axes and not where.startswith("viscosity"):
+                raise ValueError(f"{where} uses shear_rate, which only the viscosity may")
         return self
 
-    def _data(self) -> Iterator[tuple[str, Any]]:
-        yield "force", self.force
-        sections: dict[str, BaseModel | None] = {"exact": self.exact}
-        sections |= {f"boundaries.{name}": section for name, section in self.boundaries.items()}
-        for where, section in sections.items():
-            yield from ((f"{where}.{key}", data) for key, data in section or ())
+
+class _Folded(float):
+    """The value of a constant expression, which remembers the parameters that went into it."""
+
+    source: object
+
+    def __new__(cls, value: float, source: object = None) -> Self:
+        folded = super().__new__(cls, value)
+        folded.source = getattr(source, "source", source)
+        return folded
+
+
+def _leaves(where: str, data: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(data, BaseModel | dict):
+        for key, entry in dict(data).items():
+            if entry is not None and not (isinstance(data, Boundary) and key == "periodic"):
+                yield from _leaves(f"{where}.{key}", entry)
+    elif data is not None and not callable(data):
+        yield from ((where, source) for source in (data if isinstance(data, tuple) else [data]))
 
 
 def _plain(value: Any) -> Any:
@@ -182,6 +328,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in dict(value).items()}
     if isinstance(value, tuple):
         return list(value)
+    if isinstance(value, _Folded):
+        return float(value)
     if callable(value):
         return f"<function {getattr(value, '__name__', type(value).__name__)}>"
     return str(value) if isinstance(value, Path) else value
@@ -193,5 +341,5 @@ def load_case(path: str | Path) -> Case:
     Raises:
         InputError: If the file cannot be read or does not describe a case.
     """
-    case = validated(Case, read_yaml(path), path)
+    case = validated(Case, read_yaml(path, "case"), path)
     return case.model_copy(update={"mesh": Path(path).parent.absolute() / case.mesh})

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from math import comb
 from typing import NamedTuple
 
+from stokesmethods.cases.case import Case
+from stokesmethods.cases.expressions import SHEAR_RATE
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.meshing.size import MeshSize
 
@@ -43,6 +45,8 @@ _TIMES_SLOWER = {"direct": 1, "fast": 1, "paper-gmres": 3.5, "paper-minres": 30}
 
 _DIRECT_BELOW = {2: 200_000, 3: 7_000}
 """Up to here a factorisation costs a few seconds at most, and is accurate to round-off."""
+_DIRECT_BELOW_IF_REPEATED = {2: 1_000_000, 3: 25_000}
+"""Inertia and thinning slow `fast` down, and time steps reuse a factorisation."""
 
 
 def count_dofs(method: str, degree: int, size: MeshSize) -> int:
@@ -61,15 +65,37 @@ def count_dofs(method: str, degree: int, size: MeshSize) -> int:
     )
 
 
-def estimate_cost(method: str, degree: int, solver: str, size: MeshSize, ranks: int = 1) -> Cost:
+def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
     """Resolve `auto`, and predict memory and time."""
-    dofs, d = count_dofs(method, degree, size), size.dimension
+    degree, solver, d = case.degree, case.solver, size.dimension
+    dofs, is_nonlinear = (
+        count_dofs(case.method, degree, size),
+        case.density or case.uses(SHEAR_RATE),
+    )
     if solver == "auto":
-        solver = "direct" if dofs < _DIRECT_BELOW[d] else "fast"
+        limits = _DIRECT_BELOW_IF_REPEATED if is_nonlinear or case.time else _DIRECT_BELOW
+        solver = "direct" if dofs < limits[d] else "fast"
     memory, seconds = (
         law.at(dofs, degree) for law in _LAWS["direct" if solver == "direct" else "fast", d]
     )
-    # Every rank loads the libraries and holds the mesh.
-    memory += ranks * (150 + 2e-4 * size.cells)
     seconds *= _TIMES_SLOWER.get(solver, max(_TIMES_SLOWER.values()))
-    return Cost(dofs, solver, memory, 2 + seconds / ranks)
+    if case.multigrid == "classical" and solver.startswith("paper"):
+        seconds *= 40 if case.method == "hdg" else 10
+
+    n = d * comb(degree + d, d)
+    m = d * (comb(degree + d, d) - comb(degree - 1, d))
+    if not METHODS[case.method].continuous_velocity:
+        m = d * (d + 1) * comb(degree + d - 1, d - 1)
+    is_general = is_nonlinear or case.resistance or case.stress == "symmetric"
+    is_general = is_general or not isinstance(case.viscosity, float) or case.slip_walls
+    general_cells = size.cells if is_general else size.curved
+    memory += 12e-6 * general_cells * (n + m) ** 2
+    seconds += 1.2e-7 * general_cells * (n + m) ** 2
+    if case.density and solver == "direct":
+        memory *= 1.6
+    if case.time:  # Most steps reuse a matrix.
+        seconds *= 1 + case.time.steps * (0.15 if solver == "direct" else 0.5)
+    elif is_nonlinear:
+        seconds *= 10
+    # Every rank loads the libraries, and the first holds the mesh.
+    return Cost(dofs, solver, memory + 150 * ranks + 4e-4 * size.cells, 2 + seconds / ranks)

@@ -1,9 +1,10 @@
-"""Expressions in x, y and z as graphs that can be differentiated and evaluated."""
+"""Expressions in numbered coordinates, as graphs that can be differentiated and evaluated."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,9 @@ type Operand = Expression | float
 
 # Intermediate arrays of this length stay in the processor's cache.
 _CHUNK = 8192
+
+TIME, SHEAR_RATE = 3, 4
+"""The axes of the variables that follow x, y and z."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +46,12 @@ class Expression:
 
     def __pow__(self, other: Operand) -> "Expression":
         return apply("**", self, other)
+
+    def __radd__(self, other: float) -> "Expression":
+        return apply("+", other, self)
+
+    def __rmul__(self, other: float) -> "Expression":
+        return apply("*", other, self)
 
     def __neg__(self) -> "Expression":
         return self * -1
@@ -157,33 +167,74 @@ def derivative(expression: Expression, axis: int) -> Expression:
     return slopes[expression]
 
 
-def evaluator(expressions: Sequence[Expression]) -> Callable[[Floats], Floats]:
-    """A function from points (d, n) to values (len(expressions), n), which may not be finite."""
+def axes_in(expressions: Iterable[Expression]) -> set[int]:
+    """The coordinates that these expressions depend on."""
     nodes = in_dependency_order(expressions)
-    last_user = {operand: node for node in nodes for operand in node.operands}
-    for expression in expressions:
-        last_user.pop(expression, None)
-    spent = {node: {a for a in node.operands if last_user.get(a) is node} for node in nodes}
+    return {int(node.value) for node in nodes if node.operation == "coordinate"}
 
-    def evaluate_chunk(points: Floats, out: Floats) -> None:
-        values: dict[Expression, Floats | float] = {}
-        for node in nodes:
-            if node.operands:
-                operands = [values[operand] for operand in node.operands]
-                values[node] = OPERATIONS[node.operation].evaluate(*operands)
-                for operand in spent[node]:
-                    del values[operand]
-            else:
-                values[node] = node.value if node.operation == "number" else points[int(node.value)]
-        for row, expression in zip(out, expressions, strict=True):
-            row[:] = values[expression]
 
-    def evaluate(points: Floats) -> Floats:
-        out = np.empty((len(expressions), points.shape[1]))
+def substituted(expression: Expression, values: Mapping[int, Expression]) -> Expression:
+    """The expression with other expressions in place of some coordinates."""
+    new: dict[Expression, Expression] = {coordinate(axis): value for axis, value in values.items()}
+    for node in in_dependency_order([expression]):
+        if node.operands:
+            new[node] = apply(node.operation, *(new.get(a, a) for a in node.operands))
+    return new.get(expression, expression)
+
+
+class Program:
+    """Expressions as a flat list of steps, which can be stored and is quick to run."""
+
+    def __init__(self, expressions: Sequence[Expression]) -> None:
+        nodes = in_dependency_order(expressions)
+        place = {node: index for index, node in enumerate(nodes)}
+        last_user = {operand: node for node in nodes for operand in node.operands}
+        for expression in expressions:
+            last_user.pop(expression, None)
+        self._start = [node.constant for node in nodes]
+        self._inputs = {int(n.value): place[n] for n in nodes if n.operation == "coordinate"}
+        self._outputs = [place[expression] for expression in expressions]
+        self._steps = [
+            (
+                place[node],
+                OPERATIONS[node.operation].evaluate,
+                [place[a] for a in node.operands],
+                [place[a] for a in node.operands if last_user.get(a) is node],
+            )
+            for node in nodes
+            if node.operands
+        ]
+
+    @property
+    def axes(self) -> list[int]:
+        return list(self._inputs)
+
+    def __call__(self, coordinate: Callable[[int], Any]) -> list[Any]:
+        """The values, from that of each coordinate. They broadcast, and may not be finite."""
+        values: list[Any] = self._start.copy()
+        for axis, place in self._inputs.items():
+            values[place] = coordinate(axis)
+        fetch = values.__getitem__
         with np.errstate(all="ignore"):
-            for start in range(0, points.shape[1], _CHUNK):
-                chunk = slice(start, start + _CHUNK)
-                evaluate_chunk(points[:, chunk], out[:, chunk])
+            for place, operation, operands, spent in self._steps:
+                values[place] = operation(*map(fetch, operands))
+                for operand in spent:
+                    values[operand] = None
+        return [values[place] for place in self._outputs]
+
+
+def evaluator(expressions: Sequence[Expression]) -> Callable[..., Floats]:
+    """A function from points (d, n), and maybe a time and shear rates, to (len(expressions), n)."""
+    program = Program(expressions)
+
+    def evaluate(points: Floats, time: float = 0.0, shear_rate: Floats | None = None) -> Floats:
+        out = np.empty((len(expressions), points.shape[1]))
+        for start in range(0, points.shape[1], _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            inputs: dict[int, Any] = dict(enumerate(points[:, chunk]))
+            inputs |= {TIME: time, SHEAR_RATE: None if shear_rate is None else shear_rate[chunk]}
+            for row, values in zip(out, program(inputs.__getitem__), strict=True):
+                row[chunk] = values
         return out
 
     return evaluate

@@ -4,38 +4,56 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from stokesmethods.cases.functions import Function, Regional
 from stokesmethods.support.arrays import Floats, Indices
 
-type Field = Callable[[Floats], Floats]
-"""Maps points (d, n) to values (n,), (d, n) or (d, d, n). Raises InputError if not finite."""
+type Kind = Literal["velocity", "flow_rate", "traction", "pressure", "slip", "periodic"]
+type BoundaryValues = Callable[[Floats, Floats, float], Floats]
+"""Maps points (d, n), outward unit normals (d, n) and the time to values."""
 
 
 @dataclass(frozen=True)
 class Condition:
-    """Velocity, or the traction (ν∇u − pI)n, on some of a mesh's boundary facets."""
+    """What holds on some of a mesh's boundary facets."""
 
     label: str
-    kind: Literal["velocity", "traction"]
-    values: Callable[[Floats, Floats], Floats]
-    """Maps points (d, n) and outward unit normals (d, n) to values (d, n)."""
+    kind: Kind
     facets: Indices
+    values: BoundaryValues | None = None
+    """The velocity or traction (d, n), or the flow rate, pressure or slip length (n,)."""
+    twins: Indices | None = None
+    """The other side's copy of each periodic facet."""
+    is_exact: bool = False
+    """Derived from an exact solution, and so to be left as it is."""
 
 
 @dataclass(frozen=True)
 class ExactSolution:
-    velocity: Field
-    pressure: Field | None
-    velocity_gradient: Field | None
+    velocity: Function
+    pressure: Function | None
+    velocity_gradient: Function | None
     """Entry (i, j) is ∂u_i/∂x_j."""
 
 
 @dataclass(frozen=True)
-class Flow:
-    """−νΔu + ∇p = f and ∇·u = 0, with exactly one condition on each boundary facet."""
+class Fluid:
+    """The coefficients of ρ(∂u/∂t + u·∇u) + σu − ∇·τ + ∇p = f."""
 
-    viscosity: float
-    force: Field | None
+    viscosity: Regional
+    resistance: Regional | None
+    density: float
+    symmetric: bool
+    """Whether τ is ν(∇u + ∇uᵀ), and not ν∇u."""
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A fluid and what drives it, with exactly one condition on each boundary facet."""
+
+    fluid: Fluid
+    force: Regional | None
     conditions: tuple[Condition, ...]
     exact: ExactSolution | None
+    initial: Function | None
     reported_boundaries: dict[str, Indices]
     """The boundary facets behind each name in `forces` and `fluxes`."""

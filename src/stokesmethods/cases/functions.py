@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from stokesmethods.cases.expressions import Expression, evaluator, in_dependency_order
-from stokesmethods.cases.flow import Field
+from stokesmethods.cases.expressions import (
+    SHEAR_RATE,
+    Expression,
+    axes_in,
+    derivative,
+    evaluator,
+    number,
+)
 from stokesmethods.cases.parsing import Names, parse
-from stokesmethods.support.arrays import Floats
+from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import position
 
@@ -21,7 +28,7 @@ class Function:
     where: str
     """Its key in the case, for messages."""
     shape: tuple[int, ...]
-    evaluate: Field
+    evaluate: Callable[..., Floats]
     expressions: Sequence[Expression] | None = None
 
     @classmethod
@@ -34,8 +41,19 @@ class Function:
     def is_zero(self) -> bool:
         return self.expressions is not None and all(e.constant == 0 for e in self.expressions)
 
-    def __call__(self, points: Floats) -> Floats:
-        values = self.evaluate(points)
+    def uses(self, *axes: int) -> bool:
+        """Whether its formulas depend on one of these coordinates."""
+        return not self._axes.isdisjoint(axes)
+
+    @cached_property
+    def _axes(self) -> set[int]:
+        return axes_in(self.expressions or ())
+
+    def __call__(
+        self, points: Floats, time: float = 0.0, shear_rate: Floats | None = None
+    ) -> Floats:
+        """Values (*shape, n) at points (d, n). Raises InputError if one is not finite."""
+        values = self.evaluate(points, time, shear_rate)
         if not np.isfinite(values).all():
             point = points[:, np.isfinite(values).all(axis=0).argmin()]
             raise InputError(
@@ -43,6 +61,57 @@ class Function:
                 "an overflow, or a root or logarithm of a negative number"
             )
         return values.reshape(*self.shape, points.shape[1])
+
+
+@dataclass(frozen=True)
+class Regional:
+    """A function for each of a mesh's zones."""
+
+    zones: tuple[Function, ...]
+
+    @property
+    def is_zero(self) -> bool:
+        return all(function.is_zero for function in self.zones)
+
+    @property
+    def constant(self) -> float | None:
+        """The value of a scalar that is the same everywhere and always."""
+        values = {f.expressions[0].constant if f.expressions else None for f in self.zones}
+        return values.pop() if len(values) == 1 else None
+
+    def uses(self, *axes: int) -> bool:
+        return any(function.uses(*axes) for function in self.zones)
+
+    @cached_property
+    def by_shear_rate(self) -> "Regional":
+        """The derivative of a scalar."""
+        return Regional(
+            tuple(
+                Function.symbolic(
+                    f"the slope of {f.where}",
+                    (),
+                    [derivative(f.expressions[0], SHEAR_RATE) if f.expressions else number(0)],
+                )
+                for f in self.zones
+            )
+        )
+
+    def __call__(
+        self, points: Floats, zones: Indices, time: float, shear_rate: Floats | None = None
+    ) -> Floats:
+        """Values (*shape, ...) at points (d, ...), whose `zones` broadcast against those."""
+        flat, first = points.reshape(len(points), -1), self.zones[0]
+        rates = (
+            None if shear_rate is None else np.broadcast_to(shear_rate, points.shape[1:]).ravel()
+        )
+        if all(function is first for function in self.zones):
+            return first(flat, time, rates).reshape(*first.shape, *points.shape[1:])
+        values = np.empty((*first.shape, flat.shape[1]))
+        for zone in np.unique(zones):
+            inside = np.broadcast_to(zones == zone, points.shape[1:]).ravel()
+            own_rates = None if rates is None else rates[inside]
+            values[..., inside] = self.zones[zone](flat[:, inside], time, own_rates)
+        return values.reshape(*first.shape, *points.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -73,16 +142,17 @@ class Scope:
 
     def _parse(self, source: str | float, where: str) -> Expression:
         expression = parse(source, self.names, where)
-        for node in in_dependency_order([expression]):
-            if node.operation == "coordinate" and node.value >= self.dimension:
-                raise InputError(f"{where} uses z, but the mesh is 2D; use only x and y")
+        if self.dimension == 2 and 2 in axes_in([expression]):
+            raise InputError(f"{where} uses z, but the mesh is 2D; use only x and y")
         return expression
 
 
-def _adapted(function: Callable[[Floats], Any], components: int, where: str) -> Field:
+def _adapted(
+    function: Callable[[Floats], Any], components: int, where: str
+) -> Callable[..., Floats]:
     """Let a user's function return a number for a constant component."""
 
-    def evaluate(points: Floats) -> Floats:
+    def evaluate(points: Floats, *_: object) -> Floats:
         returned = function(points.copy())
         values = np.empty((components, points.shape[1]))
         try:

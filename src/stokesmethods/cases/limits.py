@@ -15,7 +15,7 @@ MAX_STABILITY_DOFS = 60_000
 
 def check_size(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> None:
     """Check a solve on `ranks` ranks, of which `local_ranks` share this machine's memory."""
-    cost = estimate_cost(case.method, case.degree, case.solver, size, ranks)
+    cost = estimate_cost(case, size, ranks)
     what = f"{size.cells:,} cells at degree {case.degree} give {cost.dofs:,} unknowns"
     if cost.dofs > MAX_DOFS:
         raise InputError(f"{what}, and the limit is {MAX_DOFS:,}. Lower `refine` or `degree`.")
@@ -32,6 +32,10 @@ def check_size(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> None
             f"there is {available / 1024:,.1f} GB. Lower `refine` or `degree`, {other_solver}"
             "or spread the solve over more machines."
         )
+
+
+def fits(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> bool:
+    return estimate_cost(case, size, ranks).memory_mb * local_ranks / ranks <= memory_limit_mb()
 
 
 def memory_limit_mb() -> float:

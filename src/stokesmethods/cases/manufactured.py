@@ -6,9 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from stokesmethods.cases.expressions import Expression, derivative, number
-from stokesmethods.cases.flow import ExactSolution
-from stokesmethods.cases.functions import Function
+from stokesmethods.cases.expressions import (
+    SHEAR_RATE,
+    TIME,
+    Expression,
+    apply,
+    derivative,
+    number,
+    substituted,
+)
+from stokesmethods.cases.flow import BoundaryValues, ExactSolution, Fluid
+from stokesmethods.cases.functions import Function, Regional
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError
 
@@ -20,49 +28,82 @@ _CANCELLED = 1e-6
 class Manufactured:
     """An exact solution. A pressure that is not given counts as zero in what is derived."""
 
-    viscosity: float
+    fluid: Fluid
     velocity: Function
     pressure: Function | None
 
     @property
     def is_symbolic(self) -> bool:
-        return all(f is None or f.expressions is not None for f in (self.velocity, self.pressure))
+        coefficients = (self.fluid.viscosity, self.fluid.resistance)
+        functions = [self.velocity, self.pressure, *(f for c in coefficients if c for f in c.zones)]
+        return all(f is None or f.expressions is not None for f in functions)
 
     def solution(self) -> ExactSolution:
         gradient = self._gradient if self.velocity.expressions else None
         return ExactSolution(self.velocity, self.pressure, gradient)
 
-    def force(self) -> Function:
-        """−νΔu + ∇p."""
-        components = [sum(terms, number(0)) for terms in self._force_terms]
-        return Function.symbolic("the force derived from `exact`", self.velocity.shape, components)
+    def force(self) -> Regional:
+        """ρ(∂u/∂t + u·∇u) + σu − ∇·τ + ∇p."""
+        return Regional(
+            tuple(
+                Function.symbolic(
+                    "the force derived from `exact`",
+                    self.velocity.shape,
+                    [sum(terms, number(0)) for terms in self._force_terms(zone)],
+                )
+                for zone in range(len(self.fluid.viscosity.zones))
+            )
+        )
 
-    def traction(self, points: Floats, normals: Floats) -> Floats:
-        """(ν∇u − pI)n."""
-        viscous = self.viscosity * np.einsum("ijn,jn->in", self._gradient(points), normals)
-        return viscous - self.pressure(points) * normals if self.pressure else viscous
+    def traction(self, zone: int) -> BoundaryValues:
+        """(τ − pI)n."""
+        entries = [entry for row in self._stress(zone) for entry in row]
+        stress = Function.symbolic("the stress of `exact`", self._gradient.shape, entries)
 
-    def needs_force(self, points: Floats) -> bool:
-        return not _cancel(self._force_terms, points)
+        def values(points: Floats, normals: Floats, time: float) -> Floats:
+            viscous = np.einsum("ijn,jn->in", stress(points, time), normals)
+            return viscous - self.pressure(points, time) * normals if self.pressure else viscous
 
-    def is_divergence_free(self, points: Floats) -> bool:
-        gradient = self._gradient(points)
+        return values
+
+    def needs_force(self, points: Floats, time: float) -> bool:
+        zones = range(len(self.fluid.viscosity.zones))
+        return not all(_cancel(self._force_terms(zone), points, time) for zone in zones)
+
+    def is_divergence_free(self, points: Floats, time: float) -> bool:
+        gradient = self._gradient(points, time)
         return bool(np.abs(np.trace(gradient)).max() <= _CANCELLED * np.abs(gradient).max())
 
     @cached_property
-    def _gradient(self) -> Function:
+    def _slopes(self) -> list[list[Expression]]:
         (d,) = self.velocity.shape
-        entries = [derivative(u, j) for u in _formulas(self.velocity) for j in range(d)]
-        return Function.symbolic("the gradient of exact.velocity", (d, d), entries)
+        return [[derivative(u, j) for j in range(d)] for u in _formulas(self.velocity)]
 
     @cached_property
-    def _force_terms(self) -> list[list[Expression]]:
-        (d,) = self.velocity.shape
-        (p,) = _formulas(self.pressure) if self.pressure else [number(0)]
+    def _gradient(self) -> Function:
+        entries = [entry for row in self._slopes for entry in row]
+        return Function.symbolic("the gradient of exact.velocity", self.velocity.shape * 2, entries)
+
+    def _stress(self, zone: int) -> list[list[Expression]]:
+        gradient = np.array(self._slopes)
+        strain = gradient + gradient.T
+        (viscosity,) = _formulas(self.fluid.viscosity.zones[zone])
+        viscosity = substituted(viscosity, {SHEAR_RATE: apply("sqrt", (strain**2).sum() / 2)})
+        return ((strain if self.fluid.symmetric else gradient) * viscosity).tolist()
+
+    def _force_terms(self, zone: int) -> list[list[Expression]]:
+        fluid, u, zero = self.fluid, _formulas(self.velocity), [number(0)]
+        (p,) = _formulas(self.pressure) if self.pressure else zero
+        (resistance,) = _formulas(fluid.resistance.zones[zone]) if fluid.resistance else zero
         return [
-            [derivative(derivative(u, j), j) * -self.viscosity for j in range(d)]
-            + [derivative(p, i)]
-            for i, u in enumerate(_formulas(self.velocity))
+            [
+                *(-derivative(entry, j) for j, entry in enumerate(stress)),
+                derivative(p, i),
+                resistance * u[i],
+                derivative(u[i], TIME) * fluid.density,
+                *(u[j] * fluid.density * slope for j, slope in enumerate(self._slopes[i])),
+            ]
+            for i, stress in enumerate(self._stress(zone))
         ]
 
 
@@ -75,7 +116,8 @@ def _formulas(function: Function) -> Sequence[Expression]:
     return function.expressions
 
 
-def _cancel(sums: list[list[Expression]], points: Floats) -> bool:
+def _cancel(sums: list[list[Expression]], points: Floats, time: float) -> bool:
     flat = [term for terms in sums for term in terms]
-    values = Function.symbolic("a derivative of `exact`", (len(sums), len(sums[0])), flat)(points)
+    shape = (len(sums), len(sums[0]))
+    values = Function.symbolic("a derivative of `exact`", shape, flat)(points, time)
     return bool(np.abs(values.sum(axis=1)).max() <= _CANCELLED * np.abs(values).max())

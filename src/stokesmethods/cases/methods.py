@@ -14,13 +14,19 @@ class Method:
     paper_penalty: Mapping[int, float]
     """α/k² by dimension."""
 
-    def penalty(self, choice: str | float, dimension: int, degree: int) -> float:
-        """The number α that `penalty: paper`, `penalty: safe` or a number stands for."""
+    def penalty(
+        self, choice: str | float, dimension: int, degree: int, symmetric: bool = False
+    ) -> float:
+        """The number α that `penalty: paper`, `penalty: safe` or a number stands for.
+
+        The `symmetric` stress is up to twice as large, and so needs twice the penalty.
+        """
+        factor = 2.0 if symmetric else 1.0
         if choice == "paper":
-            return self.paper_penalty[dimension] * degree**2
+            return factor * self.paper_penalty[dimension] * degree**2
         if choice == "safe":
             # Coercive on every simplex, by the sharp trace inequality for P_{k-1}.
-            return float((dimension + 1) * degree * (degree + dimension - 1))
+            return factor * (dimension + 1) * degree * (degree + dimension - 1)
         return float(choice)
 
 

@@ -6,9 +6,17 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from stokesmethods.cases.expressions import OPERATIONS, Expression, apply, coordinate, number
+from stokesmethods.cases.expressions import (
+    OPERATIONS,
+    SHEAR_RATE,
+    TIME,
+    Expression,
+    apply,
+    coordinate,
+    number,
+)
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted, suggestion
 
@@ -41,18 +49,20 @@ def parse(source: str | float, names: Names, where: str) -> Expression:
         raise InputError(f"{where}: cannot use {quoted(source)}: {error}") from None
 
 
-def define_names(parameters: Mapping[str, str | float], viscosity: str | float) -> Names:
-    """The names that a case's expressions may use: `e`, `nu`, `viscosity` and its parameters.
+def define_names(parameters: Mapping[str, str | float], viscosity: object) -> Names:
+    """The names that a case's expressions may use, besides the position and pi.
 
-    A parameter may use those before it. The viscosity may use parameters, or they may use it.
+    A parameter may use those before it. The viscosity may use parameters, or they may use it. It
+    has no name if it is given by region or as a function.
     """
-    names = {"e": number(math.e)}
+    names = {"e": number(math.e), "t": coordinate(TIME), "shear_rate": coordinate(SHEAR_RATE)}
 
     def define_viscosity() -> None:
-        names["viscosity"] = parse(viscosity, names, "viscosity")
-        names.setdefault("nu", names["viscosity"])
+        if isinstance(viscosity, str | float | int):
+            names["viscosity"] = parse(viscosity, names, "viscosity")
+            names.setdefault("nu", names["viscosity"])
 
-    viscosity_first = not set(re.findall(r"\w+", str(viscosity))) & set(parameters)
+    viscosity_first = not _words(viscosity) & set(map(_parameter_name, parameters))
     if viscosity_first:
         define_viscosity()
     for name, source in parameters.items():
@@ -60,6 +70,22 @@ def define_names(parameters: Mapping[str, str | float], viscosity: str | float) 
     if not viscosity_first:
         define_viscosity()
     return names
+
+
+def unused_parameters(
+    parameters: Mapping[str, str | float], sources: Iterable[object]
+) -> list[str]:
+    """Those that no source uses, directly or through another parameter."""
+    used = {word for source in sources for word in _words(source)}
+    for name, source in reversed(list(parameters.items())):
+        if _parameter_name(name) in used:
+            used |= _words(source)
+    return [name for name in parameters if _parameter_name(name) not in used]
+
+
+def _words(source: object) -> set[str]:
+    text = unicodedata.normalize("NFKC", _respelled(source)) if isinstance(source, str) else ""
+    return set(re.findall(r"\b[^\W\d]\w*", text))
 
 
 def _parameter_name(typed: str) -> str:

@@ -9,6 +9,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from stokesmethods.support.errors import InputError
+from stokesmethods.support.file_kinds import advice_for
 from stokesmethods.support.text import as_utf8
 from stokesmethods.support.wording import quoted, suggestion
 
@@ -52,8 +53,10 @@ _Loader.add_constructor(_TAG + "map", _Loader.construct_keys)
 _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))  # 010 is ten, not octal.
 
 
-def read_yaml(path: str | Path) -> dict[str, Any]:
-    """Read a YAML file of keys and values, in UTF-8, UTF-16 or UTF-32."""
+def read_yaml(path: str | Path, kind: str) -> dict[str, Any]:
+    """Read a `case` or a `config`: a YAML file of keys and values, in UTF-8, UTF-16 or UTF-32."""
+    if advice := advice_for(path, kind):
+        raise InputError(f"{path} is not a {kind}; {advice}")
     try:
         with Path(path).open("rb") as file:
             data = yaml.load(_decode(file.read(MAX_BYTES + 1)), _Loader)
@@ -103,7 +106,7 @@ def explain(error: ValidationError, model_class: type[BaseModel]) -> str:
 
 
 def _explain_one(mistake: Mapping[str, Any], model_class: type[BaseModel]) -> str:
-    location = [str(part) for part in mistake["loc"]]
+    location = [str(part) for part in mistake["loc"] if part not in ("<keys>", "<name>")]
     match mistake["type"]:
         case "extra_forbidden":
             key = location.pop()

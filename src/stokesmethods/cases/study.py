@@ -54,7 +54,7 @@ class Study(BaseModel):
         keys = _with_mesh_in(folder, self.model_extra or {})
         if self.case:
             path = folder / self.case.expanduser()
-            keys = _with_mesh_in(path.parent, read_yaml(path)) | keys
+            keys = _with_mesh_in(path.parent, read_yaml(path, "case")) | keys
         for key, value in keys.items():
             if isinstance(value, list) and key not in (*SWEPT_KEYS, "force"):
                 raise InputError(
@@ -114,7 +114,7 @@ def load_config(path: str | Path, overrides: Mapping[str, Any] | None = None) ->
     Raises:
         InputError: If the file, a case file that it names, or one of its cases cannot be used.
     """
-    keys = read_yaml(path) | dict(overrides or {})
+    keys = read_yaml(path, "config") | dict(overrides or {})
     if "studies" not in keys and keys.keys() & Case.model_fields.keys():
         raise InputError(
             f"{path} is a case, not a config; solve it with `stokesmethods solve`, or write a "

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.support.wording import quoted, suggestion
@@ -15,6 +15,8 @@ from stokesmethods.support.wording import quoted, suggestion
 FROM_EXACT = "exact"
 """In place of a vector: derive it from the exact solution."""
 
+NO_SLIP = "no-slip"
+WALLS = (NO_SLIP, "slip", "symmetry")
 SOLVERS = ("auto", "direct", "fast", "paper-gmres", "paper-minres")
 """All but `auto` have a module in `solvers/strategies`."""
 
@@ -76,17 +78,46 @@ def _penalty(value: object) -> str | float:
     return penalty
 
 
-def _one_of(choices: Iterable[str]) -> BeforeValidator:
-    return BeforeValidator(lambda typed: choose(typed, choices))
+def _by_region(kind: Callable[[object], object]) -> Callable[[object], object]:
+    def read(value: object) -> object:
+        if not isinstance(value, dict):
+            return kind(value)
+        if not value or FROM_EXACT in (v for v in value.values() if isinstance(v, str)):
+            raise ValueError("give each region a number, an expression or a list of them")
+        return {str(region): kind(entry) for region, entry in value.items()}
+
+    return read
 
 
-Formula = Annotated[float | str, PlainValidator(formula)]
-Scalar = Annotated[float | str | Callable, PlainValidator(_scalar)]
-Vector = Annotated[tuple[float | str, ...] | str | Callable, PlainValidator(_vector)]
+def _one_of(choices: Iterable[str]) -> tuple[Any, ...]:
+    names = list(choices)
+    return _kind(lambda typed: choose(typed, names), {"enum": names})
+
+
+def _kind(read: Callable[[object], object], schema: dict[str, Any]) -> tuple[Any, ...]:
+    return PlainValidator(read), WithJsonSchema(schema)
+
+
+def _or_regions(schema: dict[str, Any]) -> dict[str, Any]:
+    return {"anyOf": [schema, {"type": "object", "additionalProperties": schema}]}
+
+
+_FORMULA = {"type": ["number", "string"]}
+_LIST = {"type": "array", "items": _FORMULA, "minItems": 2, "maxItems": 3}
+_VECTOR = {"anyOf": [_LIST, {"const": FROM_EXACT}]}
+_PENALTY = {"anyOf": [{"enum": ["paper", "safe"]}, {"type": "number", "exclusiveMinimum": 0}]}
+
+Formula = Annotated[float | str, *_kind(formula, _FORMULA)]
+Scalar = Annotated[Any, *_kind(_scalar, _FORMULA)]
+Vector = Annotated[Any, *_kind(_vector, _VECTOR)]
+Coefficient = Annotated[Any, *_kind(_by_region(_scalar), _or_regions(_FORMULA))]
+Force = Annotated[Any, *_kind(_by_region(_vector), _or_regions(_VECTOR))]
+Penalty = Annotated[str | float, *_kind(_penalty, _PENALTY)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Integer = Annotated[int, BeforeValidator(_not_boolean)]
 Point = Annotated[tuple[Number, ...], BeforeValidator(_components)]
-Penalty = Annotated[str | float, PlainValidator(_penalty)]
-MethodName = Annotated[str, _one_of(METHODS)]
-SolverName = Annotated[str, _one_of(SOLVERS)]
-MultigridName = Annotated[str, _one_of(["auxiliary", "gamg", "boomeramg"])]
+MethodName = Annotated[str, *_one_of(METHODS)]
+SolverName = Annotated[str, *_one_of(SOLVERS)]
+MultigridName = Annotated[str, *_one_of(["auxiliary", "classical", "gamg", "boomeramg"])]
+StressName = Annotated[str, *_one_of(["auto", "gradient", "symmetric"])]
+WallName = Annotated[str, *_one_of(WALLS)]

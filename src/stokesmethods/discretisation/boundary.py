@@ -1,140 +1,155 @@
-"""Boundary data on the facet velocity space.
-
-The boundary is small, so every rank works on all of it and no rule here needs communication.
-"""
-
-import warnings
+"""Boundary data on the facet velocity space, at one time."""
 
 import numpy as np
 
-from stokesmethods.cases.flow import Flow
-from stokesmethods.discretisation.elements import Elements, barycentric, quadrature, side_vertices
-from stokesmethods.discretisation.geometry import Geometry, mapped_points
-from stokesmethods.meshing.mesh import Mesh
-from stokesmethods.meshing.topology import rank_rows
-from stokesmethods.support.arrays import Floats, Indices, Mask
+from stokesmethods.cases.flow import Condition, Fluid
+from stokesmethods.discretisation.facets import BoundaryFacets
+from stokesmethods.discretisation.profiles import developed_profile
+from stokesmethods.support.arrays import Floats, Mask
 from stokesmethods.support.errors import InputError
+from stokesmethods.support.notices import warn
+from stokesmethods.support.wording import quoted
 
 TOLERATED_NET_FLUX = 1e-3
-"""Relative to the gross flux. It allows for curved inlets and outlets drawn as polygons."""
+"""Relative to the gross flux, and besides what a polygon in place of a curve accounts for."""
+
+_EPSILON = np.finfo(float).eps
 
 
 class BoundaryData:
-    """Nodal velocities and traction loads, both (boundary facets, facet nodes, d)."""
+    """Nodal velocities and traction loads, both (boundary facets, facet nodes, d).
 
-    def __init__(self, mesh: Mesh, flow: Flow, elements: Elements, continuous: bool) -> None:
-        self._flow, self._facet = flow, elements.facet
-        cells, sides = mesh.cells[mesh.boundary_cells], mesh.boundary_sides
-        facets = np.arange(len(cells))
-        self._vertices = cells[facets[:, None], side_vertices(mesh.dimension)[sides]]
-        self._corners = mesh.points[self._vertices]
-        self.area_normals: Floats = Geometry(mesh.points[cells]).area_normals()[facets, sides]
-        self._areas = np.linalg.norm(self.area_normals, axis=1)
-        self._normals = self.area_normals / self._areas[:, None]
+    The loads leave out `pressure_level`, a constant that would drown the digits of the flow.
+    """
 
-        self._condition = np.empty(len(facets), dtype=int)
-        for number, condition in enumerate(flow.conditions):
-            self._condition[condition.facets] = number
-        kinds = np.array([condition.kind for condition in flow.conditions])
-        self.fixed: Mask = kinds[self._condition] == "velocity"
-        self.enclosed = bool(self.fixed.all())
-        """Whether the pressure is only defined up to a constant."""
-
-        points, weights = quadrature(mesh.dimension - 1, 2 * elements.degree + 8)
-        data = self._evaluate(points, np.ones_like(self.fixed))
-        moments = self._facet.values(points).T * weights @ data
-        self.loads: Floats = moments * np.where(self.fixed, 0, self._areas)[:, None, None]
-        projected = np.linalg.inv(self._facet.mass) @ moments * self.fixed[:, None, None]
-
-        if continuous:
-            self._nodes = self._shared_node_numbers()
-            interpolated = self._evaluate(self._facet.nodes, self.fixed)
-            self.velocity = self._slowest(interpolated)
-            self._restore_fluxes(interpolated)
-        else:
-            self._nodes = np.arange(moments[..., 0].size).reshape(len(facets), -1)
-            self.velocity = projected
-        if self.enclosed:
-            self._check_net_flux(projected)
-            self._remove_flux(
-                self.fluxes(self.velocity).sum(), np.ones(self._nodes.max() + 1, dtype=bool)
+    def __init__(self, facets: BoundaryFacets, fluid: Fluid, continuous: bool, time: float) -> None:
+        self._facets, element = facets, facets.element
+        self.loads, projected, interpolated = np.zeros((3, *facets.flux_weights.shape))
+        self.pressure_level = 0.0
+        tests, tractions = facets.basis.T * facets.weights, []
+        for condition in facets.conditions:
+            own = condition.facets
+            if condition.kind == "velocity":
+                moments = tests @ facets.values(condition, facets.points, own, time)
+                projected[own] = np.linalg.inv(element.mass) @ moments
+                if continuous or facets.enclosed:
+                    interpolated[own] = facets.values(condition, element.nodes, own, time)
+            elif condition.kind == "flow_rate":
+                flow_rate = facets.values(condition, element.nodes[:1], own[:1], time).item()
+                profile = developed_profile(facets, condition, fluid, flow_rate, time)
+                projected[own] = interpolated[own] = profile
+            elif condition.kind in ("traction", "pressure"):
+                tractions.append((own, *self._traction(condition, time)))
+        if tractions:
+            everywhere = np.concatenate([pressure.ravel() for _, pressure, _ in tractions])
+            self.pressure_level = float(np.quantile(everywhere, 0.5, method="lower"))
+        for own, pressure, shear in tractions:
+            normals = facets.area_normals(facets.points, own)
+            self.loads[own] = tests @ (
+                shear - (pressure - self.pressure_level)[..., None] * normals
             )
 
-    def fluxes(self, velocity: Floats, facets: Indices | slice = slice(None)) -> Floats:
-        """The outward flux of a nodal velocity through each of `facets`."""
-        means = self._facet.mass.sum(axis=0) @ velocity
-        return np.einsum("fi,fi->f", means, self.area_normals[facets])
+        if continuous:
+            self._nodes = facets.shared_nodes
+            self.velocity = self._slowest(interpolated)
+            self._restore_fluxes(interpolated, projected)
+        else:
+            self._nodes = np.arange(projected[..., 0].size).reshape(len(projected), -1)
+            self.velocity = projected
+        if facets.enclosed:
+            self._check_net_flux(projected, interpolated)
+            self._remove_flux(
+                facets.fluxes(self.velocity).sum(), np.ones(self._nodes.max() + 1, dtype=bool)
+            )
 
-    def _evaluate(self, points: Floats, where: Mask) -> Floats:
-        """Each facet's own condition at reference points; zero outside `where`."""
-        d = self._corners.shape[-1]
-        values = np.zeros((len(where), len(points), d))
-        for condition in self._flow.conditions:
-            facets = condition.facets[where[condition.facets]]
-            if len(facets):
-                normals = np.repeat(self._normals[facets], len(points), axis=0).T
-                found = condition.values(mapped_points(self._corners[facets], points), normals)
-                values[facets] = found.T.reshape(len(facets), len(points), d)
-        return values
-
-    def _shared_node_numbers(self) -> Indices:
-        """Identify a node by the vertices that it lies between, and its weight on each."""
-        weights = np.rint(barycentric(self._facet.nodes) * 1000).astype(np.int64)
-        keys = np.sort(np.where(weights > 0, 1024 * self._vertices[:, None] + weights, 0))
-        return rank_rows(keys.reshape(-1, keys.shape[-1])).reshape(keys.shape[:2])
+    def _traction(self, condition: Condition, time: float) -> tuple[Floats, Floats]:
+        """A pressure, and the tangential rest times the area, at the quadrature points."""
+        facets, own = self._facets, condition.facets
+        given = facets.values(condition, facets.points, own, time)
+        if condition.kind == "pressure":
+            return given, np.zeros(1)
+        normals = facets.area_normals(facets.points, own)
+        areas = np.linalg.norm(normals, axis=2, keepdims=True)
+        pressure = -(given * normals / areas).sum(axis=2)
+        shear = given + pressure[..., None] * normals / areas
+        # Rounding in the vertices tilts each facet, which would make shear of a large pressure.
+        corners = facets.corners[own]
+        shortest = areas[:, 0, 0] / np.ptp(corners, axis=1).max(axis=1) ** (corners.shape[1] - 2)
+        tilt = 8 * _EPSILON * (1 + np.abs(corners).max(axis=(1, 2)) / shortest)
+        shear[np.linalg.norm(shear, axis=2) <= tilt[:, None] * np.abs(pressure)] = 0
+        if np.ptp(pressure) <= 8 * _EPSILON * np.abs(pressure).max():
+            pressure[:] = np.quantile(pressure, 0.5, method="lower")
+        return pressure, shear * areas
 
     def _slowest(self, values: Floats) -> Floats:
         """Where conditions meet the slowest value wins, so that a no-slip wall never leaks."""
-        nodes = self._nodes.ravel()
-        speeds = np.where(self.fixed[:, None], np.linalg.norm(values, axis=-1), np.inf)
-        listed = np.repeat(self._condition, values.shape[1])
+        nodes, fixed = self._nodes.ravel(), self._facets.fixed
+        speeds = np.where(fixed[:, None], np.linalg.norm(values, axis=-1), np.inf)
+        listed = np.repeat(self._facets.condition, values.shape[1])
         ranking = np.lexsort((listed, speeds.ravel(), nodes))
         winners = ranking[np.unique(nodes[ranking], return_index=True)[1]]
-        return values.reshape(len(nodes), -1)[winners][self._nodes]
+        return values.reshape(len(nodes), -1)[winners][self._nodes] * fixed[:, None, None]
 
-    def _restore_fluxes(self, intended: Floats) -> None:
+    def _restore_fluxes(self, intended: Floats, projected: Floats) -> None:
         """Give each condition back, on the nodes it shares with no other, the flux that it lost."""
-        excess = self.fluxes(self.velocity - intended)
-        for number, condition in enumerate(self._flow.conditions):
-            if condition.kind == "velocity":
-                own = np.zeros(self._nodes.max() + 1, dtype=bool)
-                own[self._nodes[condition.facets]] = True
-                own[self._nodes[self.fixed & (self._condition != number)]] = False
-                self._remove_flux(excess[condition.facets].sum(), own)
+        facets = self._facets
+        excess = facets.fluxes(self.velocity - intended)
+        for number, condition in enumerate(facets.conditions):
+            on = condition.facets
+            if not facets.fixed[on[0]]:
+                continue
+            own = np.zeros(self._nodes.max() + 1, dtype=bool)
+            own[self._nodes[on]] = True
+            own[self._nodes[facets.fixed & (facets.condition != number)]] = False
+            self._remove_flux(excess[on].sum(), own)
 
-    def _check_net_flux(self, projected: Floats) -> None:
-        fluxes = self.fluxes(projected)
+            size = np.abs(projected[on]).max()
+            lost = facets.fluxes(self.velocity[on] - intended[on], on).sum()
+            is_seen = np.abs(self.velocity[on]).max() > 1e-6 * size
+            matters = size > 1e-9 * np.abs(projected).max()
+            if matters and (
+                not is_seen or (not own.any() and abs(lost) > 1e-6 * size * facets.areas[on].sum())
+            ):
+                raise InputError(
+                    f"boundary {quoted(condition.label)} has too few nodes to carry its velocity: "
+                    "they lie on the walls beside it, or where it vanishes. Refine the mesh there, "
+                    "raise the degree, or use `method: hdg`."
+                )
+
+    def _check_net_flux(self, projected: Floats, interpolated: Floats) -> None:
+        facets = self._facets
+        fluxes = facets.fluxes(projected)
         net, gross = fluxes.sum(), np.abs(fluxes).sum()
-        if abs(net) <= 1e-8 * self._areas @ np.abs(projected).max(axis=(1, 2)):
+        if abs(net) <= 1e-8 * facets.areas @ np.abs(projected).max(axis=(1, 2)):
             return
-        interpolated = self.fluxes(self._evaluate(self._facet.nodes, self.fixed))
-        if abs(net) > TOLERATED_NET_FLUX * gross + np.abs(interpolated - fluxes).sum():
+        tolerated = (TOLERATED_NET_FLUX + facets.mesh.origin.polygon_error / 2) * gross
+        if abs(net) > tolerated + np.abs(facets.fluxes(interpolated) - fluxes).sum():
             shares = ", ".join(
-                f"{c.label}: {fluxes[c.facets].sum():.6g}" for c in self._flow.conditions
+                f"{c.label}: {fluxes[c.facets].sum():.6g}" for c in facets.conditions
             )
             raise InputError(
                 f"The velocity is given on the whole boundary, with a net outward flux of "
                 f"{net:.6g} ({shares}), but an incompressible flow has none. "
-                "Balance inflow and outflow, or give the outlet a traction."
+                "Balance inflow and outflow, or give the outlet a traction or a pressure."
             )
         if abs(net) > 1e-6 * gross:
-            warnings.warn(
-                f"The boundary velocity has a small net outward flux of {net:.3g}; "
-                "inflow and outflow were rescaled to balance.",
-                stacklevel=1,
+            warn(
+                f"The boundary velocity has a small net outward flux, {abs(net) / gross:.0e} of the "
+                "gross; inflow and outflow were rescaled to balance."
             )
 
     def _remove_flux(self, excess: np.floating, adjustable: Mask) -> None:
         """Scale inflow one way and outflow the other, which leaves walls as they are."""
-        speeds = np.linalg.norm(self.velocity, axis=-1) * self._areas[:, None]
+        facets = self._facets
+        speeds = np.linalg.norm(self.velocity, axis=-1) * facets.areas[:, None]
         if abs(excess) <= 1e-15 * speeds.max(axis=1).sum():
             return
-        outward = np.einsum("fni,fi->fn", self.velocity, self.area_normals)
+        outward = (self.velocity * facets.area_normals(facets.element.nodes)).sum(axis=2)
         through, along = (
             np.bincount(self._nodes.ravel(), flux.ravel()) for flux in (outward, speeds)
         )
         crossing = adjustable & (np.abs(through) > 1e-8 * along)
         cosines = np.divide(through, along, out=np.zeros_like(along), where=crossing)
         change = cosines[self._nodes, None] * self.velocity
-        if response := self.fluxes(change).sum():
+        if response := facets.fluxes(change).sum():
             self.velocity = self.velocity - excess / response * change

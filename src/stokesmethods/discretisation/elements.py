@@ -6,6 +6,7 @@ import basix
 import basix.ufl
 import numpy as np
 
+from stokesmethods.meshing.polynomials import barycentric
 from stokesmethods.support.arrays import Floats, Indices
 
 SIMPLICES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
@@ -73,10 +74,6 @@ def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
     """Points on the reference simplex, and weights that sum to one."""
     points, weights = map(np.asarray, basix.make_quadrature(SIMPLICES[dimension], degree))
     return points, weights / weights.sum()
-
-
-def barycentric(points: Floats) -> Floats:
-    return np.column_stack([1 - points.sum(axis=1), points])
 
 
 def side_vertices(dimension: int) -> Indices:

@@ -5,7 +5,8 @@ from math import factorial
 
 import numpy as np
 
-from stokesmethods.discretisation.elements import barycentric
+from stokesmethods.meshing.polynomials import barycentric
+from stokesmethods.meshing.topology import cofactors
 from stokesmethods.support.arrays import Floats, Indices
 
 
@@ -16,16 +17,11 @@ class Geometry:
         self.vertices = vertices
         self.dimension = d = vertices.shape[-1]
         edges = vertices[:, 1:] - vertices[:, :1]
-        if d == 2:
-            cofactors = edges[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
-        else:
-            cofactors = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
-        determinants = np.einsum("ci,ci->c", cofactors[:, 0], edges[:, 0])
+        inward = cofactors(edges)
+        determinants = np.einsum("ci,ci->c", inward[:, 0], edges[:, 0])
         self.determinants: Floats = np.abs(determinants)
         self.volumes: Floats = self.determinants / factorial(d)
-        self.adjugates: Floats = np.ascontiguousarray(
-            cofactors * np.sign(determinants)[:, None, None]
-        )
+        self.adjugates: Floats = np.ascontiguousarray(inward * np.sign(determinants)[:, None, None])
         """|det J| J⁻¹."""
 
     def __len__(self) -> int:

@@ -44,6 +44,22 @@ INLINE void multiply_add(int rows, int columns, const double *restrict a, int ro
   }
 }
 
+/* The same for a matrix over all components, stored by row or, if `transposed`, by column. */
+INLINE void multiply_add_general(int rows, int columns, const double *restrict a, int transposed,
+                                 const vector *restrict x, vector *restrict y) {
+  double in[columns * D], out[rows * D];
+  for (int j = 0; j < columns; j++)
+    for (int c = 0; c < D; c++) in[j * D + c] = x[j][c];
+  for (int i = 0; i < rows * D; i++) out[i] = 0;
+  if (transposed)
+    for (int j = 0; j < columns * D; j++)
+      for (int i = 0; i < rows * D; i++) out[i] += a[j * rows * D + i] * in[j];
+  else
+    for (int i = 0; i < rows * D; i++)
+      for (int j = 0; j < columns * D; j++) out[i] += a[i * columns * D + j] * in[j];
+  for (int i = 0; i < rows; i++) y[i] += load(out + i * D);
+}
+
 /* Outward, and as long as the side's measure times (D - 1)!. */
 INLINE void find_normals(const double adjugate[D][D], vector normals[SIDES]) {
   normals[0] = (vector){0};
@@ -102,9 +118,11 @@ INLINE void add_divergence(const coupling *b, const vector normals[SIDES], const
     for (int i = 0; i < F; i++) pbar[nodes[b->pbar_sides[s][i]]] += moments[i][s];
 }
 
-/* y += factor K x. A null velocity or pressure stands for zero in x, and is not computed in y. */
-void apply(long cells, const double (*inverse)[U * U], const double (*lift)[U * UBAR],
-           const double (*stiffness)[UBAR * UBAR], const double (*adjugate)[D][D],
+/* y += factor K x. A null velocity or pressure stands for zero in x, and is not computed in y.
+ * Plain cells have their matrices at their own numbers, and general ones in the order of `cells`. */
+void apply(long count, const int64_t *cells, long are_general, const double *inverses,
+           const double *lifts, const double *stiffnesses, const double *drops,
+           const double (*adjugate)[D][D],
            const double (*cell_coupling)[U][D], const double (*facet_mass)[F],
            const int32_t (*u_sides)[F], const int32_t (*pbar_sides)[F],
            const int32_t (*ubar_nodes)[UBAR], const int32_t (*pbar_nodes)[PBAR], double factor,
@@ -119,7 +137,10 @@ void apply(long cells, const double (*inverse)[U * U], const double (*lift)[U * 
   __builtin_memcpy(b.u_sides, u_sides, sizeof b.u_sides);
   __builtin_memcpy(b.pbar_sides, pbar_sides, sizeof b.pbar_sides);
 
-  for (long k = 0; k < cells; k++) {
+  for (long place = 0; place < count; place++) {
+    long k = cells[place], at = are_general ? place * D * D : k;
+    const double *inverse = inverses + at * U * U, *lift = lifts + at * U * UBAR;
+    const double *stiffness = stiffnesses + at * UBAR * UBAR;
     vector ubar[UBAR], normals[SIDES], gradient[U] = {0};
     find_normals(adjugate[k], normals);
     if (x_ubar)
@@ -128,8 +149,14 @@ void apply(long cells, const double (*inverse)[U * U], const double (*lift)[U * 
 
     if (y_ubar) {
       vector force[UBAR] = {0};
-      if (x_ubar) multiply_add(UBAR, UBAR, stiffness[k], 1, UBAR, ubar, force);
-      if (x_p) multiply_add(UBAR, U, lift[k], 1, UBAR, gradient, force);
+      if (are_general) {
+        if (x_ubar) multiply_add_general(UBAR, UBAR, stiffness, 0, ubar, force);
+        if (x_p && drops) multiply_add_general(UBAR, U, drops + at * U * UBAR, 0, gradient, force);
+        if (x_p && !drops) multiply_add_general(UBAR, U, lift, 1, gradient, force);
+      } else {
+        if (x_ubar) multiply_add(UBAR, UBAR, stiffness, 1, UBAR, ubar, force);
+        if (x_p) multiply_add(UBAR, U, lift, 1, UBAR, gradient, force);
+      }
       for (int i = 0; i < UBAR; i++)
         for (int c = 0; c < D; c++) y_ubar[ubar_nodes[k][i]][c] += force[i][c];
     }
@@ -137,8 +164,13 @@ void apply(long cells, const double (*inverse)[U * U], const double (*lift)[U * 
     if (y_p) {
       vector u[U] = {0};
       for (int i = 0; i < U; i++) gradient[i] = -gradient[i];
-      if (x_p) multiply_add(U, U, inverse[k], 1, U, gradient, u);
-      if (x_ubar) multiply_add(U, UBAR, lift[k], UBAR, 1, ubar, u);
+      if (are_general) {
+        if (x_p) multiply_add_general(U, U, inverse, 0, gradient, u);
+        if (x_ubar) multiply_add_general(U, UBAR, lift, 0, ubar, u);
+      } else {
+        if (x_p) multiply_add(U, U, inverse, 1, U, gradient, u);
+        if (x_ubar) multiply_add(U, UBAR, lift, UBAR, 1, ubar, u);
+      }
       add_divergence(&b, normals, u, y_p[k], y_pbar, pbar_nodes[k]);
     }
   }

@@ -1,5 +1,9 @@
 """One rank's share of a mesh."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import factorial
+
 import basix.ufl
 import dolfinx
 import numpy as np
@@ -7,37 +11,95 @@ import ufl
 from mpi4py import MPI
 
 from stokesmethods.discretisation.elements import SIMPLICES
-from stokesmethods.discretisation.geometry import Geometry
+from stokesmethods.discretisation.geometry import Geometry, batches, mapped_points
+from stokesmethods.meshing.curves import Curves, positions, tangents
 from stokesmethods.meshing.mesh import Mesh
-from stokesmethods.support.arrays import Indices
+from stokesmethods.meshing.topology import determinants
+from stokesmethods.support.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Run:
+    """Some of a rank's cells, either all straight or all curved."""
+
+    cells: Indices
+    corners: Floats
+    bulges: Floats | None
+
+    def points(self, reference: Floats) -> Floats:
+        """(d, cells, points)."""
+        if self.bulges is None:
+            return mapped_points(self.corners, reference).reshape(
+                -1, len(self.cells), len(reference)
+            )
+        return np.ascontiguousarray(
+            positions(self.corners, self.bulges, reference).transpose(2, 0, 1)
+        )
+
+    def volumes(self, reference: Floats) -> Floats:
+        """(cells, points or 1): what each cell would measure, were it everywhere as at each point."""
+        edges = (self.corners[:, 1:] - self.corners[:, :1])[:, None]
+        if self.bulges is not None:
+            edges = tangents(self.corners, self.bulges, reference)
+        return np.abs(determinants(edges)) / factorial(reference.shape[1])
 
 
 class Partition:
-    """The cells that DOLFINx gives this rank, with no ghost layer.
+    """The cells that DOLFINx gives this rank, with no ghost layer. Only rank 0 needs `mesh`.
 
-    Lengths are divided by `length`, the size of the domain, so that nothing downstream depends on
-    the unit in which the mesh was drawn.
+    `geometry` is that of the straight cells, with lengths divided by `length`, the size of the
+    domain, so that the system does not depend on the unit in which the mesh was drawn.
     """
 
-    def __init__(self, mesh: Mesh, comm: MPI.Comm) -> None:
-        self.mesh, self.comm = mesh, comm
-        self.length = float(np.ptp(mesh.points, axis=0).max())
-        d = mesh.dimension
+    def __init__(self, mesh: Mesh | None, comm: MPI.Comm) -> None:
+        self.comm = comm
+        cells, points = comm.scatter(
+            mesh
+            and zip(*(np.array_split(a, comm.size) for a in (mesh.cells, mesh.points)), strict=True)
+        )
+        d = points.shape[1]
         self.domain = dolfinx.mesh.create_mesh(
-            comm,
-            np.array_split(mesh.cells, comm.size)[comm.rank].astype(np.int64),
-            ufl.Mesh(basix.ufl.element("P", SIMPLICES[d], 1, shape=(d,))),
-            np.array_split(mesh.points, comm.size)[comm.rank],
+            comm, cells, ufl.Mesh(basix.ufl.element("P", SIMPLICES[d], 1, shape=(d,))), points
         )
         self.cells: Indices = np.array(self.domain.topology.original_cell_index)
         """The mesh's number for each local cell."""
-        self.vertices = mesh.points[mesh.cells[self.cells]]
+        wanted = comm.gather(self.cells) or []
+        vertices, curves, zones, boundary, boundary_cells = comm.scatter(
+            mesh and [_share(mesh, cells) for cells in wanted]
+        )
+        self.vertices: Floats = vertices
         """(cells, d + 1, d), in the mesh's own unit."""
-        self.geometry = Geometry((self.vertices - self.vertices[:, :1]) / self.length)
-
-        local_cells = np.full(len(mesh.cells), -1)
-        local_cells[self.cells] = np.arange(len(self.cells))
-        self.boundary: Indices = np.flatnonzero(local_cells[mesh.boundary_cells] >= 0)
+        self.curves: Curves = curves
+        self.zones: Indices = zones
+        self.boundary: Indices = boundary
         """The mesh's number for each local boundary facet."""
-        self.boundary_cells: Indices = local_cells[mesh.boundary_cells[self.boundary]]
-        self.boundary_sides: Indices = mesh.boundary_sides[self.boundary]
+        self.boundary_cells: Indices = boundary_cells
+        self.outline: Mesh = comm.bcast(mesh and mesh.outline())
+        self.boundary_sides: Indices = self.outline.boundary_sides[boundary]
+        self.length = float(np.ptp(self.outline.points, axis=0).max())
+        self.geometry = Geometry((vertices - vertices[:, :1]) / self.length)
+        self.twins: Indices = np.zeros((0, 2), dtype=int)
+        """The pairs of the mesh's boundary facets that periodicity makes one."""
+
+    def runs(self, entries_per_cell: int, among: Indices | None = None) -> Iterator[Run]:
+        """All cells, or those `among`, in runs whose temporary arrays stay in the cache."""
+        cells = np.arange(len(self.cells)) if among is None else among
+        is_curved = np.isin(cells, self.curves.cells)
+        for curved, group in enumerate((cells[~is_curved], cells[is_curved])):
+            for batch in batches(len(group), entries_per_cell):
+                run = group[batch]
+                bulges = self.curves.bulges[self.curves.cells.searchsorted(run)] if curved else None
+                yield Run(run, self.vertices[run], bulges)
+
+
+def _share(mesh: Mesh, cells: Indices) -> tuple:
+    local = np.full(len(mesh.cells), -1)
+    local[cells] = np.arange(len(cells))
+    boundary = np.flatnonzero(local[mesh.boundary_cells] >= 0)
+    return (
+        mesh.points[mesh.cells[cells]],
+        mesh.curves.within(cells),
+        mesh.zones[cells],
+        boundary,
+        local[mesh.boundary_cells[boundary]],
+    )

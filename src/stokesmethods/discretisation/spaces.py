@@ -13,6 +13,7 @@ import numpy as np
 
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.partition import Partition
+from stokesmethods.meshing.topology import label_pieces
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
@@ -42,6 +43,8 @@ class FacetSpace:
         self.side_nodes = elements.side_nodes(continuous)
         self.block_size = 1 if continuous else elements.facet.size
         self._index_map, cell_entities = self._entities()
+        if len(partition.twins):
+            self._index_map, cell_entities = self._glued(cell_entities)
         self._buffers: dict[int, dolfinx.la.Vector] = {}
 
         entities = self._index_map.size_local + self._index_map.num_ghosts
@@ -84,6 +87,34 @@ class FacetSpace:
         domain.topology.create_entities(d - 1)
         cell_facets = domain.topology.connectivity(d, d - 1).array
         return domain.topology.index_map(d - 1), cell_facets.reshape(-1, d + 1)
+
+    def _glued(self, cell_entities: Indices) -> tuple[dolfinx.common.IndexMap, Indices]:
+        """The same, with each block on a periodic side replaced by the first of its copies."""
+        partition, blocks = (
+            self.partition,
+            self.side_nodes[:, :: self.block_size] // self.block_size,
+        )
+        first, last = self._index_map.local_range
+        numbers = np.append(np.arange(first, last), self._index_map.ghosts)
+        on = np.isin(partition.boundary, partition.twins)
+        own = cell_entities[
+            partition.boundary_cells[on, None], blocks[partition.boundary_sides[on]]
+        ]
+        on_facets = np.zeros((len(partition.outline.boundary_cells), blocks.shape[1]), dtype=int)
+        for facets, values in self.comm.allgather((partition.boundary[on], numbers[own])):
+            on_facets[facets] = values
+        copies, links = np.unique(on_facets[partition.twins].mT.reshape(-1, 2), return_inverse=True)
+        originals = copies[label_pieces(len(copies), links)]
+        is_copy = np.isin(numbers, copies)
+        numbers[is_copy] = originals[copies.searchsorted(numbers[is_copy])]
+
+        is_ghost = (numbers < first) | (numbers >= last)
+        ghosts, places = np.unique(numbers[is_ghost], return_inverse=True)
+        local = numbers - first
+        local[is_ghost] = last - first + places
+        owners = np.searchsorted(self.comm.allgather(last), ghosts, side="right").astype(np.int32)
+        index_map = dolfinx.common.IndexMap(self.comm, last - first, ghosts, owners, 1)
+        return index_map, local[cell_entities]
 
     def _sum_over_ranks(self, entities: Indices, values: Floats) -> Floats:
         width = values.shape[1]

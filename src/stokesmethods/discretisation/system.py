@@ -1,53 +1,58 @@
 """The velocity-condensed system K (ū, p, p̄) = b, and the way back to the cell fields.
 
-The system is that of unit viscosity on a domain of unit size. Only the data and the recovered
-pressure carry the user's units.
+Its unknown is the step from a given state to the solution. So one system serves a single solve, the
+refinement of one, a Newton iteration and a time step. It is scaled to a domain of unit size and a
+least viscosity of 1.
 """
 
-from dataclasses import dataclass
-from math import factorial
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stokesmethods.cases.expressions import TIME
 from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.methods import Method
+from stokesmethods.discretisation.assembly import Assembler, Moment
 from stokesmethods.discretisation.boundary import BoundaryData
 from stokesmethods.discretisation.condensation import CondensedCells
-from stokesmethods.discretisation.elements import Elements, quadrature
-from stokesmethods.discretisation.geometry import batches, mapped_points
+from stokesmethods.discretisation.elements import Elements
+from stokesmethods.discretisation.facets import BoundaryFacets
+from stokesmethods.discretisation.geometry import batches
+from stokesmethods.discretisation.motions import check_balance, free_motions
+from stokesmethods.discretisation.operator import Blocks, BoundaryCoupling, CellOperator
 from stokesmethods.discretisation.partition import Partition
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.runtime.kernels import Kernels
 from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.runtime.stopwatch import Stopwatch
-from stokesmethods.support.arrays import Floats, Mask
-
-
-class Blocks(NamedTuple):
-    """Views of the three parts of a vector."""
-
-    ubar: np.ndarray
-    """(nodes, d)."""
-    p: np.ndarray
-    """(cells, nodes)."""
-    pbar: np.ndarray
+from stokesmethods.support.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Solution:
-    """Nodal values on each local cell and its sides, with the pressures in the user's units."""
+class State:
+    """All four fields. Pressures are in the system's unit, and leave out the boundary's level."""
 
     u: Floats
-    ubar: Floats
-    p: Floats
-    pbar: Floats
+    """(cells, nodes, d). On a curved cell, before the Piola map."""
+    x: Floats
+    """The consistent vector (ū, p, p̄), boundary values included."""
+
+    def __add__(self, other: "State") -> "State":
+        return State(self.u + other.u, self.x + other.x)
+
+    def __sub__(self, other: "State") -> "State":
+        return State(self.u - other.u, self.x - other.x)
+
+    def __rmul__(self, factor: float) -> "State":
+        return State(factor * self.u, factor * self.x)
 
 
 class CondensedSystem:
-    """The operator, applied without a global matrix, and its right-hand side."""
+    """Built once. `linearise` sets its matrix, and `load` its right-hand side.
+
+    Args:
+        is_steady: If not, inertia holds the rigid motions that no wall does.
+    """
 
     def __init__(
         self,
@@ -57,31 +62,46 @@ class CondensedSystem:
         degree: int,
         alpha: float,
         stopwatch: Stopwatch,
+        is_steady: bool = True,
     ) -> None:
         self.partition, self.flow, self.method, self.alpha = partition, flow, method, alpha
-        self.comm = partition.comm
-        self.elements = elements = Elements(partition.mesh.dimension, degree)
-        self.pressure_unit = flow.viscosity / partition.length
+        self.comm, self._stopwatch = partition.comm, stopwatch
+        self.elements = elements = Elements(partition.outline.dimension, degree)
+        continuous = method.continuous_velocity
 
         with stopwatch.phase("assembly"), shared_errors(self.comm):
-            self.boundary = BoundaryData(partition.mesh, flow, elements, method.continuous_velocity)
-            self._loads = self._cell_loads()
+            self.boundary = boundary = BoundaryFacets(partition.outline, flow.conditions, elements)
+            self.assembler = Assembler(partition, flow, boundary, elements, continuous, alpha)
+            self.motions = free_motions(boundary, flow.fluid) if is_steady else []
         with stopwatch.phase("spaces"):
-            self.ubar = FacetSpace(
-                partition, elements, method.continuous_velocity, self.boundary.fixed
-            )
+            partition.twins = boundary.twins
+            self.ubar = FacetSpace(partition, elements, continuous, boundary.fixed)
             self.pbar = FacetSpace(partition, elements, method.continuous_pressure)
             self._p_start = self.ubar.size * elements.dimension
             self._pbar_start = self._p_start + len(partition.cells) * elements.pressure.size
             self.size = self._pbar_start + self.pbar.size
-        with stopwatch.phase("condensation"):
-            with shared_errors(self.comm):
-                self.cells = CondensedCells(partition.geometry, elements, method, alpha)
-                self._prepare_kernel()
-            self._open_boundary = _BoundaryCoupling(self, ~self.boundary.fixed)
-            self._prescribed = self._prescribed_velocity()
-            self.rhs = self._right_hand_side()
-            """Additive."""
+        with stopwatch.phase("condensation"), shared_errors(self.comm):
+            is_plain = self.assembler.suits_kernel()
+            self.cells = CondensedCells(partition.geometry, elements, method, alpha, is_plain)
+            self._operator = CellOperator(self.cells, self.ubar, self.pbar)
+            self._open, self._fixed = (
+                BoundaryCoupling(self.ubar, self.pbar, boundary, facets)
+                for facets in (boundary.open, boundary.fixed)
+            )
+        self.viscosity_unit = 0.0
+        self._time: float | None = None
+
+    @property
+    def pressure_unit(self) -> float:
+        return self.viscosity_unit / self.partition.length
+
+    @property
+    def force_unit(self) -> float:
+        return self.viscosity_unit * self.partition.length ** (self.elements.dimension - 2)
+
+    def at_rest(self) -> State:
+        shape = (len(self.partition.cells), self.elements.velocity.size, self.elements.dimension)
+        return State(np.zeros(shape), np.zeros(self.size))
 
     def split(self, vector: np.ndarray) -> Blocks:
         return Blocks(
@@ -95,6 +115,26 @@ class CondensedSystem:
         self.ubar.sum_shared(blocks.ubar)
         self.pbar.sum_shared(blocks.pbar)
 
+    def at(self, state: State, moment: Moment) -> Moment:
+        """The moment, with `state` as its last iterate."""
+        return replace(moment, u=state.u, ubar=self.split(state.x).ubar[self.ubar.cell_nodes])
+
+    def linearise(self, moment: Moment) -> None:
+        cells = self.cells
+        with self._stopwatch.phase("condensation"):
+            with shared_errors(self.comm):
+                viscosities = self.assembler.viscosities(moment)
+            if not self.viscosity_unit:
+                self.viscosity_unit = min(self.comm.allgather(viscosities.min(initial=np.inf)))
+            with shared_errors(self.comm):
+                cells.set_plain(viscosities / self.viscosity_unit)
+                matrices = self.assembler.integrals("matrix", cells.general_cells, moment)
+                cells.set_general(matrices, self.force_unit)
+            self.is_symmetric = all(self.comm.allgather(cells.drop is None))
+            self._motion_loads = [self._unit_load(number) for number in range(len(self.motions))]
+            self.springs = [self._condensed(loads) for loads in self._motion_loads]
+            """Additive. K has s sᵀ for each, which holds a free motion's mean at zero."""
+
     def apply(
         self, x: Floats, y: Floats, factor: float = 1.0, columns: str = "up", rows: str = "up"
     ) -> None:
@@ -103,147 +143,124 @@ class CondensedSystem:
         `rows` and `columns` choose blocks of K: "u" for the velocity, "p" for both pressures.
         """
         source, target = self.split(x), self.split(y)
-        cells = self.cells
-        diagonal = {"u": cells.stiffness.nbytes, "p": cells.inverse.nbytes}
-        self._kernel.call(
-            "apply",
-            len(self.partition.cells),
-            *self._kernel_arrays,
-            float(factor),
-            *(
-                block if name in columns else None
-                for name, block in zip("upp", source, strict=True)
-            ),
-            *(block if name in rows else None for name, block in zip("upp", target, strict=True)),
-            streams=cells.lift.nbytes + sum(diagonal[name] for name in rows if name in columns),
-        )
+        self._operator.apply(source, target, factor, columns, rows)
         if "u" in columns and "p" in rows:
-            self._open_boundary.add_flux(factor, source.ubar, target.pbar)
+            self._open.add_flux(factor, source.ubar, target.pbar)
         if "p" in columns and "u" in rows:
-            self._open_boundary.add_force(factor, source.pbar, target.ubar)
+            self._open.add_force(factor, source.pbar, target.ubar)
+        for spring in self.springs if columns == rows == "up" else ():
+            y += factor * self.comm.allreduce(spring @ x) * spring
 
-    def recover(self, x: Floats) -> Solution:
-        """All four fields, from the solution `x` of the condensed system."""
-        cells, blocks = self.cells, self.split(x)
-        ubar = (blocks.ubar + self._prescribed)[self.ubar.cell_nodes]
-        p, pbar = blocks.p.copy(), blocks.pbar[self.pbar.cell_nodes]
-        u = np.empty_like(self._loads)
-        for batch in batches(len(u), self.elements.velocity.size**2):
-            gradient = cells.gradient(np.hstack([p[batch], pbar[batch]]) - p[batch, :1], batch)
-            u[batch] = (
-                cells.inverse[batch] @ (self._loads[batch] - gradient)
-                + cells.lift[batch] @ ubar[batch]
-            )
-            # Solving each cell's own continuity equation makes ∇·u vanish at any tolerance.
-            defect = cells.divergence(u[batch], batch)[:, : p.shape[1], None]
-            correction = (inverses(cells.pressure_block(batch, p.shape[1])) @ defect)[..., 0]
-            u[batch] -= cells.inverse[batch] @ cells.gradient(correction, batch)
-            p[batch] += correction
+    def load(self, moment: Moment, base: State | None = None) -> None:
+        """Set `rhs` for the step from `base`, whose velocity is the moment's, or zero if it has none."""
+        if moment.time != self._time:
+            with self._stopwatch.phase("assembly"):
+                self._set_data(moment.time)
+        with self._stopwatch.phase("condensation"):
+            self._base, self._loads, self.rhs = base, self._forces.copy(), np.zeros(self.size)
+            b, lifting = self.split(self.rhs), np.zeros(self.size)
+            loads = self.data.loads[self.partition.boundary] / self.force_unit
+            np.add.at(b.ubar, self.ubar.boundary_nodes(), loads)
+            self._fixed.add_flux(-1.0, self._prescribed, b.pbar)
+            self._lifting = self._prescribed.copy()
+            if base is not None:
+                self._subtract_residual(base, moment)
+            self._lags = [
+                self.comm.allreduce(
+                    np.vdot(r, self.cells.solved(self._loads) + (base.u if base else 0))
+                )
+                for r in self._motion_loads
+            ]
+            if base is not None or self.flow.force is not None:
+                self.rhs += self._condensed(self._loads)
+            self.split(lifting).ubar[:] = self._lifting
+            self.apply(lifting, self.rhs, -1.0, columns="u")
+            for spring, lag in zip(self.springs, self._lags, strict=True):
+                self.rhs -= lag * spring
 
-        mean = 0.0
-        if self.boundary.enclosed:
-            volumes = self.partition.geometry.volumes
-            integral = volumes @ p @ self.elements.pressure.mass.sum(axis=0)
-            mean = self.comm.allreduce(integral) / self.comm.allreduce(volumes.sum())
-        return Solution(
-            u,
-            ubar[:, self.ubar.side_nodes],
-            self.pressure_unit * (p - mean),
-            self.pressure_unit * (pbar[:, self.pbar.side_nodes] - mean),
-        )
+    def recover(self, step: Floats) -> State:
+        """The state that the solution `step` of the condensed system leads to."""
+        state = self._base or self.at_rest()
+        cells, u, x, loads = self.cells, state.u.copy(), step.copy(), self._loads
+        blocks = self.split(x)
+        blocks.ubar[:] += self._lifting
+        for r, spring, lag in zip(self._motion_loads, self.springs, self._lags, strict=True):
+            loads = loads - (self.comm.allreduce(spring @ step) + lag) * r
+        p = blocks.p
+        with shared_errors(self.comm):
+            for batch in batches(len(u), self.elements.velocity.size**2):
+                gradient = self._gradient(blocks, batch)
+                u[batch] += cells.solved(loads[batch] - gradient, batch)
+                u[batch] += cells.lifted(blocks.ubar[self.ubar.cell_nodes[batch]], batch)
+                # Solving each cell's own continuity equation makes ∇·u vanish at any tolerance.
+                defect = cells.divergence(u[batch], batch)[:, : p.shape[1], None]
+                correction = (inverses(cells.pressure_block(batch, p.shape[1])) @ defect)[..., 0]
+                u[batch] -= cells.solved(cells.gradient(correction, batch), batch)
+                p[batch] += correction
+        return State(u, state.x + x)
 
-    def _cell_loads(self) -> Floats:
-        """(f, v) as (cells, nodes, d)."""
-        partition, element, d = self.partition, self.elements.velocity, self.elements.dimension
-        loads = np.zeros((len(partition.cells), element.size, d))
-        if self.flow.force is None:
-            return loads
-        # Generous, since quadrature error in a gradient force reaches the velocity divided by ν.
-        points, weights = quadrature(d, 2 * element.degree + 4)
-        tests = element.values(points) * weights[:, None]
-        for batch in batches(len(loads), d * len(points)):
-            force = self.flow.force(mapped_points(partition.vertices[batch], points))
-            loads[batch] = (force.reshape(d, -1, len(points)) @ tests).transpose(1, 2, 0)
-        scale = partition.geometry.volumes * partition.length / self.pressure_unit
-        return loads * scale[:, None, None]
+    def _gradient(self, x: Blocks, cells: slice = slice(None)) -> Floats:
+        """Bᵀ P on the cell velocity. Removing a constant first keeps the digits that it would swamp."""
+        pressures = np.hstack([x.p[cells], x.pbar[self.pbar.cell_nodes[cells]]])
+        return self.cells.gradient(pressures - pressures[:, :1], cells)
 
-    def _prepare_kernel(self) -> None:
-        cells, elements = self.cells, self.elements
-        self._kernel = Kernels(
-            Path(__file__).with_name("operator.c"),
-            D=elements.dimension,
-            LANES=2 if elements.dimension == 2 else 4,
-            F=elements.facet.size,
-            U=elements.velocity.size,
-            UBAR=self.ubar.cell_nodes.shape[1],
-            P=elements.pressure.size,
-            PBAR=self.pbar.cell_nodes.shape[1],
-        )
-        self._kernel_arrays = (
-            cells.inverse,
-            cells.lift,
-            cells.stiffness,
-            cells.geometry.adjugates,
-            cells.reference_coupling[: elements.pressure.size],
-            elements.facet.mass / factorial(elements.dimension - 1),
-            elements.side_nodes(continuous=True).astype(np.int32),
-            self.pbar.side_nodes.astype(np.int32),
-            self.ubar.cell_nodes,
-            self.pbar.cell_nodes,
-        )
+    def _condensed(self, loads: Floats) -> Floats:
+        """What loads on the cell velocity put on the right-hand side."""
+        vector = np.zeros(self.size)
+        b = self.split(vector)
+        b.ubar[:] = self.ubar.assemble(self.cells.dropped(loads))
+        self._subtract_divergence(self.cells.solved(loads), b)
+        return vector
 
-    def _prescribed_velocity(self) -> Floats:
-        """Consistent also on ranks that touch the boundary at a node but hold no facet there."""
-        fixed = self.boundary.fixed[self.partition.boundary]
-        nodes = self.ubar.boundary_nodes()[fixed]
-        values, known = (
-            np.zeros((self.ubar.size, self.elements.dimension)),
-            np.zeros(self.ubar.size),
-        )
-        values[nodes], known[nodes] = self.boundary.velocity[self.partition.boundary[fixed]], 1
+    def _subtract_divergence(self, u: Floats, b: Blocks) -> None:
+        in_cells, on_facets = np.hsplit(self.cells.divergence(u), [b.p.shape[1]])
+        b.p[:] -= in_cells
+        b.pbar[:] -= self.pbar.assemble(on_facets)
+
+    def _subtract_residual(self, base: State, moment: Moment) -> None:
+        b, x, n = self.split(self.rhs), self.split(base.x), self.elements.velocity.size
+        self._loads -= self._gradient(x)
+        self._open.add_force(-1.0, x.pbar, b.ubar)
+        if moment.u is None:
+            return
+        residual = np.empty((len(base.u), n + self.ubar.cell_nodes.shape[1], base.u.shape[2]))
+        with shared_errors(self.comm):
+            for cells, rows in self.assembler.integrals("residual", np.arange(len(base.u)), moment):
+                residual[cells] = rows / self.force_unit
+        self._loads -= residual[:, :n]
+        b.ubar[:] -= self.ubar.assemble(residual[:, n:])
+        self._subtract_divergence(base.u, b)
+        self._open.add_flux(-1.0, x.ubar, b.pbar)
+        self._lifting[self.ubar.free :] -= x.ubar[self.ubar.free :]
+
+    def _set_data(self, time: float) -> None:
+        partition, force = self.partition, self.flow.force
+        with shared_errors(self.comm):
+            self.data = BoundaryData(self.boundary, self.flow.fluid, self.ubar.continuous, time)
+            if force is None:
+                self._forces = self.at_rest().u
+            elif self._time is None or force.uses(TIME):
+                self._forces = self.assembler.loads(force, time) / self.force_unit
+        self._time = time
+
+        # Consistent also on ranks that touch the boundary at a node but hold no facet there.
+        fixed = self.boundary.fixed[partition.boundary]
+        nodes, known = self.ubar.boundary_nodes()[fixed], np.zeros(self.ubar.size)
+        values = np.zeros((self.ubar.size, self.elements.dimension))
+        values[nodes], known[nodes] = self.data.velocity[partition.boundary[fixed]], 1
         self.ubar.sum_shared(values)
         self.ubar.sum_shared(known)
-        return values / np.maximum(known, 1)[:, None]
+        self._prescribed = values / np.maximum(known, 1)[:, None]
+        for motion in self.motions:
+            check_balance(motion, partition, self.boundary, self.data, force, time)
 
-    def _right_hand_side(self) -> Floats:
-        partition, cells = self.partition, self.cells
-        rhs, lifting = np.zeros(self.size), np.zeros(self.size)
-        b = self.split(rhs)
-        if self.flow.force is not None:
-            b.ubar[:] = self.ubar.assemble(cells.lift.mT @ self._loads)
-            b.p[:], on_facets = np.hsplit(
-                -cells.divergence(cells.inverse @ self._loads), [b.p.shape[1]]
-            )
-            b.pbar[:] = self.pbar.assemble(on_facets)
-        force_unit = self.pressure_unit * partition.length ** (self.elements.dimension - 1)
-        np.add.at(
-            b.ubar, self.ubar.boundary_nodes(), self.boundary.loads[partition.boundary] / force_unit
+    def _unit_load(self, number: int) -> Floats:
+        """(r, v) for a free motion r, scaled to make a spring about as stiff as the fluid."""
+        partition = self.partition
+        force = self.motions[number].as_force(partition.outline.zones.max() + 1)
+        volume = self.comm.allreduce(partition.geometry.volumes.sum())
+        return (
+            self.assembler.loads(force, 0.0)
+            / partition.length**self.elements.dimension
+            / volume**0.5
         )
-
-        self.split(lifting).ubar[:] = self._prescribed
-        self.apply(lifting, rhs, -1.0, columns="u")
-        _BoundaryCoupling(self, self.boundary.fixed).add_flux(-1.0, self._prescribed, b.pbar)
-        return rhs
-
-
-class _BoundaryCoupling:
-    """−⟨v̄·n, q̄⟩ on some boundary facets. Inside the domain its two sides cancel."""
-
-    def __init__(self, system: CondensedSystem, facets: Mask) -> None:
-        partition = system.partition
-        chosen = facets[partition.boundary]
-        self._ubar_nodes = system.ubar.boundary_nodes()[chosen]
-        self._pbar_nodes = system.pbar.boundary_nodes()[chosen]
-        area_unit = partition.length ** (system.elements.dimension - 1)
-        self._normals = system.boundary.area_normals[partition.boundary[chosen]] / area_unit
-        self._mass = system.elements.facet.mass
-
-    def add_flux(self, factor: float, ubar: Floats, y: Floats) -> None:
-        if len(self._normals):
-            outward = np.einsum("fni,fi->fn", ubar[self._ubar_nodes], self._normals)
-            np.subtract.at(y, self._pbar_nodes, factor * outward @ self._mass)
-
-    def add_force(self, factor: float, pbar: Floats, y: Floats) -> None:
-        if len(self._normals):
-            moments = factor * pbar[self._pbar_nodes] @ self._mass
-            np.subtract.at(y, self._ubar_nodes, moments[:, :, None] * self._normals[:, None])

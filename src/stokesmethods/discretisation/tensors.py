@@ -1,27 +1,24 @@
-"""Reference tensors: the UFL forms, reduced to what they are on every affine cell.
+"""Reference tensors: the forms, reduced to what they are on every straight cell.
 
-With h = d|K|/|F|, the cell matrix of a_h is linear in the metric |det J| J⁻¹ J⁻ᵀ, and that of b_h
-is linear in |det J| J⁻¹. So FFCx's kernels need only run on a few sample cells, and the matrices
-of all other cells follow from one matrix product.
+With h = d|K|/|F|, the cell matrix of a_h is the same for each component and linear in the metric
+|det J| J⁻¹ J⁻ᵀ, and that of b_h is linear in |det J| J⁻¹. So the forms need only be integrated on a
+few sample cells, and the matrices of all other cells follow from one matrix product.
 """
 
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import basix
-import basix.ufl
-import ffcx.codegeneration.jit
 import numpy as np
-import ufl
 
-from stokesmethods.discretisation import forms
-from stokesmethods.discretisation.elements import SIMPLICES, Elements
+from stokesmethods.discretisation.elements import Elements, quadrature
 from stokesmethods.discretisation.geometry import Geometry
+from stokesmethods.discretisation.integrands import SOURCES, Purpose, Terms, compiled
+from stokesmethods.discretisation.integration import Rule, Sample
+from stokesmethods.discretisation.translation import refusal
 from stokesmethods.runtime.cache import cached_file
 from stokesmethods.support.arrays import Floats
-from stokesmethods.support.errors import SolveError
 
 
 @dataclass(frozen=True)
@@ -34,6 +31,8 @@ class ReferenceTensors:
     """The part of a_h that α multiplies."""
     coupling: Floats
     """(pressure, velocity, d): b_h on the reference cell."""
+    are_exact: bool
+    """False if a_h has been edited out of that structure. Each cell then needs its own matrix."""
 
     def viscous(self, alpha: float) -> Floats:
         return self.consistency + alpha * self.penalty
@@ -44,130 +43,93 @@ def reference_tensors(dimension: int, degree: int) -> ReferenceTensors:
     """Tabulate the forms, or load them from the cache."""
 
     def build(target: Path) -> None:
-        np.savez(target, **vars(_tabulate(Elements(dimension, degree), target.parent)))
+        np.savez(target, **vars(_tabulate(Elements(dimension, degree))))
 
-    sources = [Path(__file__).with_stem(name) for name in ("forms", "elements", "tensors")]
-    key = (dimension, degree, basix.__version__, [source.read_bytes() for source in sources])
+    sources = [Path(__file__).with_stem(name) for name in ("elements", "integration", "tensors")]
+    key = (dimension, degree, basix.__version__, [s.read_bytes() for s in (*SOURCES, *sources)])
     with np.load(cached_file("tensors.npz", key, build)) as stored:
         return ReferenceTensors(**stored)
 
 
-def _tabulate(elements: Elements, scratch: Path) -> ReferenceTensors:
+def _tabulate(elements: Elements) -> ReferenceTensors:
     d = elements.dimension
-    compiled = _CompiledForms(elements, scratch)
-    reference = np.asarray(basix.geometry(SIMPLICES[d]))
-    stretches = np.eye(d) + 0.5 * np.eye(d * d).reshape(d, d, d, d)[np.triu_indices(d)]
-    samples = reference @ stretches
+    reference = np.eye(d + 1)[:, 1:]
+    samples = reference @ (np.eye(d) + 0.5 * np.eye(d * d).reshape(d, d, d, d)[np.triu_indices(d)])
     weights = np.linalg.inv(Geometry(samples).metrics())
 
     def viscous(alpha: float) -> Floats:
-        return np.tensordot(weights, [compiled.viscous(cell, alpha) for cell in samples], 1)
+        return np.tensordot(
+            weights, _matrices(elements, "matrix", samples, alpha)[:, :, 0, :, 0], 1
+        )
 
-    consistency = viscous(0.0)
-    tensors = ReferenceTensors(
-        consistency, viscous(1.0) - consistency, compiled.coupling(reference)
+    consistency, coupling = viscous(0.0), _coupling(elements)
+    penalty = viscous(1.0) - consistency
+
+    # Skewed and inverted cells, of very different sizes, show whether the structure still holds.
+    skewed = reference @ (np.cos(np.arange(d * d)).reshape(d, d) - np.diag([3.0, -2.0, -2.5][:d]))
+    witnesses = skewed * np.array([1e-9, 1, 1e9])[:, None, None]
+    geometry = Geometry(witnesses)
+    scalar = 0.7 * np.tensordot(geometry.metrics(), consistency + 3 * penalty, 1)
+    found = _matrices(elements, "matrix", witnesses, alpha=3.0, nu=0.7)
+    are_exact = (
+        _agree(found, np.einsum("cij,ab->ciajb", scalar, np.eye(d)))
+        and _agree(scalar, scalar.mT)
+        and _agree(scalar + scalar.sum(axis=2, keepdims=True), scalar)
+        and not _uses_position(d, "matrix")
     )
 
-    # A skewed, inverted and enlarged cell shows whether the forms still have this structure.
-    witness = reference @ (np.cos(np.arange(d * d)).reshape(d, d) - np.diag([3.0, -2.0, -2.5][:d]))
-    geometry = Geometry(witness[None])
-    for expected, found in (
-        (
-            compiled.viscous(witness, 3.0),
-            np.tensordot(geometry.metrics()[0], tensors.viscous(3.0), 1),
-        ),
-        (compiled.coupling(witness), tensors.coupling @ geometry.adjugates[0]),
+    # The pressure space is part of the velocity's, which spares it tables of its own.
+    embedding = np.eye(found.shape[1])[:, elements.velocity.size - elements.pressure.size :]
+    embedding[: elements.velocity.size, : elements.pressure.size] = elements.pressure.values(
+        elements.velocity.nodes
+    )
+    found = np.einsum(
+        "ciaj,jq->cqia", _matrices(elements, "coupling", witnesses)[..., 0], embedding
+    )
+    if _uses_position(d, "coupling") or not _agree(found, coupling @ geometry.adjugates[:, None]):
+        raise refusal(
+            "b_h is no longer −(p, ∇·v) + ⟨(v − v̄)·n, p̄⟩. The divergence-free velocity, the Piola "
+            "map and the kernel in operator.c all rest on that form, so restore b_h"
+        )
+    return ReferenceTensors(consistency, penalty, coupling, are_exact)
+
+
+def _matrices(
+    elements: Elements, purpose: Purpose, corners: Floats, alpha: float = 0.0, nu: float = 1.0
+) -> Floats:
+    """(cells, nodes, d, nodes, d)."""
+    d, size = elements.dimension, elements.velocity.size + elements.side_nodes(False).size
+    matrices = np.zeros((size, d, size, d, len(corners)))
+    for is_on_sides in (False, True):
+        sample = Sample(Rule(elements, False, 2 * elements.degree, is_on_sides), corners)
+        sample.add_integrals(
+            sample.evaluate(Terms(d), purpose, {"alpha": alpha, "nu": nu}), matrices
+        )
+    return np.moveaxis(matrices, -1, 0)
+
+
+def _coupling(elements: Elements) -> Floats:
+    """b_h as the kernel applies it."""
+    d, n, m = elements.dimension, elements.velocity.size, elements.pressure.size
+    sides = elements.side_nodes(False)
+    coupling = np.zeros((m + sides.size, n + sides.size, d))
+    cell = Geometry(np.eye(d + 1)[None, :, 1:])
+    points, weights = quadrature(d, 2 * elements.degree)
+    tests = elements.pressure.values(points).T * weights * cell.volumes
+    coupling[:m, :n] = -(tests @ elements.velocity.gradients(points)).transpose(1, 2, 0)
+    for own, traces, normal in zip(
+        sides, elements.side_nodes(True), cell.area_normals()[0], strict=True
     ):
-        if np.abs(found - expected).max() > 1e-12 * np.abs(expected).max():
-            raise SolveError(f"The forms in {forms.__file__} are not linear in the cell's metric.")
-    return tensors
+        coupling[np.ix_(m + own, traces)] = elements.facet.mass[..., None] * normal
+        coupling[np.ix_(m + own, n + own)] = -elements.facet.mass[..., None] * normal
+    return coupling
 
 
-class _CompiledForms:
-    """FFCx kernels for the cell and facet blocks of a_h and b_h."""
+def _agree(found: Floats, expected: Floats) -> bool:
+    gaps, sizes = (np.abs(a).reshape(len(a), -1).max(axis=1) for a in (found - expected, expected))
+    return bool((gaps <= 1e-12 * sizes).all())
 
-    def __init__(self, elements: Elements, scratch: Path) -> None:
-        self._elements = elements
-        d = elements.dimension
-        cells, facets = (
-            ufl.Mesh(basix.ufl.element("P", SIMPLICES[dim], 1, shape=(d,))) for dim in (d, d - 1)
-        )
-        dx, ds = ufl.Measure("dx", cells), ufl.Measure("ds", cells)
 
-        def pair(on_cells: Any, on_facets: Any, shape: tuple[int, ...] = ()) -> Any:
-            if shape:
-                on_cells, on_facets = (
-                    basix.ufl.blocked_element(e, shape) for e in (on_cells, on_facets)
-                )
-            return ufl.MixedFunctionSpace(
-                ufl.FunctionSpace(cells, on_cells), ufl.FunctionSpace(facets, on_facets)
-            )
-
-        component = pair(elements.velocity.ufl, elements.facet.ufl)
-        velocity = pair(elements.velocity.ufl, elements.facet.ufl, (d,))
-        pressure = pair(elements.pressure.ufl, elements.facet.ufl)
-        (u, ubar), (v, vbar) = ufl.TrialFunctions(component), ufl.TestFunctions(component)
-        a = forms.a_h(u, ubar, v, vbar, ufl.Constant(cells), dx, ds)
-        (u, ubar), (q, qbar) = ufl.TrialFunctions(velocity), ufl.TestFunctions(pressure)
-        b = forms.b_h(q, qbar, u, ubar, dx, ds)
-
-        blocks = {
-            (name, row, column): block
-            for name, form in (("a", a), ("b", b))
-            for row, row_blocks in enumerate(ufl.extract_blocks(form))
-            for column, block in enumerate(row_blocks)
-            if block is not None
-        }
-        try:
-            kernels, module, _ = ffcx.codegeneration.jit.compile_forms(
-                list(blocks.values()),
-                options={"table_rtol": 1e-14, "table_atol": 1e-14},
-                cache_dir=scratch,
-                cffi_extra_compile_args=["-O0", "-g0"],
-            )
-        except Exception as error:
-            raise SolveError(
-                f"Cannot compile the forms: {error}. `stokesmethods doctor` checks the compiler."
-            ) from error
-        self._kernels = dict(zip(blocks, kernels, strict=True))
-        self._ffi = module.ffi
-
-    def viscous(self, vertices: Floats, alpha: float) -> Floats:
-        return self._matrix("a", self._elements.velocity.size, 1, vertices, alpha)[:, :, 0]
-
-    def coupling(self, vertices: Floats) -> Floats:
-        return self._matrix("b", self._elements.pressure.size, self._elements.dimension, vertices)
-
-    def _matrix(
-        self, name: str, cell_rows: int, components: int, vertices: Floats, alpha: float = 0.0
-    ) -> Floats:
-        """Sum a form's cell integral, and its facet integral on each side."""
-        sides, cell_columns = self._elements.side_nodes(False), self._elements.velocity.size
-        matrix = np.zeros((cell_rows + sides.size, cell_columns + sides.size, components))
-        coordinates = np.pad(vertices, [(0, 0), (0, 3 - vertices.shape[1])])
-        for (form, row, column), kernel in self._kernels.items():
-            if form != name:
-                continue
-            cell_integrals, all_integrals = kernel.form_integral_offsets[1:3]
-            for i in range(all_integrals):
-                for side in range(1 if i < cell_integrals else len(sides)):
-                    rows = cell_rows + sides[side] if row else np.arange(cell_rows)
-                    columns = cell_columns + sides[side] if column else np.arange(cell_columns)
-                    block = np.zeros((len(rows), len(columns), components))
-                    self._run(kernel.form_integrals[i], block, alpha, coordinates, side)
-                    matrix[np.ix_(rows, columns)] += block
-        return matrix
-
-    def _run(
-        self, integral: Any, block: Floats, alpha: float, coordinates: Floats, side: int
-    ) -> None:
-        ffi = self._ffi
-        integral.tabulate_tensor_float64(
-            ffi.from_buffer("double[]", block),
-            ffi.NULL,
-            [alpha],
-            ffi.from_buffer("double[]", coordinates),
-            [side],
-            [0, 0],  # Cells list their vertices in increasing order, so no facet is permuted.
-            ffi.NULL,
-        )
+def _uses_position(dimension: int, purpose: Purpose) -> bool:
+    integrands = (compiled(Terms(dimension), purpose, on_sides) for on_sides in (False, True))
+    return any(each.inputs[axis][0] == "x" for each in integrands for axis in each.program.axes)

@@ -1,74 +1,198 @@
-"""The force on each boundary and the flux through it."""
+"""Forces, fluxes and the like, on each boundary."""
+
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
+from stokesmethods.discretisation.elements import on_sides, quadrature
 from stokesmethods.discretisation.geometry import batches
-from stokesmethods.discretisation.system import CondensedSystem, Solution
+from stokesmethods.discretisation.integrands import Purpose
+from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.discretisation.tensors import reference_tensors
-from stokesmethods.support.arrays import Floats
+from stokesmethods.measures.solution import Solution
+from stokesmethods.meshing.curves import mapped_field, positions
+from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.support.arrays import Floats, Indices
 
 
-def forces_and_fluxes(system: CondensedSystem, solution: Solution) -> dict[str, object]:
-    """Both metrics, by boundary name. Collective."""
-    partition = system.partition
-    on_boundary = solution.ubar[partition.boundary_cells, partition.boundary_sides]
+class BoundaryIntegrals:
+    """Arrays run over this rank's boundary facets. Public methods are collective."""
 
-    def by_name(local_values: Floats) -> dict[str, object]:
-        values = np.zeros((len(system.boundary.fixed), *local_values.shape[1:]))
-        values[partition.boundary] = local_values
+    def __init__(self, system: CondensedSystem, solution: Solution) -> None:
+        self._system, self._solution, self._boundary = system, solution, system.boundary
+        partition = system.partition
+        self._facets = partition.boundary
+        self._places = partition.boundary_cells, partition.boundary_sides
+
+    def forces_and_fluxes(self) -> dict[str, dict]:
         return {
-            name: np.asarray(system.comm.allreduce(values[facets].sum(axis=0))).tolist()
-            for name, facets in system.flow.reported_boundaries.items()
+            "forces": self._by_name(0.0 - self._tractions.sum(axis=1)),
+            "fluxes": self._by_name(self._fluxes()),
         }
 
-    return {
-        "forces": by_name(0.0 - _tractions(system, solution)),
-        "fluxes": by_name(system.boundary.fluxes(on_boundary, partition.boundary)),
-    }
+    def all(self) -> dict[str, dict]:
+        boundary, facets, solution = self._boundary, self._facets, self._solution
+        points, weights = quadrature(boundary.element.dimension, 2 * boundary.element.degree + 2)
+        measures = np.linalg.norm(boundary.area_normals(points, facets), axis=2) * weights
+        pressures = solution.pbar[self._places] @ boundary.element.values(points).T
+        tractions = self._tractions
+        with shared_errors(self._system.comm):
+            shear = np.linalg.norm(self.wall_shear(points), axis=2)
+            torques = self._torques(points, weights, tractions)
+        areas = self._by_name(boundary.areas[facets])
+
+        def means(values: Floats, level: float = 0.0) -> dict[str, float]:
+            sums = self._by_name((values * measures).sum(axis=1))
+            whole = self._by_name(measures.sum(axis=1))
+            return {name: level + sums[name] / whole[name] for name in sums}
+
+        return {
+            **self.forces_and_fluxes(),
+            "areas": areas,
+            "mean_pressures": means(pressures, solution.pressure_level),
+            "torques": self._by_name(torques),
+            "mean_wall_shear": means(shear),
+            "max_wall_shear": self._by_name(shear.max(axis=1), np.max),
+        }
+
+    def wall_shear(self, points: Floats) -> Floats:
+        """(facets, points, d): the tangential force of the fluid per area, from the symmetric stress."""
+        normals = self._boundary.area_normals(points, self._facets)
+        normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+        viscosity, gradient = self._viscosity_and_gradient(points)
+        stress = viscosity[..., None] * ((gradient + gradient.mT) @ normals[..., None])[..., 0]
+        return (stress * normals).sum(axis=2, keepdims=True) * normals - stress
+
+    def _by_name(self, local_values: Floats, combine: Callable = np.sum) -> dict:
+        values = np.zeros((len(self._boundary.fixed), *local_values.shape[1:]))
+        values[self._facets] = local_values
+        named = self._system.flow.reported_boundaries
+        parts = self._system.comm.allgather([combine(values[f], axis=0) for f in named.values()])
+        return dict(zip(named, combine(parts, axis=0).tolist(), strict=True))
+
+    def _fluxes(self) -> Floats:
+        boundary, facets, (cells, sides) = self._boundary, self._facets, self._places
+        fluxes = boundary.fluxes(self._solution.ubar[cells, sides], facets) * ~boundary.slip[facets]
+        if not len(boundary.twins):
+            return fluxes
+        # Between cells it is u that carries mass, and not ū. The Piola map keeps fluxes.
+        traces = self._solution.u[cells[:, None], self._system.elements.side_nodes(True)[sides]]
+        own = np.zeros(len(boundary.fixed))
+        own[facets] = (
+            boundary.element.mass.sum(axis=0) @ traces * boundary.straight_normals[facets]
+        ).sum(axis=1)
+        own, (near, far) = self._system.comm.allreduce(own), boundary.twins.T
+        own[near] = (own[near] - own[far]) / 2
+        own[far] = -own[near]
+        return np.where(boundary.of_kind("periodic")[facets], own[facets], fluxes)
+
+    @cached_property
+    def _tractions(self) -> Floats:
+        """(facets, nodes, d): ∫ (τ − pI)n φ, from the numerical flux.
+
+        A continuous facet velocity balances momentum node by node, not facet by facet, so a node on
+        a wall also bears the flux of the other facets that touch it. With that share, the forces add
+        up to the body force exactly, and converge at twice the rate.
+        """
+        system, solution, boundary, facets = (
+            self._system,
+            self._solution,
+            self._boundary,
+            self._facets,
+        )
+        space, (cells, sides) = system.ubar, self._places
+        nodes, is_open = space.boundary_nodes(), boundary.open[facets]
+        fixed, slip, areas = boundary.fixed[facets], boundary.slip[facets], boundary.areas[facets]
+        fixed_around, slip_around = np.zeros((2, space.size))
+        for around, on in ((fixed_around, fixed), (slip_around, slip)):
+            np.add.at(around, nodes[on], areas[on, None])
+            space.sum_shared(around)
+        touching = np.flatnonzero((fixed_around + slip_around)[space.cell_nodes].any(axis=1))
+        touching = np.union1d(touching, cells)
+        places = touching.searchsorted(cells), sides
+
+        with shared_errors(system.comm):
+            fluxes = self._side_fluxes("force", touching)
+            applied = system.data.loads[facets[is_open]]
+            if system.flow.fluid.symmetric or system.flow.fluid.density:
+                beside = np.unique(cells[is_open])
+                added = self._side_fluxes("wall_force", beside)
+                applied = applied - added[beside.searchsorted(cells[is_open]), sides[is_open]]
+        pressure = solution.pbar[cells, sides][:, None] @ boundary.normal_masses(facets)
+        tractions = fluxes[places] - pressure.reshape(fluxes[places].shape)
+        fluxes[places] = tractions * ~(fixed | slip)[:, None, None]
+        fluxes[places[0][is_open], sides[is_open]] -= applied
+        tractions[is_open] = applied
+
+        borne = np.zeros((space.size, fluxes.shape[-1]))
+        np.add.at(borne, space.cell_nodes[touching][:, space.side_nodes], fluxes)
+        space.sum_shared(borne)
+        # A slip wall bears nothing at a node that a no-slip wall holds.
+        held = fixed_around[nodes] > 0
+        bears = fixed[:, None] | (slip[:, None] & ~held)
+        around = np.where(held, fixed_around[nodes], slip_around[nodes])
+        tractions += (bears * areas[:, None] / np.where(bears, around, 1))[..., None] * borne[nodes]
+        return tractions - solution.pressure_level * boundary.flux_weights[facets]
+
+    def _side_fluxes(self, purpose: Purpose, cells: Indices) -> Floats:
+        """(cells, sides, nodes, d): a form, tested with each v̄ of each side."""
+        system, solution = self._system, self._solution
+        elements, partition, n = system.elements, system.partition, system.elements.velocity.size
+        d, fluxes = elements.dimension, np.zeros((len(cells), *solution.ubar.shape[1:]))
+        is_general = np.isin(cells, system.cells.general_cells)
+        for run, rows in system.assembler.integrals(purpose, cells[is_general], solution.moment):
+            fluxes[cells.searchsorted(run)] = rows[:, n:].reshape(-1, *fluxes.shape[1:])
+        tested = reference_tensors(d, elements.degree).viscous(system.alpha)[:, n:]
+        plain = np.flatnonzero(~is_general)
+        for batch in batches(len(plain), tested[0].size):
+            run = cells[plain[batch]]
+            values = np.hstack([solution.u[run], solution.ubar[run].reshape(len(run), -1, d)])
+            metrics = partition.geometry.metrics(run) * system.cells.viscosities[run, None]
+            rows = system.force_unit * np.tensordot(metrics, tested, 1) @ values
+            fluxes[plain[batch]] = rows.reshape(-1, *fluxes.shape[1:])
+        return fluxes
+
+    def _torques(self, points: Floats, weights: Floats, tractions: Floats) -> Floats:
+        """About the origin. The gradient stress lacks ν(∇uᵀ)n, which ū determines along a wall."""
+        boundary, facets = self._boundary, self._facets
+        torques = _cross(boundary.positions(boundary.element.nodes, facets), tractions).sum(axis=1)
+        if not self._system.flow.fluid.symmetric:
+            normals, ubar = boundary.area_normals(points, facets), self._solution.ubar[self._places]
+            slopes = boundary.element.gradients(points).transpose(1, 0, 2) @ ubar[:, None]
+            tangents = boundary.tangents(points, facets)
+            along = np.linalg.solve(tangents @ tangents.mT, tangents).mT @ slopes
+            lacking = (along @ normals[..., None])[..., 0] - np.einsum("fqii->fq", along)[
+                ..., None
+            ] * normals
+            constant = self._system.flow.fluid.viscosity.constant
+            viscosity = constant or self._viscosity_and_gradient(points)[0][..., None]
+            lacking *= viscosity * weights[:, None]
+            torques += _cross(boundary.positions(points, facets), lacking).sum(axis=1)
+        return 0.0 - torques
+
+    def _viscosity_and_gradient(self, points: Floats) -> tuple[Floats, Floats]:
+        """Those of the cell behind each facet."""
+        system, moment, (cells, sides) = self._system, self._solution.moment, self._places
+        partition, d = system.partition, system.elements.dimension
+        gradient, places = (
+            np.empty((len(cells), len(points), d, d)),
+            np.empty((len(cells), len(points), d)),
+        )
+        for side, reference in enumerate(on_sides(points)):
+            own = cells[sides == side]
+            shape = partition.vertices[own], partition.curves.on(own)
+            gradient[sides == side] = mapped_field(
+                *shape, system.elements.velocity.nodes, self._solution.u[own], reference
+            )[1]
+            places[sides == side] = positions(*shape, reference + 1e-8 * (1 / (d + 1) - reference))
+        squares = ((gradient + gradient.mT) ** 2).sum(axis=(2, 3)) / 2
+        shear_rate = np.sqrt(squares + moment.least_shear_rate**2)
+        zones = partition.zones[cells, None]
+        return system.flow.fluid.viscosity(
+            places.transpose(2, 0, 1), zones, moment.time, shear_rate
+        ), gradient
 
 
-def _tractions(system: CondensedSystem, solution: Solution) -> Floats:
-    """∫ (ν∇u − pI)n over each local boundary facet, from the numerical flux.
-
-    A continuous facet velocity balances momentum node by node, not facet by facet, so a fixed node
-    also bears the flux of the other facets that touch it. With that share, the forces add up to
-    the body force exactly, and converge at twice the rate.
-    """
-    partition, space, boundary = system.partition, system.ubar, system.boundary
-    cells, sides = partition.boundary_cells, partition.boundary_sides
-    fixed, normals = boundary.fixed[partition.boundary], boundary.area_normals[partition.boundary]
-    loads, nodes = boundary.loads[partition.boundary], space.boundary_nodes()
-
-    fluxes = _viscous_fluxes(system, solution)
-    pressure = solution.pbar[cells, sides] @ system.elements.facet.mass
-    fluxes[cells, sides] -= pressure[:, :, None] * normals[:, None] + loads
-    tractions = loads.sum(axis=1)
-    tractions[fixed] = fluxes[cells[fixed], sides[fixed]].sum(axis=1)
-
-    fluxes[cells[fixed], sides[fixed]] = 0
-    borne, areas_around = np.zeros((space.size, normals.shape[1])), np.zeros(space.size)
-    areas = np.linalg.norm(normals[fixed], axis=1, keepdims=True)
-    np.add.at(borne, space.cell_nodes[:, space.side_nodes], fluxes)
-    np.add.at(areas_around, nodes[fixed], areas)
-    space.sum_shared(borne)
-    space.sum_shared(areas_around)
-    tractions[fixed] += np.einsum(
-        "fn,fni->fi", areas / areas_around[nodes[fixed]], borne[nodes[fixed]]
-    )
-    return tractions
-
-
-def _viscous_fluxes(system: CondensedSystem, solution: Solution) -> Floats:
-    """ν a_h(u, ū; 0, v̄) for each node of each side, on the cells that have a fixed node."""
-    elements, partition, d = system.elements, system.partition, system.elements.dimension
-    tested = reference_tensors(d, elements.degree).viscous(system.alpha)[
-        :, elements.velocity.size :
-    ]
-    touching = np.flatnonzero((system.ubar.cell_nodes >= system.ubar.free).any(axis=1))
-    fluxes = np.zeros_like(solution.ubar)
-    for batch in batches(len(touching), tested[0].size):
-        cells = touching[batch]
-        values = np.hstack([solution.u[cells], solution.ubar[cells].reshape(len(cells), -1, d)])
-        rows = np.tensordot(partition.geometry.metrics(cells), tested, 1)
-        fluxes[cells] = (rows @ values).reshape(len(cells), d + 1, -1, d)
-    return system.flow.viscosity * partition.length ** (d - 2) * fluxes
+def _cross(a: Floats, b: Floats) -> Floats:
+    return np.cross(a, b) if a.shape[-1] == 3 else a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

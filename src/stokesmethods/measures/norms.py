@@ -1,14 +1,18 @@
 """Errors and mass conservation of a solution, in the user's units."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from stokesmethods.cases.flow import ExactSolution, Field
-from stokesmethods.discretisation.elements import Lagrange, quadrature
-from stokesmethods.discretisation.geometry import batches, mapped_points
+from stokesmethods.cases.flow import ExactSolution
+from stokesmethods.cases.functions import Function
+from stokesmethods.discretisation.elements import on_sides, quadrature
+from stokesmethods.discretisation.partition import Run
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.discretisation.system import CondensedSystem, Solution
+from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.measures.solution import Solution
+from stokesmethods.meshing.curves import mapped_field, piola, tangents
 from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.support.arrays import Floats
 
@@ -21,16 +25,13 @@ _FOUR_POINT_RULE = (
 
 
 def measure(system: CondensedSystem, solution: Solution) -> dict[str, object]:
-    """The metrics that are norms. Collective."""
+    """The metrics that are integrals over the domain. Collective."""
     integrals = _Integrals(system, solution)
-    exact = system.flow.exact
     return {
-        **integrals.errors(exact),
+        **integrals.errors(system.flow.exact),
         "divergence_error": integrals.divergence(),
         "normal_jump": integrals.normal_jump(),
-        "velocity_norm": integrals.velocity_norm(),
-        "mesh_size": (integrals.total(integrals.volumes) / len(system.partition.mesh.cells))
-        ** (1 / system.elements.dimension),
+        **integrals.moments(),
     }
 
 
@@ -45,21 +46,33 @@ class _Integrals:
         )
         self.area_normals = geometry.area_normals() * length ** (d - 1)
         self.areas = np.linalg.norm(self.area_normals, axis=-1)
-        sides = self.elements.side_nodes(continuous=True)
-        self.traces = solution.u[:, sides]
+        self.traces = solution.u[:, self.elements.side_nodes(continuous=True)]
 
-    def total(self, values: Floats) -> float:
+    def total(self, values: Floats | float) -> float:
         return float(self.system.comm.allreduce(np.sum(values)))
 
-    def norm(self, squares: Floats) -> float:
+    def norm(self, squares: Floats | float) -> float:
         return float(np.sqrt(abs(self.total(squares))))
 
-    def velocity_norm(self) -> float:
-        u = self.solution.u
-        return self.norm(self.volumes * np.einsum("cni,cni->c", self.elements.velocity.mass @ u, u))
+    def moments(self) -> dict[str, object]:
+        d, partition = self.elements.dimension, self.system.partition
+        points, weights = quadrature(
+            d, 2 * self.elements.degree + 2 * (partition.outline.curves.order - 1)
+        )
+        sums, basis = np.zeros(2 + d), self.elements.velocity.values(points)
+        for run in partition.runs(d * len(points)):
+            u, measures = self._velocity(run, points, basis), run.volumes(points) * weights
+            sums += [measures.sum(), np.vdot(u * measures, u), *(u * measures).sum(axis=(1, 2))]
+        volume, squares, *momentum = self.system.comm.allreduce(sums).tolist()
+        return {
+            "velocity_norm": abs(squares) ** 0.5,
+            "volume": volume,
+            "mean_velocity": [component / volume for component in momentum],
+            "mesh_size": (volume / partition.outline.size.cells) ** (1 / d),
+        }
 
     def divergence(self) -> float:
-        """‖∇·u_h‖, from its values at the pressure nodes."""
+        """‖∇·u_h‖, from its values at the pressure nodes. The Piola map carries it to curved cells."""
         gradients = self.elements.velocity.gradients(self.elements.pressure.nodes)
         values = np.tensordot(
             self.solution.u @ self.inverse_jacobians.mT, gradients, ([1, 2], [2, 0])
@@ -67,14 +80,14 @@ class _Integrals:
         return self.norm(self.volumes[:, None] * values * (values @ self.elements.pressure.mass))
 
     def normal_jump(self) -> float:
-        """‖⟦u_h·n⟧‖ over the interior facets."""
-        space = self.system.pbar
+        """‖⟦u_h·n⟧‖ over the interior and the periodic facets, likewise."""
+        space, partition = self.system.pbar, self.system.partition
         if space.continuous:
-            space = FacetSpace(self.system.partition, self.elements, continuous=False)
+            space = FacetSpace(partition, self.elements, continuous=False)
         outward = np.einsum("csni,csi->csn", self.traces, self.area_normals / self.areas[..., None])
         jumps = space.assemble(outward.reshape(space.cell_nodes.shape))
         space.sum_shared(jumps)
-        jumps[space.boundary_nodes()] = 0
+        jumps[space.boundary_nodes()[~np.isin(partition.boundary, partition.twins)]] = 0
         jumps = jumps[space.cell_nodes].reshape(outward.shape)
         return self.norm(self.areas[..., None] / 2 * jumps * (jumps @ self.elements.facet.mass))
 
@@ -97,55 +110,70 @@ class _Integrals:
             )
         return errors
 
-    def _differences(
-        self, exact: Field, coefficients: Floats, basis: Floats, points: Floats
-    ) -> Iterator[tuple[slice, Floats]]:
-        """Runs of cells, and exact less computed values there as (components, cells, points).
+    @cached_property
+    def _components(self) -> Floats:
+        return np.ascontiguousarray(self.solution.u.transpose(2, 0, 1))
 
-        `coefficients` is (components, cells, nodes) and `basis` is (points, nodes).
-        """
+    def _velocity(self, run: Run, points: Floats, basis: Floats) -> Floats:
+        """(d, cells, points)."""
+        values = self._components[:, run.cells] @ basis.T
+        if run.bulges is None:
+            return values
+        mapping = piola(run.corners, tangents(run.corners, run.bulges, points))
+        return np.einsum("acq,cqai->icq", values, mapping)
+
+    def _exact(self, function: Function, rule: Rule) -> Iterator[tuple[Run, Floats, Floats]]:
+        """Runs of cells, with the function's values (..., cells, points) and the points' weights."""
+        (points, weights), time = rule, self.solution.moment.time
         with shared_errors(self.system.comm):
-            for cells in batches(len(self.volumes), len(coefficients) * len(points)):
-                computed = coefficients[:, cells] @ basis.T
-                values = exact(mapped_points(self.system.partition.vertices[cells], points))
-                yield cells, values.reshape(computed.shape) - computed
+            for run in self.system.partition.runs(np.prod(function.shape, dtype=int) * len(points)):
+                values = function(run.points(points).reshape(points.shape[1], -1), time)
+                yield (
+                    run,
+                    values.reshape(*function.shape, len(run.cells), -1),
+                    run.volumes(points) * weights,
+                )
 
-    def _squared_errors(
-        self, exact: Field, coefficients: Floats, element: Lagrange, rule: Rule
-    ) -> Floats:
-        squares = np.zeros_like(self.volumes)
-        for cells, errors in self._differences(
-            exact, coefficients, element.values(rule[0]), rule[0]
-        ):
-            squares[cells] = (errors**2).sum(axis=0) @ rule[1]
-        return self.volumes * squares
+    def _velocity_error(self, exact: Function, rule: Rule) -> float:
+        basis, squares = self.elements.velocity.values(rule[0]), 0.0
+        for run, errors, measures in self._exact(exact, rule):
+            errors -= self._velocity(run, rule[0], basis)
+            squares += np.vdot(errors * measures, errors)
+        return self.norm(squares)
 
-    def _velocity_error(self, exact: Field, rule: Rule) -> float:
-        components = np.ascontiguousarray(self.solution.u.transpose(2, 0, 1))
-        return self.norm(self._squared_errors(exact, components, self.elements.velocity, rule))
-
-    def _pressure_error(self, exact: Field, rule: Rule) -> float:
+    def _pressure_error(self, exact: Function, rule: Rule) -> float:
         """With the means removed, cell by cell first so that a large offset costs no digits."""
-        (points, weights), (means, spreads) = rule, np.zeros((2, len(self.volumes)))
-        basis = self.elements.pressure.values(points)
-        for cells, (errors,) in self._differences(exact, self.solution.p[None], basis, points):
-            means[cells] = errors @ weights
-            spreads[cells] = (errors - means[cells, None]) ** 2 @ weights
-        means -= self.total(self.volumes * means) / self.total(self.volumes)
-        return self.norm(self.volumes * (spreads + means**2))
+        volumes, means, spreads = np.zeros((3, len(self.volumes)))
+        basis = self.elements.pressure.values(rule[0])
+        for run, errors, measures in self._exact(exact, rule):
+            errors -= self.solution.pressure_level
+            errors -= self.solution.p[run.cells] @ basis.T
+            volumes[run.cells] = measures.sum(axis=1)
+            means[run.cells] = (errors * measures).sum(axis=1) / volumes[run.cells]
+            spreads[run.cells] = ((errors - means[run.cells, None]) ** 2 * measures).sum(axis=1)
+        means -= self.total(volumes * means) / self.total(volumes)
+        return self.norm(spreads + volumes * means**2)
 
-    def _energy_error(self, exact_gradient: Field, rule: Rule) -> float:
+    def _energy_error(self, exact_gradient: Function, rule: Rule) -> float:
         """The paper's norm: Σ ‖∇(u − u_h)‖² + α/h ‖u_h − ū_h‖² over cells and their boundaries."""
-        elements, d = self.elements, self.elements.dimension
-        derivatives = np.tensordot(
-            self.solution.u, elements.velocity.gradients(elements.pressure.nodes), (1, 2)
+        elements, d, u = self.elements, self.elements.dimension, self.solution.u
+        slopes, nodes = (
+            elements.velocity.gradients(elements.pressure.nodes),
+            elements.velocity.nodes,
         )
-        gradients = np.einsum("cirn,crj->ijcn", derivatives, self.inverse_jacobians, order="C")
-        squares = self._squared_errors(
-            exact_gradient, gradients.reshape(d * d, *gradients.shape[2:]), elements.pressure, rule
-        )
-        jumps = self.traces - self.solution.ubar
+        basis, squares, traces = elements.pressure.values(rule[0]), 0.0, self.traces.copy()
+        for run, errors, measures in self._exact(exact_gradient, rule):
+            if run.bulges is None:
+                derivatives = np.tensordot(u[run.cells], slopes, (1, 2))
+                gradients = self.inverse_jacobians[run.cells, None].mT @ derivatives
+                errors -= gradients.transpose(1, 2, 0, 3) @ basis.T
+            else:
+                field = run.corners, run.bulges, nodes, u[run.cells]
+                errors -= mapped_field(*field, rule[0])[1].transpose(2, 3, 0, 1)
+                values = mapped_field(*field, on_sides(elements.facet.nodes).reshape(-1, d))[0]
+                traces[run.cells] = values.reshape(-1, *traces.shape[1:])
+            squares += np.vdot(errors * measures, errors)
+        jumps = traces - self.solution.ubar
         means = np.einsum("csni,csni->cs", elements.facet.mass @ jumps, jumps)
-        return self.norm(
-            squares + self.system.alpha * (self.areas**2 * means).sum(axis=1) / (d * self.volumes)
-        )
+        penalties = self.system.alpha * (self.areas**2 * means).sum(axis=1) / (d * self.volumes)
+        return self.norm(squares + penalties.sum())

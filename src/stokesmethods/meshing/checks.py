@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stokesmethods.meshing.topology import label_pieces
+from stokesmethods.meshing.topology import neighbouring_sides
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import position
@@ -28,7 +28,7 @@ def checked_coordinates(points: Floats, dimension: int) -> Floats:
 
 
 def check_cells(points: Floats, cells: Indices, facets: Indices) -> None:
-    """Refuse flat, overlapping and disconnected cells. `facets` numbers each side of each cell."""
+    """Refuse flat and overlapping cells. `facets` numbers each side of each cell."""
     corners = cells.shape[1]
 
     def near(cell: int | np.integer) -> str:
@@ -43,9 +43,7 @@ def check_cells(points: Floats, cells: Indices, facets: Indices) -> None:
             f"remesh near {near(flat.argmax())}"
         )
 
-    order = np.argsort(facets, kind="stable")
-    shared = np.flatnonzero(np.diff(facets[order]) == 0)
-    pairs = np.column_stack([order[shared], order[shared + 1]])
+    pairs = neighbouring_sides(facets)
     neighbours = pairs // corners
     # The side of a facet on which a cell lies flips with each place that the opposite vertex moves.
     lies = (volumes[neighbours] > 0) ^ (pairs % corners % 2 == 1)
@@ -53,13 +51,5 @@ def check_cells(points: Floats, cells: Indices, facets: Indices) -> None:
     if overlapping.any():
         raise InputError(
             f"cells overlap near {near(neighbours[overlapping.argmax(), 0])}; remove surfaces or "
-            "volumes that overlap or, if refining a curved boundary did this, start finer there"
-        )
-
-    pieces = np.flatnonzero(label_pieces(len(cells), neighbours) == np.arange(len(cells)))
-    if len(pieces) > 1:
-        raise InputError(
-            f"it is in {len(pieces)} disconnected pieces that share no facet, with cells at "
-            f"{near(pieces[0])} and {near(pieces[1])}; solve each piece on its own, or join them "
-            "in Gmsh (Coherence or BooleanFragments)"
+            "volumes that overlap, or mesh a curved boundary more finely there"
         )

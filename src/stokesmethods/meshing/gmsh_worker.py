@@ -5,29 +5,32 @@ module answers pickled calls on standard input. It imports nothing else from the
 NumPy, so that it starts in a few hundredths of a second.
 """
 
+import math
 import os
 import pickle
 import resource
 import sys
 from array import array
-from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import batched
+from contextlib import contextmanager, suppress
 from typing import Any
 
-_SIMPLEX_TYPES = {1: 1, 2: 2, 3: 4}
+type Point = list[float]
+
+_SIMPLICES = {1: "line", 2: "triangle", 3: "tetrahedron"}
 
 
 @contextmanager
 def _limited(kind: int, limit: int) -> Iterator[None]:
     soft, hard = resource.getrlimit(kind)
     if soft == resource.RLIM_INFINITY or limit < soft:
-        resource.setrlimit(kind, (limit, hard))
+        with suppress(ValueError, OSError):  # macOS refuses a limit on data.
+            resource.setrlimit(kind, (limit, hard))
     try:
         yield
     finally:
-        resource.setrlimit(kind, (soft, hard))
+        with suppress(ValueError, OSError):
+            resource.setrlimit(kind, (soft, hard))
 
 
 class Model:
@@ -44,10 +47,12 @@ class Model:
     def version(self) -> str:
         return self.gmsh.__version__
 
-    def open_mesh(self, path: str, size: int, tags_by_element: bool) -> None:
+    def open_mesh(self, path: str, size: int, tags_by_element: bool) -> bool:
+        """Read a mesh, and tell whether it has elements."""
         # MSH 2 tags each element, but Gmsh keeps groups by entity, and so merges the groups of
         # a file that has them on one entity. Switching makes an entity of each group.
         self._set("SwitchElementTags", tags_by_element)
+        self._set("PartitionConvertMsh2", False)
         # A damaged count must not cost more than a sound file of this size could.
         with (
             _limited(resource.RLIMIT_CPU, 5 + size // 10**6),
@@ -55,49 +60,32 @@ class Model:
         ):
             self.gmsh.merge(path)
         if tags_by_element:
-            self._group_switched_entities()
+            names = {entity: self._name(*entity) for entity in self.model.getEntities()}
+            self.model.removePhysicalGroups()
+            for (dimension, number), name in names.items():
+                if number > 0:
+                    self.model.addPhysicalGroup(dimension, [number], number, name)
+        return bool(self.mesh.getElementTypes())
 
-    def _group_switched_entities(self) -> None:
-        names = {entity: self._name(*entity) for entity in self.model.getEntities()}
-        holders = {d: self._hold_each_facet_once(d) for d in range(1, self.model.getDimension())}
-        self.model.removePhysicalGroups()
-        for (dimension, number), name in names.items():
-            entities = holders[dimension].get(number) if dimension in holders else [number]
-            if number > 0 and entities:
-                self.model.addPhysicalGroup(dimension, entities, number, name)
+    def open_geometry(self, path: str, numbers: dict[str, float]) -> tuple[int, dict[str, Any]]:
+        """Run a script, and keep the cells that Gmsh would save.
 
-    def _hold_each_facet_once(self, dimension: int) -> dict[int, list[int]]:
-        """Move facets (or edges) to new entities, and list those that replace each old one.
-
-        MSH 2 repeats a facet that is in two groups, and Gmsh cannot refine such twins.
+        Returns:
+            How many regions are left out, and what the script has made of `numbers`.
         """
-        simplex = _SIMPLEX_TYPES[dimension]
-        owners, holders = defaultdict(set), defaultdict(list)
-        for _, old in self.model.getEntities(dimension):
-            for kind, tags, nodes in zip(*self.mesh.getElements(dimension, old), strict=True):
-                if self.mesh.getElementProperties(kind)[5] == dimension + 1:
-                    for facet in batched(nodes, len(nodes) // len(tags)):
-                        owners[frozenset(facet[: dimension + 1])].add(old)
-                    self.mesh.removeElements(dimension, old, tags)
-        facets: dict[frozenset[int], list[int]] = defaultdict(list)
-        for facet_nodes, olds in owners.items():
-            facets[frozenset(olds)] += facet_nodes
-        for shared_by, nodes in facets.items():
-            new = self.model.addDiscreteEntity(dimension)
-            self.mesh.addElementsByType(new, simplex, [], nodes)
-            for old in shared_by:
-                holders[old].append(new)
-        return holders
-
-    def open_geometry(self, path: str) -> int:
-        """Run a script, keep the cells that Gmsh would save, and count the regions left out."""
+        if numbers:
+            flags = [word for pair in numbers.items() for word in ("-setnumber", *map(str, pair))]
+            self.gmsh.finalize()
+            self.gmsh.initialize(["gmsh", *flags], readConfigFiles=False)
+            self.gmsh.option.setNumber("General.Terminal", 0)
         self.gmsh.open(path)
+        final = {name: list(self.gmsh.parser.getNumber(name)) for name in numbers}
         regions = self.model.getEntities(self.model.getDimension())
         ungrouped = [r for r in regions if not self.model.getPhysicalGroupsForEntity(*r)]
         if self._get("SaveAll") or ungrouped == regions:
-            return 0
+            return 0, final
         self.model.removeEntities(ungrouped)
-        return len(ungrouped)
+        return len(ungrouped), final
 
     def largest_cell(self) -> tuple[float, list[float]]:
         """A bound on the edge length that the geometry asks for, and its extent on each axis."""
@@ -113,42 +101,119 @@ class Model:
         size *= self._get("MeshSizeFactor") * scale
         return size, [extent * scale for extent in extents[: self.model.getDimension()]]
 
-    def generate(self, coarsening: float = 1) -> None:
+    def generate(self, coarsening: float, periodic: tuple[tuple[str, str], ...]) -> None:
         self._set("MeshSizeFactor", self._get("MeshSizeFactor") * coarsening)
-        if not self.mesh.getElementTypes(self.model.getDimension()):  # The script may have meshed.
-            self.mesh.generate(3)
+        if self.mesh.getElementTypes(self.model.getDimension()):  # The script has meshed.
+            return
+        for pair in periodic:
+            with suppress(Exception):  # Sides that cannot match are refused later, with the reason.
+                self._mesh_alike(*pair)
+        self.mesh.generate(3)
 
-    def element_kinds(self) -> list[tuple[str, int, int]]:
-        """The name, dimension and order of each kind of element in the mesh."""
-        return [self.mesh.getElementProperties(kind)[:3] for kind in self.mesh.getElementTypes()]
+    def _mesh_alike(self, first: str, second: str) -> None:
+        """Copy each entity's mesh to its translate, unless the script has seen to that."""
+        d = self.model.getDimension() - 1
+        sides = [self._outlines(d, name) for name in (first, second)]
+        lowest = [
+            [min(p[i] for ps in side.values() for p in ps) for i in range(3)] for side in sides
+        ]
+        shift = [b - a for a, b in zip(*lowest, strict=True)]
+        if sum(shift) < 0:  # Copies all go one way, so that no corner is a copy of itself.
+            sides, shift = sides[::-1], [-s for s in shift]
+        affine = [x for i in range(3) for x in (*(i == j for j in range(3)), shift[i])]
+        tolerance = 1e-6 * math.hypot(*shift)
+        for source, outline in sides[0].items():
+            moved = [[x + s for x, s in zip(point, shift, strict=True)] for point in outline]
+            for copy, other in sides[1].items():
+                is_copy = len(other) == len(moved) and all(
+                    any(math.dist(p, q) < tolerance for q in other) for p in moved
+                )
+                if is_copy and list(self.mesh.getPeriodic(d, [source, copy])) == [source, copy]:
+                    self.mesh.setPeriodic(d, [copy], [source], [*affine, 0, 0, 0, 1])
 
-    def straighten(self) -> None:
-        self.mesh.setOrder(1)
-
-    def refine(self, times: int) -> None:
-        for _ in range(times):
-            self.mesh.refine()
+    def _outlines(self, dimension: int, name: str) -> dict[int, list[Point]]:
+        """The corner points of each entity in a group, which is found by name or by number."""
+        numbers = [number for _, number in self.model.getPhysicalGroups(dimension)]
+        named = [number for number in numbers if self._name(dimension, number).strip() == name]
+        return {
+            entity: [
+                self.model.getValue(0, point, [])
+                for _, point in self.model.getBoundary([(dimension, entity)], False, False, True)
+            ]
+            for number in named or [int(name)]
+            for entity in self.model.getEntitiesForPhysicalGroup(dimension, number)
+        }
 
     def nodes(self) -> tuple[array, array, float]:
         """Tags, coordinates, and the factor that Gmsh would apply to these on saving."""
         tags, coordinates, _ = self.mesh.getNodes(returnParametricCoord=False)
         return array("Q", tags), array("d", coordinates), self._get("ScalingFactor")
 
-    def simplices(self, dimension: int, entity: int = -1) -> array:
-        return array("Q", self.mesh.getElementsByType(_SIMPLEX_TYPES[dimension], entity)[1])
+    def elements(self) -> list[tuple[int, int, tuple, array]]:
+        """By entity and kind of element: both of these, the kind's properties, and the nodes."""
+        return [
+            (entity, kind, self.mesh.getElementProperties(kind), array("Q", nodes))
+            for dimension, entity in self.model.getEntities()
+            if dimension > 0
+            for kind, _, nodes in zip(*self.mesh.getElements(dimension, entity), strict=True)
+            if nodes
+        ]
 
-    def groups(self, facet_dimension: int) -> list[tuple[int, int, str, array]]:
-        """The dimension, number and name of each physical group, and the nodes of its facets."""
-        groups = []
-        for dimension, number in self.model.getPhysicalGroups():
-            nodes = array("Q")
-            if dimension == facet_dimension:
-                for entity in self.model.getEntitiesForPhysicalGroup(dimension, number):
-                    nodes += self.simplices(dimension, entity)
-            groups.append((dimension, number, self._name(dimension, number), nodes))
-        return groups
+    def groups(self) -> list[tuple[int, int, str, list[int]]]:
+        """The dimension, number, name and entities of each physical group."""
+        return [
+            (*group, self._name(*group), list(self.model.getEntitiesForPhysicalGroup(*group)))
+            for group in self.model.getPhysicalGroups()
+        ]
 
-    def write(self, path: str) -> None:
+    def curved_entities(self) -> list[tuple[int, int, str]]:
+        """The dimension, number and type of the curves and surfaces that may not be straight."""
+        entities = [entity for d in (1, 2) for entity in self.model.getEntities(d)]
+        typed = [(*entity, self.model.getType(*entity)) for entity in entities]
+        return [entity for entity in typed if entity[2] not in ("Line", "Plane")]
+
+    def placement(self) -> tuple[float, float]:
+        """The factor on the coordinates, and the z of a planar geometry."""
+        region = self.model.getEntities(self.model.getDimension())[0]
+        height = self.mesh.getNodes(*region, includeBoundary=True)[1][2:3]
+        return self._get("ScalingFactor"), next(iter(height), 0.0)
+
+    def nearest(self, dimension: int, entity: int, points: array) -> array:
+        return array("d", self.model.getClosestPoint(dimension, entity, points)[0])
+
+    def values(self, dimension: int, entity: int, parameters: array) -> array:
+        return array("d", self.model.getValue(dimension, entity, parameters))
+
+    def derivatives(self, dimension: int, entity: int, parameters: array) -> array:
+        return array("d", self.model.getDerivative(dimension, entity, parameters))
+
+    def basis(self, kind: int, points: list[float]) -> list[float]:
+        return self.mesh.getBasisFunctions(kind, points, "Lagrange")[1]
+
+    def simplex_nodes(self, dimension: int, order: int) -> list[float]:
+        kind = self.mesh.getElementType(_SIMPLICES[dimension], order)
+        return self.mesh.getElementProperties(kind)[4]
+
+    def write(
+        self,
+        path: str,
+        coordinates: array,
+        blocks: list[tuple[int, int, list[int], array]],
+        groups: list[tuple[int, int, str]],
+    ) -> None:
+        """Save simplices, given in blocks of one dimension, order and set of `groups`."""
+        members: list[list[int]] = [[] for _ in groups]
+        for number, (dimension, order, owners, nodes) in enumerate(blocks):
+            entity = self.model.addDiscreteEntity(dimension)
+            if number == 0:
+                self.mesh.addNodes(dimension, entity, [], coordinates)
+            kind = self.mesh.getElementType(_SIMPLICES[dimension], order)
+            self.mesh.addElementsByType(entity, kind, [], nodes)
+            for owner in owners:
+                members[owner].append(entity)
+        for (dimension, number, name), entities in zip(groups, members, strict=True):
+            entities = entities or [self.model.addDiscreteEntity(dimension)]
+            self.model.addPhysicalGroup(dimension, entities, number, name)
         for option, value in {
             "Format": 1,
             "MshFileVersion": 4.1,

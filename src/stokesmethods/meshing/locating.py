@@ -2,11 +2,17 @@
 
 import numpy as np
 
+from stokesmethods.meshing.curves import Curves, paired_map
+from stokesmethods.meshing.polynomials import barycentric
+from stokesmethods.meshing.topology import cofactors
 from stokesmethods.support.arrays import Floats, Indices
 
 # How far outside a cell, in units of its height, a point still counts as inside.
 _SLACK = 1e-8
+_CURVED_SLACK = 0.1
+"""The same, as a part of a curved cell's bulge."""
 _PAIRS_TESTED_AT_ONCE = 5000
+_NEWTON_STEPS = 12
 
 
 def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
@@ -32,8 +38,74 @@ def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
         elif len(cells):
             origins = corners[cells, :1]
             local = (points[batch] - origins) @ np.linalg.inv(corners[cells, 1:] - origins)
-            depth = np.minimum(local.min(axis=2), 1 - local.sum(axis=2))
+            depth = _depth(local)
             deepest = depth.argmax(axis=0)
             found[batch] = np.where(depth.max(axis=0) >= -_SLACK, cells[deepest], -1)
             reference[batch] = local[deepest, np.arange(len(batch))]
     return found, reference
+
+
+def locate_near(
+    corners: Floats, curves: Curves, points: Floats, gap: float = 0.0
+) -> tuple[Indices, Floats]:
+    """As `locate`, among straight and curved cells. A point within `gap` of a cell moves into it."""
+    found, reference = _locate_curved(corners, curves, points)
+    for index in np.flatnonzero(found < 0) if gap else ():
+        low, high = corners.min(axis=1) - gap, corners.max(axis=1) + gap
+        cells = np.flatnonzero(((low <= points[index]) & (points[index] <= high)).all(axis=1))
+        offsets, edges = points[index] - corners[cells, :1], corners[cells, 1:] - corners[cells, :1]
+        weights = barycentric((offsets @ np.linalg.inv(edges))[:, 0]).clip(min=0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        distances = np.linalg.norm(weights[:, None, 1:] @ edges - offsets, axis=(1, 2))
+        if distances.min(initial=np.inf) <= 2 * gap:
+            found[index], reference[index] = (
+                cells[distances.argmin()],
+                weights[distances.argmin(), 1:],
+            )
+    return found, reference
+
+
+def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Indices, Floats]:
+    """A point on a curved wall counts as inside, though the cell's polynomial may just miss it."""
+    if not len(curves):
+        return locate(corners, points)
+    from scipy.spatial import KDTree
+
+    found, reference = np.full(len(points), -1), np.zeros(points.shape)
+    straight = np.setdiff1d(np.arange(len(corners)), curves.cells)
+    if len(straight):
+        found, reference = locate(corners[straight], points)
+        found = np.where(found >= 0, straight[found], -1)
+    rest = np.flatnonzero(found < 0)
+    if not len(rest):
+        return found, reference
+    bent = corners[curves.cells]
+    centres, rise = bent.mean(axis=1), np.linalg.norm(curves.bulges, axis=2).max(axis=1)
+    radii = np.linalg.norm(bent - centres[:, None], axis=2).max(axis=1)
+    nearby = KDTree(points[rest]).query_ball_point(centres, 1.001 * radii + 2 * rise)
+    cells = np.repeat(np.arange(len(bent)), [len(each) for each in nearby])
+    which = rest[np.concatenate(nearby).astype(int)]
+
+    # Newton's method, on the pairs that the straight cell does not rule out.
+    inverses = np.linalg.inv(bent[:, 1:] - bent[:, :1])
+    local = ((points[which] - bent[cells, 0])[:, None] @ inverses[cells])[:, 0]
+    reach = np.abs(curves.bulges @ inverses).sum(axis=2).max(axis=1)
+    possible = _depth(local) > -2 * reach[cells] - _SLACK
+    cells, which, local = cells[possible], which[possible], local[possible].clip(0, 1)
+    for _ in range(_NEWTON_STEPS):
+        places, tangents = paired_map(bent[cells], curves.bulges[cells], local)
+        inverted = cofactors(tangents)
+        volumes = (inverted[:, 0] * tangents[:, 0]).sum(axis=1, keepdims=True)
+        steps = (inverted @ (points[which] - places)[..., None])[..., 0] / (volumes + 1e-300)
+        local = (local + steps).clip(-0.5, 1.5)
+        if np.abs(steps[_depth(local) > -0.4]).max(initial=0) < 1e-12:
+            break
+    depths = np.where(np.abs(steps).max(axis=1) < 1e-6, _depth(local), -np.inf)
+    inside = np.flatnonzero(depths >= -_SLACK - _CURVED_SLACK * np.minimum(reach[cells], 1))
+    inside = inside[np.argsort(depths[inside])]  # The deepest is assigned last.
+    found[which[inside]], reference[which[inside]] = curves.cells[cells[inside]], local[inside]
+    return found, reference
+
+
+def _depth(reference: Floats) -> Floats:
+    return np.minimum(reference.min(axis=-1), 1 - reference.sum(axis=-1))

@@ -1,48 +1,75 @@
 """A simplex mesh as plain arrays."""
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from stokesmethods.meshing import checks
+from stokesmethods.meshing.curves import Curves
 from stokesmethods.meshing.size import MeshSize
-from stokesmethods.meshing.topology import count_edges, distinct_rows, local_facets, rank_rows
+from stokesmethods.meshing.topology import (
+    area_normals,
+    count_edges,
+    find_rows,
+    local_facets,
+    rank_rows,
+)
 from stokesmethods.support.arrays import Floats, Indices
 
 
+def _no_indices() -> Indices:
+    return np.zeros(0, dtype=np.int64)
+
+
 @dataclass(frozen=True)
-class TaggedFacets:
-    """A physical group as a file gives it."""
+class Group:
+    """A physical group, or a curve or surface of the geometry."""
 
     dimension: int
     number: int
     name: str
     vertices: Indices
-    """(facets, d); no rows unless it is a group of facets."""
-
-
-@dataclass(frozen=True)
-class Group:
-    """A physical group, matched to the boundary of a mesh."""
-
-    dimension: int
-    number: int
-    name: str
-    facets: Indices
-    """Indices into the mesh's boundary facets."""
-    stray_facets: int
-    """How many more it has that are not on the boundary."""
+    """(simplices, dimension + 1): its facets or edges, as far as they are the mesh's."""
+    cells: Indices = field(default_factory=_no_indices)
+    """Its cells, if it is a region."""
+    detached: int = 0
+    """How many more facets it has that belong to no cell."""
+    facets: Indices = field(default_factory=_no_indices)
+    """Its indices into the mesh's boundary facets, which `build_mesh` finds."""
+    interior: int = 0
+    """How many of its facets lie between cells, which `build_mesh` finds too."""
 
     @property
     def label(self) -> str:
         return self.name or str(self.number)
 
+    @property
+    def stray_facets(self) -> int:
+        """How many of its facets are not on the boundary."""
+        return self.interior + self.detached
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What is known of a mesh besides its cells."""
+
+    gmsh_version: str | None = None
+    geometry: Mapping[str, float] = field(default_factory=dict)
+    """The numbers that its script was given."""
+    polygon_error: float = 0.0
+    """The relative error to expect from straight cells on a curved boundary."""
+    sag: float = 0.0
+    """How far that boundary may be from those cells."""
+    pockets: tuple[tuple[int, ...], ...] = ()
+    """For each separate piece that was dropped, the numbers of the facet groups on it."""
+
 
 @dataclass(frozen=True)
 class Mesh:
-    """A connected mesh of straight triangles or tetrahedra, in canonical order.
+    """A mesh of triangles or tetrahedra, in canonical order.
 
     Points are sorted by coordinate, each cell lists its vertices in increasing order, and cells
     are sorted. So neighbours see a shared facet alike, and the input's numbering leaves no trace.
@@ -53,14 +80,16 @@ class Mesh:
     """(vertices, d)."""
     cells: Indices
     """(cells, d + 1), int64."""
+    curves: Curves
     boundary_cells: Indices
     """The cell behind each boundary facet."""
     boundary_sides: Indices
     """Which local facet of that cell it is."""
     size: MeshSize
     groups: tuple[Group, ...]
-    gmsh_version: str | None = None
-    """That of the Gmsh that read it, if one did."""
+    shapes: tuple[Group, ...] = ()
+    """The curved entities of the geometry, for as long as that is at hand."""
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def dimension(self) -> int:
@@ -73,27 +102,84 @@ class Mesh:
         return self.cells[self.boundary_cells[:, None], sides]
 
     @property
+    def boundary_normals(self) -> Floats:
+        """Outward from the straight cells, each as long as its facet's measure."""
+        normals = area_normals(self.points[self.cells[self.boundary_cells]])
+        return normals[np.arange(len(normals)), self.boundary_sides]
+
+    @cached_property
+    def zones(self) -> Indices:
+        """For each cell, a number for the set of regions that it is in."""
+        regions = [group for group in self.groups if len(group.cells)]
+        member = np.zeros((len(self.cells), len(regions)), dtype=np.int8)
+        for column, region in enumerate(regions):
+            member[region.cells, column] = 1
+        return rank_rows(member)
+
+    def outline(self) -> "Mesh":
+        """Only the cells on the boundary and a sample of the others, with the same zones and facets.
+
+        It is all that a rank needs of the whole mesh.
+        """
+        sample = np.arange(0, len(self.cells), len(self.cells) // 1000 + 1)
+        of_each_zone = np.unique(self.zones, return_index=True)[1]
+        kept = np.unique(np.concatenate([self.boundary_cells, sample, of_each_zone]))
+        vertices, cells = np.unique(self.cells[kept], return_inverse=True)
+        boundary = vertices.searchsorted(self.boundary_vertices)
+        groups = tuple(
+            replace(
+                group,
+                vertices=boundary[group.facets],
+                cells=np.flatnonzero(np.isin(kept, group.cells)),
+            )
+            for group in self.groups
+        )
+        return replace(
+            self,
+            points=self.points[vertices],
+            cells=cells,
+            curves=self.curves.within(kept),
+            boundary_cells=kept.searchsorted(self.boundary_cells),
+            groups=groups,
+        )
+
+    @property
     def checksum(self) -> str:
-        """The SHA-256 of the points and cells."""
+        """The SHA-256 of the points, the cells and any curvature."""
         digest = hashlib.sha256(self.points.astype("<f8").tobytes())
         digest.update(self.cells.astype("<i8").tobytes())
+        digest.update(self.curves.bulges.astype("<f8").tobytes())
         return digest.hexdigest()
 
 
-def build_mesh(points: Floats, cells: Indices, groups: Iterable[TaggedFacets] = ()) -> Mesh:
+def build_mesh(
+    points: Floats,
+    cells: Indices,
+    groups: Iterable[Group] = (),
+    shapes: Iterable[Group] = (),
+    curves: Curves | None = None,
+    ranks: Indices | None = None,
+) -> Mesh:
     """Put a mesh in canonical order, without its unused points and repeated cells.
 
+    `ranks` orders the points, in place of their coordinates.
+
     Raises:
-        InputError: If it is not one connected, unfolded piece of cells with volume.
+        InputError: If cells are flat or overlap.
     """
     points, cells = np.asarray(points, dtype=float), np.asarray(cells, dtype=np.int64)
     d = cells.shape[1] - 1
     used = np.flatnonzero(np.bincount(cells.ravel()))
     coordinates = checks.checked_coordinates(points[used], d)
-    order = np.lexsort(coordinates.T[::-1])
+    order = np.lexsort(coordinates.T[::-1]) if ranks is None else np.argsort(ranks[used])
     renumbered = np.full(len(points), len(used))  # Unused points share a number that no cell has.
     renumbered[used[order]] = np.arange(len(used))
-    points, cells = coordinates[order], distinct_rows(np.sort(renumbered[cells], axis=1))
+    points, unsorted = coordinates[order], renumbered[cells]
+    rows = np.sort(unsorted, axis=1)
+    numbers = rank_rows(rows)
+    cells = np.empty((numbers.max() + 1, d + 1), dtype=np.int64)
+    cells[numbers] = rows
+    curves = curves.renumbered(numbers, np.argsort(unsorted, axis=1)) if curves else Curves.none(d)
 
     # A side is a facet as one cell sees it: side s is local facet s % (d + 1) of cell s // (d + 1).
     sides = cells[:, local_facets(d)].reshape(-1, d)
@@ -101,14 +187,26 @@ def build_mesh(points: Floats, cells: Indices, groups: Iterable[TaggedFacets] = 
     checks.check_cells(points, cells, facets)
     outer = np.flatnonzero(np.bincount(facets)[facets] == 1)
 
+    def matched(group: Group) -> Group:
+        vertices = np.unique(np.sort(renumbered[group.vertices], axis=1), axis=0)
+        group = replace(group, cells=np.unique(numbers[group.cells]))
+        if group.dimension != d - 1:
+            return replace(group, vertices=vertices[(vertices < len(points)).all(axis=1)])
+        places = find_rows(sides[outer], vertices)
+        attached = places >= 0
+        if not attached.all():
+            attached = find_rows(sides, vertices) >= 0
+        return replace(
+            group,
+            vertices=vertices[attached],
+            detached=group.detached + int((~attached).sum()),
+            facets=np.sort(places[places >= 0]),
+            interior=int(attached.sum() - (places >= 0).sum()),
+        )
+
     faces = (int(facets.max()) + 1,)
-    size = MeshSize((len(points), *((count_edges(cells),) if d == 3 else ()), *faces, len(cells)))
-    matched = tuple(_match(group, renumbered[group.vertices], sides[outer]) for group in groups)
-    return Mesh(points, cells, outer // (d + 1), outer % (d + 1), size, matched)
-
-
-def _match(group: TaggedFacets, vertices: Indices, boundary: Indices) -> Group:
-    ranks = rank_rows(np.vstack([boundary, np.sort(vertices, axis=1)]))
-    tagged = np.flatnonzero(np.bincount(ranks[len(boundary) :]))
-    facets = np.flatnonzero(np.isin(ranks[: len(boundary)], tagged, assume_unique=True))
-    return Group(group.dimension, group.number, group.name, facets, len(tagged) - len(facets))
+    size = MeshSize(
+        (len(points), *((count_edges(cells),) if d == 3 else ()), *faces, len(cells)), len(curves)
+    )
+    groups, shapes = (tuple(map(matched, each)) for each in (groups, shapes))
+    return Mesh(points, cells, curves, *np.divmod(outer, d + 1), size, groups, shapes)

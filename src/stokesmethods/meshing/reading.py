@@ -1,7 +1,6 @@
 """Gmsh's .geo and .msh files to meshes."""
 
 import math
-import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,15 +8,23 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from stokesmethods.meshing.mesh import Mesh, TaggedFacets, build_mesh
-from stokesmethods.meshing.opening import open_file, straight_simplices
+from stokesmethods.meshing.bends import polygon_error
+from stokesmethods.meshing.curves import Curves
+from stokesmethods.meshing.curving import along_shapes, with_smooth_interiors
+from stokesmethods.meshing.extraction import extract_mesh
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.meshing.opening import checked_content, open_mesh, open_script
+from stokesmethods.meshing.pieces import in_one_piece
+from stokesmethods.meshing.projection import Projector, curved_shapes, is_faceted
+from stokesmethods.meshing.recipe import Recipe
+from stokesmethods.meshing.refining import refined
 from stokesmethods.meshing.session import Gmsh, GmshError, gmsh_session
 from stokesmethods.meshing.size import MeshSize
-from stokesmethods.support.arrays import Indices
+from stokesmethods.meshing.storing import restored, store_mesh
+from stokesmethods.meshing.untangling import untangled
 from stokesmethods.support.errors import InputError
-from stokesmethods.support.files import written_atomically
+from stokesmethods.support.notices import collected, warn
 from stokesmethods.support.wording import position
 
 type SizeCheck = Callable[[MeshSize], None]
@@ -30,7 +37,12 @@ _TRIAL_CUBES = 2000
 _ENTITIES_PER_CUBE = {2: (1, 3, 2), 3: (0.7, 4.7, 8, 4)}
 
 
-def read_mesh(path: str | Path, refine: int = 0, check_size: SizeCheck | None = None) -> Mesh:
+def read_mesh(
+    path: str | Path,
+    refine: int = 0,
+    check_size: SizeCheck | None = None,
+    recipe: Recipe | None = None,
+) -> Mesh:
     """Read a .msh file or mesh a .geo file, and refine it uniformly.
 
     Args:
@@ -38,26 +50,10 @@ def read_mesh(path: str | Path, refine: int = 0, check_size: SizeCheck | None = 
         refine: How often to halve every edge.
         check_size: Called with the final size before refining, so that it can refuse early. For
             a large geometry it is first called with a lower estimate, before meshing.
+        recipe: By default, straight cells.
     """
-    with _refined(Path(path), refine, check_size) as (_, mesh):
-        return mesh
+    path, recipe = Path(path), recipe or Recipe()
 
-
-def write_mesh(source: str | Path, refine: int, target: str | Path) -> None:
-    """Save what `read_mesh(source, refine)` gives as a binary MSH 4.1 file, with its groups."""
-    with (
-        _refined(Path(source), refine, None) as (gmsh, _),
-        written_atomically(Path(target)) as partial,
-    ):
-        partial.touch()
-        gmsh("write", str(partial))
-        with partial.open("rb") as written:  # Gmsh does not notice a full disk.
-            if b"$EndElements" not in written.read():
-                raise OSError(f"cannot write {target}: it was cut short; is the disk full?")
-
-
-@contextmanager
-def _refined(path: Path, refine: int, check_size: SizeCheck | None) -> Iterator[tuple[Gmsh, Mesh]]:
     def check(unrefined: MeshSize) -> None:
         size = unrefined.refined(refine)
         if size.cells > MAX_CELLS:
@@ -68,24 +64,95 @@ def _refined(path: Path, refine: int, check_size: SizeCheck | None) -> Iterator[
         if check_size:
             check_size(size)
 
+    with _blaming(path):
+        content = checked_content(path)
     with gmsh_session() as gmsh:
-        with _blaming(path):
-            is_geometry = open_file(gmsh, path)
-            estimate = _estimate_size(gmsh, path) if is_geometry else None
-        if estimate:
-            check(estimate)
-        with _blaming(path):
-            if is_geometry:
-                gmsh("generate")
-            dimension = straight_simplices(gmsh, path)
-            mesh = _extract(gmsh, dimension)
-        _warn_of_slits(mesh, path)
-        check(mesh.size)
-        if refine:
+        if path.suffix.lower() == ".geo":
+            mesh, stored = _generated(gmsh, path, recipe, check), None
+        else:
             with _blaming(path):
-                gmsh("refine", refine)
-                mesh = _extract(gmsh, dimension)
-        yield gmsh, mesh
+                open_mesh(gmsh, content)
+                mesh = replace(extract_mesh(gmsh, path), shapes=())
+            stored = restored(mesh, content)
+        with _blaming(path):
+            mesh = stored or in_one_piece(mesh, path)
+            if recipe.geometry and dict(recipe.geometry) != mesh.origin.geometry:
+                raise InputError("`geometry` needs a .geo script; use `parameters` with a .msh")
+        on_shapes = sum(len(shape.vertices) for shape in mesh.shapes) * (recipe.order > 1)
+        curved = min(max(len(mesh.curves), (mesh.dimension - 1) * on_shapes), len(mesh.cells))
+        check(replace(mesh.size, curved=curved))
+        if stored and not refine and (recipe.order > 1 or not len(mesh.curves)):
+            return mesh
+        with _blaming(path):
+            return _finished(gmsh, mesh, path, refine, recipe.order)
+
+
+def write_mesh(
+    source: str | Path, refine: int, target: str | Path, recipe: Recipe | None = None
+) -> None:
+    """Save what `read_mesh` gives as a binary MSH 4.1 file, with its groups and its warnings."""
+    with collected() as heard:
+        mesh = read_mesh(source, refine, None, recipe)
+    store_mesh(mesh, heard, Path(target))
+
+
+def _generated(gmsh: Gmsh, path: Path, recipe: Recipe, check: SizeCheck) -> Mesh:
+    with _blaming(path):
+        open_script(gmsh, path, recipe.geometry)
+        estimate = _estimate_size(gmsh, path, recipe)
+    if estimate:
+        check(estimate)
+    with _blaming(path):
+        gmsh("generate", 1, recipe.periodic)
+        mesh = extract_mesh(gmsh, path)
+    return replace(mesh, origin=replace(mesh.origin, geometry=dict(recipe.geometry)))
+
+
+def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, order: int) -> Mesh:
+    """Refine and curve: on the geometry where there is one, and otherwise as the file is curved."""
+    straight, shapes = Curves.none(mesh.dimension), curved_shapes(mesh)
+    is_known = path.suffix.lower() == ".geo" and not any(map(is_faceted, mesh.shapes))
+    left_straight = []
+
+    def curved(mesh: Mesh, curves: Curves) -> Mesh:
+        curves, cells = untangled(mesh, curves)
+        left_straight.extend(mesh.points[mesh.cells[cells]].mean(axis=1))
+        return replace(mesh, curves=curves)
+
+    if shapes and not (len(mesh.curves) and all(map(is_faceted, shapes))):
+        project, mesh = Projector(gmsh), replace(mesh, shapes=tuple(shapes))
+        for _ in range(refine):
+            mesh = refined(curved(mesh, along_shapes(mesh, list(mesh.shapes), 2, project)))
+        smooth = [shape for shape in mesh.shapes if order > 1 and not is_faceted(shape)]
+        mesh = curved(mesh, along_shapes(mesh, smooth, order, project))
+        is_polygon = not is_known or order == 1
+        error, sag = polygon_error(mesh) if is_polygon else (0.0, 0.0)
+    else:
+        mesh = curved(replace(mesh, shapes=()), with_smooth_interiors(mesh))
+        keeps_polygon = not len(mesh.curves)
+        coarse = mesh
+        for _ in range(refine):
+            mesh = refined(mesh)
+        mesh = mesh if order > 1 else replace(mesh, curves=straight)
+        is_polygon = not is_known
+        error, sag = polygon_error(coarse if keeps_polygon else mesh) if is_polygon else (0.0, 0.0)
+    if left_straight:
+        warn(
+            f"{path}: {len(left_straight)} cell(s) are left straight, since following the boundary "
+            f"would invert them; one is at {position(left_straight[0])}. Mesh finer there."
+        )
+    if error:
+        cure = "Use its .geo file, or a mesh of order 2" if order > 1 else "Use `curved: true`"
+        warn(
+            f"{path}: the boundary looks curved, but its cells are straight. Expect an error of "
+            f"about {100 * error:.2g}% in flow rates and forces, at any degree. {cure}."
+        )
+    return replace(
+        mesh,
+        shapes=(),
+        size=replace(mesh.size, curved=len(mesh.curves)),
+        origin=replace(mesh.origin, polygon_error=error, sag=sag),
+    )
 
 
 @contextmanager
@@ -98,17 +165,7 @@ def _blaming(path: Path) -> Iterator[None]:
         raise InputError(f"mesh {path}: {error}") from None
 
 
-def _warn_of_slits(mesh: Mesh, path: Path) -> None:
-    twins = (mesh.points[1:] == mesh.points[:-1]).all(axis=1)
-    if twins.any():
-        warnings.warn(
-            f"{path} has two nodes at {position(mesh.points[twins.argmax()])}, so the facets there "
-            "are boundary, not interior. If no slit is meant, merge them (Coherence in Gmsh).",
-            stacklevel=1,
-        )
-
-
-def _estimate_size(gmsh: Gmsh, path: Path) -> MeshSize | None:
+def _estimate_size(gmsh: Gmsh, path: Path, recipe: Recipe) -> MeshSize | None:
     """A lower estimate for a geometry that is slow to mesh, from the volume of a coarse trial."""
     edge, extents = gmsh("largest_cell")
     d = len(extents)
@@ -118,32 +175,16 @@ def _estimate_size(gmsh: Gmsh, path: Path) -> MeshSize | None:
     if not _QUICKLY_MESHED_CUBES < cubes_in_box < math.inf:
         return None
     try:
-        with gmsh_session() as trial, warnings.catch_warnings(action="ignore"):
-            open_file(trial, path)
-            trial("generate", (cubes_in_box / _TRIAL_CUBES) ** (1 / d))
-            mesh = _extract(trial, straight_simplices(trial, path))
+        with (
+            gmsh_session() as trial,
+            warnings.catch_warnings(action="ignore"),
+            collected(alone=True),
+        ):
+            open_script(trial, path, recipe.geometry)
+            trial("generate", (cubes_in_box / _TRIAL_CUBES) ** (1 / d), ())
+            mesh = extract_mesh(trial, path)
     except InputError:  # Some geometries can only be meshed finely.
         return None
     edges = mesh.points[mesh.cells[:, 1:]] - mesh.points[mesh.cells[:, :1]]
     cubes = np.abs(np.linalg.det(edges / edge)).sum() / math.factorial(d)
     return MeshSize(tuple(int(count * cubes) for count in _ENTITIES_PER_CUBE[d]))
-
-
-def _extract(gmsh: Gmsh, d: int) -> Mesh:
-    tags, coordinates, scale = map(np.asarray, gmsh("nodes"))
-    order = np.argsort(tags)
-
-    def vertices(nodes: ArrayLike, per_row: int) -> Indices:
-        if not np.isin(nodes, tags).all():
-            raise InputError("it is damaged (an element has an unknown node); save it again")
-        return order[np.searchsorted(tags, nodes, sorter=order)].reshape(-1, per_row)
-
-    groups = [
-        TaggedFacets(
-            dimension, number, unicodedata.normalize("NFC", name).strip(), vertices(nodes, d)
-        )
-        for dimension, number, name, nodes in gmsh("groups", d - 1)
-    ]
-    cells = vertices(gmsh("simplices", d), d + 1)
-    mesh = build_mesh(scale * coordinates.reshape(-1, 3), cells, groups)
-    return replace(mesh, gmsh_version=gmsh("version"))

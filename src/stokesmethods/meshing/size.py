@@ -1,6 +1,6 @@
 """How many entities a mesh has, and will have once refined."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -8,6 +8,8 @@ class MeshSize:
     """The number of entities of each dimension: vertices, edges, (faces,) cells."""
 
     entities: tuple[int, ...]
+    curved: int = field(default=0, compare=False)
+    """About how many cells are curved."""
 
     @property
     def dimension(self) -> int:
@@ -22,4 +24,6 @@ class MeshSize:
         v, e, f, t = (*self.entities, 0)[:4]
         for _ in range(times):
             v, e, f, t = v + e, 2 * e + 3 * f + t, 4 * f + 8 * t, 8 * t
-        return MeshSize((v, e, f, t)[: self.dimension + 1])
+        return MeshSize(
+            (v, e, f, t)[: self.dimension + 1], self.curved * 2 ** (times * (self.dimension - 1))
+        )

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from stokesmethods.support.arrays import Indices
+from stokesmethods.support.arrays import Floats, Indices
 
 
 def rank_rows(rows: Indices) -> Indices:
@@ -18,12 +18,57 @@ def rank_rows(rows: Indices) -> Indices:
     return np.unique(keys, return_inverse=True)[1]
 
 
-def distinct_rows(rows: Indices) -> Indices:
-    """The distinct rows, in lexicographic order."""
-    ranks = rank_rows(rows)
-    distinct = np.empty((ranks.max(initial=-1) + 1, rows.shape[1]), dtype=np.int64)
-    distinct[ranks] = rows
-    return distinct
+def find_rows(table: Indices, rows: Indices) -> Indices:
+    """For each of `rows`, a place in `table` that holds it, or −1."""
+    ranks = rank_rows(np.vstack([table, rows]))
+    places = np.full(len(ranks), -1)
+    places[ranks[: len(table)]] = np.arange(len(table))
+    return places[ranks[len(table) :]]
+
+
+def node_keys(simplices: Indices, weights: Indices, width: int = 0) -> Indices:
+    """A row for each node of each simplex, equal for nodes that are the same.
+
+    A node is known by the vertices that it lies between, and its whole `weights` on each.
+    """
+    base = weights.max(initial=0) + 1
+    keys = np.where(weights > 0, base * simplices[:, None].astype(np.int64) + weights, 0)
+    keys = np.sort(keys.reshape(-1, weights.shape[1]), axis=1)
+    return np.pad(keys, [(0, 0), (max(width - weights.shape[1], 0), 0)])
+
+
+def neighbouring_sides(facets: Indices) -> Indices:
+    """(pairs, 2): the places in `facets` that hold the same number."""
+    order = np.argsort(facets, kind="stable")
+    shared = np.flatnonzero(np.diff(facets[order]) == 0)
+    return np.column_stack([order[shared], order[shared + 1]])
+
+
+def area_normals(corners: Floats) -> Floats:
+    """(cells, sides, d): the outward normals of straight cells, each as long as its side."""
+    edges, d = corners[:, 1:] - corners[:, :1], corners.shape[2]
+    inward = cofactors(edges)
+    inward *= np.sign(np.einsum("ci,ci->c", inward[:, 0], edges[:, 0]))[:, None, None]
+    return np.concatenate([inward.sum(axis=1, keepdims=True), -inward], axis=1) / (d - 1)
+
+
+def cofactors(matrices: Floats) -> Floats:
+    """det(A) A⁻ᵀ, for matrices (..., d, d)."""
+    if matrices.shape[-1] == 2:
+        return matrices[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
+    return np.cross(matrices[..., [1, 2, 0], :], matrices[..., [2, 0, 1], :])
+
+
+def determinants(matrices: Floats) -> Floats:
+    """`numpy.linalg.det` for matrices (..., d, d), several times as fast."""
+    a, b, *c = np.moveaxis(matrices, (-2, -1), (0, 1))
+    if not c:
+        return a[0] * b[1] - a[1] * b[0]
+    return sum(a[i] * (b[i - 2] * c[0][i - 1] - b[i - 1] * c[0][i - 2]) for i in range(3))
+
+
+def local_edges(dimension: int) -> Indices:
+    return np.array(list(combinations(range(dimension + 1), 2)))
 
 
 def local_facets(dimension: int) -> Indices:
@@ -32,7 +77,7 @@ def local_facets(dimension: int) -> Indices:
 
 
 def count_edges(cells: Indices) -> int:
-    edges = cells[:, list(combinations(range(cells.shape[1]), 2))]
+    edges = cells[:, local_edges(cells.shape[1] - 1)]
     return int(rank_rows(edges.reshape(-1, 2)).max()) + 1
 
 

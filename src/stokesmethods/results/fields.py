@@ -1,14 +1,14 @@
 """The computed velocity and pressure, and their values at points."""
 
 from dataclasses import dataclass
-from itertools import product
-from math import comb
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stokesmethods.meshing.locating import locate
+from stokesmethods.meshing.curves import Curves, paired_map, piola, tangents
+from stokesmethods.meshing.locating import locate_near
+from stokesmethods.meshing.polynomials import barycentric, degree_of, lagrange_basis, lattice_points
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
 
@@ -17,11 +17,25 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
+class Walls:
+    """The boundary's facets, and the shear stress on them."""
+
+    names: list[str]
+    facets: Indices
+    """(facets, 3): a cell, the vertex of it that the facet is opposite, and an index into `names`."""
+    nodes: Floats
+    """(n, d − 1), on the reference facet."""
+    shear: Floats
+    """(facets, n, d)."""
+
+
+@dataclass(frozen=True)
 class Fields:
-    """A polynomial velocity and pressure on each cell, by their values at nodes.
+    """A velocity and a pressure on each cell, by their values at nodes.
 
     Nodes are points of the reference simplex, whose origin and unit vectors map to a cell's
-    vertices in order.
+    vertices in order. Both fields are polynomials there; on a curved cell, the velocity is a
+    polynomial under the contravariant Piola map.
     """
 
     points: Floats
@@ -36,45 +50,58 @@ class Fields:
     """(m, d)."""
     pressure: Floats
     """(cells, m)."""
+    curved_cells: Indices | None = None
+    curved_points: Floats | None = None
+    """(curved cells, nodes, d): where their evenly spaced nodes are."""
+    walls: Walls | None = None
 
     def at(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The velocity (n, d) and pressure (n,) at points (n, d); NaN outside the mesh."""
-        points = np.atleast_2d(np.asarray(points, dtype=float))
-        d = self.points.shape[1]
-        if points.shape[1:] != (d,) or not len(points) or not np.isfinite(points).all():
-            raise InputError(f"points must be finite and of shape (n, {d}), not {points.shape}")
-        cells, reference = locate(self.points[self.cells], points)
-        velocity = np.einsum(
-            "pn,pni->pi", lagrange_basis(self.velocity_nodes, reference), self.velocity[cells]
-        )
-        pressure = (lagrange_basis(self.pressure_nodes, reference) * self.pressure[cells]).sum(1)
-        velocity[cells < 0] = pressure[cells < 0] = np.nan
-        return velocity, pressure
+        return values_at(self, points)
 
 
-def degree_of(nodes: Floats) -> int:
-    """The degree of the polynomials that these nodes determine."""
-    count, d = nodes.shape
-    return next(k for k in range(count) if comb(k + d, d) == count)
+def curves_of(fields: Fields) -> Curves:
+    d = fields.points.shape[1]
+    if fields.curved_cells is None or fields.curved_points is None:
+        return Curves.none(d)
+    weights = barycentric(lattice_points(d, degree_of(fields.curved_points)))
+    straight = weights @ fields.points[fields.cells[fields.curved_cells]]
+    return Curves(fields.curved_cells, fields.curved_points - straight)
 
 
-def lagrange_basis(nodes: Floats, points: Floats) -> Floats:
-    """The matrix (points, nodes) that takes values at `nodes` to values at `points`."""
-    degree, d = degree_of(nodes), nodes.shape[1]
-    powers = np.array([p for p in product(range(degree + 1), repeat=d) if sum(p) <= degree])
-
-    def monomials(x: Floats) -> Floats:
-        # Centring on the simplex keeps the Vandermonde matrix well conditioned.
-        return np.prod((x - 1 / (d + 1)) ** powers[:, None], axis=2)
-
-    return np.linalg.solve(monomials(nodes), monomials(points)).T
+def unmapped_velocity(fields: Fields, curves: Curves) -> Floats:
+    """The nodal values of the polynomials behind the velocity."""
+    if not len(curves):
+        return fields.velocity
+    corners, values = fields.points[fields.cells[curves.cells]], fields.velocity.copy()
+    mapping = piola(corners, tangents(corners, curves.bulges, fields.velocity_nodes))
+    values[curves.cells] = (values[curves.cells, :, None] @ np.linalg.inv(mapping))[:, :, 0]
+    return values
 
 
-def sample(fields: Fields, case: "Case") -> dict[str, Any]:
+def values_at(fields: Fields, points: ArrayLike, gap: float = 0.0) -> tuple[Floats, Floats]:
+    """`Fields.at`, with points that are up to `gap` outside the mesh moved into it."""
+    points = np.atleast_2d(np.asarray(points, dtype=float))
+    d, curves, corners = fields.points.shape[1], curves_of(fields), fields.points[fields.cells]
+    if points.shape[1:] != (d,) or not len(points) or not np.isfinite(points).all():
+        raise InputError(f"points must be finite and of shape (n, {d}), not {points.shape}")
+    cells, reference = locate_near(corners, curves, points, gap)
+    basis = lagrange_basis(fields.velocity_nodes, reference)
+    velocity = np.einsum("pn,pni->pi", basis, unmapped_velocity(fields, curves)[cells])
+    if (bent := np.isin(cells, curves.cells)).any():
+        own = corners[cells[bent]]
+        mapping = piola(own, paired_map(own, curves.on(cells[bent]), reference[bent])[1])
+        velocity[bent] = np.einsum("pa,pai->pi", velocity[bent], mapping)
+    pressure = (lagrange_basis(fields.pressure_nodes, reference) * fields.pressure[cells]).sum(1)
+    velocity[cells < 0] = pressure[cells < 0] = np.nan
+    return velocity, pressure
+
+
+def sample(fields: Fields, case: "Case", gap: float) -> dict[str, Any]:
     """The metrics `probes` and `lines`, where the case asks for them. Outside the mesh is None."""
     metrics: dict[str, Any] = {}
     if case.probes:
-        velocity, pressure = fields.at(list(case.probes.values()))
+        velocity, pressure = values_at(fields, list(case.probes.values()), gap)
         metrics["probes"] = {
             name: {"point": list(point), "velocity": u.tolist(), "pressure": float(p)}
             for (name, point), u, p in zip(case.probes.items(), velocity, pressure, strict=True)

@@ -12,13 +12,25 @@ from typing import Any
 import h5py
 import numpy as np
 
-from stokesmethods.results.fields import Fields
+from stokesmethods.results.fields import Fields, Walls
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.destinations import writing
 from stokesmethods.support.errors import InputError, ResultFileError
+from stokesmethods.support.file_kinds import advice_for
 
 FORMAT = "stokesmethods result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+METRICS = (
+    *("problem", "method", "degree", "viscosity", "density", "stress", "penalty", "solver"),
+    *("multigrid", "ranks", "dimension", "cells", "dofs", "iterations", "nonlinear_iterations"),
+    *("residual", "bytes_per_iteration", "velocity_error", "velocity_error_paper_rule"),
+    *("pressure_error", "energy_error", "divergence_error", "normal_jump", "velocity_norm"),
+    *("volume", "mean_velocity", "mesh_size", "forces", "fluxes", "areas", "mean_pressures"),
+    *("torques", "mean_wall_shear", "max_wall_shear", "probes", "lines", "time", "history"),
+    *("inf_sup", "coercivity", "critical_penalty", "seconds", "peak_memory_mb", "warnings"),
+)
+"""Every solve gives all of these, with None for those that do not apply."""
 
 _RECORDS = {
     "case": "JSON: the case, with its defaults filled in",
@@ -33,6 +45,13 @@ _FIELD_ARRAYS = {
     "fields/velocity": "(cells, n, d) values at velocity_nodes",
     "fields/pressure_nodes": "(m, d) Lagrange nodes on the reference simplex",
     "fields/pressure": "(cells, m) values at pressure_nodes",
+    "mesh/curved_cells": "the cells that are not straight",
+    "mesh/curved_points": "(curved cells, nodes, d) positions of their evenly spaced nodes",
+}
+_WALL_ARRAYS = {
+    "facets": "(facets, 3) cell, the vertex of it that is opposite, and index into names",
+    "nodes": "(n, d - 1) Lagrange nodes on the reference facet",
+    "shear": "(facets, n, d) tangential force of the fluid per area, at nodes",
 }
 
 
@@ -60,13 +79,18 @@ class Result:
             file.attrs.update(format=np.bytes_(FORMAT), format_version=FORMAT_VERSION)
             file.attrs["mesh_checksum"] = np.bytes_(self.mesh_checksum)
             for name, description in _RECORDS.items():
-                _store(file, name, np.array([to_json(getattr(self, name))], "S"), description)
+                store(file, name, np.array([to_json(getattr(self, name))], "S"), description)
             history = np.asarray(self.residual_history, dtype=float)
-            _store(file, "residual_history", history, "relative residual by iteration")
+            store(file, "residual_history", history, "relative residual by iteration")
             for name, description in _FIELD_ARRAYS.items() if self.fields else ():
-                _store(file, name, getattr(self.fields, name.split("/")[1]), description)
+                if (array := getattr(self.fields, name.split("/")[1])) is not None:
+                    store(file, name, array, description)
+            if walls := self.fields and self.fields.walls:
+                store(file, "walls/names", np.array([to_json(walls.names)], "S"), "JSON: a list")
+                for name, description in _WALL_ARRAYS.items():
+                    store(file, f"walls/{name}", getattr(walls, name), description)
         with writing(path) as partial:
-            partial.write_bytes(image.getvalue())
+            partial.write_bytes(image.getbuffer())
 
     def export(self, path: str | Path) -> None:
         """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv."""
@@ -113,7 +137,7 @@ def _suffix(path: str | Path, choices: list[str]) -> str:
     return suffix
 
 
-def _store(file: h5py.File, name: str, data: np.ndarray, description: str) -> None:
+def store(file: h5py.File, name: str, data: np.ndarray, description: str) -> None:
     # With checksums on the data as on HDF5's own structures, damage is never read as a result.
     dataset = file.create_dataset(name, data=data, fletcher32=data.size > 0)
     dataset.attrs["description"] = np.bytes_(description)
@@ -144,25 +168,28 @@ def read_result(path: str | Path, fields: bool = True) -> Result:
     Raises:
         ResultFileError: If the file is missing, damaged or of a newer format.
     """
+    if advice := advice_for(path, "result"):
+        raise ResultFileError(f"{path} is not a result; {advice}")
     try:
-        with Path(path).open("rb"):
-            pass
+        stream = Path(path).open("rb")  # noqa: SIM115
     except OSError as error:
         raise ResultFileError(f"cannot read {path}: {error.strerror}; check the path") from None
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # Through a stream, HDF5 takes no lock and does not mind who else has the file open.
+        with stream, h5py.File(stream, "r") as file:
             _check_format(file, path)
             return _load(file, fields)
     except ResultFileError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise ResultFileError(
-            f"{path} is damaged or is not an HDF5 result; delete it and solve again"
+            f"{path} is damaged, is still being written, or is not an HDF5 result; give a file "
+            "that `stokesmethods solve` has written, or solve again"
         ) from error
 
 
 def _check_format(file: h5py.File, path: str | Path) -> None:
-    if "format_version" not in file.attrs:
+    if "format_version" not in file.attrs or "identity" in file.attrs:
         raise ResultFileError(f"{path} is not a result of stokesmethods; give one that it wrote")
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise ResultFileError(
@@ -174,7 +201,12 @@ def _check_format(file: h5py.File, path: str | Path) -> None:
 def _load(file: h5py.File, with_fields: bool) -> Result:
     fields = None
     if with_fields and "fields" in file:
-        fields = Fields(**{name.split("/")[1]: file[name][()] for name in _FIELD_ARRAYS})
+        names = [name for name in _FIELD_ARRAYS if name in file or "curved" not in name]
+        fields = Fields(**{name.split("/")[1]: file[name][()] for name in names})
+        if "walls" in file:
+            arrays = {name: file["walls"][name][()] for name in _WALL_ARRAYS}
+            walls = Walls(json.loads(file["walls/names"][0]), **arrays)
+            fields = dataclasses.replace(fields, walls=walls)
     return Result(
         **{name: json.loads(file[name][0]) for name in _RECORDS},
         residual_history=file["residual_history"][()],

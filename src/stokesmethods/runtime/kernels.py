@@ -69,7 +69,14 @@ def _library(source: Path, definitions: tuple[str, ...]) -> ctypes.CDLL:
             ) from error
 
     key = (source.read_text(), options, _processor())
-    return ctypes.CDLL(cached_file(f"{source.stem}.so", key, build))
+    library = cached_file(f"{source.stem}.so", key, build)
+    try:
+        return ctypes.CDLL(library)
+    except OSError as error:
+        raise SolveError(
+            f"Cannot load {library}: {error}. If that file system is mounted noexec, set "
+            "XDG_CACHE_HOME to a folder on another; if not, delete the file."
+        ) from error
 
 
 @cache

@@ -1,38 +1,89 @@
 """Wall-clock time by phase."""
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
 from stokesmethods.runtime import cache
+from stokesmethods.runtime.parallel import raise_together
 
 type Progress = Callable[[str, int | None, float | None], None]
 """Told the phase, and while iterating also the iteration and its relative residual."""
 
 
 class Stopwatch:
-    """Times the phases of a solve, announces them, and shows them to `-log_view` as stages."""
+    """Times the phases of a solve, announces them, and shows them to `-log_view` as stages.
+
+    An error in the `progress` callback is kept until all ranks can raise it together.
+    """
 
     def __init__(self, comm: MPI.Comm, progress: Progress | None = None) -> None:
         self.seconds: dict[str, float] = {"compilation": 0.0}
         self._comm = comm
         self._progress = progress if comm.rank == 0 else None
+        self._error: BaseException | None = None
 
     def announce(self, phase: str, step: int | None = None, residual: float | None = None) -> None:
-        if self._progress:
-            self._progress(phase, step, residual)
+        try:
+            if self._progress and not self._error:
+                self._progress(phase, step, residual)
+        except BaseException as error:
+            self._error = error
+
+    def must_stop(self) -> bool:
+        """Whether an error is waiting on any rank."""
+        return bool(self._comm.allreduce(self._error is not None))
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Add the block's time on the slowest rank to `name`, less any compilation in it."""
         self.announce(name)
+        raise_together(self._comm, self._error)
         start, built = time.perf_counter(), cache.seconds_building
         with PETSc.Log.Stage(name):
             yield
-        compiling = self._comm.allreduce(cache.seconds_building - built, MPI.MAX)
-        elapsed = self._comm.allreduce(time.perf_counter() - start, MPI.MAX)
+        times = np.array([cache.seconds_building - built, time.perf_counter() - start])
+        self._comm.Allreduce(MPI.IN_PLACE, times, MPI.MAX)
+        compiling, elapsed = times.tolist()
         self.seconds["compilation"] += compiling
         self.seconds[name] = self.seconds.get(name, 0.0) + elapsed - compiling
+
+    @contextmanager
+    def interrupts_deferred(self) -> Iterator[None]:
+        """Hold Ctrl-C back for `must_stop`, since PETSc turns it into a page of errors."""
+
+        def hold(*_: object) -> None:
+            self._error = KeyboardInterrupt()
+
+        is_ours = threading.current_thread() is threading.main_thread() and (
+            signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if is_ours:
+            signal.signal(signal.SIGINT, hold)
+        try:
+            yield
+        finally:
+            if is_ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+        raise_together(self._comm, self._error)
+
+    @contextmanager
+    def stepping(self, end: float) -> Iterator[Callable[[float, int], None]]:
+        """Announce only the time reached, through the function that this yields."""
+        progress, self._progress = self._progress, None
+
+        def reach(now: float, step: int) -> None:
+            self._progress = progress
+            self.announce(f"t = {now:.6g} of {end:.6g}", step)
+            self._progress = None
+
+        try:
+            yield reach
+        finally:
+            self._progress = progress

@@ -8,11 +8,13 @@ from petsc4py import PETSc
 
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.meshing.polynomials import barycentric
+from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.solvers.gauss_seidel import CellMatrices
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
 
-_OPTIONS: dict[str, dict[str, object]] = {
+OPTIONS: dict[str, dict[str, object]] = {
     "gamg": {
         "pc_type": "gamg",
         "pc_gamg_aggressive_coarsening": 0,
@@ -36,21 +38,28 @@ def global_numbers(layout: FacetSpace | CondensedSystem, owned: Indices) -> Indi
 
 
 def assemble_matrix(
-    comm: MPI.Comm, owned: int, numbers: Indices, matrices: CellMatrices, kind: str = "aij"
+    comm: MPI.Comm,
+    owned: int,
+    numbers: Indices,
+    matrices: CellMatrices,
+    kind: str = "aij",
+    symmetric: bool = True,
+    block_size: int = 1,
 ) -> PETSc.Mat:
-    """A symmetric matrix with `owned` rows on this rank. Negative numbers are left out."""
+    """A matrix with `owned` rows on this rank. Negative numbers are left out."""
     matrix = PETSc.Mat().create(comm)
-    matrix.setSizes(((owned, None), (owned, None)))
+    matrix.setSizes(((owned, None), (owned, None)), block_size)
     matrix.setType(kind)
     matrix.setUp()
     if kind == "sbaij":
         matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
-    for cells, values in matrices:
-        matrix.setValuesRCV(
-            numbers[cells], numbers[cells], values.reshape(len(values), -1), addv=True
-        )
+    with shared_errors(comm):
+        for cells, values in matrices:
+            matrix.setValuesRCV(
+                numbers[cells], numbers[cells], values.reshape(len(values), -1), addv=True
+            )
     matrix.assemble()
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
     return matrix
 
 
@@ -72,16 +81,21 @@ def configured_solver(matrix: PETSc.Mat, prefix: str, defaults: Mapping[str, obj
     return solver
 
 
-def require_package(package: str) -> None:
+def require_package(package: str, ranks: int) -> None:
+    if package == "classical" and ranks > 1:
+        raise InputError("`multigrid: classical` runs on one rank; in a study, give `ranks: 1`")
     if package == "boomeramg" and not PETSc.Sys.hasExternalPackage("hypre"):
         raise InputError(
             "`multigrid: boomeramg` needs a PETSc built with hypre, and this one is not. "
-            "Leave `multigrid` out, or use DOLFINx from conda-forge or Spack."
+            "Use `classical`, which is of the same family, or use DOLFINx from conda-forge or Spack."
         )
 
 
 class AlgebraicMultigrid:
-    """V-cycles of GAMG or BoomerAMG for a positive definite matrix on a facet space."""
+    """V-cycles of GAMG or BoomerAMG for a positive definite matrix on a facet space.
+
+    With several `components`, the matrix couples them, and the coarse spaces hold rigid motions.
+    """
 
     def __init__(
         self,
@@ -90,14 +104,22 @@ class AlgebraicMultigrid:
         cycles: int,
         prefix: str,
         package: str = "gamg",
+        components: int = 1,
+        symmetric: bool = True,
     ) -> None:
         self._space = space
         self._owned = np.flatnonzero(space.owned[: space.free])
         self._solver = None
         if space.comm.allreduce(len(self._owned)) == 0:
             return
-        numbers = global_numbers(space, self._owned)
-        matrix = assemble_matrix(space.comm, len(self._owned), numbers[space.cell_nodes], matrices)
+        nodes = global_numbers(space, self._owned)[space.cell_nodes]
+        numbers = components * nodes[..., None] + np.arange(components, dtype=nodes.dtype)
+        numbers = numbers.reshape(len(nodes), components * nodes.shape[1])
+        size = components * len(self._owned)
+        matrix = assemble_matrix(space.comm, size, numbers, matrices, "aij", symmetric, components)
+        if components > 1:
+            matrix.setNearNullSpace(self._rigid_motions())
+        self._components = components
         richardson = {
             "ksp_type": "richardson",
             "ksp_max_it": cycles,
@@ -105,7 +127,7 @@ class AlgebraicMultigrid:
             "ksp_rtol": 0,
             "ksp_atol": 0,
         }
-        self._solver = configured_solver(matrix, prefix, richardson | _OPTIONS[package])
+        self._solver = configured_solver(matrix, prefix, richardson | OPTIONS[package])
         self._x, self._b = matrix.createVecs()
 
     def solve(self, b: Floats, x: Floats) -> None:
@@ -115,8 +137,19 @@ class AlgebraicMultigrid:
         b = b.copy()
         self._space.sum_shared(b)
         x[:] = 0
-        for source, target in zip(np.atleast_2d(b.T), np.atleast_2d(x.T), strict=True):
-            self._b.array[:] = source[self._owned]
+        columns = ([each] if self._components > 1 else np.atleast_2d(each.T) for each in (b, x))
+        for source, target in zip(*columns, strict=True):
+            self._b.array[:] = source[self._owned].ravel()
             self._solver.solve(self._b, self._x)
-            target[self._owned] = self._x.array_r
+            target[self._owned] = self._x.array_r.reshape(-1, *target.shape[1:])
         self._space.sum_shared(x)
+
+    def _rigid_motions(self) -> PETSc.NullSpace:
+        space, partition = self._space, self._space.partition
+        points = np.zeros((space.size, space.elements.dimension))
+        weights = barycentric(space.elements.facet_nodes(space.continuous))
+        points[space.cell_nodes] = weights @ partition.vertices / partition.length
+        coordinates = PETSc.Vec().createWithArray(
+            points[self._owned], bsize=points.shape[1], comm=space.comm
+        )
+        return PETSc.NullSpace().createRigidBody(coordinates)

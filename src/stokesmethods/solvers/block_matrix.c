@@ -95,17 +95,17 @@ void sweep(long rows, const int64_t *starts, const int32_t *columns, const block
   }
 }
 
-/* Add those blocks of symmetric cell matrices, n by n blocks each, that lie on the given `side` of
+/* Add those blocks of cell matrices, stored by column with n by n blocks each, that lie on the given `side` of
  * the diagonal (-1 below, 0 on, 1 above) and within the first `rows` rows and columns. */
 void assemble(long rows, const int64_t *starts, const int32_t *columns, block *restrict a,
               long side, long cells, long n, const int32_t *cell_blocks, const double *matrices) {
   for (long k = 0; k < cells; k++, cell_blocks += n, matrices += n * ROWS * n * ROWS)
     for (long first = 0; first < n; first++)
-      for (long second = side ? first + 1 : first; second < (side ? n : first + 1); second++) {
+      for (long second = side ? first + 1 : 0; second < n; second++) {
         int swap = (cell_blocks[first] < cell_blocks[second]) != (side > 0);
         long i = swap ? second : first, j = swap ? first : second;
         int32_t row = cell_blocks[i], column = cell_blocks[j];
-        if (row >= rows || column >= rows) continue;
+        if (row >= rows || column >= rows || (row == column) != (side == 0)) continue;
         long e = starts[row];
         for (long span = starts[row + 1] - e; span > 1; span -= span / 2)
           e += columns[e + span / 2] <= column ? span / 2 : 0;

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from stokesmethods.discretisation.spaces import FacetSpace
+from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.support.arrays import Floats, Indices
@@ -25,10 +26,30 @@ class GaussSeidel:
     the pair reads the matrix only once.
     """
 
-    def __init__(self, space: FacetSpace, matrices: CellMatrices, width: int) -> None:
-        self._space = space
-        size = space.block_size
-        rows, private = space.free // size, space.private // size
+    def __init__(
+        self,
+        space: FacetSpace,
+        matrices: CellMatrices,
+        width: int,
+        components: int = 1,
+        symmetric: bool = True,
+    ) -> None:
+        """For `width` vectors at once, or for one with coupled `components`."""
+        self._space, size = space, space.block_size * components
+        with shared_errors(space.comm):
+            diagonal = self._assemble(matrices, size, width, symmetric)
+        space.sum_shared(diagonal.reshape(space.free, size * components))
+        with shared_errors(space.comm):
+            inverse = inverses(diagonal)
+        self._inverse = BlockMatrix.diagonal(len(inverse), size, width)
+        self._inverse.blocks[:] = (inverse + inverse.mT) / 2 if symmetric else inverse
+        columns = width * components
+        self._rest = np.zeros((space.free, columns) if columns > 1 else space.free)
+
+    def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> Floats:
+        """Fill the three parts, and return the additive diagonal blocks to relax with."""
+        space = self._space
+        rows, private = space.free // space.block_size, space.private // space.block_size
         self._private, self._shared = slice(private), slice(private, rows)
         low, high = _neighbours(space.cell_blocks, rows)
         self._upper = BlockMatrix(np.bincount(low, minlength=rows), high, (size, size), width)
@@ -41,7 +62,10 @@ class GaussSeidel:
         self._diagonal = BlockMatrix.diagonal(rows, size, width)
         self._parts = {-1: self._lower, 0: self._diagonal, 1: self._upper}
         for cells, values in matrices:
-            blocks, values = space.cell_blocks[cells], np.ascontiguousarray(values)
+            blocks, values = (
+                space.cell_blocks[cells],
+                np.ascontiguousarray(values if symmetric else values.mT),
+            )
             for side, part in self._parts.items():
                 part.call("assemble", side, *blocks.shape, blocks, values)
 
@@ -51,11 +75,7 @@ class GaussSeidel:
         for ends, axis in ((low, 2), (high, 1)):
             norms = np.abs(self._upper.blocks[between]).sum(axis=axis)
             np.add.at(diagonal, (ends[between, None], entries, entries), norms / 2)
-        space.sum_shared(diagonal.reshape(-1, size))
-        inverse = inverses(diagonal)
-        self._inverse = BlockMatrix.diagonal(rows, size, width)
-        self._inverse.blocks[:] = (inverse + inverse.mT) / 2
-        self._rest = np.zeros((space.free, width) if width > 1 else space.free)
+        return diagonal
 
     def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from a zero guess, into `x`."""
@@ -97,7 +117,7 @@ def _neighbours(cell_blocks: Indices, rows: int) -> tuple[Indices, Indices]:
     """The sorted pairs low < high < `rows` of blocks that share a cell."""
     ordered = np.sort(cell_blocks, axis=1)
     low, high = (ordered.take(ends, axis=1) for ends in np.triu_indices(ordered.shape[1], 1))
-    pairs = np.sort(_pack(low, high)[high < rows])
+    pairs = np.sort(_pack(low, high)[(high < rows) & (low < high)])
     return _unpack(pairs[np.diff(pairs, prepend=-1) != 0])
 
 

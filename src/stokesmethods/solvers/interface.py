@@ -1,24 +1,36 @@
-"""What a solver is given, and what it returns."""
+"""What a strategy is given, and what it returns."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.support.arrays import Floats
 
+type Preconditioner = Callable[[Floats, Floats], None]
+"""Writes a consistent correction for an additive residual, which it may overwrite."""
+
 
 @dataclass(frozen=True)
 class Settings:
+    solver: str
     tolerance: float
     max_iterations: int
     multigrid: str
     stopwatch: Stopwatch
-    """Solvers time their work as the phases "setup" and "iteration"."""
+    may_factorise: bool = False
+    """Whether `direct` may take over if the solver fails."""
+    keeps_papers_test: bool = False
+    """Whether to stop on the relative residual alone."""
 
 
 @dataclass(frozen=True)
-class Outcome:
-    solution: Floats
-    iterations: int
-    residuals: list[float]
-    """Relative. The last is recomputed from the solution."""
+class Strategy:
+    """A preconditioner, and the iteration to use it in."""
+
+    preconditioner: Preconditioner
+    method: str
+    """`gmres`, `minres`, or `refinement` for a preconditioner that is exact."""
+    restart: int = 30
+    fallbacks: Iterable[Preconditioner] = ()
+    """Each takes over in turn, when twenty iterations gain less than two digits."""
     metrics: dict[str, object] = field(default_factory=dict)

@@ -1,78 +1,125 @@
 """PETSc's Krylov methods on the condensed system, stopped by the true residual."""
 
-import warnings
+from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
-from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.runtime import kernels
-from stokesmethods.solvers.interface import Outcome, Settings
-from stokesmethods.solvers.vectors import GlobalSystem, Preconditioner
+from stokesmethods.runtime.stopwatch import Stopwatch
+from stokesmethods.solvers.interface import Strategy
+from stokesmethods.solvers.vectors import GlobalSystem
+from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
 _Reason = PETSc.KSP.ConvergedReason
 _TIGHTEST_EXCUSED_TOLERANCE = 1e-12
 """Who asks for more than the default is told that it cannot be had, and not given less."""
+_MOST_REFINEMENTS = 8
+_USERS_METHODS = ("gmres", "fgmres", "lgmres", "dgmres", "bcgs", "gcr", "minres")
+"""What -ksp_type may choose. A .petscrc meant for other programs often says `preonly` or `cg`."""
 
 
-def iterate(
-    system: CondensedSystem,
-    preconditioner: Preconditioner,
-    settings: Settings,
-    method: str,
-    restart: int,
-    fallback: Preconditioner | None = None,
-) -> Outcome:
-    """Run `gmres` or `minres` until the true relative residual is within the tolerance.
-
-    `fallback` takes over from `preconditioner` if twenty iterations gain less than a digit.
-
-    Raises:
-        SolveError: If it does not get there.
-    """
-    with settings.stopwatch.phase("setup"):
-        iteration = _Iteration(GlobalSystem(system), preconditioner, fallback, settings)
-        solver = PETSc.KSP().create(system.comm)
-        solver.setOperators(iteration.system.matrix)
-        solver.setType(method)
-        solver.pc.setType("python")
-        solver.pc.setPythonContext(iteration)
-        if method == "gmres":
-            solver.setGMRESRestart(restart)
-            solver.setPCSide(PETSc.PC.Side.RIGHT)
-        solver.setFromOptions()
-        solver.setConvergenceTest(iteration.test)
-    try:
-        with settings.stopwatch.phase("iteration"):
-            return iteration.run(solver)
-    finally:
-        solver.destroy()
-        iteration.system.matrix.destroy()
+@dataclass(frozen=True)
+class Outcome:
+    solution: Floats
+    iterations: int
+    residuals: list[float]
+    """Relative. The last is recomputed from the solution."""
+    rhs_norm: float
 
 
-class _Iteration:
+class Iteration:
     """Runs a Krylov method on the true residual, and again if its own estimate was too hopeful."""
 
-    def __init__(
-        self,
-        system: GlobalSystem,
-        preconditioner: Preconditioner,
-        fallback: Preconditioner | None,
-        settings: Settings,
-    ) -> None:
-        self.system, self._preconditioner, self._settings = system, preconditioner, settings
-        self._fallback = fallback
-        self._x, self._trial, self._work = (system.vector() for _ in range(3))
-        self._residuals: list[float] = []
-        self._earlier_iterations = 0
-        self._first_estimate = 0.0
+    def __init__(self, system: GlobalSystem, strategy: Strategy, stopwatch: Stopwatch) -> None:
+        self._system, self._preconditioner, self._stopwatch = (
+            system,
+            strategy.preconditioner,
+            stopwatch,
+        )
+        self._fallbacks, self._may_fall_back = iter(strategy.fallbacks), bool(strategy.fallbacks)
+        self._x, self._r, self._step, self._trial, self._work = (system.vector() for _ in range(5))
+        self._solver = None
+        if strategy.method == "refinement":
+            return
+        self._solver = solver = PETSc.KSP().create(system.matrix.comm)
+        solver.setOperators(system.matrix)
+        solver.setType(strategy.method)
+        if strategy.method == "gmres":
+            solver.setGMRESRestart(strategy.restart)
+        solver.setFromOptions()
+        if solver.getType() not in _USERS_METHODS:
+            solver.setType(strategy.method)
+        if solver.getType() == "gmres":
+            solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+            solver.setPCSide(PETSc.PC.Side.RIGHT)
+        solver.setInitialGuessNonzero(False)
+        solver.setErrorIfNotConverged(False)
+        solver.pc.setType("python")
+        solver.pc.setPythonContext(_Preconditioner(self))
+        solver.setConvergenceTest(self._test)
 
-    def apply(self, _: PETSc.PC, r: PETSc.Vec, z: PETSc.Vec) -> None:
-        """PETSc's call for the preconditioner."""
-        self.system.precondition(self._preconditioner, r, z)
+    def destroy(self) -> None:
+        if self._solver:
+            self._solver.destroy()
 
-    def test(self, solver: PETSc.KSP, count: int, estimate: float) -> int:
+    def run(self, tolerance: float, max_iterations: int, guess: Floats | None) -> Outcome:
+        """Iterate until the true relative residual is within the tolerance, or raise SolveError."""
+        system = self._system
+        system.take_rhs()
+        system.set(self._x, guess)
+        self._tolerance, self._residuals = tolerance, [system.residual(self._x, self._r)]
+        iterations = self._iterate(self._solver, max_iterations) if self._solver else self._refine()
+        return Outcome(system.local(self._x).copy(), iterations, self._residuals, system.rhs_norm)
+
+    def precondition(self, r: PETSc.Vec, z: PETSc.Vec) -> None:
+        self._system.precondition(self._preconditioner, r, z)
+
+    def _refine(self) -> int:
+        system, residuals, tolerance = self._system, self._residuals, self._tolerance
+        for _ in range(_MOST_REFINEMENTS):
+            system.make_solvable(self._r)
+            self.precondition(self._r, self._step)
+            self._x.axpy(1.0, self._step)
+            residuals.append(system.residual(self._x, self._r))
+            # A full solve goes on to round-off. One that is a step of something else need not.
+            is_enough = tolerance > _TIGHTEST_EXCUSED_TOLERANCE and residuals[-1] < 1e-3 * tolerance
+            if is_enough or not residuals[-1] < residuals[-2] / (
+                100 if residuals[-1] < tolerance else 2
+            ):
+                break
+        if not (residuals[-1] <= tolerance or residuals[-1] <= system.round_off(self._x)):
+            raise SolveError(
+                f"The direct solver reached a relative residual of only {residuals[-1]:.1e}: the "
+                "system is singular or nearly so. Use `penalty: safe`, and check the mesh for slivers."
+            )
+        return 0
+
+    def _iterate(self, solver: PETSc.KSP, max_iterations: int) -> int:
+        system, residuals = self._system, self._residuals
+        while not residuals[-1] <= self._tolerance:
+            start, self._earlier_iterations = residuals[-1], len(residuals) - 1
+            solver.setTolerances(max_it=max_iterations - self._earlier_iterations)
+            system.make_solvable(self._r)
+            with self._stopwatch.interrupts_deferred():
+                solver.solve(self._r, self._step)
+            self._trial.waxpy(1.0, self._step, self._x)
+            if np.isfinite(reached := system.residual(self._trial, self._r)):
+                self._trial.copy(self._x)
+            else:
+                reached = system.residual(self._x, self._r)
+            residuals[-1] = reached
+            exhausted = len(residuals) > max_iterations
+            if self._may_fall_back and not exhausted and solver.getConvergedReason() < 0:
+                fallback = next(self._fallbacks, None)
+                self._preconditioner = fallback or self._preconditioner
+                self._may_fall_back = fallback is not None
+            elif not reached <= self._tolerance and (exhausted or not reached < start / 2):
+                self._fall_short(solver, exhausted)
+                break
+        return len(residuals) - 1
+
+    def _test(self, solver: PETSc.KSP, count: int, estimate: float) -> int:
         """PETSc's call to ask whether to stop."""
         residuals = self._residuals
         if count == 0:
@@ -80,58 +127,29 @@ class _Iteration:
         if self._earlier_iterations + count < len(residuals):  # A start or restart: nothing new.
             return _Reason.ITERATING
         if solver.getNormType() == PETSc.KSP.NormType.UNPRECONDITIONED:
-            residuals.append(estimate / self.system.rhs_norm)
+            residuals.append(estimate / self._system.rhs_norm)
             spent = (
                 count > 3 and residuals[-4] * 0.97 < residuals[-1] < 1e-7 * residuals[-1 - count]
             )
         else:
             solver.buildSolution(self._trial).axpy(1.0, self._x)
-            residuals.append(self.system.residual(self._trial, self._work))
+            residuals.append(self._system.residual(self._trial, self._work))
             spent = estimate < 1e-16 * self._first_estimate
-        self._settings.stopwatch.announce("iteration", len(residuals) - 1, residuals[-1])
-        if not np.isfinite(residuals[-1]):
+        self._stopwatch.announce("iteration", len(residuals) - 1, residuals[-1])
+        if self._stopwatch.must_stop() or not np.isfinite(residuals[-1]):
             return _Reason.DIVERGED_NANORINF
-        if residuals[-1] <= self._settings.tolerance:
+        if residuals[-1] <= self._tolerance:
             return _Reason.CONVERGED_RTOL
-        if self._fallback and count > 20 and residuals[-1] > residuals[-21] / 10:
+        if self._may_fall_back and count > 20 and residuals[-1] > residuals[-21] / 100:
             return _Reason.DIVERGED_DTOL
         # Either test of `spent` means that round-off has used up this Krylov space.
         return _Reason.CONVERGED_ITS if spent else _Reason.ITERATING
 
-    def run(self, solver: PETSc.KSP) -> Outcome:
-        system, settings, residuals = self.system, self._settings, self._residuals
-        r, step, streamed = system.vector(), system.vector(), kernels.bytes_streamed
-        residuals.append(system.residual(self._x, r))
-        while not residuals[-1] <= settings.tolerance:
-            start, self._earlier_iterations = residuals[-1], len(residuals) - 1
-            solver.setTolerances(max_it=settings.max_iterations - self._earlier_iterations)
-            system.make_solvable(r)
-            solver.solve(r, step)
-            self._x.axpy(1.0, step)
-            residuals[-1] = system.residual(self._x, r)
-            exhausted = len(residuals) > settings.max_iterations
-            if self._fallback and not exhausted and solver.getConvergedReason() < 0:
-                self._preconditioner, self._fallback = self._fallback, None
-            elif not residuals[-1] <= settings.tolerance and (
-                exhausted or not residuals[-1] < start / 2
-            ):
-                self._fall_short(solver, exhausted)
-                break
-        iterations = len(residuals) - 1
-        streamed = solver.comm.tompi4py().allreduce(kernels.bytes_streamed - streamed)
-        metrics: dict[str, object] = {"bytes_per_iteration": streamed // max(iterations, 1)}
-        return Outcome(system.local(self._x), iterations, residuals, metrics)
-
     def _fall_short(self, solver: PETSc.KSP, exhausted: bool) -> None:
         """Fail, unless double precision itself cannot do better."""
-        residual, tolerance = self._residuals[-1], self._settings.tolerance
-        summary = (
-            f"after {len(self._residuals) - 1} iterations the relative residual is {residual:.1e}, "
-            f"above the tolerance {tolerance:g}"
-        )
-        if residual <= self.system.round_off(self._x):
-            if tolerance >= _TIGHTEST_EXCUSED_TOLERANCE:
-                warnings.warn(f"Round-off stopped the solver: {summary}.", stacklevel=1)
+        residual = self._residuals[-1]
+        if residual <= self._system.round_off(self._x):
+            if self._tolerance >= _TIGHTEST_EXCUSED_TOLERANCE:
                 return
             cause = "Round-off allows no less; raise `tolerance`."
         elif exhausted:
@@ -142,4 +160,18 @@ class _Iteration:
                 f"It has stopped making progress (PETSc: {names[solver.getConvergedReason()]}). "
                 "The penalty may be too small here: use `penalty: safe` or `solver: direct`."
             )
-        raise SolveError(f"{solver.getType().upper()} did not converge: {summary}. {cause}")
+        raise SolveError(
+            f"{solver.getType().upper()} did not converge: after {len(self._residuals) - 1} "
+            f"iterations the relative residual is {residual:.1e}, above the tolerance "
+            f"{self._tolerance:g}. {cause}"
+        )
+
+
+@dataclass
+class _Preconditioner:
+    """The context that PETSc calls. It takes a `destroy` method for its own."""
+
+    iteration: Iteration
+
+    def apply(self, _: PETSc.PC, r: PETSc.Vec, z: PETSc.Vec) -> None:
+        self.iteration.precondition(r, z)

@@ -8,8 +8,10 @@ Without this correction the iteration count grows with the aspect ratio.
 import numpy as np
 
 from stokesmethods.discretisation.elements import Elements
+from stokesmethods.discretisation.operator import Blocks
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.discretisation.system import Blocks, CondensedSystem
+from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.multigrid import BlockSolver, prolongation
@@ -20,13 +22,13 @@ def mobility(system: CondensedSystem, velocity: BlockSolver) -> Floats:
     """The mean of w on each cell, as far as one multigrid cycle finds it."""
     cells, space = system.cells, system.ubar
     means, volumes = system.elements.velocity.mass.sum(axis=0), cells.geometry.volumes
-    lifted_means = np.einsum("n,cnm->cm", means, cells.lift)
+    lifted_means = np.einsum("n,cnm->cm", means, cells.scalar.lift)
     loads, w = np.zeros((2, space.size, system.elements.dimension))
-    loads[:, 0] = space.assemble(volumes[:, None] * lifted_means)
+    loads.T[:] = space.assemble(volumes[:, None] * lifted_means)
     velocity.solve(loads[: space.free], w[: space.free])
-    from_facets = np.einsum("cm,cm->c", lifted_means, w[space.cell_nodes, 0])
-    return np.abs(from_facets) + volumes * np.abs(
-        np.tensordot(cells.inverse, np.outer(means, means))
+    from_facets = (lifted_means[:, None] @ w[space.cell_nodes])[:, 0]
+    return np.abs(from_facets).max(axis=1) + volumes * np.abs(
+        np.tensordot(cells.scalar.inverse, np.outer(means, means))
     )
 
 
@@ -36,7 +38,7 @@ class Lubrication:
     def __init__(self, system: CondensedSystem, mobility: Floats) -> None:
         geometry, d = system.partition.geometry, system.elements.dimension
         linear = Elements(d, 1)
-        space = FacetSpace(system.partition, linear, True, ~system.boundary.fixed)
+        space = FacetSpace(system.partition, linear, True, system.boundary.open)
         normals = geometry.area_normals()
         matrices = normals @ normals.mT / (d**2 * geometry.volumes[:, None, None])
         if system.boundary.enclosed:  # A small shift takes the constants out of the null space.
@@ -47,9 +49,10 @@ class Lubrication:
 
         self._to_facets = prolongation(space, system.pbar, 1)
         free = space.cell_nodes < space.free
-        self._to_cells = BlockMatrix(
-            free.sum(axis=1), space.cell_nodes[free], (system.elements.pressure.size, 1)
-        )
+        with shared_errors(system.comm):
+            self._to_cells = BlockMatrix(
+                free.sum(axis=1), space.cell_nodes[free], (system.elements.pressure.size, 1)
+            )
         basis = linear.velocity.values(system.elements.pressure.nodes)
         self._to_cells.blocks[:, :, 0] = basis.T[np.nonzero(free)[1]]
         self._b, self._x = np.zeros((2, space.free))

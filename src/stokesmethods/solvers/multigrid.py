@@ -1,4 +1,4 @@
-"""Multigrid for the facet velocity: one scalar hierarchy serves every component.
+"""Multigrid for the facet velocity.
 
 The levels are nested: discontinuous P_k, continuous P_k, continuous P_1, then algebraic
 coarsening. Continuous P_k cannot be skipped, because the penalty makes those functions the
@@ -13,6 +13,8 @@ import numpy as np
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.spaces import FacetSpace
+from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.gauss_seidel import CellMatrices, GaussSeidel
@@ -34,25 +36,57 @@ class Cycle:
     """On P_1 and below."""
 
 
-def velocity_multigrid(finest: FacetSpace, stiffness: Floats, cycle: Cycle) -> BlockSolver:
-    """One V-cycle for the matrix with cell matrices `stiffness`."""
-    d = finest.elements.dimension
+class VelocityBlock:
+    """The matrix on ū that multigrid inverts: one for all components where that is near enough."""
 
-    def level(space: FacetSpace) -> BlockSolver:
-        matrices = _galerkin_matrices(space, finest, stiffness)
-        if space.continuous and space.elements.degree == 1:
-            return AlgebraicMultigrid(space, matrices, cycle.algebraic_cycles, "velocity_")
-        elements = Elements(d, 1) if space.continuous else space.elements
-        coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
-        return _Level(
-            GaussSeidel(space, matrices, d),
-            cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps,
-            prolongation(coarse, space, d),
-            level(coarse),
-            np.zeros((2, coarse.free, d)),
+    def __init__(self, system: CondensedSystem) -> None:
+        self._system, self.space = system, system.ubar
+        is_coupled = system.flow.fluid.symmetric or system.boundary.slip.any()
+        self.components = system.elements.dimension if is_coupled else 1
+        self.is_symmetric = system.is_symmetric
+
+    def matrices(self, space: FacetSpace) -> CellMatrices:
+        """Its cell matrices on `space`, which is the finest or a continuous one within it."""
+        cells, finest = self._system.cells, self.space
+        basis = (
+            None
+            if space is finest
+            else np.kron(_interpolation(space, finest), np.eye(self.components))
         )
+        size = finest.cell_nodes.shape[1] * self.components
+        for run in batches(len(finest.cell_nodes), size**2):
+            a = cells.velocity_block(run) if self.components > 1 else cells.scalar.stiffness[run]
+            if self._system.springs:  # A mass stands in for the springs of free motions.
+                masses = cells.geometry.volumes[run] / finest.cell_nodes.shape[1]
+                a = a + masses[:, None, None] * np.eye(size)
+            yield run, a if basis is None else basis.T @ np.tensordot(a, basis, 1)
 
-    return level(finest)
+
+def velocity_multigrid(
+    block: VelocityBlock, cycle: Cycle, space: FacetSpace | None = None
+) -> BlockSolver:
+    """One V-cycle, from `space` down."""
+    d, components, space = block.space.elements.dimension, block.components, space or block.space
+    matrices = block.matrices(space)
+    if space.continuous and space.elements.degree == 1:
+        return AlgebraicMultigrid(
+            space,
+            matrices,
+            cycle.algebraic_cycles,
+            "velocity_",
+            "gamg",
+            components,
+            block.is_symmetric,
+        )
+    elements = Elements(d, 1) if space.continuous else space.elements
+    coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
+    return _Level(
+        GaussSeidel(space, matrices, d // components, components, block.is_symmetric),
+        cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps,
+        prolongation(coarse, space, d),
+        velocity_multigrid(block, cycle, coarse),
+        np.zeros((2, coarse.free, d)),
+    )
 
 
 @dataclass
@@ -79,14 +113,6 @@ def _interpolation(coarse: FacetSpace, fine: FacetSpace) -> Floats:
     return np.where(np.abs(values) > 1e-12, values, 0)[:, : coarse.cell_nodes.shape[1]]
 
 
-def _galerkin_matrices(space: FacetSpace, finest: FacetSpace, stiffness: Floats) -> CellMatrices:
-    runs = batches(len(stiffness), stiffness.shape[1] ** 2)
-    if space is finest:
-        return ((cells, stiffness[cells]) for cells in runs)
-    basis = _interpolation(space, finest)
-    return ((cells, basis.T @ np.tensordot(stiffness[cells], basis, 1)) for cells in runs)
-
-
 def prolongation(coarse: FacetSpace, fine: FacetSpace, width: int) -> BlockMatrix:
     """Interpolation from the free nodes of a continuous space to those of a richer one."""
     position = np.empty(fine.size, dtype=np.int64)
@@ -97,6 +123,7 @@ def prolongation(coarse: FacetSpace, fine: FacetSpace, width: int) -> BlockMatri
         coarse.cell_nodes[cell],
     )
     kept = (weights != 0) & (columns < coarse.free)
-    matrix = BlockMatrix(kept.sum(axis=1), columns[kept], (1, 1), width)
+    with shared_errors(fine.comm):
+        matrix = BlockMatrix(kept.sum(axis=1), columns[kept], (1, 1), width)
     matrix.blocks[:, 0, 0] = weights[kept]
     return matrix

@@ -1,26 +1,29 @@
 """The paper's block symmetric Gauss–Seidel preconditioner, P = (L + D) D⁻¹ (Lᵀ + D)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.chebyshev import ChebyshevCycles
 from stokesmethods.solvers.gauss_seidel import GaussSeidel
-from stokesmethods.solvers.interface import Outcome, Settings
-from stokesmethods.solvers.krylov import iterate
-from stokesmethods.solvers.multigrid import BlockSolver, Cycle, velocity_multigrid
+from stokesmethods.solvers.interface import Settings, Strategy
+from stokesmethods.solvers.multigrid import BlockSolver, Cycle, VelocityBlock, velocity_multigrid
 from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
 from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import InputError
 
 CYCLES = 4
 
 
-def solve_as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Outcome:
-    """Run `minres`, or `gmres` restarted every 30 iterations."""
-    with settings.stopwatch.phase("setup"):
-        preconditioner = _BlockGaussSeidel(system, settings.multigrid, method)
-    outcome = iterate(system, preconditioner, settings, method, restart=30)
-    return replace(outcome, metrics=outcome.metrics | {"multigrid": settings.multigrid})
+def as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Strategy:
+    """For `minres`, or for `gmres` restarted every 30 iterations."""
+    if method == "minres" and (not system.is_symmetric or system.flow.fluid.density):
+        raise InputError(
+            "`paper-minres` needs a symmetric system, and inertia, a `pressure` under the symmetric "
+            "stress, or a non-symmetric form spoils that; use `paper-gmres` or `auto`"
+        )
+    preconditioner = _BlockGaussSeidel(system, settings.multigrid, method)
+    return Strategy(preconditioner, method, restart=30, metrics={"multigrid": settings.multigrid})
 
 
 def _cycle(system: CondensedSystem, method: str) -> Cycle:
@@ -56,14 +59,26 @@ class _BlockGaussSeidel:
         )
         self._velocity: BlockSolver
         self._facet_pressure: BlockSolver
+        block = VelocityBlock(system)
         if multigrid == "auxiliary":
-            cycle = velocity_multigrid(system.ubar, system.cells.stiffness, _cycle(system, method))
+            cycle = velocity_multigrid(block, _cycle(system, method))
             self._velocity = ChebyshevCycles(system, cycle, CYCLES)
             self._facet_pressure = _Sweeps(GaussSeidel(system.pbar, on_facets, 1), CYCLES)
+        elif multigrid == "classical":
+            from stokesmethods.solvers.classical import ClassicalMultigrid  # Slow to import.
+
+            stiffness = block.matrices(system.ubar)
+            self._velocity = ClassicalMultigrid(system.ubar, stiffness, CYCLES, block.components)
+            self._facet_pressure = ClassicalMultigrid(system.pbar, on_facets, CYCLES)
         else:
-            stiffness = [(slice(None), system.cells.stiffness)]
             self._velocity = AlgebraicMultigrid(
-                system.ubar, stiffness, CYCLES, "velocity_", multigrid
+                system.ubar,
+                block.matrices(system.ubar),
+                CYCLES,
+                "velocity_",
+                multigrid,
+                block.components,
+                block.is_symmetric,
             )
             self._facet_pressure = AlgebraicMultigrid(
                 system.pbar, on_facets, CYCLES, "pressure_", multigrid

@@ -7,13 +7,14 @@ import numpy as np
 
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.support.arrays import Floats
 
 
 class MassWeights(NamedTuple):
-    """S gains cell · (p, q) + facet/α · Σ_F |K|/|F| ⟨p̄, q̄⟩_F on each cell K."""
+    """S gains cell · (p, q) + facet/α · Σ_F |K|/|F| ⟨p̄, q̄⟩_F on each cell K, over its viscosity."""
 
     cell: float = 0.0
     facet: float = 0.0
@@ -26,15 +27,17 @@ class PressureBlocks:
         self._system = system
         space, size = system.pbar, system.elements.pressure.size
         count, blocks = space.cell_blocks.shape
-        self.cell_inverse = BlockMatrix.diagonal(count, size)
-        self.elimination = BlockMatrix(
-            np.full(count, blocks), space.cell_blocks, (size, space.block_size)
-        )
+        with shared_errors(system.comm):
+            self.cell_inverse = BlockMatrix.diagonal(count, size)
+            self.elimination = BlockMatrix(
+                np.full(count, blocks), space.cell_blocks, (size, space.block_size)
+            )
 
     def factorise(self, weights: MassWeights) -> Iterator[tuple[slice, Floats, Floats]]:
         """Yield runs of cells with S_p̄p̄, and with the part that eliminating p takes from it."""
         system, elements = self._system, self._system.elements
-        size, volumes = elements.pressure.size, system.partition.geometry.volumes
+        size = elements.pressure.size
+        volumes = system.partition.geometry.volumes / system.cells.viscosities
         masses = np.zeros((len(system.cells.reference_coupling),) * 2)
         masses[:size, :size] = weights.cell * elements.pressure.mass
         for nodes in size + system.pbar.side_nodes:
@@ -42,6 +45,8 @@ class PressureBlocks:
         stored = self.elimination.stored.reshape(*system.pbar.cell_nodes.shape, size)
         for cells in batches(len(volumes), system.cells.reference_coupling.size):
             s = system.cells.pressure_block(cells) + volumes[cells, None, None] * masses
+            if not system.is_symmetric:
+                s = (s + s.mT) / 2
             inverse = inverses(s[:, :size, :size])
             inverse = (inverse + inverse.mT) / 2
             elimination = s[:, size:, :size] @ inverse

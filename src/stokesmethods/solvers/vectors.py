@@ -1,22 +1,21 @@
 """The condensed system as PETSc sees it, and its true residual."""
 
-from collections.abc import Callable
+from types import SimpleNamespace
 
 import numpy as np
 from petsc4py import PETSc
 
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.support.arrays import Floats
-
-type Preconditioner = Callable[[Floats, Floats], None]
-"""Writes a consistent correction for an additive residual, which it may overwrite."""
+from stokesmethods.solvers.interface import Preconditioner
+from stokesmethods.support.arrays import Floats, Indices
 
 
 class GlobalSystem:
     """K and b on PETSc vectors that hold every local node, so that nothing needs packing.
 
     A node held by m ranks is weighted by 1/√m, which makes inner products count it once. Fixed
-    nodes are weighted by zero.
+    nodes are weighted by zero. Where ν varies, unknowns and equations are scaled so that stiff and
+    soft regions count alike.
     """
 
     def __init__(self, system: CondensedSystem) -> None:
@@ -25,25 +24,43 @@ class GlobalSystem:
         blocks = system.split(copies)
         blocks.ubar.T[:], blocks.pbar[:] = system.ubar.copies, system.pbar.copies
         blocks.ubar[system.ubar.free :] = np.inf
-        self._weighted = np.flatnonzero(copies > 1)
-        self._weights = 1 / np.sqrt(copies[self._weighted])
+        self._weighted: Indices | slice = np.flatnonzero(copies > 1)
+        scales = 1.0
+        if system.flow.fluid.viscosity.constant is None:
+            self._weighted, scales = slice(None), _viscous_scales(system)
+        shares = 1 / np.sqrt(copies[self._weighted])
+        self._weights, self._row_weights = shares * scales, shares / scales
         self._inverse_weights = np.divide(
             1, self._weights, out=np.zeros_like(self._weights), where=self._weights > 0
         )
         self._work = np.zeros(system.size)
 
-        self.matrix = PETSc.Mat().createPython(((system.size, None),) * 2, self, system.comm)
-        self.rhs = self.vector()
-        self.rhs.array[:] = system.rhs
-        self._finish_rows(self.rhs.array)
+        self.matrix = PETSc.Mat().createPython(
+            ((system.size, None),) * 2, SimpleNamespace(mult=self._multiply), system.comm
+        )
+        self.rhs, self.rhs_norm = self.vector(), 1.0
         self._constant_pressure = None
         if system.boundary.enclosed:
             self._constant_pressure = constant = self.vector()
             constant.array[blocks.ubar.size :] = 1
             constant.array[self._weighted] *= self._weights
             constant.normalize()
+
+    def destroy(self) -> None:
+        self.matrix.destroy()
+
+    def take_rhs(self) -> float:
+        """Take the system's present right-hand side, and return its norm."""
+        self.rhs.array[:] = self._system.rhs
+        self._finish_rows(self.rhs.array)
         self.make_solvable(self.rhs)
-        self.rhs_norm: float = self.rhs.norm() or 1.0
+        norm = self.rhs.norm()
+        self.rhs_norm = norm or 1.0
+        return norm
+
+    def set(self, x: PETSc.Vec, consistent: Floats | None) -> None:
+        x.array[:] = 0 if consistent is None else consistent
+        x.array[self._weighted] *= self._weights
 
     def vector(self) -> PETSc.Vec:
         vector = self.matrix.createVecRight()
@@ -59,7 +76,7 @@ class GlobalSystem:
         """`x` as a consistent vector. The next use of this object overwrites it."""
         return self._copy(x, self._inverse_weights)
 
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+    def _multiply(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """PETSc's call for y = K x."""
         y.set(0.0)
         self._system.apply(self.local(x), y.array)
@@ -78,16 +95,21 @@ class GlobalSystem:
         return r.norm() / self.rhs_norm
 
     def round_off(self, x: PETSc.Vec) -> float:
-        """A relative residual below which rounding errors in K x take over.
+        """A relative residual below which rounding errors in K x take over."""
+        return 20 * np.finfo(float).eps * self._terms(self.local(x), "up") / self.rhs_norm
 
-        Random signs keep the terms of K x from cancelling, which shows how large they are.
-        """
-        signs = np.random.default_rng(self._system.comm.rank).standard_normal(self._system.size)
+    def velocity_terms(self, x: Floats) -> float:
+        """The size of the terms that the velocity of consistent `x` puts in the residual."""
+        return self._terms(x, "u")
+
+    def _terms(self, x: Floats, columns: str) -> float:
+        """Random signs keep the terms of K x from cancelling, which shows how large they are."""
+        signs = np.random.default_rng(self._system.comm.rank).random(self._system.size) - 0.5
         self._system.sum_shared(signs)
-        scrambled, terms = self.vector(), self.vector()
-        scrambled.array[:] = np.copysign(x.array_r, signs)
-        self.matrix.mult(scrambled, terms)
-        return 20 * np.finfo(float).eps * terms.norm() / self.rhs_norm
+        terms = self.vector()
+        self._system.apply(np.copysign(x, signs), terms.array, columns=columns)
+        self._finish_rows(terms.array)
+        return terms.norm()
 
     def _copy(self, x: PETSc.Vec, weights: Floats) -> Floats:
         self._work[:] = x.array_r
@@ -96,4 +118,20 @@ class GlobalSystem:
 
     def _finish_rows(self, additive: Floats) -> None:
         self._system.sum_shared(additive)
-        additive[self._weighted] *= self._weights
+        additive[self._weighted] *= self._row_weights
+
+
+def _viscous_scales(system: CondensedSystem) -> Floats:
+    """√ν for velocities and 1/√ν for pressures, by the mean over the cells around."""
+    scales, viscosities = np.ones(system.size), system.cells.viscosities[:, None]
+    blocks = system.split(scales)
+    blocks.p[:] = 1 / viscosities
+    for space, block, values in (
+        (system.ubar, blocks.ubar.T, viscosities),
+        (system.pbar, blocks.pbar, 1 / viscosities),
+    ):
+        ones = np.ones(space.cell_nodes.shape)
+        sums = space.assemble(np.stack([values * ones, ones], axis=2))
+        space.sum_shared(sums)
+        block[:] = sums[:, 0] / sums[:, 1]
+    return np.sqrt(scales)

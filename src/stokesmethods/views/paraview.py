@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from stokesmethods.results.fields import Fields, degree_of, lagrange_basis
+from stokesmethods.meshing.polynomials import degree_of, lagrange_basis
+from stokesmethods.results.fields import Fields
 from stokesmethods.support.arrays import Floats, Indices
 
 _LAGRANGE_CELL_TYPES = {2: 69, 3: 71}

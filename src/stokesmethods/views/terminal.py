@@ -41,7 +41,7 @@ def summary(metrics: Mapping[str, Any]) -> str:
     }
     probes = {
         name: [*probe["velocity"], probe["pressure"]]
-        for name, probe in metrics.get("probes", {}).items()
+        for name, probe in (metrics.get("probes") or {}).items()
     }
     tables = [
         "\n".join(f"{name:<21}{value}" for name, value in overview),

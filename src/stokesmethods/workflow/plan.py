@@ -80,8 +80,7 @@ class Solve:
         return RESULT.format(solve=self.name)
 
     def cost(self, ranks: int = 1) -> Cost:
-        case = self.case
-        return estimate_cost(case.method, case.degree, case.solver, self.mesh.size, ranks)
+        return estimate_cost(self.case, self.mesh.size, ranks)
 
 
 class Plan:

@@ -1,1 +1,1 @@
-"""One module per value of `solver:`, each with a function `solve(system, settings)`."""
+"""One module per value of `solver:`, each with a function `set_up(system, settings)`."""

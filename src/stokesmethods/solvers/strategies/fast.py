@@ -5,16 +5,17 @@ with one multigrid cycle. Taking two per GMRES iteration needs about as many ste
 one, but halves the Krylov basis and quarters the work of keeping it orthogonal.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.gauss_seidel import GaussSeidel
-from stokesmethods.solvers.interface import Outcome, Settings
-from stokesmethods.solvers.krylov import iterate
+from stokesmethods.solvers.interface import Preconditioner, Settings, Strategy
+from stokesmethods.solvers.layers import LayerSteps, stretching
 from stokesmethods.solvers.lubrication import Lubrication, mobility
-from stokesmethods.solvers.multigrid import Cycle, velocity_multigrid
+from stokesmethods.solvers.multigrid import Cycle, VelocityBlock, velocity_multigrid
 from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
 from stokesmethods.support.arrays import Floats
 
@@ -34,12 +35,27 @@ _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.36, Cycle())
 _THIN = 0.01
 """The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
 _LUBRICATION_DAMPING = 0.5
+_STRETCHED, _LAYER = 4.0, 3.0
+"""The stretching of cells that calls for exact solves, and that of the cells that then get them."""
 
 
-def solve(system: CondensedSystem, settings: Settings) -> Outcome:
-    with settings.stopwatch.phase("setup"):
-        steps = _TriangularSteps(system)
-    return iterate(system, steps.two, settings, "gmres", restart=100, fallback=steps.one)
+def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
+    steps, stretch = _TriangularSteps(system), stretching(system)
+
+    def share_above(limit: float) -> float:
+        return system.comm.allreduce(np.sum(stretch > limit)) / system.partition.outline.size.cells
+
+    # Unstructured meshes have a few stretched cells, which do no harm.
+    has_layers = share_above(_STRETCHED) > 0.03 or share_above(4 * _STRETCHED) > 0
+    first = LayerSteps(system, stretch > _LAYER, steps.two) if has_layers else steps.two
+
+    def fallbacks() -> Iterator[Preconditioner]:
+        if not has_layers and share_above(_STRETCHED):
+            yield LayerSteps(system, stretch > _STRETCHED, steps.one)
+        else:
+            yield first.around(steps.one) if isinstance(first, LayerSteps) else steps.one
+
+    return Strategy(first, "gmres", restart=100, fallbacks=fallbacks())
 
 
 def _tuning(system: CondensedSystem) -> _Tuning:
@@ -59,12 +75,12 @@ class _TriangularSteps:
     def __init__(self, system: CondensedSystem) -> None:
         self._system = system
         tuning = _tuning(system)
-        self._velocity = velocity_multigrid(system.ubar, system.cells.stiffness, tuning.cycle)
+        self._velocity = velocity_multigrid(VelocityBlock(system), tuning.cycle)
         self._cells = PressureBlocks(system)
         factors = self._cells.factorise(tuning.masses)
         self._facets = GaussSeidel(system.pbar, ((run, s - taken) for run, s, taken in factors), 1)
         w = mobility(system, self._velocity)
-        thin = max(system.comm.allgather(w.max(initial=0.0))) < _THIN
+        thin = max(system.comm.allgather((w * system.cells.viscosities).max(initial=0.0))) < _THIN
         self._lubrication = Lubrication(system, w) if thin else None
         # The two corrections overlap, and together must still keep the eigenvalues below 2.
         self._damping = tuning.damping * (0.8 if thin else 1.0)

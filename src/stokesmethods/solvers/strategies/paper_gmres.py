@@ -1,9 +1,9 @@
 """GMRES with the paper's preconditioner, as in its Table 5."""
 
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.solvers.interface import Outcome, Settings
-from stokesmethods.solvers.paper import solve_as_in_paper
+from stokesmethods.solvers.interface import Settings, Strategy
+from stokesmethods.solvers.paper import as_in_paper
 
 
-def solve(system: CondensedSystem, settings: Settings) -> Outcome:
-    return solve_as_in_paper(system, settings, "gmres")
+def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
+    return as_in_paper(system, settings, "gmres")

@@ -1,0 +1,176 @@
+"""From a state of the system to a result."""
+
+import resource
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stokesmethods.cases.case import Case
+from stokesmethods.cases.costs import count_dofs
+from stokesmethods.discretisation.assembly import Moment
+from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
+from stokesmethods.measures.norms import measure
+from stokesmethods.measures.solution import Solution
+from stokesmethods.meshing.curves import positions
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.results.fields import Fields, Walls, sample
+from stokesmethods.results.result import METRICS, Result
+from stokesmethods.runtime import stack
+from stokesmethods.runtime.parallel import gathered, on_root
+from stokesmethods.solvers.accuracy import BALANCED, imbalance
+from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.support.notices import warn
+from stokesmethods.support.wording import quoted
+
+TIMED_PHASES = ("spaces", "assembly", "condensation", "setup", "iteration", "recovery")
+"""What the metric `seconds` adds up."""
+
+
+class Recorder:
+    """Only rank 0 has the `mesh`. `warnings` is the list that the solve's warnings arrive in."""
+
+    def __init__(
+        self, case: Case, mesh: Mesh | None, solver: LinearSolver, warnings: list[str]
+    ) -> None:
+        self._case, self._mesh, self._solver, self.warnings = case, mesh, solver, warnings
+
+    def result(self, state: State, moment: Moment, residuals: list[float], **more: Any) -> Result:
+        """Measure, check and gather. Collective."""
+        case, mesh, system = self._case, self._mesh, self._solver.system
+        comm, stopwatch, outline = (
+            system.comm,
+            self._solver.settings.stopwatch,
+            system.partition.outline,
+        )
+        with stopwatch.phase("measures"):
+            solution = Solution.of(system, state, moment)
+            on_boundary = BoundaryIntegrals(system, solution)
+            metrics = dict.fromkeys(METRICS) | {
+                "problem": case.problem,
+                "method": case.method,
+                "degree": case.degree,
+                "viscosity": system.flow.fluid.viscosity.constant,
+                "density": system.flow.fluid.density,
+                "stress": "symmetric" if system.flow.fluid.symmetric else "gradient",
+                "penalty": system.alpha,
+                "ranks": comm.size,
+                "dimension": outline.dimension,
+                "cells": outline.size.cells,
+                "dofs": count_dofs(case.method, case.degree, outline.size),
+                "residual": residuals[-1],
+                **self._solver.metrics,
+                **measure(system, solution),
+                **on_boundary.all(),
+                "seconds": sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES),
+                **more,
+            }
+            if case.stability:
+                metrics |= on_root(comm, lambda: _stability(mesh, system))
+            _check(system, state, metrics, moment)
+            fields = None
+            if case.store_fields or case.probes or case.lines:
+                fields = _gather_fields(mesh, system, solution, on_boundary)
+                metrics |= on_root(
+                    comm, lambda: sample(fields, case, outline.origin.sag) if fields else {}
+                )
+        metrics["peak_memory_mb"] = comm.allreduce(_peak_memory_mb())
+        heard = (message for messages in comm.allgather(self.warnings) for message in messages)
+        metrics["warnings"] = list(dict.fromkeys(heard))
+        return Result(
+            case=case.record(),
+            metrics=metrics,
+            timings=dict(stopwatch.seconds),
+            residual_history=np.array(residuals),
+            versions=stack.versions() | {"gmsh": str(outline.origin.gmsh_version)},
+            mesh_checksum=comm.bcast(mesh and mesh.checksum),
+            fields=fields if case.store_fields else None,
+        )
+
+
+def _check(system: CondensedSystem, state: State, metrics: dict[str, Any], moment: Moment) -> None:
+    if not (lost := imbalance(system, state)) <= BALANCED:
+        warn(
+            f"Mass is not conserved: the fluxes balance only to {lost:.0e} of the flow through the "
+            "domain. Lower `tolerance`, or use `solver: direct`."
+        )
+    if metrics["coercivity"] is not None and metrics["coercivity"] <= 0:
+        warn(
+            f"The coercivity constant is negative ({metrics['coercivity']:.3g}), so the method is "
+            f"unstable. Use a penalty above {metrics['critical_penalty']:.3g}, or `penalty: safe`."
+        )
+    if moment.backflow is None:
+        return
+    boundary, facets = system.boundary, system.partition.boundary
+    fluxes = boundary.fluxes(system.split(state.x).ubar[system.ubar.boundary_nodes()], facets)
+    returning = np.bincount(
+        boundary.condition[facets],
+        moment.backflow[facets] * fluxes.clip(max=0),
+        len(boundary.conditions),
+    )
+    returning, gross = system.comm.allreduce(returning), system.comm.allreduce(np.abs(fluxes).sum())
+    for condition, flux in zip(boundary.conditions, returning, strict=True):
+        if -flux > 0.01 * gross:
+            warn(
+                f"Fluid comes back in through {quoted(condition.label)}, where it is slowed for "
+                "stability. Move that outlet downstream if the flow near it matters."
+            )
+
+
+def _stability(mesh: Mesh | None, system: CondensedSystem) -> dict[str, float]:
+    # Imported here, since SciPy takes longer to load than a small case takes to solve.
+    from stokesmethods.measures.stability import stability_constants
+
+    assert mesh
+    if (
+        len(system.cells.general_cells)
+        or len(system.boundary.twins)
+        or (system.comm.size > 1 and len(mesh.curves))
+    ):
+        warn(
+            "The stability constants are those of the paper's forms on the straight cells, with "
+            "slip and periodic sides left free."
+        )
+    return stability_constants(
+        mesh, system.method, system.elements.degree, system.alpha, system.boundary.fixed
+    )
+
+
+def _gather_fields(
+    mesh: Mesh | None, system: CondensedSystem, solution: Solution, on_boundary: BoundaryIntegrals
+) -> Fields | None:
+    """The cell fields in the mesh's own order, on rank 0."""
+    comm, partition, elements = system.comm, system.partition, system.elements
+    u = gathered(comm, partition.cells, solution.nodal_velocity(system))
+    p = gathered(comm, partition.cells, solution.p + solution.pressure_level)
+    shear = gathered(comm, partition.boundary, on_boundary.wall_shear(elements.facet.nodes))
+    if mesh is None:
+        return None
+    named, owners = system.flow.reported_boundaries, np.empty(len(mesh.boundary_cells), dtype=int)
+    for number, facets in reversed(list(enumerate(named.values()))):
+        owners[facets] = number
+    facets = np.column_stack([mesh.boundary_cells, mesh.boundary_sides, owners])
+    curves = mesh.curves
+    return Fields(
+        mesh.points,
+        mesh.cells,
+        elements.velocity.nodes,
+        u,
+        elements.pressure.nodes,
+        p,
+        curves.cells if len(curves) else None,
+        positions(mesh.points[mesh.cells[curves.cells]], curves.bulges, curves.nodes)
+        if len(curves)
+        else None,
+        Walls(list(named), facets, elements.facet.nodes, shear),
+    )
+
+
+def _peak_memory_mb() -> float:
+    # Linux's own count, since getrusage's includes the parent's memory at the fork.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)

@@ -1,0 +1,110 @@
+"""From a case to its mesh, its system and its solution."""
+
+from pathlib import Path
+
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
+
+from stokesmethods.cases.case import Case
+from stokesmethods.cases.conditions import made_periodic
+from stokesmethods.cases.costs import estimate_cost
+from stokesmethods.cases.limits import check_size, fits
+from stokesmethods.cases.methods import METHODS
+from stokesmethods.cases.resolve import check_sample_points, resolve_flow
+from stokesmethods.discretisation.assembly import Moment
+from stokesmethods.discretisation.partition import Partition
+from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.driver.recording import Recorder
+from stokesmethods.driver.unsteady import follow
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.meshing.reading import read_mesh
+from stokesmethods.results.result import Result
+from stokesmethods.runtime.parallel import on_root, shared_errors, world
+from stokesmethods.runtime.stopwatch import Progress, Stopwatch
+from stokesmethods.solvers.accuracy import solve_linear
+from stokesmethods.solvers.algebraic import require_package
+from stokesmethods.solvers.interface import Settings
+from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.solvers.nonlinear import Newton, moment_at
+from stokesmethods.support.notices import collected
+
+
+def solve(
+    case: Case,
+    *,
+    comm: MPI.Comm | None = None,
+    progress: Progress | None = None,
+    steps: str | Path | None = None,
+) -> Result:
+    """Solve a case, on all ranks of `comm` together.
+
+    Args:
+        case: What to solve, and how.
+        comm: Defaults to all ranks.
+        progress: Called on rank 0 with the phase, the iteration and its residual.
+        steps: For a case with `time`, the folder in which steps are saved, and from which an
+            unfinished run resumes.
+
+    Returns:
+        The metrics on every rank, and the fields on rank 0.
+
+    Raises:
+        InputError: The case or its mesh cannot be used.
+        SolveError: The solver did not converge.
+    """
+    comm = comm or world()
+    stopwatch = Stopwatch(comm, progress)
+    # The work is spread over ranks, and BLAS threads on such small matrices only get in the way.
+    with threadpool_limits(1), collected() as heard:
+        mesh, system, settings = _prepare(case, comm, stopwatch)
+        with LinearSolver(system, settings) as solver:
+            recorder = Recorder(case, mesh, solver, heard)
+            if case.time:
+                return follow(case, mesh, solver, recorder, Path(steps) if steps else None)
+            if system.assembler.is_nonlinear:
+                newton = Newton(solver)
+                state = newton.from_rest(Moment())
+                moment = moment_at(system, state, Moment())
+                return recorder.result(
+                    state, moment, newton.residuals, nonlinear_iterations=newton.steps
+                )
+            system.linearise(Moment())
+            state, residuals = solve_linear(solver, Moment(), case.tolerance)
+            return recorder.result(state, Moment(), residuals)
+
+
+def _prepare(
+    case: Case, comm: MPI.Comm, stopwatch: Stopwatch
+) -> tuple[Mesh | None, CondensedSystem, Settings]:
+    require_package(case.multigrid, comm.size if case.solver.startswith("paper") else 1)
+    local_ranks = comm.allgather(MPI.Get_processor_name()).count(MPI.Get_processor_name())
+    with stopwatch.phase("mesh"):
+        with shared_errors(comm):
+            mesh = _checked_mesh(case, comm.size, local_ranks) if comm.rank == 0 else None
+        partition = Partition(mesh, comm)
+        with shared_errors(comm):
+            flow = resolve_flow(case, partition.outline)
+
+    size, method = partition.outline.size, METHODS[case.method]
+    alpha = method.penalty(case.penalty, size.dimension, case.degree, flow.fluid.symmetric)
+    is_steady = not (case.time and case.density)
+    system = CondensedSystem(partition, flow, method, case.degree, alpha, stopwatch, is_steady)
+    direct = case.model_copy(update={"solver": "direct"})
+    settings = Settings(
+        on_root(comm, lambda: estimate_cost(case, size, comm.size).solver),
+        case.tolerance,
+        case.max_iterations,
+        case.multigrid,
+        stopwatch,
+        case.solver == "auto" and on_root(comm, lambda: fits(direct, size, comm.size, local_ranks)),
+        keeps_papers_test=bool(case.problem) and case.solver.startswith("paper"),
+    )
+    return mesh, system, settings
+
+
+def _checked_mesh(case: Case, ranks: int, local_ranks: int) -> Mesh:
+    mesh = read_mesh(
+        case.mesh, case.refine, lambda size: check_size(case, size, ranks, local_ranks), case.recipe
+    )
+    check_sample_points(case, mesh)
+    return made_periodic(mesh, case.recipe.periodic)

@@ -1,0 +1,81 @@
+"""Curves the cells along a geometry's curves and surfaces, or as a higher-order file has them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stokesmethods.meshing.blending import blend, node_dimensions
+from stokesmethods.meshing.curves import NEGLIGIBLE, Curves, tangents
+from stokesmethods.meshing.mesh import Group, Mesh
+from stokesmethods.meshing.polynomials import lattice
+from stokesmethods.meshing.topology import node_keys, rank_rows
+from stokesmethods.support.arrays import Floats
+
+type Projection = Callable[[Group, Floats], Floats]
+"""The nearest points on a curve or surface."""
+
+_FURTHEST = 0.6
+"""A point that would move more than this part of its facet's size has found the wrong sheet."""
+
+
+def along_shapes(mesh: Mesh, shapes: list[Group], order: int, project: Projection) -> Curves:
+    """Bulges that put the nodes of edges and faces on the shapes that they belong to."""
+    d = mesh.dimension
+    if not shapes:
+        return Curves.none(d)
+    shapes = sorted(shapes, key=lambda shape: -shape.dimension)  # Curves have the last word.
+    touched = np.concatenate([shape.vertices.ravel() for shape in shapes])
+    near = np.flatnonzero(np.isin(mesh.cells, touched).sum(axis=1) >= 2)
+    parts = [mesh.cells[near], *(shape.vertices for shape in shapes)]
+    keys = [node_keys(part, lattice(part.shape[1] - 1, order), d + 1) for part in parts]
+    flat = rank_rows(np.vstack(keys))
+    in_cells, *in_shapes = (
+        numbers.reshape(len(part), -1)
+        for part, numbers in zip(
+            parts, np.split(flat, np.cumsum([len(each) for each in keys[:-1]])), strict=True
+        )
+    )
+
+    bulges = np.zeros((flat.max() + 1, d))
+    for level in range(1, d):
+        for shape, numbers in zip(shapes, in_shapes, strict=True):
+            on_level = node_dimensions(shape.dimension, order) == level
+            if not on_level.any():
+                continue
+            corners = mesh.points[shape.vertices]
+            straight = (lattice(shape.dimension, order)[on_level] / order) @ corners
+            nodes, first = np.unique(numbers[:, on_level], return_index=True)
+            straight = straight.reshape(-1, d)[first]
+            sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)[first // on_level.sum()]
+            found = project(shape, straight + bulges[nodes] * (level > 1)) - straight
+            moves = np.linalg.norm(found, axis=1)
+            found[moves < NEGLIGIBLE * sizes] = 0
+            plausible = moves < _FURTHEST * sizes
+            bulges[nodes[plausible]] = found[plausible]
+        bulges[in_cells] = blend(d, order, level) @ bulges[in_cells]
+    return Curves.of(near, bulges[in_cells], mesh.points[mesh.cells[near]])
+
+
+def with_smooth_interiors(mesh: Mesh) -> Curves:
+    """A file's curved edges, and the shape of its faces, with all inner nodes placed anew."""
+    d, curves = mesh.dimension, mesh.curves
+    if curves.order < 3:
+        return curves
+    corners, weights = mesh.points[mesh.cells[curves.cells]], lattice(d, curves.order)
+    dimensions = node_dimensions(d, curves.order)
+    bulges = blend(d, curves.order, 1) @ curves.bulges
+    moved = np.abs(curves.bulges).max(axis=2) > NEGLIGIBLE * np.ptp(corners, axis=1).max(
+        axis=1, keepdims=True
+    )
+    for side in range(4) if d == 3 else ():
+        on_side = weights[:, side] == 0
+        inner = on_side & (dimensions == 2)
+        edges = [on_side & (weights[:, other] == 0) for other in range(4) if other != side]
+        # With one curved edge it is a face between cells, and has no shape of its own to keep.
+        is_shaped = sum(moved[:, edge].any(axis=1).astype(int) for edge in edges) >= 2
+        direction = np.vstack([np.ones(3), -np.eye(3)])[side]
+        normals = np.linalg.inv(tangents(corners, bulges, curves.nodes[inner])) @ direction
+        normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+        gaps = ((curves.bulges - bulges)[:, inner] * normals).sum(axis=2, keepdims=True)
+        bulges[:, inner] += is_shaped[:, None, None] * gaps * normals
+    return Curves(curves.cells, blend(d, curves.order, d - 1) @ bulges)

@@ -1,0 +1,52 @@
+"""Lagrange polynomials on the reference simplex, for code that may not load Basix."""
+
+from functools import cache
+from itertools import product
+from math import comb
+
+import numpy as np
+
+from stokesmethods.support.arrays import Floats, Indices
+
+
+@cache
+def lattice(dimension: int, degree: int) -> Indices:
+    """(nodes, d + 1): evenly spaced nodes, as barycentric coordinates times `degree`."""
+    steps = [p for p in product(range(degree + 1), repeat=dimension) if sum(p) <= degree]
+    return np.array([(degree - sum(p), *p) for p in steps])
+
+
+def lattice_points(dimension: int, degree: int) -> Floats:
+    return lattice(dimension, degree)[:, 1:] / degree
+
+
+def barycentric(points: Floats) -> Floats:
+    return np.column_stack([1 - points.sum(axis=1), points])
+
+
+def degree_of(nodes: np.ndarray) -> int:
+    """The degree of the polynomials that nodes (..., n, d) determine."""
+    count, d = nodes.shape[-2:]
+    return next(k for k in range(count) if comb(k + d, d) == count)
+
+
+def lagrange_basis(nodes: Floats, points: Floats, *axes: int) -> Floats:
+    """(points, nodes): from values at `nodes` to values, or a derivative along `axes`, at points."""
+    d = nodes.shape[1]
+
+    def monomials(x: Floats, axes: tuple[int, ...]) -> Floats:
+        powers = lattice(d, degree_of(nodes))[:, 1:].copy()
+        factors = np.ones((len(powers), 1))
+        for axis in axes:
+            factors[:, 0] *= powers[:, axis]
+            powers[:, axis] = np.maximum(powers[:, axis] - 1, 0)
+        # Centring on the simplex keeps the Vandermonde matrix well conditioned.
+        table = (x.T - 1 / (d + 1))[:, None] ** np.arange(powers.max() + 1)[:, None]
+        return factors * np.prod(table[np.arange(d), powers], axis=1)
+
+    return np.linalg.solve(monomials(nodes, ()), monomials(points, axes)).T
+
+
+def lagrange_gradients(nodes: Floats, points: Floats) -> Floats:
+    """(points, d, nodes)."""
+    return np.stack([lagrange_basis(nodes, points, axis) for axis in range(nodes.shape[1])], axis=1)

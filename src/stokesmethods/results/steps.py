@@ -1,0 +1,66 @@
+"""The folder of an unsteady run: a result for each saved step, and what it takes to go on."""
+
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from stokesmethods.results.result import FORMAT_VERSION, Result, store
+from stokesmethods.support.destinations import writing
+
+
+def folder_beside(result: Path) -> Path:
+    return result.with_suffix(".steps")
+
+
+def saved_steps(folder: Path) -> list[Path]:
+    return sorted(folder.glob("step-" + "[0-9]" * 7 + ".h5"))
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    numbers: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class StepFolder:
+    path: Path
+    identity: str | None
+    """Of the run. Without one it never resumes."""
+
+    @property
+    def _checkpoint(self) -> Path:
+        return self.path / "checkpoint.h5"
+
+    def resume(self) -> Checkpoint | None:
+        """Where an unfinished run of the same case got to. The steps of any other are removed."""
+        try:
+            with h5py.File(self._checkpoint, "r", locking=False) as file:
+                if file.attrs["identity"] == self.identity:
+                    arrays = {name: file[name][()] for name in file}
+                    return Checkpoint(json.loads(file.attrs["numbers"]), arrays)
+        except (OSError, KeyError, ValueError):
+            pass
+        for stale in (self._checkpoint, *saved_steps(self.path)):
+            stale.unlink(missing_ok=True)
+        return None
+
+    def save(self, step: int, result: Result, checkpoint: Checkpoint | None) -> None:
+        """Without a checkpoint, the run is finished."""
+        result.save(self.path / f"step-{step:07}.h5")
+        if checkpoint is None or self.identity is None:
+            self._checkpoint.unlink(missing_ok=True)
+            return
+        image = io.BytesIO()
+        with h5py.File(image, "w", libver=("v110", "v110")) as file:
+            file.attrs.update(format="stokesmethods checkpoint", format_version=FORMAT_VERSION)
+            file.attrs.update(identity=self.identity, numbers=json.dumps(checkpoint.numbers))
+            for name, array in checkpoint.arrays.items():
+                store(file, name, array, "for resuming the run")
+        with writing(self._checkpoint) as partial:
+            partial.write_bytes(image.getbuffer())

@@ -1,0 +1,73 @@
+"""A linear solve whose velocity is accurate, however large the pressure.
+
+A large pressure, or a force that one balances, dominates the right-hand side, so that a small
+relative residual says little of the velocity. The pressure found so far is then moved into the
+loads, which leaves a problem of the velocity's own size, and that is solved in turn.
+"""
+
+import numpy as np
+
+from stokesmethods.discretisation.assembly import Moment
+from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.support.notices import warn
+
+BALANCED = 1e-7
+"""The net outflow that an answer may have, as a part of the flow through the domain."""
+
+_MOST_PASSES = 4
+
+
+def solve_linear(
+    solver: LinearSolver, moment: Moment, tolerance: float
+) -> tuple[State, list[float]]:
+    """The solution for the system's present matrix, and the relative residual by iteration."""
+    system, stopwatch = solver.system, solver.settings.stopwatch
+    base = guess = None
+    history: list[float] = []
+    for attempt in range(_MOST_PASSES):
+        system.load(moment, base)
+        outcome = solver.solve(tolerance, guess, budget=max(len(history) - 1, 0))
+        with stopwatch.phase("recovery"):
+            state = system.recover(outcome.solution)
+            if attempt == 0:
+                first_norm = outcome.rhs_norm
+            history += [r * outcome.rhs_norm / first_norm for r in outcome.residuals[attempt > 0 :]]
+            residual = outcome.residuals[-1] * outcome.rhs_norm
+            if solver.settings.keeps_papers_test and history[-1] <= tolerance:
+                return state, history
+            terms = solver.whole.velocity_terms(state.x)
+            is_accurate = residual <= 10 * tolerance * terms
+            if is_accurate and imbalance(system, state) <= max(BALANCED / 10, tolerance):
+                return state, history
+        if terms < 1e-15 * first_norm and attempt > 0:  # At rest, but for round-off in the forces.
+            return state, history
+        base, guess = State(0 * state.u, state.x.copy()), np.zeros(system.size)
+        system.split(base.x).ubar[:] = 0
+        if residual < terms:
+            free = system.ubar.free
+            system.split(guess).ubar[:free] = system.split(state.x).ubar[:free]
+    if not is_accurate:
+        warn(
+            f"Round-off stopped the solver at a residual of {residual / terms:.1e} beside the "
+            f"viscous terms, above the tolerance {tolerance:g}."
+        )
+    return state, history
+
+
+def imbalance(system: CondensedSystem, state: State) -> float:
+    """The net outflow, as a part of the flow through the domain."""
+    boundary, facets = system.boundary, system.partition.boundary
+    crossed = (boundary.fixed | boundary.open)[facets]
+    ubar = system.split(state.x).ubar[system.ubar.boundary_nodes()[crossed]]
+    fluxes = boundary.fluxes(ubar, facets[crossed])
+    sums = np.array(
+        [
+            fluxes.sum(),
+            np.abs(fluxes).sum(),
+            boundary.areas[facets[crossed]] @ np.abs(ubar).max(axis=(1, 2)),
+        ]
+    )
+    net, gross, sweeping = system.comm.allreduce(sums)
+    # Where the fluid only moves along the boundary, all fluxes are round-off.
+    return abs(net) / (max(gross / 2, 1e-4 * sweeping) or 1.0)

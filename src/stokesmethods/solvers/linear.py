@@ -1,0 +1,90 @@
+"""Solves the condensed system for one right-hand side after another."""
+
+from dataclasses import replace
+from importlib import import_module
+from typing import Self
+
+from petsc4py import PETSc
+
+from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.runtime import kernels
+from stokesmethods.runtime.parallel import is_shared
+from stokesmethods.solvers.interface import Settings
+from stokesmethods.solvers.krylov import Iteration, Outcome
+from stokesmethods.solvers.vectors import GlobalSystem
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import SolveError
+from stokesmethods.support.notices import warn
+
+
+class LinearSolver:
+    """A strategy's preconditioner, kept until the matrix changes. Use it in a `with` block."""
+
+    def __init__(self, system: CondensedSystem, settings: Settings) -> None:
+        self.system, self.settings = system, settings
+        self.iterations = 0
+        self._streamed = 0
+        self._own_metrics: dict[str, object] = {}
+        self._iteration: Iteration | None = None
+        self._whole: GlobalSystem | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        # After a crash on one rank, the others would never join in.
+        if error is None or self.system.comm.size == 1 or is_shared(error):
+            self.forget()
+
+    def forget(self) -> None:
+        """Free all that belongs to the present matrix."""
+        for held in (self._iteration, self._whole):
+            if held:
+                held.destroy()
+        self._iteration = self._whole = held = None
+        # On several ranks, PETSc frees the objects that Python drops only when all ask it to.
+        PETSc.garbage_cleanup(self.system.comm)
+
+    @property
+    def whole(self) -> GlobalSystem:
+        self._whole = self._whole or GlobalSystem(self.system)
+        return self._whole
+
+    @property
+    def metrics(self) -> dict[str, object]:
+        streamed = self.system.comm.allreduce(self._streamed)
+        return {
+            "solver": self.settings.solver,
+            "iterations": self.iterations,
+            "bytes_per_iteration": streamed // self.iterations if self.iterations else None,
+            "multigrid": None,
+            **self._own_metrics,
+        }
+
+    def solve(self, tolerance: float, guess: Floats | None = None, budget: int = 0) -> Outcome:
+        """Solve to a relative residual, in at most `max_iterations` less the `budget` that is spent."""
+        try:
+            return self._solve(tolerance, guess, self.settings.max_iterations - budget)
+        except SolveError as error:
+            if not self.settings.may_factorise or self.settings.solver == "direct":
+                raise
+            failure = str(error).partition(". ")[0]
+        warn(f"`{self.settings.solver}` failed, so `direct` took over. {failure}.")
+        self.settings, self.iterations = replace(self.settings, solver="direct"), 0
+        self.forget()
+        return self.solve(tolerance, guess)
+
+    def _solve(self, tolerance: float, guess: Floats | None, max_iterations: int) -> Outcome:
+        settings, stopwatch = self.settings, self.settings.stopwatch
+        if self._iteration is None:
+            with stopwatch.phase("setup"):
+                name = f"stokesmethods.solvers.strategies.{settings.solver.replace('-', '_')}"
+                strategy = import_module(name).set_up(self.system, settings)
+                self._iteration = Iteration(self.whole, strategy, stopwatch)
+                self._own_metrics = strategy.metrics
+        with stopwatch.phase("iteration"):
+            before = kernels.bytes_streamed
+            outcome = self._iteration.run(tolerance, max(max_iterations, 1), guess)
+        self._streamed += kernels.bytes_streamed - before
+        self.iterations += outcome.iterations
+        return outcome

@@ -1,0 +1,164 @@
+"""Steady flow with inertia or a shear-dependent viscosity: Picard, Newton and continuation.
+
+This is not PETSc's SNES, because the unknowns include the cell velocity, which each linearisation
+eliminates anew, so that there is no fixed residual function on the vectors that SNES would hold.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stokesmethods.discretisation.assembly import Moment
+from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.solvers.accuracy import solve_linear
+from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.support.errors import SolveError
+
+STEP_TOLERANCE = 1e-3
+"""For the linear solve inside each step."""
+
+_NEWTON_BELOW = 0.25
+"""Newton takes over once a Picard step changes the velocity by less than this part."""
+_MOST_STEPS = {"inertia": 25, "shear": 200}
+_LEAST_GAIN = 1 / 8
+"""Continuation gives up when it cannot raise the Reynolds number by this part."""
+_MOST_STAGES = 14
+
+
+def speed(system: CondensedSystem, state: State) -> float:
+    """The root mean square of the velocity."""
+    volumes, u = system.partition.geometry.volumes, state.u
+    squares = volumes @ (system.elements.velocity.mass @ u * u).sum(axis=(1, 2))
+    squares, volume = system.comm.allreduce(np.array([squares, volumes.sum()]))
+    return float(np.sqrt(squares / volume))
+
+
+def moment_at(system: CondensedSystem, state: State, moment: Moment) -> Moment:
+    """The moment, with all that the forms take from the last iterate."""
+    moment, boundary = system.at(state, moment), system.boundary
+    if system.assembler.shear_thinning and (typical := speed(system, state)):
+        moment = replace(moment, least_shear_rate=1e-5 * typical / system.partition.length)
+    if not system.flow.fluid.density or boundary.enclosed:
+        return moment
+    facets = system.partition.boundary
+    fluxes = boundary.fluxes(system.split(state.x).ubar[system.ubar.boundary_nodes()], facets)
+    sums = [
+        np.bincount(boundary.condition[facets], f, len(boundary.conditions))
+        for f in (fluxes, abs(fluxes))
+    ]
+    net, gross = system.comm.allreduce(np.array(sums, dtype=float))
+    # Fluid is meant to enter through an opening that is mainly an inlet.
+    is_outlet = np.clip(1 + 2 * net / np.maximum(gross, 1e-300), 0, 1)
+    is_outlet *= [not condition.is_exact for condition in boundary.conditions]
+    return replace(moment, backflow=is_outlet[boundary.condition] * boundary.open)
+
+
+class Newton:
+    """Counts its `steps`, and keeps the relative residual before each."""
+
+    def __init__(self, solver: LinearSolver) -> None:
+        self._solver, self._system = solver, solver.system
+        self.steps, self.residuals = 0, [1.0]
+
+    def from_rest(self, moment: Moment) -> State:
+        """The flow, by way of Stokes flow and of as many lower densities as it takes."""
+        system, solver = self._system, self._solver
+        self._linearise(replace(moment, inertia=0.0))
+        stokes, _ = solve_linear(solver, moment, max(solver.settings.tolerance, 1e-6))
+        system.load(moment)
+        self._first_norm = solver.whole.take_rhs()
+
+        state, reached, aim = stokes, 0.0, 1.0
+        for _ in range(_MOST_STAGES):
+            found = self.converge(state, replace(moment, inertia=aim), is_near=reached > 0)
+            if found is not None and aim == 1:
+                return found
+            if found is not None:
+                state, reached, aim = found, aim, min(1, aim + min(2 * (aim - reached), aim))
+            elif not system.flow.fluid.density or aim - reached < _LEAST_GAIN * reached:
+                break
+            else:
+                aim = reached + (aim - reached) / (2 if reached else 4)
+        raise SolveError(self._failure(state, reached))
+
+    def converge(self, state: State, moment: Moment, is_near: bool) -> State | None:
+        """The solution from a guess, or None if it is not within reach."""
+        system, solver = self._system, self._solver
+        picard_left, tolerance = 0 if is_near else 1, max(1e4 * solver.settings.tolerance, 1e-12)
+        self._first_norm = getattr(self, "_first_norm", 0.0)
+        for _ in range(_MOST_STEPS["shear" if system.assembler.shear_thinning else "inertia"]):
+            here = moment_at(system, state, replace(moment, newton=not picard_left))
+            self._linearise(here)
+            norm = self._residual(state, here)
+            self._first_norm = self._first_norm or norm
+            self.residuals.append(norm / self._first_norm)
+            solver.settings.stopwatch.announce("nonlinear step", self.steps, self.residuals[-1])
+            if self.residuals[-1] < 1e-15 and speed(system, state) * 1e15 < self._pressure(state):
+                return state
+            if not self.residuals[-1] < 1e8:
+                return None
+            try:
+                outcome = solver.solve(STEP_TOLERANCE)
+            except SolveError as error:
+                self._linear_failure = error
+                return None
+            with solver.settings.stopwatch.phase("recovery"):
+                found = system.recover(outcome.solution)
+            self.steps += 1
+            change = speed(system, found - state) / (speed(system, found) or 1.0)
+            if change <= tolerance:
+                self.residuals.append(
+                    self._residual(found, moment_at(system, found, here)) / self._first_norm
+                )
+                return found
+            if picard_left:
+                state, picard_left = found, max(picard_left - 1, change > _NEWTON_BELOW)
+                continue
+            for share in (1, 0.5, 0.25):
+                trial = state + share * (found - state)
+                if (
+                    change < 1e-6
+                    or self._residual(trial, moment_at(system, trial, here))
+                    < (1 - share / 4) * norm
+                ):
+                    state = trial
+                    break
+            else:
+                picard_left = 3
+        return None
+
+    def _pressure(self, state: State) -> float:
+        return max(self._system.comm.allgather(np.abs(state.x).max(initial=0)))
+
+    def _linearise(self, moment: Moment) -> None:
+        self._solver.forget()
+        self._system.linearise(moment)
+
+    def _residual(self, state: State, moment: Moment) -> float:
+        self._system.load(moment, state)
+        return self._solver.whole.take_rhs()
+
+    def _failure(self, state: State, reached: float) -> str:
+        system = self._system
+        cause = getattr(self, "_linear_failure", None)
+        linear = f" A linear solve failed on the way: {cause}" if cause else ""
+        if not system.flow.fluid.density:
+            return (
+                f"The viscosity did not settle in {self.steps} steps. Bound it where the fluid "
+                f"hardly shears, as Carreau's law does.{linear}"
+            )
+        length, viscosities = system.partition.length, system.cells.viscosities
+        top = max(system.comm.allgather(np.linalg.norm(state.u, axis=2).max(initial=0)))
+        width = float(np.ptp(system.partition.outline.points, axis=0).min()) or length
+        viscosity = system.viscosity_unit * min(
+            system.comm.allgather(viscosities.min(initial=np.inf))
+        )
+        reynolds = system.flow.fluid.density * top * width / viscosity
+        got = (
+            f"the last was at {reached * reynolds:.3g}" if reached else "none was found on the way"
+        )
+        return (
+            f"No steady flow was found at a Reynolds number of {reynolds:.3g} (by the greatest speed "
+            f"and the domain's least width); {got}. The flow is probably unsteady: give the case "
+            f"`time`. If it is known to be steady, refine the mesh.{linear}"
+        )
