@@ -66,10 +66,8 @@ class CondensedCells:
         coupling = np.tensordot(pressure.T, tensors.coupling.mT @ velocity, 1)
         self.reference_coupling: Floats = np.ascontiguousarray(coupling[:, :, :n].mT)
         """(pressure, cell velocity, d)."""
-        # With these, the Piola map of a run of cells is one matrix product.
-        self._cell_piola, self._facet_piola = (
-            np.einsum("qri,ce->rcqei", part, np.eye(d)) for part in np.split(coupling, [n], axis=2)
-        )
+        # With this, the Piola map of a run of cells is one matrix product.
+        self._cell_piola = np.einsum("qri,ce->rcqei", coupling[:, :, :n], np.eye(d))
 
         m = velocity.shape[1] - n
         self.plain_cells, self.general_cells = np.flatnonzero(is_plain), np.flatnonzero(~is_plain)
@@ -128,17 +126,16 @@ class CondensedCells:
         return block
 
     def mixed_blocks(self, cells: Cells) -> tuple[Floats, Floats]:
-        """The condensed b_h with rows P and columns ū; and its counterpart, transposed likewise."""
+        """B · lift, with rows P and columns ū; and drop · Bᵀ, transposed."""
         adjugates, (rows, places) = self.geometry.adjugates[cells], self._general_among(cells)
         b = np.tensordot(adjugates, self._cell_piola)
         block = _by_node(b @ self.scalar.lift[cells, None])
         block[rows] = _by_node(b[rows]) @ self.general.lift[places]
-        on_facets = _by_node(np.tensordot(adjugates, self._facet_piola))
         if self.drop is None:
-            return (block := block + on_facets), block
+            return block, block
         other = block.copy()
         other[rows] = _by_node(b[rows]) @ self.drop[places].mT
-        return block + on_facets, other + on_facets
+        return block, other
 
     def pressure_block(self, cells: Cells, size: int | None = None) -> Floats:
         """B A_uu⁻¹ Bᵀ, or its leading `size` rows and columns."""

@@ -10,7 +10,7 @@ from stokesmethods.discretisation.condensation import CondensedCells
 from stokesmethods.discretisation.facets import BoundaryFacets
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.runtime.kernels import Kernels
-from stokesmethods.support.arrays import Floats, Mask
+from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
 class Blocks(NamedTuple):
@@ -86,8 +86,19 @@ class BoundaryCoupling:
         chosen = facets[partition.boundary]
         self._ubar_nodes = ubar.boundary_nodes()[chosen]
         self._pbar_nodes = pbar.boundary_nodes()[chosen]
+        self._cells, sides = partition.boundary_cells[chosen], partition.boundary_sides[chosen]
+        d = ubar.elements.dimension
+        columns = (d * ubar.side_nodes[..., None] + np.arange(d)).reshape(d + 1, -1)
+        self._in_cell = pbar.side_nodes[sides][:, :, None], columns[sides][:, None]
         area_unit = partition.length ** (ubar.elements.dimension - 1)
         self._masses = boundary.normal_masses(partition.boundary[chosen]) / area_unit
+
+    def add_to_matrices(self, cells: Indices, blocks: Floats) -> None:
+        """Add to the blocks (cells, p̄, ū) of some cells, given in increasing order."""
+        on = np.flatnonzero(np.isin(self._cells, cells))
+        rows, columns = (places[on] for places in self._in_cell)
+        owners = cells.searchsorted(self._cells[on])[:, None, None]
+        np.subtract.at(blocks, (owners, rows, columns), self._masses[on])
 
     def add_flux(self, factor: float, ubar: Floats, y: Floats) -> None:
         if count := len(self._masses):

@@ -84,7 +84,7 @@ class CondensedSystem:
             is_plain = self.assembler.suits_kernel()
             self.cells = CondensedCells(partition.geometry, elements, method, alpha, is_plain)
             self._operator = CellOperator(self.cells, self.ubar, self.pbar)
-            self._open, self._fixed = (
+            self.open, self._fixed = (
                 BoundaryCoupling(self.ubar, self.pbar, boundary, facets)
                 for facets in (boundary.open, boundary.fixed)
             )
@@ -145,9 +145,9 @@ class CondensedSystem:
         source, target = self.split(x), self.split(y)
         self._operator.apply(source, target, factor, columns, rows)
         if "u" in columns and "p" in rows:
-            self._open.add_flux(factor, source.ubar, target.pbar)
+            self.open.add_flux(factor, source.ubar, target.pbar)
         if "p" in columns and "u" in rows:
-            self._open.add_force(factor, source.pbar, target.ubar)
+            self.open.add_force(factor, source.pbar, target.ubar)
         for spring in self.springs if columns == rows == "up" else ():
             y += factor * self.comm.allreduce(spring @ x) * spring
 
@@ -220,7 +220,7 @@ class CondensedSystem:
     def _subtract_residual(self, base: State, moment: Moment) -> None:
         b, x, n = self.split(self.rhs), self.split(base.x), self.elements.velocity.size
         self._loads -= self._gradient(x)
-        self._open.add_force(-1.0, x.pbar, b.ubar)
+        self.open.add_force(-1.0, x.pbar, b.ubar)
         if moment.u is None:
             return
         residual = np.empty((len(base.u), n + self.ubar.cell_nodes.shape[1], base.u.shape[2]))
@@ -230,7 +230,7 @@ class CondensedSystem:
         self._loads -= residual[:, :n]
         b.ubar[:] -= self.ubar.assemble(residual[:, n:])
         self._subtract_divergence(base.u, b)
-        self._open.add_flux(-1.0, x.ubar, b.pbar)
+        self.open.add_flux(-1.0, x.ubar, b.pbar)
         self._lifting[self.ubar.free :] -= x.ubar[self.ubar.free :]
 
     def _set_data(self, time: float) -> None:

@@ -53,7 +53,9 @@ class BoundaryIntegrals:
             "mean_pressures": means(pressures, solution.pressure_level),
             "torques": self._by_name(torques),
             "mean_wall_shear": means(shear),
-            "max_wall_shear": self._by_name(shear.max(axis=1), np.max),
+            "max_wall_shear": self._by_name(
+                (shear * measures).sum(axis=1) / measures.sum(axis=1), np.max
+            ),
         }
 
     def wall_shear(self, points: Floats) -> Floats:

@@ -23,6 +23,7 @@ from stokesmethods.meshing.session import Gmsh, GmshError, gmsh_session
 from stokesmethods.meshing.size import MeshSize
 from stokesmethods.meshing.storing import restored, store_mesh
 from stokesmethods.meshing.untangling import untangled
+from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import collected, warn
 from stokesmethods.support.wording import position
@@ -84,7 +85,7 @@ def read_mesh(
         if stored and not refine and (recipe.order > 1 or not len(mesh.curves)):
             return mesh
         with _blaming(path):
-            return _finished(gmsh, mesh, path, refine, recipe.order)
+            return _finished(gmsh, mesh, path, refine, recipe)
 
 
 def write_mesh(
@@ -108,14 +109,16 @@ def _generated(gmsh: Gmsh, path: Path, recipe: Recipe, check: SizeCheck) -> Mesh
     return replace(mesh, origin=replace(mesh.origin, geometry=dict(recipe.geometry)))
 
 
-def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, order: int) -> Mesh:
+def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -> Mesh:
     """Refine and curve: on the geometry where there is one, and otherwise as the file is curved."""
     straight, shapes = Curves.none(mesh.dimension), curved_shapes(mesh)
     is_known = path.suffix.lower() == ".geo" and not any(map(is_faceted, mesh.shapes))
-    left_straight = []
+    order, periodic = recipe.order, {name for pair in recipe.periodic for name in pair}
+    left_straight: list[Floats] = []
 
     def curved(mesh: Mesh, curves: Curves) -> Mesh:
-        curves, cells = untangled(mesh, curves)
+        sides = [g.facets for g in mesh.groups if {g.name, str(g.number)} & periodic]
+        curves, cells = untangled(mesh, curves, np.concatenate([straight.cells, *sides]))
         left_straight.extend(mesh.points[mesh.cells[cells]].mean(axis=1))
         return replace(mesh, curves=curves)
 
@@ -138,7 +141,7 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, order: int) -> Me
         error, sag = polygon_error(coarse if keeps_polygon else mesh) if is_polygon else (0.0, 0.0)
     if left_straight:
         warn(
-            f"{path}: {len(left_straight)} cell(s) are left straight, since following the boundary "
+            f"{path}: {len(left_straight)} cell(s) are left partly or wholly straight, since following the boundary "
             f"would invert them; one is at {position(left_straight[0])}. Mesh finer there."
         )
     if error:

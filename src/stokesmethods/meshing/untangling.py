@@ -11,12 +11,16 @@ from stokesmethods.support.arrays import Floats, Indices, Mask
 
 _GOOD, _USABLE = 0.25, 0.05
 """A cell's least Jacobian over its greatest."""
+_ATTEMPTS = 4
 _REACH = 1.5
 """How far a bulge is spread, in units of the size of the cell that needs it."""
 
 
-def untangled(mesh: Mesh, curves: Curves) -> tuple[Curves, Indices]:
-    """Curves under which every cell is usable, and the cells that had to be left straight."""
+def untangled(mesh: Mesh, curves: Curves, pinned: Indices) -> tuple[Curves, Indices]:
+    """Curves under which every cell is usable, and the cells that had to be straightened.
+
+    Nothing slides on the boundary facets that are `pinned`.
+    """
     if not len(curves):
         return curves, curves.cells
     quality = _quality(mesh.points[mesh.cells[curves.cells]], curves.bulges)
@@ -38,18 +42,27 @@ def untangled(mesh: Mesh, curves: Curves) -> tuple[Curves, Indices]:
     given[nodes] = curves.on(cells)
     held, freedom = _constraints(mesh, cells, nodes, given, weights)
     held[nodes[~loose[cells]]] = True
-    spread = _harmonic(corners[cells], nodes, given, held, curves.order)
-    spread[~held] = np.einsum("nij,nj->ni", freedom[~held], spread[~held])
+    held[_facet_nodes(mesh, cells, nodes, weights, pinned)[1]] = True
 
     def qualities(bulges: Floats) -> Floats:
         return _quality(corners[cells], bulges[nodes])
 
-    bulges = min((spread, given), key=lambda each: np.sum(qualities(each) < _USABLE))
-    straightened = np.zeros(len(cells), dtype=bool)
+    # Cells that stay poor are made stiffer, until their neighbours have given way.
+    attempts, stiffness = [given], np.ones(len(cells))
+    for _ in range(_ATTEMPTS):
+        spread = _harmonic(corners[cells], stiffness, nodes, given, held, curves.order)
+        spread[~held] = np.einsum("nij,nj->ni", freedom[~held], spread[~held])
+        attempts.append(spread)
+        if not (is_poor := qualities(spread) < _GOOD).any():
+            break
+        stiffness[is_poor] *= 5
+    bulges = min(attempts, key=lambda each: np.sum((_GOOD - qualities(each)).clip(min=0) ** 2))
+    flattened = np.zeros(len(cells), dtype=int)
     while (unusable := qualities(bulges) < _USABLE).any():
-        bulges[nodes[unusable]] = 0
-        straightened |= unusable
-    return Curves.of(cells, bulges[nodes], corners[cells]), cells[straightened]
+        flattened += unusable
+        bulges[nodes[unusable]] *= 0.7
+        bulges[nodes[flattened > 4]] = 0
+    return Curves.of(cells, bulges[nodes], corners[cells]), cells[flattened > 0]
 
 
 def _quality(corners: Floats, bulges: Floats) -> Floats:
@@ -66,6 +79,16 @@ def _quality(corners: Floats, bulges: Floats) -> Floats:
     return ratios.min(axis=1) / np.abs(ratios).max(axis=1)
 
 
+def _facet_nodes(
+    mesh: Mesh, cells: Indices, nodes: Indices, weights: Indices, facets: Indices
+) -> tuple[Indices, Indices]:
+    """Those of the boundary `facets` that belong to `cells`, and their nodes."""
+    facets = facets[np.isin(mesh.boundary_cells[facets], cells)]
+    on_sides = np.array([np.flatnonzero(side == 0) for side in weights.T])
+    places = cells.searchsorted(mesh.boundary_cells[facets])
+    return facets, nodes[places[:, None], on_sides[mesh.boundary_sides[facets]]]
+
+
 def _constraints(
     mesh: Mesh, cells: Indices, nodes: Indices, bulges: Floats, weights: Indices
 ) -> tuple[Mask, Floats]:
@@ -76,10 +99,9 @@ def _constraints(
     on_edges = nodes[:, (weights > 0).sum(axis=1) == 2]
     held[on_edges] |= bulges[on_edges].any(axis=2)
 
-    facets = np.flatnonzero(np.isin(mesh.boundary_cells, cells))
-    on_sides = np.array([np.flatnonzero(weights[:, side] == 0) for side in range(d + 1)])
-    places = cells.searchsorted(mesh.boundary_cells[facets])
-    on_facets = nodes[places[:, None], on_sides[mesh.boundary_sides[facets]]]
+    facets, on_facets = _facet_nodes(
+        mesh, cells, nodes, weights, np.arange(len(mesh.boundary_cells))
+    )
     normals = mesh.boundary_normals[facets]
     areas = np.linalg.norm(normals, axis=1)
     normals /= areas[:, None]
@@ -92,7 +114,9 @@ def _constraints(
     return held, directions * (strengths < 1e-12)[:, None] @ directions.mT
 
 
-def _harmonic(corners: Floats, nodes: Indices, given: Floats, held: Mask, order: int) -> Floats:
+def _harmonic(
+    corners: Floats, stiffness: Floats, nodes: Indices, given: Floats, held: Mask, order: int
+) -> Floats:
     """Extend the held bulges harmonically. Small cells are stiff, so thin layers move as one."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
@@ -102,7 +126,8 @@ def _harmonic(corners: Floats, nodes: Indices, given: Floats, held: Mask, order:
     gradients = lagrange_gradients(lattice_points(d, order), samples)
     inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
     matrices = np.tensordot(
-        inverses.mT @ inverses, np.einsum("qri,qsj->rsij", gradients, gradients)
+        stiffness[:, None, None] * inverses.mT @ inverses,
+        np.einsum("qri,qsj->rsij", gradients, gradients),
     )
     rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None])
     matrix = sparse.csr_array((matrices.ravel(), (rows.ravel(), columns.ravel())))[~held]

@@ -25,9 +25,10 @@ def solve_linear(
     system, stopwatch = solver.system, solver.settings.stopwatch
     base = guess = None
     history: list[float] = []
+    aim = tolerance
     for attempt in range(_MOST_PASSES):
         system.load(moment, base)
-        outcome = solver.solve(tolerance, guess, budget=max(len(history) - 1, 0))
+        outcome = solver.solve(aim, guess, budget=max(len(history) - 1, 0))
         with stopwatch.phase("recovery"):
             state = system.recover(outcome.solution)
             if attempt == 0:
@@ -38,8 +39,11 @@ def solve_linear(
                 return state, history
             terms = solver.whole.velocity_terms(state.x)
             is_accurate = residual <= 10 * tolerance * terms
-            if is_accurate and imbalance(system, state) <= max(BALANCED / 10, tolerance):
+            excess = imbalance(system, state) / max(BALANCED / 10, tolerance)
+            if is_accurate and excess <= 1:
                 return state, history
+            if is_accurate and attempt > 0:  # The equations of mass are small beside the others.
+                aim = max(outcome.residuals[-1] / excess / 10, 1e-17)
         if terms < 1e-15 * first_norm and attempt > 0:  # At rest, but for round-off in the forces.
             return state, history
         base, guess = State(0 * state.u, state.x.copy()), np.zeros(system.size)

@@ -1,6 +1,7 @@
 """PETSc matrices from cell matrices, and algebraic multigrid on them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 from mpi4py import MPI
@@ -27,6 +28,14 @@ OPTIONS: dict[str, dict[str, object]] = {
     "boomeramg": {"pc_type": "hypre", "pc_hypre_type": "boomeramg"},
 }
 
+# An aggregate with too few nodes to hold all rigid motions leaves empty rows, which SOR cannot take.
+_COUPLED: dict[str, object] = {
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_max_it": 3,
+    "mg_levels_pc_type": "jacobi",
+    "pc_gamg_coarse_eq_limit": 1000,
+}
+
 
 def global_numbers(layout: FacetSpace | CondensedSystem, owned: Indices) -> Indices:
     """Number the `owned` entries of all ranks in turn. Copies share a number; the rest get −1."""
@@ -50,7 +59,15 @@ def assemble_matrix(
     matrix = PETSc.Mat().create(comm)
     matrix.setSizes(((owned, None), (owned, None)), block_size)
     matrix.setType(kind)
-    matrix.setUp()
+    # A bound on each row's length, since without one PETSc assembles in a slow hash table.
+    lengths, kept = PETSc.Vec().createMPI((owned, None), comm=comm), numbers >= 0
+    rows, places = np.unique(numbers[kept], return_inverse=True)
+    widths = np.broadcast_to(kept.sum(axis=1, keepdims=True), kept.shape)[kept]
+    lengths.setValues(rows, np.bincount(places, widths), addv=True)
+    lengths.assemble()
+    bounds = lengths.array_r.astype(PETSc.IntType)
+    others = lengths.size - owned
+    matrix.setPreallocationNNZ((bounds.clip(max=owned), bounds.clip(max=others)))
     if kind == "sbaij":
         matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
     with shared_errors(comm):
@@ -63,21 +80,27 @@ def assemble_matrix(
     return matrix
 
 
-def configured_solver(matrix: PETSc.Mat, prefix: str, defaults: Mapping[str, object]) -> PETSc.KSP:
-    """A solver set up with `defaults`, which the user's PETSC_OPTIONS override."""
+@contextmanager
+def default_options(prefix: str | None, defaults: Mapping[str, object]) -> Iterator[None]:
+    """Options for the PETSc objects that the block sets up. The user's PETSC_OPTIONS override them."""
     options = PETSc.Options(prefix)
     added = [name for name in defaults if name not in options]
     for name in added:
         options[name] = defaults[name]
     try:
+        yield
+    finally:
+        for name in added:
+            del options[name]
+
+
+def configured_solver(matrix: PETSc.Mat, prefix: str, defaults: Mapping[str, object]) -> PETSc.KSP:
+    with default_options(prefix, defaults):
         solver = PETSc.KSP().create(matrix.comm)
         solver.setOptionsPrefix(prefix)
         solver.setOperators(matrix)
         solver.setFromOptions()
         solver.setUp()
-    finally:
-        for name in added:
-            del options[name]
     return solver
 
 
@@ -127,7 +150,12 @@ class AlgebraicMultigrid:
             "ksp_rtol": 0,
             "ksp_atol": 0,
         }
-        self._solver = configured_solver(matrix, prefix, richardson | OPTIONS[package])
+        options = (
+            richardson
+            | OPTIONS[package]
+            | (_COUPLED if components > 1 and package == "gamg" else {})
+        )
+        self._solver = configured_solver(matrix, prefix, options)
         self._x, self._b = matrix.createVecs()
 
     def solve(self, b: Floats, x: Floats) -> None:

@@ -98,6 +98,8 @@ class Factors:
             if self._system.springs:
                 velocity = velocity * (1 + _SHIFT * np.eye(velocity.shape[1]))
             mixed, other = condensed.mixed_blocks(cells)
+            for block in (mixed,) if other is mixed else (mixed, other):
+                self._system.open.add_to_matrices(cells, block[:, size:])
             facets = np.block(
                 [[velocity, other[:, size:].mT], [mixed[:, size:], -pressure[:, size:, size:]]]
             )

@@ -1,6 +1,6 @@
 """What a strategy is given, and what it returns."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from stokesmethods.runtime.stopwatch import Stopwatch
@@ -31,6 +31,8 @@ class Strategy:
     method: str
     """`gmres`, `minres`, or `refinement` for a preconditioner that is exact."""
     restart: int = 30
-    fallbacks: Iterable[Preconditioner] = ()
-    """Each takes over in turn, when twenty iterations gain less than two digits."""
+    stride: int = 1
+    """How many Krylov steps make one iteration."""
+    fallback: Callable[[], "Strategy"] | None = None
+    """Takes over when twenty iterations gain less than a digit."""
     metrics: dict[str, object] = field(default_factory=dict)

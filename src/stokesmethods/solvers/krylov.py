@@ -1,12 +1,13 @@
 """PETSc's Krylov methods on the condensed system, stopped by the true residual."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 from petsc4py import PETSc
 
-from stokesmethods.runtime.stopwatch import Stopwatch
-from stokesmethods.solvers.interface import Strategy
+from stokesmethods.solvers.algebraic import default_options
+from stokesmethods.solvers.interface import Settings, Strategy
 from stokesmethods.solvers.vectors import GlobalSystem
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
@@ -31,23 +32,27 @@ class Outcome:
 class Iteration:
     """Runs a Krylov method on the true residual, and again if its own estimate was too hopeful."""
 
-    def __init__(self, system: GlobalSystem, strategy: Strategy, stopwatch: Stopwatch) -> None:
-        self._system, self._preconditioner, self._stopwatch = (
-            system,
-            strategy.preconditioner,
-            stopwatch,
-        )
-        self._fallbacks, self._may_fall_back = iter(strategy.fallbacks), bool(strategy.fallbacks)
+    def __init__(self, system: GlobalSystem, strategy: Strategy, settings: Settings) -> None:
+        self._system, self._stopwatch = system, settings.stopwatch
+        self._is_strict = settings.tolerance < _TIGHTEST_EXCUSED_TOLERANCE
         self._x, self._r, self._step, self._trial, self._work = (system.vector() for _ in range(5))
-        self._solver = None
+        self._solver: PETSc.KSP = None
+        self._adopt(strategy)
+
+    def _adopt(self, strategy: Strategy) -> None:
+        self.destroy()
+        self._strategy = strategy
         if strategy.method == "refinement":
             return
-        self._solver = solver = PETSc.KSP().create(system.matrix.comm)
-        solver.setOperators(system.matrix)
+        self._solver = solver = PETSc.KSP().create(self._system.matrix.comm)
+        solver.setOperators(self._system.matrix)
         solver.setType(strategy.method)
         if strategy.method == "gmres":
             solver.setGMRESRestart(strategy.restart)
-        solver.setFromOptions()
+        # A long basis on a hard problem loses its orthogonality, and the iteration then stalls.
+        twice = {"ksp_gmres_cgs_refinement_type": "refine_always"} if strategy.stride > 1 else {}
+        with default_options(None, twice):
+            solver.setFromOptions()
         if solver.getType() not in _USERS_METHODS:
             solver.setType(strategy.method)
         if solver.getType() == "gmres":
@@ -69,11 +74,11 @@ class Iteration:
         system.take_rhs()
         system.set(self._x, guess)
         self._tolerance, self._residuals = tolerance, [system.residual(self._x, self._r)]
-        iterations = self._iterate(self._solver, max_iterations) if self._solver else self._refine()
+        iterations = self._iterate(max_iterations) if self._solver else self._refine()
         return Outcome(system.local(self._x).copy(), iterations, self._residuals, system.rhs_norm)
 
     def precondition(self, r: PETSc.Vec, z: PETSc.Vec) -> None:
-        self._system.precondition(self._preconditioner, r, z)
+        self._system.precondition(self._strategy.preconditioner, r, z)
 
     def _refine(self) -> int:
         system, residuals, tolerance = self._system, self._residuals, self._tolerance
@@ -95,11 +100,13 @@ class Iteration:
             )
         return 0
 
-    def _iterate(self, solver: PETSc.KSP, max_iterations: int) -> int:
+    def _iterate(self, max_iterations: int) -> int:
         system, residuals = self._system, self._residuals
         while not residuals[-1] <= self._tolerance:
+            solver = self._solver
             start, self._earlier_iterations = residuals[-1], len(residuals) - 1
-            solver.setTolerances(max_it=max_iterations - self._earlier_iterations)
+            stride = self._strategy.stride
+            solver.setTolerances(max_it=stride * (max_iterations - self._earlier_iterations))
             system.make_solvable(self._r)
             with self._stopwatch.interrupts_deferred():
                 solver.solve(self._r, self._step)
@@ -108,12 +115,11 @@ class Iteration:
                 self._trial.copy(self._x)
             else:
                 reached = system.residual(self._x, self._r)
-            residuals[-1] = reached
+            # A Krylov method that breaks down at once has still spent an iteration.
+            residuals[max(len(residuals) - 1, self._earlier_iterations + 1) :] = [reached]
             exhausted = len(residuals) > max_iterations
-            if self._may_fall_back and not exhausted and solver.getConvergedReason() < 0:
-                fallback = next(self._fallbacks, None)
-                self._preconditioner = fallback or self._preconditioner
-                self._may_fall_back = fallback is not None
+            if self._strategy.fallback and not exhausted and solver.getConvergedReason() < 0:
+                self._adopt(self._strategy.fallback())
             elif not reached <= self._tolerance and (exhausted or not reached < start / 2):
                 self._fall_short(solver, exhausted)
                 break
@@ -121,26 +127,28 @@ class Iteration:
 
     def _test(self, solver: PETSc.KSP, count: int, estimate: float) -> int:
         """PETSc's call to ask whether to stop."""
-        residuals = self._residuals
         if count == 0:
-            self._first_estimate = estimate
-        if self._earlier_iterations + count < len(residuals):  # A start or restart: nothing new.
+            self._first_estimate, self._steps = estimate, [self._residuals[-1]]
+        steps = self._steps
+        if count < len(steps):  # A start or restart: nothing new.
             return _Reason.ITERATING
         if solver.getNormType() == PETSc.KSP.NormType.UNPRECONDITIONED:
-            residuals.append(estimate / self._system.rhs_norm)
-            spent = (
-                count > 3 and residuals[-4] * 0.97 < residuals[-1] < 1e-7 * residuals[-1 - count]
-            )
+            steps.append(estimate / self._system.rhs_norm)
+            back = 3 * self._strategy.stride
+            spent = count > back and steps[-1 - back] * 0.97 < steps[-1] < 1e-7 * steps[0]
         else:
             solver.buildSolution(self._trial).axpy(1.0, self._x)
-            residuals.append(self._system.residual(self._trial, self._work))
+            steps.append(self._system.residual(self._trial, self._work))
             spent = estimate < 1e-16 * self._first_estimate
-        self._stopwatch.announce("iteration", len(residuals) - 1, residuals[-1])
-        if self._stopwatch.must_stop() or not np.isfinite(residuals[-1]):
+        iteration = self._earlier_iterations + ceil(count / self._strategy.stride)
+        self._residuals[iteration:] = steps[-1:]
+        self._stopwatch.announce("iteration", iteration, steps[-1])
+        if self._stopwatch.must_stop() or not np.isfinite(steps[-1]):
             return _Reason.DIVERGED_NANORINF
-        if residuals[-1] <= self._tolerance:
+        if steps[-1] <= self._tolerance:
             return _Reason.CONVERGED_RTOL
-        if self._may_fall_back and count > 20 and residuals[-1] > residuals[-21] / 100:
+        window = 20 * self._strategy.stride
+        if self._strategy.fallback and count >= window and steps[-1] > steps[-1 - window] / 10:
             return _Reason.DIVERGED_DTOL
         # Either test of `spent` means that round-off has used up this Krylov space.
         return _Reason.CONVERGED_ITS if spent else _Reason.ITERATING
@@ -149,7 +157,7 @@ class Iteration:
         """Fail, unless double precision itself cannot do better."""
         residual = self._residuals[-1]
         if residual <= self._system.round_off(self._x):
-            if self._tolerance >= _TIGHTEST_EXCUSED_TOLERANCE:
+            if not self._is_strict:
                 return
             cause = "Round-off allows no less; raise `tolerance`."
         elif exhausted:

@@ -39,11 +39,6 @@ class LayerSteps:
         self._factors = Factors(system, inside)
         self._step = np.zeros(system.size)
 
-    def around(self, rest: Preconditioner) -> "LayerSteps":
-        """Go on with another preconditioner in between."""
-        self._rest = rest
-        return self
-
     def __call__(self, residual: Floats, correction: Floats) -> None:
         self._factors.solve(residual.copy(), correction)
         step = correction

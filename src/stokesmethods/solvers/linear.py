@@ -80,7 +80,7 @@ class LinearSolver:
             with stopwatch.phase("setup"):
                 name = f"stokesmethods.solvers.strategies.{settings.solver.replace('-', '_')}"
                 strategy = import_module(name).set_up(self.system, settings)
-                self._iteration = Iteration(self.whole, strategy, stopwatch)
+                self._iteration = Iteration(self.whole, strategy, settings)
                 self._own_metrics = strategy.metrics
         with stopwatch.phase("iteration"):
             before = kernels.bytes_streamed

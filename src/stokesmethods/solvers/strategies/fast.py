@@ -1,18 +1,17 @@
-"""The tuned solver: GMRES, preconditioned by two steps of a block-triangular iteration.
+"""The tuned solver: GMRES, with two steps of a block-triangular preconditioner in an iteration.
 
 One step solves for the pressures with an approximate Schur complement, and then for the velocity
-with one multigrid cycle. Taking two per GMRES iteration needs about as many steps in all as taking
-one, but halves the Krylov basis and quarters the work of keeping it orthogonal.
+with one multigrid cycle. On ordinary meshes the two steps make one Krylov vector, which halves the
+basis and quarters the work of keeping it orthogonal. Elsewhere each makes its own.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.solvers.gauss_seidel import GaussSeidel
-from stokesmethods.solvers.interface import Preconditioner, Settings, Strategy
+from stokesmethods.solvers.interface import Settings, Strategy
 from stokesmethods.solvers.layers import LayerSteps, stretching
 from stokesmethods.solvers.lubrication import Lubrication, mobility
 from stokesmethods.solvers.multigrid import Cycle, VelocityBlock, velocity_multigrid
@@ -34,6 +33,7 @@ _DISCONTINUOUS = _Tuning(MassWeights(cell=0.24, facet=0.2), 0.42, Cycle(disconti
 _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.36, Cycle())
 _THIN = 0.01
 """The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
+_RESTART = 200
 _LUBRICATION_DAMPING = 0.5
 _STRETCHED, _LAYER = 4.0, 3.0
 """The stretching of cells that calls for exact solves, and that of the cells that then get them."""
@@ -45,17 +45,24 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
     def share_above(limit: float) -> float:
         return system.comm.allreduce(np.sum(stretch > limit)) / system.partition.outline.size.cells
 
-    # Unstructured meshes have a few stretched cells, which do no harm.
-    has_layers = share_above(_STRETCHED) > 0.03 or share_above(4 * _STRETCHED) > 0
-    first = LayerSteps(system, stretch > _LAYER, steps.two) if has_layers else steps.two
+    def with_layers() -> Strategy:
+        return Strategy(
+            LayerSteps(system, stretch > _LAYER, steps.one), "gmres", _RESTART, stride=2
+        )
 
-    def fallbacks() -> Iterator[Preconditioner]:
-        if not has_layers and share_above(_STRETCHED):
-            yield LayerSteps(system, stretch > _STRETCHED, steps.one)
-        else:
-            yield first.around(steps.one) if isinstance(first, LayerSteps) else steps.one
-
-    return Strategy(first, "gmres", restart=100, fallbacks=fallbacks())
+    # Unstructured meshes have some stretched cells, which do no harm.
+    if share_above(_STRETCHED) > 0.15 or share_above(4 * _STRETCHED):
+        return with_layers()
+    is_worth_layers = share_above(_STRETCHED) and system.is_symmetric
+    single = Strategy(steps.one, "gmres", _RESTART, 2, with_layers if is_worth_layers else None)
+    # Pairs save memory and time, but only where the eigenvalues are known to stay below 2.
+    is_plain = all(system.comm.allgather(not len(system.cells.general_cells)))
+    is_closed = system.boundary.fixed.all() or (
+        system.ubar.continuous and not len(system.boundary.twins)
+    )
+    if is_plain and is_closed and system.flow.fluid.viscosity.constant:
+        return Strategy(steps.two, "gmres", _RESTART, fallback=lambda: single)
+    return single
 
 
 def _tuning(system: CondensedSystem) -> _Tuning:
