@@ -1,13 +1,14 @@
 # Meshes, solves and reports for the studies of one config file. See docs/workflow.md.
 
 from stokesmethods.workflow import recovery
+from stokesmethods.workflow.progress import outlook
 from stokesmethods.workflow.startup import load_plan, refuse_oversized, use_own_environment
 
 plan = load_plan(workflow, default_config=f"{workflow.basedir}/config/quick.yaml")
 use_own_environment()
 is_only_run = workflow.is_main_process and recovery.join_project()
 
-REPORT = f"output/reports/{plan.name}"
+REPORT = outlook.report = f"output/reports/{plan.name}"
 
 
 report: "workflow/captions/workflow.rst"
@@ -31,6 +32,7 @@ rule all:
 
 
 onstart:
+    outlook.seconds = {solve.name: solve.cost(ranks).seconds for solve, ranks in pending_solves()}
     if not site().is_cluster:
         refuse_oversized(pending_solves())
         # With its rate limit, Snakemake adds a wake-up per second for each task that has finished,
@@ -41,10 +43,10 @@ onstart:
 
 
 onsuccess:
-    if workflow.is_main_process:
+    if workflow.is_main_process and not outlook.is_shown:
         print(f"The report is in {REPORT}.")
 
 
 onerror:
-    if workflow.is_main_process:
+    if workflow.is_main_process and not outlook.is_shown:
         print("If solves failed, the target rebuild_report reports on the others.")

@@ -69,7 +69,7 @@ rule rebuild_report:
     localrule: True
     shell:
         "{TASK} collect_results {input} {REPORT}/results.csv {LINKS}"
-        " && stokesmethods report {REPORT}"
+        " && stokesmethods report {REPORT} > /dev/null"
 
 
 for name, artefact in plan.artefacts.items():
@@ -110,14 +110,14 @@ for name, artefact in plan.artefacts.items():
     if name == "claims":
 
         rule claims:
-            """Fail if one of the paper's claims does."""
+            """Fail if a claim does."""
             input:
                 plan.results(artefact.studies),
                 report_files(artefact),
                 listing=LISTING.format(listing=name),
             localrule: True
             message:
-                "Checking the paper's claims"
+                "Checking the claims"
             shell:
                 "{TASK} check_claims {input.listing}"
 

@@ -174,6 +174,10 @@ class Case(_Section):
         """The case with its defaults filled in, as JSON types. A function leaves its name."""
         return _plain(self)
 
+    def as_typed(self) -> dict[str, Any]:
+        """The record, with constant expressions in place of their values."""
+        return _plain(self, keeps_formulas=True)
+
     def names(self) -> Names:
         """What its expressions may use."""
         return define_names(self.geometry | self.parameters, self.viscosity)
@@ -310,7 +314,7 @@ class _Folded(float):
 
     def __new__(cls, value: float, source: object = None) -> Self:
         folded = super().__new__(cls, value)
-        folded.source = getattr(source, "source", source)
+        folded.source = source
         return folded
 
 
@@ -323,13 +327,13 @@ def _leaves(where: str, data: Any) -> Iterator[tuple[str, Any]]:
         yield from ((where, source) for source in (data if isinstance(data, tuple) else [data]))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, keeps_formulas: bool = False) -> Any:
     if isinstance(value, BaseModel | dict):
-        return {key: _plain(item) for key, item in dict(value).items()}
+        return {key: _plain(item, keeps_formulas) for key, item in dict(value).items()}
     if isinstance(value, tuple):
         return list(value)
     if isinstance(value, _Folded):
-        return float(value)
+        return value.source if keeps_formulas else float(value)
     if callable(value):
         return f"<function {getattr(value, '__name__', type(value).__name__)}>"
     return str(value) if isinstance(value, Path) else value

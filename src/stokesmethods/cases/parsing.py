@@ -7,6 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from stokesmethods.cases.expressions import (
     OPERATIONS,
@@ -81,6 +82,23 @@ def unused_parameters(
         if _parameter_name(name) in used:
             used |= _words(source)
     return [name for name in parameters if _parameter_name(name) not in used]
+
+
+def merged_parameters(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Both by name, in an order in which each changed one comes after those that it uses."""
+    given, ordered = base | changes, {}
+
+    def place(name: str, waiting: set[str]) -> None:
+        sources = changes.get(name) if isinstance(changes.get(name), list) else [changes.get(name)]
+        used = {word for source in sources or () for word in _words(source)}
+        for other in given if used else ():
+            if other not in {*ordered, *waiting, name} and _words(other) & used:
+                place(other, waiting | {name})
+        ordered[name] = given[name]
+
+    for name in given:
+        place(name, set())
+    return ordered
 
 
 def _words(source: object) -> set[str]:

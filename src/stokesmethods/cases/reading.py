@@ -56,6 +56,11 @@ _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))  # 010 is
 def read_yaml(path: str | Path, kind: str) -> dict[str, Any]:
     """Read a `case` or a `config`: a YAML file of keys and values, in UTF-8, UTF-16 or UTF-32."""
     if advice := advice_for(path, kind):
+        if advice.startswith("it is a case"):
+            raise InputError(
+                f"{path} is a case, not a config; solve it with `stokesmethods solve`, or write a "
+                f"config that holds `studies: {{my_study: {{case: {Path(path).name}}}}}`"
+            )
         raise InputError(f"{path} is not a {kind}; {advice}")
     try:
         with Path(path).open("rb") as file:

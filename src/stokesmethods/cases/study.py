@@ -1,4 +1,4 @@
-"""Studies: a case solved for each combination of methods, degrees, viscosities and meshes."""
+"""Studies: a case solved for each combination of the values that are given as lists."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,15 +11,22 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from stokesmethods.cases import values
 from stokesmethods.cases.case import Case
+from stokesmethods.cases.parsing import merged_parameters
 from stokesmethods.cases.reading import read_yaml, validated
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted, suggestion
 
-SWEPT_KEYS = ("solver", "viscosity", "degree", "method", "refine")
+SWEPT_KEYS = ("mesh", "density", "penalty", "solver", "viscosity", "degree", "method", "refine")
 """The keys of a case that a study may give as lists. The last varies fastest."""
+SWEPT_BLOCKS = ("geometry", "parameters")
+"""The keys whose entries may be lists. They vary slowest."""
 
 MAX_SOLVES = 5000
+MAX_SOLVES_IN_ALL = 20_000
 MAX_NAME_LENGTH = 100
+
+type _Grid = dict[tuple[str, ...], list[Any]]
+"""The values of each key, or of each entry of a block."""
 
 
 class Study(BaseModel):
@@ -32,8 +39,9 @@ class Study(BaseModel):
     parts: list[dict[str, Any]] = Field([{}], min_length=1)
     """Swept keys that replace the study's, for a study that is not one full grid."""
     ranks: values.Integer | None = Field(None, ge=1)
-    """None leaves it to the size of each solve."""
+    """By default, it follows from the size of each solve."""
     timed: bool = False
+    """Whether each solve has the machine to itself."""
 
     @model_validator(mode="before")
     @classmethod
@@ -46,26 +54,42 @@ class Study(BaseModel):
     @classmethod
     def _vary_swept_keys(cls, parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
         for part in parts:
-            _refuse_unknown(part, list(SWEPT_KEYS))
+            _refuse_unknown(part, [*SWEPT_KEYS, *SWEPT_BLOCKS])
         return parts
 
-    def cases(self, folder: Path, source: str) -> list[Case]:
-        """The distinct cases. Paths are relative to `folder`, and errors start with `source`."""
+    def expanded(self, folder: Path, source: str) -> "_Expansion":
+        """Paths are relative to `folder`, and errors start with `source`."""
         keys = _with_mesh_in(folder, self.model_extra or {})
         if self.case:
             path = folder / self.case.expanduser()
-            keys = _with_mesh_in(path.parent, read_yaml(path, "case")) | keys
+            keys = _merged(_with_mesh_in(path.parent, read_yaml(path, "case")), keys)
         for key, value in keys.items():
-            if isinstance(value, list) and key not in (*SWEPT_KEYS, "force"):
+            if isinstance(value, list) and key not in (*SWEPT_KEYS, "force", "initial"):
                 raise InputError(
-                    f"{source}: {key}: only {', '.join(SWEPT_KEYS)} may be lists; "
-                    "write a study for each value"
+                    f"{source}: {key}: only {', '.join(SWEPT_KEYS)}, and the entries of geometry "
+                    "and parameters, may be lists; use a parameter, or write a study for each value"
                 )
-        grids = [_grid(keys | part, source) for part in self.parts]
-        if sum(prod(map(len, grid.values())) for grid in grids) > MAX_SOLVES:
+        parts = [_merged(keys, _with_mesh_in(folder, part)) for part in self.parts]
+        expansion = _Expansion([(part, _grid(part, source)) for part in parts], source)
+        if expansion.count > MAX_SOLVES:
             raise InputError(f"{source}: past the limit of {MAX_SOLVES} solves; shorten its lists")
-        cases = (validated(Case, keys | point, source) for grid in grids for point in _points(grid))
-        return list({tuple(getattr(case, k) for k in SWEPT_KEYS): case for case in cases}.values())
+        return expansion
+
+
+@dataclass(frozen=True)
+class _Expansion:
+    parts: list[tuple[dict[str, Any], _Grid]]
+    source: str
+
+    @property
+    def count(self) -> int:
+        return sum(prod(map(len, grid.values())) for _, grid in self.parts)
+
+    def cases(self) -> list[Case]:
+        """The distinct ones."""
+        points = (point for keys, grid in self.parts for point in _points(keys, grid))
+        cases = (validated(Case, point, self.source) for point in points)
+        return list({repr(case.record()): case for case in cases}.values())
 
 
 class Settings(BaseModel):
@@ -74,13 +98,15 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     launcher: str | None = Field(None, min_length=1)
-    """The command in front of `-n RANKS`. None picks the environment's own `mpiexec`."""
+    """The command in front of `-n RANKS`. By default, the environment's own `mpiexec`."""
     max_ranks: values.Integer = Field(16, ge=1)
     local_seconds: values.Number = Field(10, ge=0)
     """On a cluster, serial solves that should take less than this are not submitted."""
 
 
-class _ConfigFile(Settings):
+class ConfigFile(Settings):
+    """Studies by name, and how their solves are started."""
+
     studies: dict[str, Study]
 
     @field_validator("studies")
@@ -114,17 +140,17 @@ def load_config(path: str | Path, overrides: Mapping[str, Any] | None = None) ->
     Raises:
         InputError: If the file, a case file that it names, or one of its cases cannot be used.
     """
-    keys = read_yaml(path, "config") | dict(overrides or {})
-    if "studies" not in keys and keys.keys() & Case.model_fields.keys():
-        raise InputError(
-            f"{path} is a case, not a config; solve it with `stokesmethods solve`, or write a "
-            f"config that holds `studies: {{my_study: {{case: {Path(path).name}}}}}`"
-        )
-    file = validated(_ConfigFile, keys, path)
-    cases = {
-        name: study.cases(Path(path).parent.absolute(), f"{path}: study {quoted(name)}")
-        for name, study in file.studies.items()
-    }
+    file = validated(ConfigFile, read_yaml(path, "config") | dict(overrides or {}), path)
+    expansions, count = {}, 0
+    for name, study in file.studies.items():
+        source = f"{path}: study {quoted(name)}"
+        expansions[name] = study.expanded(Path(path).parent.absolute(), source)
+        if (count := count + expansions[name].count) > MAX_SOLVES_IN_ALL:
+            raise InputError(
+                f"{path}: its studies are together past the limit of {MAX_SOLVES_IN_ALL:,} solves; "
+                "split them over several configs"
+            )
+    cases = {name: expansion.cases() for name, expansion in expansions.items()}
     return Config(Path(path), file, file.studies, cases)
 
 
@@ -134,24 +160,41 @@ def _refuse_unknown(keys: Mapping[str, Any], known: list[str]) -> None:
             raise ValueError(f"unknown key {quoted(key)}; {suggestion(str(key), known)}")
 
 
-def _with_mesh_in(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
-    mesh = keys.get("mesh")
-    if isinstance(mesh, str) and mesh.strip():
-        return keys | {"mesh": folder / Path(mesh).expanduser()}
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Keys are replaced, but the entries of `parameters`, `geometry` and `time` one by one."""
+    keys = base | changes
+    for block in (*SWEPT_BLOCKS, "time"):
+        old, new = base.get(block), changes.get(block)
+        if isinstance(old, dict) and isinstance(new or {}, dict):
+            keys[block] = merged_parameters(old, new or {})
     return keys
 
 
-def _grid(keys: Mapping[str, Any], source: str) -> dict[str, list[Any]]:
-    grid = {
-        key: keys[key] if isinstance(keys[key], list) else [keys[key]]
-        for key in SWEPT_KEYS
-        if key in keys
+def _with_mesh_in(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
+    def placed(mesh: Any) -> Any:
+        return folder / Path(mesh).expanduser() if isinstance(mesh, str) and mesh.strip() else mesh
+
+    if (mesh := keys.get("mesh")) is None:
+        return keys
+    return keys | {"mesh": list(map(placed, mesh)) if isinstance(mesh, list) else placed(mesh)}
+
+
+def _grid(keys: Mapping[str, Any], source: str) -> _Grid:
+    blocks = {block: keys[block] for block in SWEPT_BLOCKS if isinstance(keys.get(block), dict)}
+    given: dict[tuple[str, ...], Any] = {
+        (block, name): value for block, entries in blocks.items() for name, value in entries.items()
     }
-    for key, choices in grid.items():
-        if not choices:
-            raise InputError(f"{source}: {key}: the list is empty; give at least one value")
-    return grid
+    given |= {(key,): keys[key] for key in SWEPT_KEYS if key in keys}
+    for place, choices in given.items():
+        if choices == []:
+            where = ".".join(place)
+            raise InputError(f"{source}: {where}: the list is empty; give at least one value")
+    return {place: choices for place, choices in given.items() if isinstance(choices, list)}
 
 
-def _points(grid: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    return (dict(zip(grid, point, strict=True)) for point in product(*grid.values()))
+def _points(keys: dict[str, Any], grid: _Grid) -> Iterator[dict[str, Any]]:
+    for choices in product(*grid.values()):
+        point = dict(keys)
+        for (key, *entry), choice in zip(grid, choices, strict=True):
+            point[key] = point[key] | {entry[0]: choice} if entry else choice
+        yield point

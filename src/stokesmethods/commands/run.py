@@ -6,9 +6,10 @@
   stokesmethods run claims                           fail if a claim of the paper does
   stokesmethods run rebuild_report                   the report from stored results, no solve
   stokesmethods run --dry-run                        what would run, and why
+  stokesmethods run --verbose                        Snakemake's own output, not a bar
   stokesmethods run --profile workflow/profiles/slurm
 
-All arguments go to Snakemake (see `snakemake --help`). It uses all cores unless told
+Other arguments go to Snakemake (see `snakemake --help`). It uses all cores unless told
 otherwise, and goes on with the other tasks when one fails.
 """
 
@@ -18,9 +19,11 @@ import sys
 from pathlib import Path
 
 from stokesmethods.support.errors import InputError
+from stokesmethods.support.file_kinds import advice_for
 from stokesmethods.workflow import CONFIG_VARIABLE
 
 _DEFAULTS = ("--scheduler=greedy", "--rerun-incomplete", "--keep-going", "--show-failed-logs")
+_ASK_FOR_OUTPUT = ("--logger", "--debug", "--printshellcmds", "--quiet", "--report", "--list")
 _SAY_WHERE_TO_RUN = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 
 
@@ -38,10 +41,19 @@ def run(arguments: argparse.Namespace) -> int:
     # One value, where Snakemake would take a target that follows for a second config file.
     parser = argparse.ArgumentParser("stokesmethods run", add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", action="append", default=[])
+    parser.add_argument("--verbose", action="store_true")
     ours, theirs = parser.parse_known_args(arguments.snakemake)
 
     if len(ours.configfile) > 1:
         raise InputError("give one config file at a time")
+    for word in theirs:
+        is_output = word.startswith("output/") or theirs[theirs.index(word) - 1].startswith("-")
+        if (
+            not is_output
+            and word.endswith((".yaml", ".yml", ".h5", ".geo", ".msh"))
+            and (advice := advice_for(word))
+        ):
+            raise InputError(f"{word} is not a target; {advice}")
     if ours.configfile:
         os.environ[CONFIG_VARIABLE] = str(Path(ours.configfile[0]).expanduser().absolute())
     if not Path("Snakefile").exists() and not _has(theirs, "--snakefile", "-s"):
@@ -54,6 +66,8 @@ def run(arguments: argparse.Namespace) -> int:
         defaults.append("--cores=all")
     if not _has(theirs, "--dry", "-n"):
         defaults.append("--quiet=reason")  # A report's reason names every solve.
+        if not ours.verbose and not _has(theirs, *_ASK_FOR_OUTPUT):
+            defaults.append("--logger=stokesmethods")
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *defaults, *theirs])
 
 

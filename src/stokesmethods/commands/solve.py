@@ -60,6 +60,7 @@ def _solve(arguments: argparse.Namespace) -> str | None:
     with _kept_from_the_collector():
         from stokesmethods import driver
         from stokesmethods.results.result import to_json
+        from stokesmethods.results.steps import folder_beside
         from stokesmethods.runtime import parallel
         from stokesmethods.views.terminal import Progress, summary
 
@@ -71,7 +72,9 @@ def _solve(arguments: argparse.Namespace) -> str | None:
         )
     with parallel.abort_on_error(comm), closing(Progress(sys.stderr)) as progress:
         case = parallel.on_root(comm, lambda: _checked_case(arguments.case, output))
-        result = driver.solve(case, comm=comm, progress=progress)
+        result = driver.solve(
+            case, comm=comm, progress=progress, steps=output and folder_beside(output)
+        )
         if output:
             parallel.on_root(comm, lambda: result.save(output))
     if comm.rank > 0:

@@ -12,6 +12,7 @@ has matrices of its own, over all components.
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,7 @@ class CondensedCells:
 
     def set_plain(self, viscosities: Floats) -> None:
         self.viscosities, scalar = viscosities, self.scalar
+        vars(self).pop("continuity_inverses", None)
         for batch in batches(len(self.plain_cells), self._viscous[0].size):
             cells = self.plain_cells[batch]
             metrics = self.geometry.metrics(cells) * viscosities[cells, None]
@@ -151,6 +153,15 @@ class CondensedCells:
         block[rows] = own @ self.general.inverse[places] @ own.mT
         return block
 
+    @cached_property
+    def continuity_inverses(self) -> Floats:
+        """The inverse of `pressure_block` on each cell's own pressure."""
+        count, size = len(self.geometry), self.elements.pressure.size
+        blocks = np.empty((count, size, size))
+        for cells in batches(count, self.elements.velocity.size**2):
+            blocks[cells] = inverses(self.pressure_block(cells, size))
+        return blocks
+
     def gradient(self, pressure: Floats, cells: Cells = slice(None)) -> Floats:
         """Bᵀ P as (cells, cell velocity, d), for the leading pressures (cells, pressure)."""
         reference = np.tensordot(pressure, self.reference_coupling[: pressure.shape[1]], 1)
@@ -171,7 +182,10 @@ class CondensedCells:
 
     def _times(self, scalar: Floats, general: Floats, x: Floats, cells: Cells) -> Floats:
         rows, places = self._general_among(cells)
-        y = np.empty((len(x), scalar.shape[1], x.shape[2])) if rows.all() else scalar[cells] @ x
+        if rows.all():
+            columns = x.reshape(len(x), general.shape[2], 1)
+            return (general[places] @ columns).reshape(len(x), scalar.shape[1], x.shape[2])
+        y = scalar[cells] @ x
         columns = x[rows].reshape(-1, general.shape[2], 1)
         y[rows] = (general[places] @ columns).reshape(-1, *y.shape[1:])
         return y

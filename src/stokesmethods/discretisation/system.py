@@ -23,7 +23,6 @@ from stokesmethods.discretisation.operator import Blocks, BoundaryCoupling, Cell
 from stokesmethods.discretisation.partition import Partition
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.runtime.parallel import shared_errors
-from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.support.arrays import Floats
 
@@ -174,7 +173,8 @@ class CondensedSystem:
             if base is not None or self.flow.force is not None:
                 self.rhs += self._condensed(self._loads)
             self.split(lifting).ubar[:] = self._lifting
-            self.apply(lifting, self.rhs, -1.0, columns="u")
+            if self._lifting.any():
+                self.apply(lifting, self.rhs, -1.0, columns="u")
             for spring, lag in zip(self.springs, self._lags, strict=True):
                 self.rhs -= lag * spring
 
@@ -188,13 +188,13 @@ class CondensedSystem:
             loads = loads - (self.comm.allreduce(spring @ step) + lag) * r
         p = blocks.p
         with shared_errors(self.comm):
-            for batch in batches(len(u), self.elements.velocity.size**2):
+            for batch in batches(len(u), 3 * self.elements.velocity.size):
                 gradient = self._gradient(blocks, batch)
                 u[batch] += cells.solved(loads[batch] - gradient, batch)
                 u[batch] += cells.lifted(blocks.ubar[self.ubar.cell_nodes[batch]], batch)
                 # Solving each cell's own continuity equation makes ∇·u vanish at any tolerance.
                 defect = cells.divergence(u[batch], batch)[:, : p.shape[1], None]
-                correction = (inverses(cells.pressure_block(batch, p.shape[1])) @ defect)[..., 0]
+                correction = (cells.continuity_inverses[batch] @ defect)[..., 0]
                 u[batch] -= cells.solved(cells.gradient(correction, batch), batch)
                 p[batch] += correction
         return State(u, state.x + x)

@@ -24,7 +24,7 @@ from stokesmethods.solvers.stepping import Course, Stepper
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.notices import warn
 
-_TOLERATED_STEP_ERROR = 2e-3
+_TOLERATED_STEP_ERROR = 1e-3
 
 
 def follow(

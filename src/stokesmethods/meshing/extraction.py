@@ -55,7 +55,7 @@ def extract_mesh(gmsh: Gmsh, path: Path) -> Mesh:
     regions = [block for block in blocks if block.dimension == d]
     ranks = np.zeros(0, dtype=int)
     if split := sorted({PLURALS[block.shape] for block in regions if block.shape in PLURALS}):
-        warn(f"{path} has {' and '.join(split)}, which were split into simplices")
+        warn(f"{path.name} has {' and '.join(split)}, which were split into simplices")
     if any(block.shape in PLURALS for block in blocks):
         ranks = vertex_ranks(np.nan_to_num(points), ((b.shape, b.vertices) for b in regions))
 

@@ -52,7 +52,7 @@ def open_script(gmsh: Gmsh, path: Path, numbers: Mapping[str, float]) -> None:
                 f"DefineConstant[{name} = ...];"
             )
     if left_out:
-        warn(f"{path}: as in Gmsh, {left_out} region(s) in no physical group are left out")
+        warn(f"{path.name}: as in Gmsh, {left_out} region(s) in no physical group are left out")
 
 
 def open_mesh(gmsh: Gmsh, content: bytes) -> None:

@@ -56,13 +56,13 @@ def in_one_piece(mesh: Mesh, path: Path) -> Mesh:
     if covered.any():
         twins = mesh.points[1:][(mesh.points[1:] == mesh.points[:-1]).all(axis=1)]
         warn(
-            f"{path} has two nodes at {position([*twins, *centres[covered]][0])}, so the facets "
+            f"{path.name} has two nodes at {position([*twins, *centres[covered]][0])}, so the facets "
             "there are boundary, not interior. If no slit is meant, merge them (Coherence in Gmsh)."
         )
     if not others.size:
         return mesh
     warn(
-        f"{path}: dropped {len(others)} dead pocket(s) that no flow can reach, with "
+        f"{path.name}: dropped {len(others)} dead pocket(s) that no flow can reach, with "
         f"{volumes[others].sum() / volumes.sum():.2%} of the volume; one is at "
         f"{position(corners[others[0]].mean(axis=0))}"
     )

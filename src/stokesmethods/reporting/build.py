@@ -19,6 +19,8 @@ def write_report(report: Report, results: bytes, folder: Path) -> None:
         raise InputError(f"{copy} holds other results; choose another folder, or remove that file")
     for section in report.sections:
         write_section(section, folder)
+        for file, (_, content) in section.pictures.items():
+            _write(folder / file, content)
     write_pages(report, folder)
 
 

@@ -25,8 +25,6 @@ class Entry:
     subject: str
     value: float
     solves: Iterable[Row]
-    known_cause: str = ""
-    """Shown if the entry fails, which it does all the same."""
 
     @property
     def measured(self) -> bool:
@@ -99,11 +97,15 @@ class Verdict:
         ends = (extreme(values, default=math.nan) for extreme in (min, max))
         return " to ".join(dict.fromkeys(map(_briefly, ends)))
 
-    def __str__(self) -> str:
-        claim = self.claim
+    @property
+    def finding(self) -> str:
+        """A sentence on the bounds, and on the entries that are outside them."""
         found = "; ".join(f"{entry.value:.4g} for {entry.subject}" for entry in self.failures)
-        verdict = f"{claim.statement}: {self.outcome}. {claim.quantity} must be {claim.bounds}"
-        return f"{verdict}, but is {found}." if found else f"{verdict}."
+        demand = f"The quantity “{self.claim.quantity}” must be {self.claim.bounds}"
+        return f"{demand}, but is {found}." if found else f"{demand}."
+
+    def __str__(self) -> str:
+        return f"{self.claim.statement}: {self.outcome}. {self.finding}"
 
 
 def _briefly(value: float) -> str:

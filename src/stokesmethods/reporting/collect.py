@@ -1,15 +1,26 @@
 """Gather result files into results.csv, from which all the rest of a report is built."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from stokesmethods.reporting.columns import COLUMNS, flux_column, force_column
+from stokesmethods.reporting.columns import COLUMNS, WARNING_SEPARATOR
 from stokesmethods.results.result import read_result
 from stokesmethods.support.destinations import writing
 from stokesmethods.support.text import guarded
+
+_BY_BOUNDARY = {
+    "forces": "force",
+    "fluxes": "flux",
+    "areas": "area",
+    "mean_pressures": "mean_pressure",
+    "torques": "torque",
+    "mean_wall_shear": "mean_wall_shear",
+    "max_wall_shear": "max_wall_shear",
+}
 
 
 def collect_results(entries: Iterable[Mapping[str, Any]], csv_path: str | Path) -> None:
@@ -21,7 +32,9 @@ def collect_results(entries: Iterable[Mapping[str, Any]], csv_path: str | Path) 
         csv_path: The file to write.
     """
     rows = [_row(entry) for entry in entries]
-    columns = list(dict.fromkeys([*COLUMNS, *(column for row in rows for column in row)]))
+    columns = list(
+        dict.fromkeys([*COLUMNS, "warnings", *(column for row in rows for column in row)])
+    )
     # As objects, counts stay integers in columns that have gaps.
     table = pd.DataFrame(rows, columns=columns, dtype=object)
     with writing(csv_path) as partial:
@@ -29,11 +42,11 @@ def collect_results(entries: Iterable[Mapping[str, Any]], csv_path: str | Path) 
 
 
 def _row(entry: Mapping[str, Any]) -> dict[str, Any]:
-    row = {key: value for key, value in entry.items() if key in COLUMNS}
+    row = {key: value for key, value in entry.items() if key not in ("path", "link", "config")}
     row |= {"status": "missing", "requested_solver": entry["solver"]}
     if Path(entry["path"]).exists():
         result = read_result(Path(entry["path"]), fields=False)
-        row |= _flattened(result.metrics)
+        row |= {key: value for key, value in _flattened(result.metrics) if value is not None}
         row |= {f"seconds_{phase}": seconds for phase, seconds in result.timings.items()}
         row |= {
             "status": "ok",
@@ -43,10 +56,27 @@ def _row(entry: Mapping[str, Any]) -> dict[str, Any]:
     return {key: guarded(value) if isinstance(value, str) else value for key, value in row.items()}
 
 
-def _flattened(metrics: Mapping[str, Any]) -> dict[str, Any]:
-    row = {key: value for key, value in metrics.items() if pd.api.types.is_scalar(value)}
-    for boundary, force in (metrics.get("forces") or {}).items():
-        row |= {force_column(boundary, axis): f for axis, f in zip("xyz", force, strict=False)}
-    for boundary, flux in (metrics.get("fluxes") or {}).items():
-        row[flux_column(boundary)] = flux
-    return row
+def _flattened(metrics: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    def named(key: str) -> Iterable[tuple[str, Any]]:
+        return (metrics.get(key) or {}).items()
+
+    def by_axis(quantity: str, vector: Any, name: str) -> Iterable[tuple[str, Any]]:
+        if vector is None or np.isscalar(vector):
+            return [(f"{quantity}{name}", vector)]
+        return ((f"{quantity}_{axis}{name}", x) for axis, x in zip("xyz", vector, strict=False))
+
+    yield from ((key, value) for key, value in metrics.items() if pd.api.types.is_scalar(value))
+    yield "warnings", WARNING_SEPARATOR.join(metrics.get("warnings") or ())
+    yield from by_axis("mean_velocity", metrics.get("mean_velocity"), "")
+    for key, quantity in _BY_BOUNDARY.items():
+        for name, value in named(key):
+            yield from by_axis(quantity, value, f":{name}")
+    for name, probe in named("probes"):
+        yield from by_axis("probe", probe["velocity"], f":{name}")
+        yield f"probe_pressure:{name}", probe["pressure"]
+    series = [("velocity", n, [u for u in line["velocity"] if u]) for n, line in named("lines")]
+    if history := metrics.get("history"):
+        series += [("force", name, force) for name, force in history["forces"].items()]
+    for quantity, name, vectors in series:
+        yield from by_axis(f"least_{quantity}", np.min(vectors, axis=0).tolist(), f":{name}")
+        yield from by_axis(f"greatest_{quantity}", np.max(vectors, axis=0).tolist(), f":{name}")

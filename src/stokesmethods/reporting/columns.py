@@ -1,6 +1,7 @@
 """The columns of results.csv."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -42,6 +43,25 @@ NUMBER_COLUMNS = (
 )
 # Checksums and versions go after the numbers, which people open the file to see.
 COLUMNS = (*TEXT_COLUMNS[:-2], *NUMBER_COLUMNS, *TEXT_COLUMNS[-2:])
+"""Every results.csv has these. The others are there when a solve has a value for them."""
+
+OTHER_TEXT = ("warnings", "mesh", "stress")
+OTHER_NUMBERS = ("density", "volume", "nonlinear_iterations", "time", "bytes_per_iteration")
+SETTINGS = ("parameter:", "geometry:", "requested_penalty", "requested_viscosity")
+"""How the columns start that hold what a case says: numbers, or text where it is not one."""
+MEASURED = (
+    *("force_", "flux:", "area:", "mean_", "max_wall_shear:", "torque", "probe_"),
+    *("least_", "greatest_", "seconds_"),
+)
+"""How the columns start that hold numbers by name, axis or phase."""
+
+WARNING_SEPARATOR = " | "
+
+
+def canonical(heading: str) -> str:
+    """A heading as it was written, after a person or a spreadsheet has tidied it."""
+    quantity, colon, name = heading.strip().partition(":")
+    return re.sub(r"[\s-]+", "_", quantity.strip()).lower() + colon + name
 
 
 def force_column(boundary: str, axis: str) -> str:
@@ -54,9 +74,8 @@ def flux_column(boundary: str) -> str:
     return f"flux:{boundary}"
 
 
-def boundaries_in(rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    """The names of the boundaries on which some of these solves measured a flux."""
-    prefix = flux_column("")
+def names_in(rows: Iterable[Mapping[str, Any]], prefix: str) -> list[str]:
+    """The boundaries or probes for which some of these solves have a column with this prefix."""
     names = (
         column.removeprefix(prefix)
         for row in rows
@@ -64,3 +83,7 @@ def boundaries_in(rows: Iterable[Mapping[str, Any]]) -> list[str]:
         if column.startswith(prefix) and not math.isnan(value)
     )
     return list(dict.fromkeys(names))
+
+
+def boundaries_in(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    return names_in(rows, flux_column(""))

@@ -52,7 +52,17 @@ def method(row: Row) -> str:
 
 def described(row: Row, *columns: str) -> str:
     """Name a solve by some of its columns: `HDG, k = 2, 672 cells`."""
-    return ", ".join(_PHRASES[column](row) for column in columns)
+
+    def setting(column: str) -> str:
+        value = row[column]
+        return f"{setting_name(column)} = {value if isinstance(value, str) else general(value)}"
+
+    return ", ".join(_PHRASES[c](row) if c in _PHRASES else setting(c) for c in columns)
+
+
+def setting_name(column: str) -> str:
+    """A swept column, as the case calls it."""
+    return column.partition(":")[2] or column.removeprefix("requested_")
 
 
 _PHRASES: dict[str, Callable[[Row], str]] = {

@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.artefacts import STUDIES, VERDICTS
 from stokesmethods.reporting.claim import Outcome, Verdict
+from stokesmethods.reporting.columns import WARNING_SEPARATOR
 from stokesmethods.reporting.report import Report
 from stokesmethods.reporting.rows import Row, Rows
 from stokesmethods.reporting.tables import markdown
@@ -36,7 +37,6 @@ def render_pages(report: Report) -> dict[str, str]:
     environment.filters |= {
         "text": markdown.escaped,
         "table": markdown.render,
-        "number": notation.formatted(".4g"),
         "base64": lambda content: b64encode(content).decode(),
     }
     rows, verdicts = report.rows, report.judgement.verdicts
@@ -48,7 +48,8 @@ def render_pages(report: Report) -> dict[str, str]:
         "failed": [verdict for verdict in verdicts if verdict.failures],
         "key": _KEY,
         "solves": len(rows),
-        "missing": [_name(row) for row in rows if row.missing],
+        "missing": [_name(row, rows) for row in rows if row.missing],
+        "warnings": _warnings(rows),
         "differences": report.judgement.differences,
         "run": _run(rows.solved),
         "sections": report.sections,
@@ -71,9 +72,25 @@ def _tally(verdicts: Sequence[Verdict]) -> str:
     )
 
 
-def _name(row: Row) -> str:
+def _warnings(rows: Rows) -> dict[str, str]:
+    """For each message, the solves that it is about."""
+    about: dict[str, list[Row]] = {}
+    for row in rows:
+        for message in filter(None, row["warnings"].split(WARNING_SEPARATOR)):
+            about.setdefault(message, []).append(row)
+    return {
+        message: _name(solves[0], rows)
+        if len(solves) == 1
+        else f"{len(solves)} solves of {', '.join(Rows(solves).values('study'))}"
+        for message, solves in about.items()
+    }
+
+
+def _name(row: Row, rows: Rows) -> str:
+    study = rows.where(study=row["study"])
+    own = [c for c in study.varied(*study.settings) if c not in ("viscosity", "requested_solver")]
     viscosity = ["viscosity"] if row.has("viscosity") else []
-    columns = ("study", "method", "degree", *viscosity, "requested_solver", "cells")
+    columns = ("study", "method", "degree", *viscosity, *own, "requested_solver", "cells")
     return notation.described(row, *columns)
 
 

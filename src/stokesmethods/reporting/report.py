@@ -21,6 +21,9 @@ class Section:
     rows: Rows
     tabulation: Tabulation
     drawing: Drawing
+    shows_figure: bool = True
+    pictures: Mapping[str, tuple[str, bytes]] = field(default_factory=dict)
+    """The caption and content of each, by its file."""
 
     @cached_property
     def tables(self) -> list[Table]:

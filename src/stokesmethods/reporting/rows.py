@@ -9,8 +9,19 @@ import numpy as np
 import pandas as pd
 
 from stokesmethods.cases.methods import METHODS
-from stokesmethods.reporting.columns import COLUMNS, NUMBER_COLUMNS, TEXT_COLUMNS
+from stokesmethods.reporting.columns import (
+    COLUMNS,
+    MEASURED,
+    NUMBER_COLUMNS,
+    OTHER_NUMBERS,
+    OTHER_TEXT,
+    SETTINGS,
+    TEXT_COLUMNS,
+    canonical,
+)
 from stokesmethods.support.errors import InputError
+from stokesmethods.support.file_kinds import advice_for
+from stokesmethods.support.notices import warn
 from stokesmethods.support.text import unguarded
 
 SERIES = ("method", "degree", "viscosity", "requested_solver")
@@ -58,9 +69,26 @@ class Rows(tuple[Row, ...]):
         """The rows that have a result."""
         return self.where(status="ok")
 
+    @property
+    def settings(self) -> list[str]:
+        """The columns that a study can sweep, besides the method, the degree and the refinement."""
+        own = dict.fromkeys(c for row in self for c in row if c.startswith(SETTINGS))
+        return [*own, "density", "viscosity", "requested_solver", "mesh"]
+
+    def varied(self, *columns: str) -> list[str]:
+        """Those of the columns that differ between solves, and do not just follow an earlier one."""
+        varied: list[str] = []
+        for column in columns:
+            if len(self.values(column)) > 1 and any(
+                len(g.values(column)) > 1 for g in self.groups(*varied)
+            ):
+                varied.append(column)
+        return varied
+
     def values(self, column: str) -> list[Any]:
         """The different values in a column, in increasing order."""
-        return sorted({row[column] for row in self if pd.notna(row[column]) and row[column] != ""})
+        present = {row[column] for row in self if pd.notna(row[column]) and row[column] != ""}
+        return sorted(present, key=lambda value: (isinstance(value, str), value))
 
     def groups(self, *columns: str) -> Iterator["Rows"]:
         """Split into the rows that agree in these columns, in order of first appearance."""
@@ -81,6 +109,8 @@ def ratio(numerator: float, denominator: float) -> float:
 
 def read_rows(csv_path: str | Path) -> Rows:
     """Read the rows, adding to each error its order in h since the mesh before (`*_order`)."""
+    if advice := advice_for(csv_path, "table"):
+        raise InputError(f"cannot build a report from {csv_path}; {advice}")
     try:
         table = _typed(pd.read_csv(csv_path, dtype=str, keep_default_na=False))
     except (OSError, ValueError) as error:
@@ -92,7 +122,12 @@ def read_rows(csv_path: str | Path) -> Rows:
     table = table.assign(rank=table["method"].map(list(METHODS).index)).sort_values(
         ["rank", *SERIES[1:], "refine"], ascending=[True, True, False, True, True]
     )
-    before = table.groupby(["study", *SERIES], dropna=False)[["mesh_size", *_ERRORS]].shift()
+    settings = [table[c].astype(str) for c in table if c.startswith((*SETTINGS, "density"))]
+    # A list of meshes is a series of refinements too, unless each is itself refined.
+    is_refined = table.groupby("study")["refine"].transform("nunique") > 1
+    series = ["study", *SERIES, *settings, table["mesh"].where(is_refined, "")]
+    by_size = table.sort_values(["refine", "cells"], kind="stable")
+    before = by_size.groupby(series, dropna=False)[["mesh_size", *_ERRORS]].shift()
     with np.errstate(all="ignore"):
         refinement = np.log(before["mesh_size"] / table["mesh_size"])
         for column in _ERRORS:
@@ -102,11 +137,18 @@ def read_rows(csv_path: str | Path) -> Rows:
 
 
 def _typed(text: pd.DataFrame) -> pd.DataFrame:
+    text = text.rename(columns=canonical)
+    if text.columns.has_duplicates:
+        raise ValueError(f"it has two columns for {text.columns[text.columns.duplicated()][0]}")
     if absent := [column for column in _REQUIRED if column not in text]:
         raise ValueError(f"it has no column {', '.join(absent)}")
     if text.empty:
         raise ValueError("it has no rows")
-    text = text.reindex(columns=list(dict.fromkeys([*COLUMNS, *text])), fill_value="").fillna("")
+    if absent := [column for column in COLUMNS if column not in text]:
+        warn(f"results.csv has no column {', '.join(absent)}; what needs one is left out")
+    text = text.reindex(
+        columns=list(dict.fromkeys([*COLUMNS, *OTHER_TEXT, *text])), fill_value=""
+    ).fillna("")
     for column in _REQUIRED:
         if len(blank := text.index[text[column] == ""]):
             raise ValueError(f"row {blank[0] + 1} has no {column}")
@@ -117,15 +159,24 @@ def _typed(text: pd.DataFrame) -> pd.DataFrame:
     numbers = {
         column: text[column].map(lambda entry: float(entry or "nan"))
         for column in text
-        if column in NUMBER_COLUMNS or column.startswith(("force_", "flux:", "seconds_"))
+        if column in (*NUMBER_COLUMNS, *OTHER_NUMBERS) or column.startswith(MEASURED)
     }
-    return pd.DataFrame({column: text[column].map(unguarded) for column in TEXT_COLUMNS} | numbers)
+    words = {column: text[column].map(unguarded) for column in (*TEXT_COLUMNS, *OTHER_TEXT)}
+    settings = {c: text[c].map(_number_or_text) for c in text if c.startswith(SETTINGS)}
+    return pd.DataFrame(words | numbers | settings)
+
+
+def _number_or_text(entry: str) -> float | str:
+    try:
+        return float(entry or "nan")
+    except ValueError:
+        return unguarded(entry)
 
 
 def _complete_missing(table: pd.DataFrame) -> None:
     """Give missing solves the cell count and default viscosity that their neighbours reveal."""
     table["solver"] = table["solver"].where(table["solver"] != "", table["requested_solver"])
-    for column, shared_within in (("cells", ["study", "refine"]), ("viscosity", ["study"])):
+    for column, shared_within in (("cells", ["study", "refine", "mesh"]), ("viscosity", ["study"])):
         known = table.groupby(shared_within)[column]
         agreed = known.transform("first").where(known.transform("nunique") == 1)
         table[column] = table[column].fillna(agreed)

@@ -12,21 +12,38 @@ PAPER_STUDIES = {
     "table4_fast": "cavity_3d",
     "table5": "manufactured_3d",
     "table5_fast": "manufactured_3d",
+    "table5_classical": "manufactured_3d",
     "stability": "cavity_2d",
     "viscosity": "pressure_robustness",
 }
 """The studies that are reported as the paper's, and the problem that each must solve."""
+
+VALIDATION_STUDIES = tuple(
+    f"validation_{flow}"
+    for flow in (
+        *("pipe", "wannier", "cylinder_array", "sphere_array", "solcx", "annulus"),
+        *("kovasznay", "cavity", "dfg_2d1", "dfg_2d3", "dfg_3d1z"),
+    )
+)
+"""The studies that are judged against values from other sources."""
 
 PAPER, THEORY = "The paper", "The theory"
 
 
 def _table(number: int, subject: str) -> Artefact:
     name = f"table{number}"
-    return Artefact(name, (name, f"{name}_fast"), PAPER, f"Table {number}: {subject}", True, False)
+    return Artefact(
+        name,
+        (name, f"{name}_fast", f"{name}_classical"),
+        PAPER,
+        f"Table {number}: {subject}",
+        True,
+        False,
+    )
 
 
 PAPER_ARTEFACTS = (
-    Artefact("claims", tuple(PAPER_STUDIES), VERDICTS, "Verdicts on the paper's claims"),
+    Artefact("claims", (*PAPER_STUDIES, *VALIDATION_STUDIES), VERDICTS, "Verdicts on the claims"),
     _table(1, "convergence for Kovasznay flow"),
     _table(2, "pressure robustness"),
     Artefact("figure1", ("figure1",), PAPER, "Figure 1: convergence on the L-shaped domain"),

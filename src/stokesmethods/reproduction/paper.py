@@ -35,21 +35,18 @@ FIGURES: dict[str, Drawing] = {
 
 _DIFFERENCES = {
     "Meshes": "Table 2's are the paper's. Those of Tables 1, 3, 4 and 5 have its cell counts but "
-    "are not the authors' own, so errors and iterations differ a little.",
-    "Figure 1": "Only its slopes are compared. The corner's exponent λ = 0.544 makes them tend to "
-    "2λ for the velocity and λ for the pressure, and on coarse meshes they are steeper.",
-    "Velocity errors": "The printed ones match a quadrature rule of degree 2k + 1, which "
-    "understates the error. We report the accurate error, and use that rule only to compare.",
-    "Multigrid": "The paper uses BoomerAMG inside its preconditioner. Iterations and times depend "
-    "on that choice; ours is named under “This run”.",
-    "Table 5's iterations and times": "Only the ranking by time is judged. The paper also finds "
-    "that EDG and EDG–HDG need about half of HDG's GMRES iterations on the finest mesh, and a "
-    "seventh to a seventeenth of its time. The `auxiliary` multigrid does not reproduce that: it "
-    "serves HDG about as well as the other two, so their gain is little more than that in DOFs.",
+    "are not the authors' own.",
+    "Figure 1": "Only its slopes are compared. For the corner's exponent λ = 0.544, theory gives "
+    "2λ for the velocity and λ for the pressure.",
+    "Velocity errors": "We report the accurately integrated error. To compare with the printed "
+    "ones we use a quadrature rule of degree 2k + 1.",
+    "Multigrid": "The paper uses BoomerAMG inside its preconditioner. Ours are named under "
+    "“This run”: `classical` is of BoomerAMG's family, and `auxiliary` passes through continuous "
+    "spaces first. The notes under Table 5 set both beside the paper.",
 }
 
 
-def judge_paper(rows: Rows) -> Judgement:
+def judge(rows: Rows) -> Judgement:
     return Judgement(
         "Reproduction of Rhebergen and Wells",
         "S. Rhebergen and G. N. Wells, “An embedded–hybridized discontinuous Galerkin finite "

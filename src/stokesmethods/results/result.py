@@ -93,19 +93,45 @@ class Result:
             partial.write_bytes(image.getbuffer())
 
     def export(self, path: str | Path) -> None:
-        """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv."""
-        from stokesmethods.views.paraview import write_vtu
+        """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv.
+
+        The boundary goes to NAME-boundary.vtu. An unsteady flow's .csv is its history, unless it
+        has lines; the history then goes to NAME-history.csv.
+        """
+        from stokesmethods.views.history import write_history
+        from stokesmethods.views.paraview import write_boundary_vtu, write_vtu
         from stokesmethods.views.samples import write_csv
 
-        suffix = _suffix(path, [".vtu", ".csv"])
-        with writing(path) as partial:
-            if suffix == ".csv":
+        path, history = Path(path), self.metrics.get("history")
+        if _suffix(path, [".vtu", ".csv"]) == ".vtu":
+            fields = self._stored_fields()
+            with writing(path) as partial:
+                write_vtu(fields, partial)
+            if fields.walls:
+                with writing(path.with_stem(f"{path.stem}-boundary")) as partial:
+                    write_boundary_vtu(fields, fields.walls, partial)
+            return
+        if not history or self.metrics["lines"]:
+            with writing(path) as partial:
                 write_csv(self.metrics, partial)
-            else:
-                write_vtu(self._stored_fields(), partial)
+            path = path.with_stem(f"{path.stem}-history")
+        if history:
+            with writing(path) as partial:
+                write_history(history, partial)
+
+    def to_dolfinx(self) -> tuple[Any, Any]:
+        """The velocity and the pressure as DOLFINx functions, on a mesh of this process alone."""
+        from stokesmethods.views.functions import to_functions
+
+        return to_functions(self._stored_fields())
 
     def plot(
-        self, path: str | Path, *, plane: str | None = None, window: Sequence[float] | None = None
+        self,
+        path: str | Path,
+        *,
+        plane: str | None = None,
+        window: Sequence[float] | None = None,
+        history: bool = False,
     ) -> None:
         """Draw the speed, streamlines and pressure.
 
@@ -114,11 +140,18 @@ class Result:
             plane: The slice of a 3D flow, such as `z=0.5`, or `z` for that axis's mid-plane. By
                 default, the mid-plane that the least flow crosses.
             window: The left, right, bottom and top of the rectangle to draw.
+            history: Draw an unsteady flow's forces, fluxes and probes against time instead.
         """
+        from stokesmethods.views.history import draw_history
         from stokesmethods.views.plotting import draw  # Matplotlib is slow to import.
 
         kind = _suffix(path, [".png", ".pdf", ".svg"]).lstrip(".")
-        figure = draw(self._stored_fields(), plane, window)
+        if history and not self.metrics.get("history"):
+            raise InputError("this flow is steady, so it has no history; give its case `time`")
+        if history:
+            figure = draw_history(self.metrics["history"])
+        else:
+            figure = draw(self._stored_fields(), plane, window)
         with writing(path) as partial:
             figure.savefig(partial, format=kind, bbox_inches="tight")
 

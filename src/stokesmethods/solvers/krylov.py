@@ -71,9 +71,11 @@ class Iteration:
     def run(self, tolerance: float, max_iterations: int, guess: Floats | None) -> Outcome:
         """Iterate until the true relative residual is within the tolerance, or raise SolveError."""
         system = self._system
-        system.take_rhs()
+        norm = system.take_rhs()
         system.set(self._x, guess)
-        self._tolerance, self._residuals = tolerance, [system.residual(self._x, self._r)]
+        system.rhs.copy(self._r)
+        first = float(norm > 0) if guess is None else system.residual(self._x, self._r)
+        self._tolerance, self._residuals = tolerance, [first]
         iterations = self._iterate(max_iterations) if self._solver else self._refine()
         return Outcome(system.local(self._x).copy(), iterations, self._residuals, system.rhs_norm)
 

@@ -28,7 +28,8 @@ _MOST_STAGES = 14
 def speed(system: CondensedSystem, state: State) -> float:
     """The root mean square of the velocity."""
     volumes, u = system.partition.geometry.volumes, state.u
-    squares = volumes @ (system.elements.velocity.mass @ u * u).sum(axis=(1, 2))
+    rows, mass = u.reshape(len(u), u.shape[1] * u.shape[2]), system.elements.velocity.mass
+    squares = volumes @ np.einsum("ci,ci->c", rows @ np.kron(mass, np.eye(u.shape[2])), rows)
     squares, volume = system.comm.allreduce(np.array([squares, volumes.sum()]))
     return float(np.sqrt(squares / volume))
 

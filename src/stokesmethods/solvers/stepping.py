@@ -1,4 +1,7 @@
-"""Time steps by the second-order backward difference formula, fully implicit.
+"""Fully implicit time steps of second order.
+
+The formula is the mean of the backward difference formulas of second and third order. It is A-stable
+and damps stiff modes as the first does, with half its error.
 
 Each step starts from the three before it, extrapolated, and is corrected with a matrix from an
 earlier step for as long as that converges quickly.
@@ -22,6 +25,8 @@ from stokesmethods.support.errors import SolveError
 _CORRECTED = 0.03
 """Corrections stop at this part of the first, which is of the size of the step's own error."""
 _MOST_CORRECTIONS = 12
+# One first step of first order does not lower the order of the whole.
+_FORMULAS = ((1, -1), (3 / 2, -2, 1 / 2), (5 / 3, -5 / 2, 1, -1 / 6))
 _PREDICTORS = ((1,), (2, -1), (3, -3, 1))
 
 
@@ -78,11 +83,9 @@ class Stepper:
 
     def _with_inertia(self, moment: Moment) -> tuple[State, Moment]:
         course, rate = self.course, self._steps / self._end
-        now, *before = course.states
-        if before:
-            moment = replace(moment, rate=1.5 * rate, past=rate * (2 * now.u - before[0].u / 2))
-        else:  # One step of first order does not lower the order of the whole.
-            moment = replace(moment, rate=rate, past=rate * now.u)
+        now, (own, *earlier) = course.states[0], _FORMULAS[len(course.states) - 1]
+        past = sum(-weight * state.u for weight, state in zip(earlier, course.states, strict=True))
+        moment = replace(moment, rate=own * rate, past=rate * past)
         # The initial velocity need not fit the boundary data, so it predicts nothing.
         known = course.states[: max(course.step, 1)]
         weights = _PREDICTORS[len(known) - 1]
@@ -92,7 +95,7 @@ class Stepper:
                 for name in "ux"
             )
         )
-        self._is_stale |= course.step < 2
+        self._is_stale |= course.step < 3
         state = self._corrected(guess, moment)
         if state is None:
             newton = Newton(self._solver)
@@ -109,7 +112,7 @@ class Stepper:
             and course.top_speed
             and (course.step > 5 or course.step + 1 == self._steps)
         ):
-            error = 2 / 11 * speed(self._system, state - guess) / course.top_speed
+            error = speed(self._system, state - guess) / course.top_speed / 11
             course.worst_error = max(course.worst_error, error)
         return state, moment
 

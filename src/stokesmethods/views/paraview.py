@@ -1,75 +1,130 @@
-"""Fields as a VTK file of Lagrange cells, which keeps their full degree and their jumps."""
+"""Fields as VTK files of Lagrange cells, which keep their full degree, their jumps and their curves."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
+from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from stokesmethods.meshing.polynomials import degree_of, lagrange_basis
-from stokesmethods.results.fields import Fields
+from stokesmethods.meshing.curves import mapped_field, positions
+from stokesmethods.meshing.polynomials import barycentric, degree_of, lagrange_basis
+from stokesmethods.meshing.topology import local_facets
+from stokesmethods.results.fields import Fields, Walls, curves_of, unmapped_velocity
 from stokesmethods.support.arrays import Floats, Indices
 
-_LAGRANGE_CELL_TYPES = {2: 69, 3: 71}
+_LAGRANGE_CELL_TYPES = {1: 68, 2: 69, 3: 71}
 _EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))
 _FACES = ((0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1))
 _TYPE_NAMES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
+_CELLS_AT_ONCE = 5000
 
 
 def write_vtu(fields: Fields, path: Path) -> None:
-    """Write the point arrays `velocity` and `pressure`. Each cell has its own points."""
-    count, d = len(fields.cells), fields.points.shape[1]
-    degree = degree_of(fields.velocity_nodes)
-    nodes = _lattice(d, degree)[:, 1:] / degree
+    """Write the point arrays `velocity`, `pressure` and `vorticity`. Each cell has its own points."""
     corners = fields.points[fields.cells]
+    d, nodes = corners.shape[2], _nodes(fields, corners.shape[2])
+    arrays = _empty(len(corners), len(nodes), "points", "velocity", "pressure", "vorticity")
     # VTK takes volumes with their sign, so a left-handed cell is listed in mirrored order.
     mirrored = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+    for cells, reference in ((~mirrored, nodes), (mirrored, nodes[:, ::-1])):
+        _fill(arrays, fields, np.flatnonzero(cells), np.flatnonzero(cells), reference)
+    _write(path, d, arrays, {})
 
-    def at_vtk_nodes(own_nodes: Floats, values: Floats, components: int) -> Floats:
-        out = np.zeros((count, len(nodes), components))
-        for cells, points in ((~mirrored, nodes), (mirrored, nodes[:, ::-1])):
-            out[cells, :, : values.shape[2]] = lagrange_basis(own_nodes, points) @ values[cells]
-        return out.reshape(-1, components)
 
-    reference_corners = np.vstack([np.zeros(d), np.eye(d)])
+def write_boundary_vtu(fields: Fields, walls: Walls, path: Path) -> None:
+    """Write the boundary's facets, with `wall_shear` too, and each one's `boundary` by name."""
+    d, (cells, sides, owners) = fields.points.shape[1], walls.facets.T
+    nodes = _nodes(fields, d - 1)
+    arrays = _empty(
+        len(cells), len(nodes), "points", "velocity", "pressure", "vorticity", "wall_shear"
+    )
+    for side, vertices in enumerate(local_facets(d)):
+        reference = barycentric(nodes) @ np.eye(d + 1)[vertices, 1:]
+        _fill(arrays, fields, np.flatnonzero(sides == side), cells[sides == side], reference)
+    arrays["wall_shear"][..., :d] = lagrange_basis(walls.nodes, nodes) @ walls.shear
+    names = np.array(walls.names)[owners]
+    _write(path, d - 1, arrays, {"boundary": names, "boundary_number": owners.copy()})
+
+
+def write_pvd(steps: Iterable[tuple[float, str]], path: Path) -> None:
+    """A series of files by their times."""
+    entries = (f'<DataSet timestep="{time!r}" file={quoteattr(file)}/>' for time, file in steps)
+    lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection"><Collection>', *entries]
+    path.write_text("\n".join([*lines, "</Collection></VTKFile>\n"]), encoding="utf-8")
+
+
+def _nodes(fields: Fields, dimension: int) -> Floats:
+    degree = max(degree_of(fields.velocity_nodes), curves_of(fields).order)
+    return _lattice(dimension, degree)[:, 1:] / degree
+
+
+def _empty(cells: int, nodes: int, *names: str) -> dict[str, Floats]:
+    return {name: np.zeros((cells, nodes, 1 if name == "pressure" else 3)) for name in names}
+
+
+def _fill(
+    arrays: dict[str, Floats], fields: Fields, rows: Indices, cells: Indices, reference: Floats
+) -> None:
+    curves, d = curves_of(fields), reference.shape[1]
+    unmapped, basis = (
+        unmapped_velocity(fields, curves),
+        lagrange_basis(fields.pressure_nodes, reference),
+    )
+    for start in range(0, len(rows), _CELLS_AT_ONCE):
+        into, run = (each[start : start + _CELLS_AT_ONCE] for each in (rows, cells))
+        shape = fields.points[fields.cells[run]], curves.on(run)
+        velocity, gradient = mapped_field(*shape, fields.velocity_nodes, unmapped[run], reference)
+        spin = np.pad(gradient - gradient.mT, [(0, 0), (0, 0), (0, 3 - d), (0, 3 - d)])
+        arrays["points"][into, :, :d] = positions(*shape, reference)
+        arrays["velocity"][into, :, :d] = velocity
+        arrays["pressure"][into, :, 0] = fields.pressure[run] @ basis.T
+        arrays["vorticity"][into] = spin[..., [2, 0, 1], [1, 2, 0]]
+
+
+def _write(
+    path: Path, dimension: int, at_points: dict[str, Floats], on_cells: dict[str, np.ndarray]
+) -> None:
+    count, nodes, _ = at_points["points"].shape
+    flat = {name: array.reshape(count * nodes, -1) for name, array in at_points.items()}
     sections: dict[str, dict[str, np.ndarray]] = {
-        "Points": {"points": at_vtk_nodes(reference_corners, corners, 3)},
+        "Points": {"points": flat.pop("points")},
         "Cells": {
-            "connectivity": np.arange(count * len(nodes)),
-            "offsets": np.arange(1, count + 1) * len(nodes),
-            "types": np.full(count, _LAGRANGE_CELL_TYPES[d], dtype=np.uint8),
+            "connectivity": np.arange(count * nodes),
+            "offsets": np.arange(1, count + 1) * nodes,
+            "types": np.full(count, _LAGRANGE_CELL_TYPES[dimension], dtype=np.uint8),
         },
-        "PointData": {
-            "velocity": at_vtk_nodes(fields.velocity_nodes, fields.velocity, 3),
-            "pressure": at_vtk_nodes(fields.pressure_nodes, fields.pressure[:, :, None], 1),
-        },
+        "PointData": flat,
+        "CellData": on_cells,
     }
-    with path.open("wb") as file:
-        file.write(_header(sections, count * len(nodes), count).encode())
-        for arrays in sections.values():
-            for array in arrays.values():
-                file.write(np.uint64(array.nbytes).tobytes())
-                file.write(array.data)
-        file.write(b"\n</AppendedData>\n</VTKFile>\n")
-
-
-def _header(sections: dict[str, dict[str, np.ndarray]], points: int, cells: int) -> str:
     lines = [
         '<?xml version="1.0"?>',
         '<VTKFile type="UnstructuredGrid" version="1.0" header_type="UInt64" '
         f'byte_order="{sys.byteorder.title()}Endian">',
-        f'<UnstructuredGrid><Piece NumberOfPoints="{points}" NumberOfCells="{cells}">',
+        f'<UnstructuredGrid><Piece NumberOfPoints="{count * nodes}" NumberOfCells="{count}">',
     ]
-    offset = 0
+    blocks: list[memoryview] = []
     for section, arrays in sections.items():
         lines.append(f"<{section}>")
         for name, array in arrays.items():
-            lines.append(
-                f'<DataArray Name="{name}" type="{_TYPE_NAMES[array.dtype.name]}" '
-                f'NumberOfComponents="{array[0].size}" format="appended" offset="{offset}"/>'
+            is_text = array.dtype.kind == "U"
+            tag, kind = (
+                ("Array", "String") if is_text else ("DataArray", _TYPE_NAMES[array.dtype.name])
             )
-            offset += np.uint64().nbytes + array.nbytes
+            lines.append(
+                f'<{tag} Name="{name}" type="{kind}" NumberOfComponents="{np.size(array[0])}" '
+                f'format="appended" offset="{sum(block.nbytes for block in blocks)}"/>'
+            )
+            data = (
+                memoryview("".join(f"{text}\0" for text in array).encode())
+                if is_text
+                else array.data
+            )
+            blocks += [memoryview(np.uint64(data.nbytes).tobytes()), data]
         lines.append(f"</{section}>")
-    return "\n".join([*lines, "</Piece></UnstructuredGrid>", '<AppendedData encoding="raw">', "_"])
+    lines += ["</Piece></UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]
+    with path.open("wb") as file:
+        file.writelines(["\n".join(lines).encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])
 
 
 def _lattice(dimension: int, degree: int) -> Indices:
@@ -78,8 +133,9 @@ def _lattice(dimension: int, degree: int) -> Indices:
     if degree <= 0:
         return np.zeros((int(degree == 0), dimension + 1), dtype=int)
     nodes = list(degree * unit)
-    for a, b in _EDGES[: 3 * (dimension - 1)]:
+    for a, b in _EDGES[: dimension * (dimension + 1) // 2]:
         nodes += [(degree - step) * unit[a] + step * unit[b] for step in range(1, degree)]
     for face in _FACES if dimension == 3 else ():
         nodes += list((_lattice(2, degree - 3) + 1) @ unit[list(face)])
-    return np.vstack([nodes, _lattice(dimension, degree - dimension - 1) + 1])
+    inner = _lattice(dimension, degree - dimension - 1) + 1 if dimension > 1 else unit[:0]
+    return np.vstack([nodes, inner])

@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stokesmethods.results.fields import Fields
+from stokesmethods.meshing.curves import positions
+from stokesmethods.meshing.topology import local_edges
+from stokesmethods.results.fields import Fields, curves_of
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
@@ -46,7 +48,9 @@ def draw(fields: Fields, plane: str | None = None, window: Sequence[float] | Non
     speed = np.linalg.norm(view.velocity, axis=2)
     top_speed = float(np.nanmax(speed))
     _paint(left, view, speed, f"Speed and streamlines{place}", "viridis", (0, top_speed))
-    _add_streamlines(left, view, top_speed)
+    # Motion that is round-off beside the flow elsewhere has no direction worth drawing.
+    if top_speed > 1e-9 * np.abs(fields.velocity).max():
+        _add_streamlines(left, view, top_speed)
     # The pressure is unbounded at re-entrant corners and at the ends of a lid.
     limits = np.nanpercentile(view.pressure, [0.5, 99.5])
     _paint(right, view, view.pressure, f"Pressure{place}", "coolwarm", tuple(limits))
@@ -73,6 +77,28 @@ def _cut(fields: Fields, plane: str | None) -> tuple[int, float] | None:
     raise InputError(f"{quoted(plane)} is not a plane; write x, y or z, or for example z=0.5")
 
 
+def _extent(fields: Fields, cut: tuple[int, float] | None) -> Floats:
+    """(d, 2): the least and greatest coordinates of the domain, or of its slice."""
+    corners, curves = fields.points[fields.cells], curves_of(fields)
+    d = corners.shape[2]
+    ends = corners[:, local_edges(d)].reshape(-1, 2, d)
+    for a, b in local_edges(d) if len(curves) else ():
+        along = np.linspace(*np.eye(d + 1)[[a, b], 1:], 9)
+        points = positions(corners[curves.cells], curves.bulges, along)
+        ends = np.vstack(
+            [ends, np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, d)]
+        )
+    points = ends.reshape(-1, d)
+    if cut:
+        heights = ends[..., cut[0]] - cut[1]
+        crossing = (heights.prod(axis=1) <= 0) & (heights[:, 0] != heights[:, 1])
+        (first, second), heights = ends[crossing].transpose(1, 0, 2), heights[crossing]
+        found = first + heights[:, :1] / (heights[:, :1] - heights[:, 1:]) * (second - first)
+        if len(found) and (np.ptp(found, axis=0) > 0).sum() >= 2:
+            points = found
+    return np.column_stack([points.min(axis=0), points.max(axis=0)])
+
+
 def _drawn_aspect(window: Floats) -> float:
     width, height = window[:, 1] - window[:, 0]
     return float(np.clip(width / height, 1 / _MAX_ASPECT, _MAX_ASPECT))
@@ -82,7 +108,7 @@ def _sample(fields: Fields, cut: tuple[int, float] | None, window: Sequence[floa
     d = fields.points.shape[1]
     axes = [axis for axis in range(d) if cut is None or axis != cut[0]]
     if window is None:
-        limits = np.column_stack([fields.points.min(axis=0), fields.points.max(axis=0)])[axes]
+        limits = _extent(fields, cut)[axes]
     else:
         limits = np.reshape(np.asarray(window, dtype=float), (-1, 2))
         if len(limits) != 2 or not np.isfinite(limits).all() or (np.diff(limits) <= 0).any():
@@ -124,11 +150,13 @@ def _paint(
 
 def _add_streamlines(panel: Axes, view: _View, top_speed: float) -> None:
     in_plane = view.velocity[..., view.axes]
-    if np.nanmax(np.abs(in_plane)) <= 0.01 * top_speed:
+    if np.nanmax(np.abs(in_plane)) <= 0.02 * top_speed:
         return  # The flow crosses the slice, and lines within it would trace only the error.
     aspect = _drawn_aspect(view.window)
     x, y = view.ticks
-    u, v = np.ma.masked_invalid(in_plane.transpose(2, 0, 1) / top_speed)
+    # The same holds within a slice, wherever the flow there is nearly all across it.
+    is_noise = ~(np.linalg.norm(in_plane, axis=2) > 0.02 * np.linalg.norm(view.velocity, axis=2))
+    u, v = (np.ma.array(part / top_speed, mask=is_noise) for part in in_plane.transpose(2, 0, 1))
     panel.streamplot(
         x,
         y,

@@ -13,9 +13,9 @@ def write_csv(metrics: Mapping[str, Any], path: Path) -> None:
     """Write a row per point. The values are blank where a line is outside the mesh."""
     samples = [
         (name, probe["point"], probe["velocity"], probe["pressure"])
-        for name, probe in metrics.get("probes", {}).items()
+        for name, probe in (metrics.get("probes") or {}).items()
     ]
-    for name, line in metrics.get("lines", {}).items():
+    for name, line in (metrics.get("lines") or {}).items():
         along = zip(line["points"], line["velocity"], line["pressure"], strict=True)
         samples += [(name, *values) for values in along]
     if not samples:

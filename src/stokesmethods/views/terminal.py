@@ -22,7 +22,8 @@ def summary(metrics: Mapping[str, Any]) -> str:
     overview = [
         *([["Problem", metrics["problem"]]] if metrics["problem"] else []),
         ["Method", f"{metrics['method'].upper()}, degree {metrics['degree']}"],
-        ["Viscosity", f"{metrics['viscosity']:g}"],
+        ["Viscosity", f"{metrics['viscosity']:g}" if metrics["viscosity"] else "varies"],
+        *([["Time", f"{metrics['time']:g}"]] if metrics.get("time") else []),
         ["Size", f"{metrics['cells']:,} cells, {metrics['dofs']:,} DOFs"],
         ["Solver", f"{metrics['solver']}, {iterations}residual {metrics['residual']:.1e}"],
         [
@@ -43,9 +44,20 @@ def summary(metrics: Mapping[str, Any]) -> str:
         name: [*probe["velocity"], probe["pressure"]]
         for name, probe in (metrics.get("probes") or {}).items()
     }
+    stresses = {
+        name: [
+            area,
+            *(
+                metrics[key][name]
+                for key in ("mean_pressures", "mean_wall_shear", "max_wall_shear")
+            ),
+        ]
+        for name, area in (metrics.get("areas") or {}).items()
+    }
     tables = [
         "\n".join(f"{name:<21}{value}" for name, value in overview),
         _numbers(["Boundary", *(f"Force {axis}" for axis in axes), "Outflow"], boundaries),
+        _numbers(["Boundary", "Area", "Mean pressure", "Mean shear", "Most shear"], stresses),
         _numbers(["Probe", *(f"Velocity {axis}" for axis in axes), "Pressure"], probes),
     ]
     return "\n\n".join(filter(None, tables))
@@ -73,13 +85,17 @@ class Progress:
         self._quiet_seconds = 0 if self._live else 2
         self._interval = 0.1 if self._live else 5
         self._stage, self._shown_at = "", 0.0
+        self._seen: set[str] = set()
 
     def __call__(self, stage: str, iteration: int | None, residual: float | None) -> None:
         elapsed = self._clock() - self._start
-        repeat = stage == self._stage and elapsed - self._shown_at < self._interval
+        # Time steps and nonlinear steps go through their stages again and again.
+        is_known = stage in self._seen or stage.startswith("t = ")
+        repeat = is_known and elapsed - self._shown_at < self._interval
         if repeat or elapsed < self._quiet_seconds:
             return
         self._stage, self._shown_at = stage, elapsed
+        self._seen.add(stage.partition(" = ")[0])
         line = f"[{elapsed:5.1f} s] {stage}"
         if iteration is not None and residual is not None:
             line += f" {iteration}, residual {residual:.1e}"

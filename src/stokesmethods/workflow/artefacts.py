@@ -4,17 +4,18 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from stokesmethods.reporting.artefacts import STUDIES, Artefact
-from stokesmethods.reproduction.artefacts import PAPER_ARTEFACTS, PAPER_STUDIES
+from stokesmethods.reproduction.artefacts import PAPER_ARTEFACTS, PAPER_STUDIES, VALIDATION_STUDIES
 from stokesmethods.support.errors import InputError
 
 
 def artefacts_for(study_names: Iterable[str]) -> list[Artefact]:
     """The artefacts of a report on these studies, in the order in which it shows them."""
     names = list(dict.fromkeys(study_names))
+    judged = (*PAPER_STUDIES, *VALIDATION_STUDIES)
     artefacts = [
         replace(artefact, studies=present)
         for artefact in PAPER_ARTEFACTS
-        if (present := tuple(s for s in artefact.studies if s in names and s in PAPER_STUDIES))
+        if (present := tuple(s for s in artefact.studies if s in names and s in judged))
     ]
     for name in names:
         if name in PAPER_STUDIES:

@@ -1,11 +1,11 @@
 """Digests of what results depend on, so that reruns follow contents and not file times."""
 
 import hashlib
-import re
 from collections.abc import Iterable
 from fnmatch import fnmatch
 from pathlib import Path
 
+from stokesmethods.meshing.scripts import files_of
 from stokesmethods.support.errors import InputError
 
 PACKAGE = Path(__file__).parents[1]
@@ -14,6 +14,7 @@ PACKAGE = Path(__file__).parents[1]
 _NOT_SOLVER_CODE = (
     "cases/costs.py",
     "cases/limits.py",
+    "cases/schema.py",
     "cases/study.py",
     "cli.py",
     "commands/*",
@@ -42,26 +43,24 @@ def meshing_code() -> str:
 
 
 def report_code() -> str:
-    return _code(["reporting/*", "reproduction/*", "workflow/reports.py", "workflow/tasks.py"])
+    return _code(
+        [
+            "reporting/*",
+            "reproduction/*",
+            "views/history.py",
+            "views/plotting.py",
+            "workflow/reports.py",
+            "workflow/tasks.py",
+        ]
+    )
 
 
 def mesh_source(path: Path) -> str:
-    """Changes with a mesh file, and with the files that a .geo file includes or merges."""
-    files = [path]
+    """Changes with a mesh file, and with the options and other files that a .geo file reads."""
     try:
-        for file in files:
-            files += [named for named in _files_named_in(file) if named not in files]
-        return digest(*map(_contents, files))
+        return digest(*map(_contents, files_of(path)))
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}; check `mesh`") from None
-
-
-def _files_named_in(path: Path) -> list[Path]:
-    if path.suffix.lower() != ".geo":
-        return []
-    text = path.read_text(encoding="utf-8", errors="surrogateescape")
-    names = re.findall(r"""(?:Include|Merge|ShapeFromFile)\s*\(?\s*["']([^"'\n\0]+)["']""", text)
-    return [file.resolve() for name in names if (file := path.parent / name).is_file()]
 
 
 def _code(patterns: Iterable[str], exceptions: Iterable[str] = ()) -> str:

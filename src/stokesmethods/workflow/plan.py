@@ -4,13 +4,16 @@ import json
 import os
 import pickle
 import re
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from pathlib import Path
 
 import yaml
 
 from stokesmethods.cases.case import Case
+from stokesmethods.cases.conditions import made_periodic
 from stokesmethods.cases.costs import Cost, estimate_cost
 from stokesmethods.cases.resolve import resolve_flow
 from stokesmethods.cases.study import Config, Study
@@ -30,6 +33,10 @@ MESH = "output/meshes/{mesh}.msh"
 CASE = "output/solves/{solve}.yaml"
 RESULT = "output/solves/{solve}.h5"
 
+REPORT = "output/reports/{name}"
+OWNER = ".config"
+"""In a report's folder: the config that it is of."""
+
 _MESH_CACHE = Path(".snakemake/stokesmethods")
 
 
@@ -37,6 +44,7 @@ _MESH_CACHE = Path(".snakemake/stokesmethods")
 class MeshTask:
     name: str
     source: str
+    """The file, the digest of its contents and the recipe, as JSON."""
     refine: int
     size: MeshSize
 
@@ -58,19 +66,36 @@ class Solve:
 
     def __post_init__(self) -> None:
         mesh = os.path.relpath(self.mesh.file, Path(CASE).parent)
-        record = self.case.record() | {"mesh": mesh, "refine": 0}
+        record = self.case.as_typed() | {"mesh": mesh, "refine": 0}
         # Not sorted: the order of the boundaries decides at the nodes that they share.
         text = yaml.safe_dump(record, sort_keys=False, allow_unicode=True, default_flow_style=None)
         object.__setattr__(self, "text", text)
 
     @property
     def label(self) -> str:
-        """Tells it from the other solves of a study."""
         case = self.case
         viscosity = repr(case.viscosity).removesuffix(".0").replace("+", "")
+        viscosity = viscosity if isinstance(case.viscosity, float) else "x"
         return f"{case.method}-k{case.degree}-nu{viscosity}-r{case.refine}-{case.solver}"
 
     @property
+    def settings(self) -> dict[str, object]:
+        """What its row of results.csv says, whether or not it has a result."""
+        case = self.case
+        keys = ("problem", "method", "degree", "solver", "refine", "density")
+        is_number = isinstance(case.viscosity, float)
+        viscosity = case.record()["viscosity"]
+        return {
+            **{key: getattr(case, key) for key in keys},
+            "viscosity" if is_number else "requested_viscosity": viscosity
+            if is_number
+            else str(viscosity),
+            "requested_penalty": case.penalty,
+            **{f"parameter:{name}": value for name, value in case.parameters.items()},
+            **{f"geometry:{name}": value for name, value in case.geometry.items()},
+        }
+
+    @cached_property
     def name(self) -> str:
         subject = self.case.problem or _plain(self.case.mesh.stem)
         return f"{subject}-{self.label}-{fingerprints.digest(self.text, self.ranks, self.timed)}"
@@ -94,10 +119,11 @@ class Plan:
     """
 
     def __init__(self, config: Config) -> None:
-        self.name = _plain(config.path.stem)
+        self.name, self._config = _report_name(config.path), _place(config.path)
+        self._digests = cache(fingerprints.mesh_source)
         self.settings = config.settings
         self.artefacts = {name_of(artefact): artefact for artefact in artefacts_for(config.studies)}
-        self._sources: dict[Path, tuple[str, Mesh]] = {}
+        self._sources: dict[str, tuple[str, Mesh]] = {}
         self.studies: dict[str, list[Solve]] = {}
         for name, study in config.studies.items():
             try:
@@ -112,40 +138,48 @@ class Plan:
 
     def listing(self, studies: Iterable[str]) -> str:
         """The entries that `collect_results` takes, as JSON."""
-        keys = ("problem", "method", "degree", "viscosity", "solver", "refine")
-        entries = [
-            {"study": study, "path": solve.file, "link": f"{folder_of(study)}/{solve.label}.h5"}
-            | {key: getattr(solve.case, key) for key in keys}
-            for study, solves in self.studies.items()
-            if study in studies
-            for solve in solves
-        ]
+        entries = []
+        for study in (study for study in self.studies if study in studies):
+            solves = self.studies[study]
+            labels = Counter(solve.label for solve in solves)
+            meshes = {solve.case.mesh for solve in solves}
+            shared = Path(os.path.commonpath([mesh.parent for mesh in meshes]))
+            for solve in solves:
+                link = solve.label if labels[solve.label] == 1 else solve.name
+                entries.append(
+                    {"study": study, "path": solve.file, "link": f"{folder_of(study)}/{link}.h5"}
+                    | {"config": self._config, "mesh": str(solve.case.mesh.relative_to(shared))}
+                    | solve.settings
+                )
         return json.dumps(entries)
 
     def _solves(self, name: str, study: Study, cases: list[Case]) -> list[Solve]:
-        hardest = max(cases, key=lambda case: case.degree)
-        if name in PAPER_STUDIES and hardest.problem != PAPER_STUDIES[name]:
+        if name in PAPER_STUDIES and cases[0].problem != PAPER_STUDIES[name]:
             raise InputError(
                 f"the report keeps this name for the problem {PAPER_STUDIES[name]}; "
                 "give the study another name"
             )
-        contents, mesh = self._source(hardest.mesh)
-        # A probe near a curved boundary may lie inside only the refined meshes.
-        resolve_flow(hardest.model_copy(update={"probes": {}}), mesh)
-        ranks = study.ranks or (1 if study.timed else None)
-        return [
-            Solve(case, _mesh_task(case, contents, mesh.size), ranks, study.timed) for case in cases
-        ]
+        ranks = study.ranks or (1 if study.timed or cases[0].multigrid == "classical" else None)
+        tasks, checked = {}, set()
+        for case in sorted(cases, key=lambda case: -case.degree):
+            contents, mesh = self._source(case)
+            if contents not in checked:
+                checked.add(contents)
+                resolve_flow(case, made_periodic(mesh, case.recipe.periodic))
+            tasks[id(case)] = _mesh_task(case, self._digests(case.mesh), contents, mesh)
+        return [Solve(case, tasks[id(case)], ranks, study.timed) for case in cases]
 
-    def _source(self, path: Path) -> tuple[str, Mesh]:
-        if path not in self._sources:
-            contents = fingerprints.mesh_source(path)
+    def _source(self, case: Case) -> tuple[str, Mesh]:
+        """The unrefined mesh, and a digest of all that it depends on. Its order does not count."""
+        recipe = replace(case.recipe, order=min(case.recipe.order, 2))
+        if (key := repr((case.mesh, recipe))) not in self._sources:
+            contents = fingerprints.digest(self._digests(case.mesh), recipe)
             cached = _MESH_CACHE / f"{contents}-{fingerprints.meshing_code()}.pickle"
             if not cached.exists():
                 with written_atomically(cached) as partial:
-                    partial.write_bytes(pickle.dumps(read_mesh(path)))
-            self._sources[path] = contents, pickle.loads(cached.read_bytes())
-        return self._sources[path]
+                    partial.write_bytes(pickle.dumps(read_mesh(case.mesh, recipe=recipe)))
+            self._sources[key] = contents, pickle.loads(cached.read_bytes())
+        return self._sources[key]
 
 
 def name_of(artefact: Artefact) -> str:
@@ -159,15 +193,36 @@ def folder_of(study: str) -> str:
     return plain if plain == study else f"{plain}-{fingerprints.digest(study)}"
 
 
-def _mesh_task(case: Case, contents: str, coarse: MeshSize) -> MeshTask:
-    size = coarse.refined(case.refine)
+def _mesh_task(case: Case, digest: str, contents: str, coarse: Mesh) -> MeshTask:
+    size = coarse.size.refined(case.refine)
     if size.cells > MAX_CELLS:
         raise InputError(
             f"{size.cells:,} cells at refine {case.refine} are past the limit of {MAX_CELLS:,}; "
             "refine less"
         )
-    name = f"{_plain(case.mesh.stem)}-r{case.refine}-{contents}"
-    return MeshTask(name, str(case.mesh), case.refine, size)
+    recipe = case.recipe
+    if not len(coarse.curves):  # One file serves every degree.
+        recipe = replace(recipe, order=min(recipe.order, 2))
+    name = f"{_plain(case.mesh.stem)}-r{case.refine}-{fingerprints.digest(contents, recipe.order)}"
+    source = [str(case.mesh), digest, vars(recipe)]
+    return MeshTask(name, json.dumps(source), case.refine, size)
+
+
+def _report_name(config: Path) -> str:
+    """The config's own, unless another config of that name has a report here already."""
+    name = _plain(config.stem)
+    owner = Path(REPORT.format(name=name), OWNER)
+    if not owner.exists() or owner.read_text(encoding="utf-8") == _place(config):
+        return name
+    return (
+        f"{name}-{_plain(config.resolve().parent.name)}-{fingerprints.digest(_place(config))[:4]}"
+    )
+
+
+def _place(config: Path) -> str:
+    """Relative to the project if it is inside, so that the project can move."""
+    path = config.resolve()
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
 def _plain(name: str) -> str:

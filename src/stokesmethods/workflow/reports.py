@@ -1,27 +1,40 @@
-"""From results.csv to a report: the paper's parts where it has those studies, then the others."""
+"""From results.csv to a report: verdicts where it has studies to judge, then the others."""
 
+from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 
 from stokesmethods.reporting import build
+from stokesmethods.reporting.artefacts import STUDIES, Artefact
 from stokesmethods.reporting.claim import Verdict
-from stokesmethods.reporting.figures.study import study_figure
-from stokesmethods.reporting.report import Judgement, Report, Section
+from stokesmethods.reporting.figures.study import study_figure, sweep_of
+from stokesmethods.reporting.figures.style import Drawing
+from stokesmethods.reporting.pictures import PICTURES, picture_file
+from stokesmethods.reporting.report import Judgement, Report, Section, Tabulation
 from stokesmethods.reporting.rows import Rows, read_rows
 from stokesmethods.reporting.tables.study import study_tables
-from stokesmethods.reproduction import paper
-from stokesmethods.reproduction.artefacts import PAPER_STUDIES
+from stokesmethods.reproduction import paper, validation
+from stokesmethods.reproduction.artefacts import PAPER_STUDIES, VALIDATION_STUDIES
 from stokesmethods.support.errors import InputError
 from stokesmethods.workflow.artefacts import artefacts_for
 
 
-def sections_of(rows: Rows) -> list[Section]:
-    """Everything that a report on these rows shows."""
+def sections_of(rows: Rows, folder: Path | None = None) -> list[Section]:
+    """Everything that a report on these rows shows, with the pictures that `folder` has."""
     return [
         Section(
             artefact,
             rows.where(study=artefact.studies),
-            paper.TABLES.get(artefact.name, study_tables),
-            paper.FIGURES.get(artefact.name, study_figure),
+            *_builders(artefact, rows),
+            artefact.has_figure
+            and (
+                artefact.category != STUDIES or bool(sweep_of(rows.where(study=artefact.studies)))
+            ),
+            {
+                file: (caption, (folder / file).read_bytes())
+                for kind, caption in PICTURES.items()
+                if folder and (folder / (file := picture_file(artefact, kind))).exists()
+            },
         )
         for artefact in artefacts_for(rows.values("study"))
     ]
@@ -52,5 +65,25 @@ def check_claims(csv_path: str | Path) -> list[Verdict]:
 
 def _report(csv_path: str | Path) -> Report:
     rows = read_rows(csv_path)
-    is_paper = rows.where(study=tuple(PAPER_STUDIES))
-    return Report(rows, sections_of(rows), paper.judge_paper(rows) if is_paper else Judgement())
+    judgements = [module.judge(rows) for module in _judges(rows)]
+    verdicts = [verdict for judgement in judgements for verdict in judgement.verdicts]
+    judgement = replace(judgements[0], verdicts=verdicts) if judgements else Judgement()
+    return Report(rows, sections_of(rows, Path(csv_path).parent), judgement)
+
+
+def _judges(rows: Rows) -> list[ModuleType]:
+    studies = {paper: PAPER_STUDIES, validation: VALIDATION_STUDIES}
+    return [module for module, names in studies.items() if rows.where(study=tuple(names))]
+
+
+def _builders(artefact: Artefact, rows: Rows) -> tuple[Tabulation, Drawing]:
+    name = artefact.name
+    if artefact.category == STUDIES:
+        return study_tables, study_figure
+    if name != "claims":
+        return paper.TABLES.get(name, study_tables), paper.FIGURES.get(name, study_figure)
+    judges = _judges(rows)
+    return (
+        lambda rows: [table for module in judges for table in module.TABLES[name](rows)],
+        judges[0].FIGURES[name],
+    )

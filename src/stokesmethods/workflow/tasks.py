@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from stokesmethods.reporting.artefacts import STUDIES
 from stokesmethods.support.errors import InputError
 from stokesmethods.workflow import fingerprints
 from stokesmethods.workflow.artefacts import artefacts_for
@@ -21,24 +22,31 @@ from stokesmethods.workflow.exits import exit_on_error
 
 def generate_mesh(source: str, refine: str, target: str) -> None:
     from stokesmethods.meshing.reading import write_mesh
+    from stokesmethods.meshing.recipe import Recipe
 
-    if not Path(target).stem.endswith(fingerprints.mesh_source(Path(source))):
-        raise InputError(f"{source} has changed since this run started; run again")
-    write_mesh(source, int(refine), target)
+    path, digest, recipe = json.loads(source)
+    if digest != fingerprints.mesh_source(Path(path)):
+        raise InputError(f"{path} has changed since this run started; run again")
+    write_mesh(path, int(refine), target, Recipe(**recipe))
 
 
 def collect_results(listing: str, csv: str, links: str) -> None:
     """Write results.csv, and link each study's results from a folder of its own."""
-    from stokesmethods.reporting import collect
+    from stokesmethods.reporting import collect, pictures
+    from stokesmethods.workflow.plan import OWNER
 
-    entries = _entries(listing)
+    entries, report = _entries(listing), Path(csv).parent
     collect.collect_results(entries, csv)
+    (report / OWNER).write_text(entries[0]["config"], encoding="utf-8")
     artefacts = artefacts_for(entry["study"] for entry in entries)
     # Tables of studies that the config no longer has would pass for current ones.
     current = {Path(csv).parent / file for artefact in artefacts for file in artefact.files}
     for folder in {file.parent for file in current}:
         for stale in {file for file in folder.glob("[!.]*") if file.is_file()} - current:
             stale.unlink()
+    shutil.rmtree(report / "pictures", ignore_errors=True)
+    for artefact in (artefact for artefact in artefacts if artefact.category == STUDIES):
+        pictures.draw_pictures(artefact, entries, report)
     shutil.rmtree(links, ignore_errors=True)
     for entry in entries:
         if Path(entry["path"]).exists():

@@ -22,10 +22,12 @@ _METHODS: dict[str, dict[str, Any]] = {
     "edg": {"color": "#D55E00", "marker": "s", "markersize": 6},
     "edg-hdg": {"color": "#009E73", "marker": "^", "markersize": 5.5},
 }
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _FILLS = ("full", "none", "left", "right", "bottom", "top")
 _STYLE = {
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-3, 5),
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -140,6 +142,12 @@ def shared_legend(figure: Figure, rows: Rows, variants: Sequence[str] = ()) -> N
             Line2D([], [], label=label, color=GREY, marker="D", **variant_style(index))
             for index, label in enumerate(variants)
         ]
+    legend_below(figure, handles)
+
+
+def legend_below(figure: Figure, handles: Sequence[Line2D]) -> None:
+    if not handles:
+        return
     inches = [0.75 + 0.07 * len(str(handle.get_label())) for handle in handles]
     room = figure.get_figwidth()
     columns = len(handles) if sum(inches) < room else max(1, int(room / max(inches)))

@@ -1,13 +1,19 @@
 """Tables for any study, chosen by what its solves measured."""
 
-from stokesmethods.reporting import notation
-from stokesmethods.reporting.columns import boundaries_in, flux_column, force_column
-from stokesmethods.reporting.rows import SERIES, Row, Rows
+from functools import partial
+
+from stokesmethods.reporting import notation, quantities
+from stokesmethods.reporting.columns import boundaries_in, names_in
+from stokesmethods.reporting.figures.study import sweep_of
+from stokesmethods.reporting.quantities import Quantity
+from stokesmethods.reporting.rows import Row, Rows
 from stokesmethods.reporting.tables.table import (
     CELLS,
     CONVERGENCE,
     DIVERGENCE,
     DOFS,
+    MISSING,
+    Cell,
     Column,
     Table,
     measured,
@@ -18,14 +24,37 @@ _ROUND_OFF = 1e-12
 
 
 def study_tables(rows: Rows) -> list[Table]:
-    """Errors where there is an exact solution, then costs, then each boundary's force and flux."""
-    varied = [column for column in SERIES[2:] if len(rows.values(column)) > 1]
+    """Errors where there is an exact solution, then what was measured of the flow, then costs."""
+    sweep = sweep_of(rows)
+    if sweep not in rows.settings or (sweep == "viscosity" and len(rows.values("refine")) > 1):
+        sweep = None
+    varied = [c for c in rows.varied(*rows.settings) if c != sweep]
     blocks = {
         notation.described(series[0], "method", "degree", *varied): series
-        for series in rows.groups(*SERIES)
+        for series in rows.groups("method", "degree", *varied)
     }
+    first = [CELLS]
+    if sweep:
+        blocks = {
+            title: Rows(r for v in b.split(sweep) for r in v) or b for title, b in blocks.items()
+        }
+        first.insert(0, Column(notation.setting_name(sweep), partial(_setting, column=sweep)))
+
+    def table(caption: str, shown: list[Quantity]) -> list[Table]:
+        columns = [Column(q.heading, partial(_value, quantity=q)) for q in shown]
+        return [Table(caption, [*first, *columns], blocks)] if shown else []
+
+    tables = [
+        *table("Stability constants", quantities.stability(rows)),
+        *table("Pressure drops", quantities.pressure_drops(rows)),
+    ]
+    for name in boundaries_in(rows):
+        caption = f"Force of the fluid on “{name}”, and the flux through it"
+        tables += table(caption, quantities.on_boundary(rows, name))
+    for name in names_in(rows, "probe_pressure:"):
+        tables += table(f"At the probe “{name}”", quantities.at_probe(rows, name))
     cost = [
-        CELLS,
+        *first,
         DOFS,
         Column("Solver", lambda row: row["solver"], kind="name"),
         measured("Iterations", "iterations", notation.count),
@@ -34,28 +63,27 @@ def study_tables(rows: Rows) -> list[Table]:
         DIVERGENCE,
         measured(notation.NORMAL_JUMP, "normal_jump", notation.small),
     ]
-    tables = [Table("Cost and conservation of mass", cost, blocks)]
+    tables.append(Table("Cost and conservation of mass", cost, blocks))
     if rows.values("velocity_error") or rows.values("pressure_error"):
         exact = ["Orders are left out where the velocity error is round-off."]
         tables.insert(
             0,
             Table(
                 "L² errors and orders in h",
-                [CELLS, DOFS, *CONVERGENCE],
+                [*first, DOFS, *CONVERGENCE],
                 {title: list(map(_without_noise, series)) for title, series in blocks.items()},
                 exact if any(map(_is_exact, rows)) else [],
             ),
         )
-    for name in boundaries_in(rows):
-        force = [
-            measured(f"Force {axis}", force_column(name, axis), notation.general)
-            for axis in "xyz"
-            if rows.values(force_column(name, axis))
-        ]
-        flux = measured("Outward flux", flux_column(name), notation.general)
-        caption = f"Force of the fluid on “{name}”, and the flux through it"
-        tables.append(Table(caption, [CELLS, *force, flux], blocks))
     return tables
+
+
+def _setting(row: Row, column: str) -> str:
+    return row[column] if isinstance(row[column], str) else notation.general(row[column])
+
+
+def _value(row: Row, quantity: Quantity) -> str | Cell:
+    return MISSING if row.missing else notation.general(quantity(row))
 
 
 def _is_exact(row: Row) -> bool:

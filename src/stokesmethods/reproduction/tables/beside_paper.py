@@ -8,8 +8,8 @@ from stokesmethods.reporting.tables.table import Column, measured
 from stokesmethods.reproduction.published import OUR_COLUMN, printed_for, ratio_to_paper
 
 PAPER_RULE = (
-    "Here our velocity error is integrated with a rule of degree 2k + 1, which understates it and "
-    "matches what the paper prints. The first table has the accurate error."
+    "For this comparison our velocity error is integrated with a rule of degree 2k + 1. The first "
+    "table has the accurate error."
 )
 
 

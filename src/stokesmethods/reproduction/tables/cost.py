@@ -1,6 +1,10 @@
 """The paper's results on cost, Tables 3 to 5, with the `fast` solver beside them."""
 
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.rows import Row, Rows, ratio
@@ -14,6 +18,7 @@ from stokesmethods.reporting.tables.table import (
     Table,
     measured,
 )
+from stokesmethods.reproduction.published import printed_for
 from stokesmethods.reproduction.tables.beside_paper import PAPER_RULE, notes_on, printed, with_ratio
 
 _BY_FALLING_COST = ("hdg", "edg-hdg", "edg")
@@ -56,6 +61,7 @@ def iteration_tables(rows: Rows, study: str) -> list[Table]:
 def table5(rows: Rows) -> list[Table]:
     """Cost relative to HDG with the paper's solver, beside the paper, and with `fast`."""
     paper, fast = rows.where(study="table5"), rows.where(study="table5_fast")
+    classical = rows.where(study="table5_classical")
     relative = [
         CELLS,
         METHOD,
@@ -92,7 +98,14 @@ def table5(rows: Rows) -> list[Table]:
                 "The paper's errors for EDG and EDG–HDG are its relative ones times HDG's. "
                 "Its times are from another machine: compare only the relative ones.",
                 *notes_on(paper),
+                *_savings(paper, rows),
             ],
+        ),
+        Table(
+            "Cost beside the paper's Table 5, with classical multigrid as in the paper",
+            [CELLS, METHOD, *comparison[-4:]],
+            _blocks(classical),
+            [*_savings(classical, rows), *_contrast(classical, rows)],
         ),
         Table(
             "Error and cost relative to HDG, by the fast solver",
@@ -102,6 +115,53 @@ def table5(rows: Rows) -> list[Table]:
         ),
     ]
     return [table for table in tables if table.blocks]
+
+
+def _shares(solves: Rows, rows: Rows, column: str) -> list[float]:
+    """EDG's and EDG–HDG's values over HDG's."""
+    cheaper = (row for row in solves.solved if row["method"] != "hdg")
+    return [ratio(row[column], _like(row, rows, method="hdg")[column]) for row in cheaper]
+
+
+def _span(values: Iterable[float]) -> str:
+    known = [value for value in values if not math.isnan(value)]
+    return (
+        " to ".join(dict.fromkeys(map(notation.decimal, (min(known), max(known))))) if known else ""
+    )
+
+
+def _savings(solves: Rows, rows: Rows) -> Iterator[str]:
+    """What the two cheaper methods save here and in the paper, on the finest of these meshes."""
+    finest = [Rows(), *solves.solved.split("refine")][-1]
+    lines = [printed_for(Row(row, study="table5")) for row in finest if row["method"] != "hdg"]
+    for column, name in (("seconds", "time"), ("iterations", "GMRES iterations")):
+        ours, theirs = _shares(finest, rows, column), [x.value(f"relative_{column}") for x in lines]
+        if _span(ours) and _span(theirs):
+            gap = np.nanmean(ours) / np.nanmean(theirs)
+            verdict = "less than" if gap > 1.1 else "more than" if gap < 0.9 else "about as much as"
+            yield (
+                f"On {notation.described(finest[0], 'cells')} with the {finest[0]['multigrid']} "
+                f"multigrid, EDG and EDG–HDG take {_span(ours)} of HDG's {name}. The paper has "
+                f"{_span(theirs)}, so here they save {verdict} there."
+            )
+
+
+def _contrast(classical: Rows, rows: Rows) -> Iterator[str]:
+    """The same solves under the two multigrids."""
+    finest = [Rows(), *classical.solved.split("refine")][-1]
+    own = Rows(_like(row, rows, study="table5") for row in finest)
+    shares = [_shares(solves, rows, "seconds") for solves in (finest, own)]
+    if not all(map(_span, shares)):
+        return
+    gap = np.nanmean(shares[1]) / np.nanmean(shares[0])
+    yield (
+        f"The same solves with the {own.solved[0]['multigrid']} multigrid take {_span(shares[1])} of "
+        f"HDG's time, so the saving {'hardly depends' if 0.8 < gap < 1.25 else 'depends'} on the "
+        f"multigrid. HDG itself takes {notation.seconds(finest.one(method='hdg')['seconds'])} s on "
+        f"{notation.count(finest[0]['ranks'])} rank(s) with the classical one, and "
+        f"{notation.seconds(own.one(method='hdg')['seconds'])} s on "
+        f"{notation.count(own.solved[0]['ranks'])} with the other."
+    )
 
 
 def _blocks(rows: Rows) -> dict[str, list[Row]]:
@@ -130,6 +190,7 @@ def _relative(rows: Rows, heading: str, column: str, write: notation.Format) -> 
 
 def _printed_relative(quantity: str, group: str) -> Column:
     def cell(row: Row) -> str | Cell:
+        row = Row(row, study="table5")
         if row["method"] != "hdg":
             return printed(f"relative_{quantity}").cell(row)
         digits = printed(quantity).cell(row)

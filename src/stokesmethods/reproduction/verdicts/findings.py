@@ -1,7 +1,6 @@
 """The findings of the paper's numerical section."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise, product
 
@@ -22,7 +21,7 @@ _ZERO = 1e-8
 """Round-off grows as 1/ν, and iterative solves stop at a residual of 1e-12."""
 
 _LEAST_VISCOSITY = 1e-6
-_FINEST_CUBE = 33_536
+_MIDDLE_CUBE, _FINEST_CUBE = 4_192, 33_536
 
 
 def _every_solve(
@@ -55,13 +54,7 @@ def _corner_slopes(rows: Rows, error: str) -> Iterator[Entry]:
 
 
 def _paper_iteration_growth(rows: Rows) -> Iterator[Entry]:
-    barely_coercive = subject(Row(study="table4", method="hdg", degree=1))
-    cause = (
-        "Refinement worsens the shape of our tetrahedra, for which the paper's penalty of 10 is "
-        "then barely enough. The study larger_penalty repeats these solves with twice the penalty."
-    )
-    for entry in iteration_growth(rows, "table3", "table4"):
-        yield replace(entry, known_cause=cause) if entry.subject == barely_coercive else entry
+    return iteration_growth(rows, "table3", "table4")
 
 
 def _time_ratios(rows: Rows) -> Iterator[Entry]:
@@ -73,6 +66,21 @@ def _time_ratios(rows: Rows) -> Iterator[Entry]:
         yield Entry(
             f"{name}, k = {degree}", ratio(cheap["seconds"], dear["seconds"]), (cheap, dear)
         )
+
+
+def _classical_savings(rows: Rows) -> Iterator[Entry]:
+    solves = rows.where(study="table5_classical", cells=_MIDDLE_CUBE, degree=2)
+    hdg = solves.one(method="hdg")
+    for method in ("edg", "edg-hdg"):
+        row = solves.one(method=method)
+        yield Entry(METHODS[method].label, ratio(row["seconds"], hdg["seconds"]), (row, hdg))
+
+
+def _cube_orders(rows: Rows) -> Iterator[Entry]:
+    for name, series in refinements(rows, "table5", degrees=(2, 3), meshes=3):
+        for coarse, fine in pairwise(series):
+            excess = fine["velocity_error_order"] - fine["degree"]
+            yield Entry(f"{name}, {notation.described(fine, 'cells')}", excess, (coarse, fine))
 
 
 FINDINGS = (
@@ -159,5 +167,19 @@ FINDINGS = (
         "Table 5, finest mesh: time over the next method's",
         _time_ratios,
         high=1,
+    ),
+    Claim(
+        "classical_savings",
+        "With classical multigrid, EDG and EDG–HDG take at most a quarter of HDG's time",
+        "Table 5, 4,192 cells, k = 2: time over HDG's",
+        _classical_savings,
+        high=0.25,
+    ),
+    Claim(
+        "cube_rate",
+        "On the cube the velocity converges at an order near k + 1 at every refinement",
+        "Table 5: order − k",
+        _cube_orders,
+        low=0.8,
     ),
 )

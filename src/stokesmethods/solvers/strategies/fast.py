@@ -5,7 +5,7 @@ with one multigrid cycle. On ordinary meshes the two steps make one Krylov vecto
 basis and quarters the work of keeping it orthogonal. Elsewhere each makes its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,13 +34,23 @@ _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.36, Cycle())
 _THIN = 0.01
 """The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
 _RESTART = 200
+_CAREFUL_CYCLES = 3
+"""On the coarse levels, where they cost little beside cells with matrices of their own."""
 _LUBRICATION_DAMPING = 0.5
 _STRETCHED, _LAYER = 4.0, 3.0
 """The stretching of cells that calls for exact solves, and that of the cells that then get them."""
 
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
-    steps, stretch = _TriangularSteps(system), stretching(system)
+    # Pairs save memory and time, but only where the eigenvalues are known to stay below 2.
+    boundary, is_plain = system.boundary, not len(system.cells.general_cells)
+    is_closed = boundary.fixed.all() or (system.ubar.continuous and not len(boundary.twins))
+    is_uniform = all(system.comm.allgather(is_plain)) and system.flow.fluid.viscosity.constant
+    in_pairs = bool(is_closed and is_uniform)
+    steps, stretch = (
+        _TriangularSteps(system, 1 if in_pairs else _CAREFUL_CYCLES),
+        stretching(system),
+    )
 
     def share_above(limit: float) -> float:
         return system.comm.allreduce(np.sum(stretch > limit)) / system.partition.outline.size.cells
@@ -55,12 +65,7 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
         return with_layers()
     is_worth_layers = share_above(_STRETCHED) and system.is_symmetric
     single = Strategy(steps.one, "gmres", _RESTART, 2, with_layers if is_worth_layers else None)
-    # Pairs save memory and time, but only where the eigenvalues are known to stay below 2.
-    is_plain = all(system.comm.allgather(not len(system.cells.general_cells)))
-    is_closed = system.boundary.fixed.all() or (
-        system.ubar.continuous and not len(system.boundary.twins)
-    )
-    if is_plain and is_closed and system.flow.fluid.viscosity.constant:
+    if in_pairs:
         return Strategy(steps.two, "gmres", _RESTART, fallback=lambda: single)
     return single
 
@@ -79,10 +84,12 @@ class _TriangularSteps:
     matrix, so one sweep will do.
     """
 
-    def __init__(self, system: CondensedSystem) -> None:
+    def __init__(self, system: CondensedSystem, algebraic_cycles: int) -> None:
         self._system = system
         tuning = _tuning(system)
-        self._velocity = velocity_multigrid(VelocityBlock(system), tuning.cycle)
+        self._velocity = velocity_multigrid(
+            VelocityBlock(system), replace(tuning.cycle, algebraic_cycles=algebraic_cycles)
+        )
         self._cells = PressureBlocks(system)
         factors = self._cells.factorise(tuning.masses)
         self._facets = GaussSeidel(system.pbar, ((run, s - taken) for run, s, taken in factors), 1)

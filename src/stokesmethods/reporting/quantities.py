@@ -1,0 +1,136 @@
+"""What a study measured of its flow, without the values that are only round-off."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from stokesmethods.reporting.columns import boundaries_in, flux_column, force_column, names_in
+from stokesmethods.reporting.rows import Row, Rows
+
+_ROUND_OFF = 1e-7
+"""Of a quantity's natural size. Below it are the force on a free outlet, or the flux of a wall."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    heading: str
+    value: Callable[[Row], float]
+    scale: Callable[[Row], float] = lambda _: 0.0
+
+    def __call__(self, row: Row) -> float:
+        value = self.value(row)
+        return 0.0 if abs(value) <= _ROUND_OFF * self.scale(row) else value
+
+    def shows_in(self, rows: Rows) -> bool:
+        return any(abs(self(row)) > 0 for row in rows.solved)
+
+
+def on_boundary(rows: Rows, name: str) -> list[Quantity]:
+    """The columns of a boundary's table."""
+    quantities = [
+        *(_column(f"Force {a}", force_column(name, a), _force_scale) for a in "xyz"),
+        _column("Outward flux", flux_column(name), _flux_scale),
+        _column("Mean pressure", f"mean_pressure:{name}", _stress_scale),
+    ]
+    if not quantities[3].shows_in(rows):
+        quantities += [
+            _column("Mean wall shear", f"mean_wall_shear:{name}", _stress_scale),
+            _column("Most wall shear", f"max_wall_shear:{name}", _stress_scale),
+            _column("Torque", f"torque:{name}", _torque_scale),
+            *(_column(f"Torque {a}", f"torque_{a}:{name}", _torque_scale) for a in "xyz"),
+        ]
+    return [quantity for quantity in quantities if quantity.shows_in(rows)]
+
+
+def at_probe(rows: Rows, name: str) -> list[Quantity]:
+    quantities = [_column(f"Velocity {a}", f"probe_{a}:{name}", _speed) for a in "xyz"]
+    quantities.append(_column("Pressure", f"probe_pressure:{name}", _stress_scale))
+    return [quantity for quantity in quantities if quantity.shows_in(rows)]
+
+
+def pressure_drops(rows: Rows) -> list[Quantity]:
+    """From each inlet to the outlet that takes the most flow."""
+    fluxes = {
+        name: [_column("", flux_column(name), _flux_scale)(row) for row in rows.solved]
+        for name in names_in(rows, "mean_pressure:")
+    }
+    totals = {name: sum(f for f in each if not math.isnan(f)) for name, each in fluxes.items()}
+    if not totals or totals[outlet := max(totals, key=totals.__getitem__)] <= 0:
+        return []
+    drops = (
+        Quantity(
+            f"Pressure drop from “{inlet}” to “{outlet}”",
+            lambda row, inlet=inlet: row[f"mean_pressure:{inlet}"] - row[f"mean_pressure:{outlet}"],  # type: ignore[misc]
+            _stress_scale,
+        )
+        for inlet, total in totals.items()
+        if total < 0
+    )
+    return [drop for drop in drops if drop.shows_in(rows)]
+
+
+def stability(rows: Rows) -> list[Quantity]:
+    names = {"inf_sup": "Inf-sup constant", "coercivity": "Coercivity constant"}
+    names["critical_penalty"] = "Critical penalty"
+    return [_column(name, column) for column, name in names.items() if rows.values(column)]
+
+
+def headlines(rows: Rows) -> Iterator[Quantity]:
+    """What a figure should show, the most telling first."""
+    yield from stability(rows)
+    yield from pressure_drops(rows)
+    for name in names_in(rows, "probe_pressure:"):
+        yield Quantity(f"Speed at “{name}”", _length_of("probe_{}:", name), _speed)
+        yield _column(f"Pressure at “{name}”", f"probe_pressure:{name}", _stress_scale)
+    forces = {name: _length_of("force_{}:", name) for name in boundaries_in(rows)}
+    names = sorted(forces, key=lambda name: -max(map(forces[name], rows.solved)))
+    fluxes = {n: _column(f"Flux out through “{n}”", flux_column(n), _flux_scale) for n in names}
+    walls = [name for name in names if not fluxes[name].shows_in(rows)]
+    for name in walls or names:
+        yield Quantity(f"Size of the force on “{name}”", forces[name], _force_scale)
+    for name in walls:
+        yield _column(f"Most wall shear on “{name}”", f"max_wall_shear:{name}", _stress_scale)
+    yield from fluxes.values()
+    for name in names:
+        yield _column(f"Mean pressure on “{name}”", f"mean_pressure:{name}", _stress_scale)
+
+
+def _column(heading: str, column: str, scale: Callable[[Row], float] = lambda _: 0.0) -> Quantity:
+    return Quantity(heading, lambda row: row[column], scale)
+
+
+def _length_of(prefix: str, name: str) -> Callable[[Row], float]:
+    def length(row: Row) -> float:
+        parts = [row[c] for axis in "xyz" if row.has(c := prefix.format(axis) + name)]
+        return math.hypot(*parts) if parts else math.nan
+
+    return length
+
+
+def _size(row: Row) -> float:
+    return float(row["mesh_size"] * row["cells"] ** (1 / row["dimension"]))
+
+
+def _speed(row: Row) -> float:
+    return float(row["velocity_norm"] / _size(row) ** (row["dimension"] / 2))
+
+
+def _flux_scale(row: Row) -> float:
+    return _speed(row) * _size(row) ** (row["dimension"] - 1)
+
+
+def _force_scale(row: Row) -> float:
+    """The forces on a closed cavity sum to zero, so the largest force is no scale on its own."""
+    sizes = [abs(value) for column, value in row.items() if column.startswith("force_")]
+    sizes.append(row["viscosity"] * _flux_scale(row) / _size(row))
+    # A large pressure level makes large forces, whose round-off is still small.
+    largest = max((size for size in sizes if size > 0), default=0.0)
+    return max(sizes[-1], 1e-3 * largest) if sizes[-1] > 0 else largest
+
+
+def _stress_scale(row: Row) -> float:
+    return _force_scale(row) / _size(row) ** (row["dimension"] - 1)
+
+
+def _torque_scale(row: Row) -> float:
+    return _force_scale(row) * _size(row)

@@ -1,0 +1,55 @@
+"""Stored fields as DOLFINx functions."""
+
+import stokesmethods.runtime.stack  # noqa: F401
+
+# isort: split
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.mesh import create_mesh
+from mpi4py import MPI
+
+from stokesmethods.meshing.curves import mapped_field, positions
+from stokesmethods.meshing.polynomials import barycentric, degree_of, lagrange_basis
+from stokesmethods.meshing.topology import node_keys, rank_rows
+from stokesmethods.results.fields import Fields, curves_of, unmapped_velocity
+
+
+def to_functions(fields: Fields) -> tuple[fem.Function, fem.Function]:
+    """The velocity and the pressure, exactly, on a mesh of this process alone."""
+    d, curves, degree = fields.points.shape[1], curves_of(fields), degree_of(fields.velocity_nodes)
+    cell = "triangle" if d == 2 else "tetrahedron"
+    shape = basix.ufl.element("P", cell, curves.order, basix.LagrangeVariant.equispaced, shape=(d,))
+    others = np.asarray(shape.basix_element.points)[d + 1 :]
+    weights = np.rint(barycentric(others) * curves.order).astype(int)
+    numbers = rank_rows(node_keys(fields.cells, weights)).reshape(len(fields.cells), len(others))
+    corners, bulges = fields.points[fields.cells], curves.on(np.arange(len(fields.cells)))
+    points = np.empty((numbers.max(initial=-1) + 1, d))
+    points[numbers] = positions(corners, bulges, others)
+    mesh = create_mesh(
+        MPI.COMM_SELF,
+        np.hstack([fields.cells, len(fields.points) + numbers]),
+        ufl.Mesh(shape),
+        np.vstack([fields.points, points]),
+    )
+    order = mesh.topology.original_cell_index
+
+    # Broken BDM is the full polynomial space under the Piola map.
+    element = basix.ufl.element("DG", cell, degree, shape=(d,))
+    if len(curves):
+        element = basix.ufl.element("BDM", cell, degree, discontinuous=True)
+    velocity = fem.Function(fem.functionspace(mesh, element), name="velocity")
+    pressure = fem.Function(fem.functionspace(mesh, ("DG", degree - 1)), name="pressure")
+    values = mapped_field(
+        corners[order],
+        bulges[order],
+        fields.velocity_nodes,
+        unmapped_velocity(fields, curves)[order],
+        velocity.function_space.element.interpolation_points,
+    )[0]
+    velocity.interpolate(lambda _: values.reshape(-1, d).T)
+    nodes = pressure.function_space.element.interpolation_points
+    basis = lagrange_basis(fields.pressure_nodes, nodes)
+    pressure.interpolate(lambda _: (fields.pressure[order] @ basis.T).ravel())
+    return velocity, pressure
