@@ -1,12 +1,13 @@
 # Meshes, solves and reports for the studies of one config file. See docs/workflow.md.
 
-from stokesmethods.workflow import recovery
+from stokesmethods.workflow import hosting, recovery
 from stokesmethods.workflow.progress import outlook
 from stokesmethods.workflow.startup import load_plan, refuse_oversized, use_own_environment
 
 plan = load_plan(workflow, default_config=f"{workflow.basedir}/config/quick.yaml")
 use_own_environment()
-is_only_run = workflow.is_main_process and recovery.join_project()
+hosting.quote_builtin_names(workflow)
+is_only_run = hosting.is_main_process(workflow) and recovery.join_project()
 
 REPORT = outlook.report = f"output/reports/{plan.name}"
 
@@ -32,21 +33,21 @@ rule all:
 
 
 onstart:
-    outlook.seconds = {solve.name: solve.cost(ranks).seconds for solve, ranks in pending_solves()}
+    outlook.seconds = {
+        solve.name: solve.cost(ranks).seconds for solve, ranks in pending_solves()
+    }
     if not site().is_cluster:
         refuse_oversized(pending_solves())
-        # With its rate limit, Snakemake adds a wake-up per second for each task that has finished,
-        # and after a few hundred spends most of a core on them.
-        workflow.scheduler.job_rate_limiter = None
+        hosting.lift_rate_limit(workflow)
     if is_only_run:
         recovery.remove_partial_files("output")
 
 
 onsuccess:
-    if workflow.is_main_process and not outlook.is_shown:
+    if hosting.is_main_process(workflow) and not outlook.is_shown:
         print(f"The report is in {REPORT}.")
 
 
 onerror:
-    if workflow.is_main_process and not outlook.is_shown:
+    if hosting.is_main_process(workflow) and not outlook.is_shown:
         print("If solves failed, the target rebuild_report reports on the others.")

@@ -55,7 +55,7 @@ studies:
     ranks: 1
     store_fields: false
   table4_fast: {<<: *table4, solver: fast}
-  # The one series whose iterations grow markedly at the paper's penalty, which is 10.
+  # How the counts respond to twice the paper's penalty.
   larger_penalty: {<<: *table4, method: hdg, degree: 1, penalty: 20}
 
   table5: &table5
@@ -69,6 +69,13 @@ studies:
     timed: true
     ranks: 2
   table5_fast: {<<: *table5, solver: fast}
+  table5_classical:
+    <<: *table5
+    multigrid: classical
+    ranks: 1
+    parts:
+      - {degree: [2, 3], refine: 0}
+      - {degree: 2, refine: 1}
 
   stability:
     problem: cavity_2d

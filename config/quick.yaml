@@ -63,6 +63,7 @@ studies:
     timed: true
     ranks: 2
   table5_fast: {<<: *table5, solver: fast}
+  table5_classical: {<<: *table5, multigrid: classical, ranks: 1, refine: 0}
 
   stability:
     problem: cavity_2d

@@ -8,6 +8,7 @@ requirements=$1
 lock=.venv.lock
 stamp=.venv/installed-$requirements
 place=.venv/installed-at
+mark=.venv/made-by-set-up
 
 say() { echo "set-up: $*" >&2; }
 fail() { say "$@"; exit 1; }
@@ -34,8 +35,11 @@ find_uv() {
     done
     for candidate in "$python" python3 python; do
         if "$candidate" -m pip --version &> /dev/null; then
-            PIP_ROOT_USER_ACTION=ignore "$candidate" -m pip install --quiet \
-                --target .venv/installer uv >&2 || fail "pip could not download uv; check the network."
+            # A user's own settings for where pip may install do not apply to this private copy.
+            PIP_ROOT_USER_ACTION=ignore PIP_USER=0 PIP_REQUIRE_VIRTUALENV=0 PIP_REQUIRE_VENV=0 \
+                env -u PIP_PREFIX -u PIP_ROOT "$candidate" -m pip install --quiet \
+                --target .venv/installer uv >&2 ||
+                fail "pip could not install uv, for the reason above. Mend that, or install uv yourself."
             echo .venv/installer/bin/uv
             return
         fi
@@ -48,6 +52,8 @@ is_sound() {
     [[ ! -s $lock ]] && is_new_enough .venv/bin/python &&
         [[ ! -e $place || $(< "$place") == "$(pwd -P)" ]]
 }
+
+is_ours() { [[ -e $mark || -e $place || -d .venv/installer || ! -L .venv && -z $(ls -A .venv 2> /dev/null) ]]; }
 
 is_current() { is_sound && [[ -e $stamp && $(< "$stamp") == "$wanted" ]]; }
 
@@ -64,11 +70,20 @@ if ! flock --nonblock 9; then
     is_current && exit
 fi
 
+is_ours ||
+    fail ".venv was not made by this script, and is left as it is. Move it away, or install into it" \
+        "yourself with 'pip install --editable .' and use 'stokesmethods run' in place of ./run."
+
 say "installing $requirements in .venv"
 if ! is_sound; then
     echo unfinished > "$lock"
-    rm -rf .venv
+    # The mark goes last, so that a removal which is cut short can go on.
+    mkdir -p .venv
+    : > "$mark"
+    find .venv/ -mindepth 1 -maxdepth 1 ! -name "${mark##*/}" -exec rm -rf {} +
 fi
+mkdir -p .venv
+: > "$mark"
 python=$(find_python)
 uv=$(find_uv)
 [[ -e .venv/pyvenv.cfg ]] || "$uv" venv --quiet --allow-existing --python "$python" .venv

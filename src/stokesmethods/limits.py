@@ -1,5 +1,5 @@
 """Keeps working the rules that an earlier `stokesmethods init` copied into projects."""
 
-from stokesmethods.cases.limits import memory_limit_mb
+from stokesmethods.runtime.machine import memory_limit_mb
 
 __all__ = ["memory_limit_mb"]

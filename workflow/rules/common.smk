@@ -4,23 +4,30 @@ import re
 import shlex
 import sys
 
-from stokesmethods.cases.limits import memory_limit_mb
-from stokesmethods.workflow import fingerprints
+from stokesmethods.runtime.machine import memory_limit_mb
+from stokesmethods.workflow import fingerprints, hosting
 from stokesmethods.workflow.plan import CASE, MESH, RESULT, folder_of
 from stokesmethods.workflow.resources import WHOLE_MACHINE, Site, is_small
 
 TASK = shlex.join([sys.executable, "-P", "-m", "stokesmethods.workflow.tasks"])
 MEMORY_MB = memory_limit_mb()
 
-workflow.register_resource("machine_share", WHOLE_MACHINE)
+hosting.set_budget(workflow, "machine_share", WHOLE_MACHINE)
 
 
 def site():
-    """Snakemake knows its executor only once the rules have been read."""
-    limits = workflow.resource_settings
-    # A dry run is always local, so there a limit on jobs stands for a cluster.
-    is_cluster = limits.nodes is not None if workflow.dryrun else not workflow.local_exec
-    return Site(plan.settings, is_cluster or workflow.remote_exec, limits.cores or 1, MEMORY_MB)
+    return Site(
+        plan.settings,
+        hosting.is_cluster(workflow),
+        hosting.cores(workflow),
+        MEMORY_MB,
+        *(_number(hosting.set_resource(workflow, name)) for name in ("tasks", "mem_mb")),
+        hosting.default_resource(workflow, "slurm_extra"),
+    )
+
+
+def _number(value):
+    return value if isinstance(value, int) else None
 
 
 def requested(resource):
@@ -36,8 +43,7 @@ def solve_threads(wildcards, attempt):
 
 
 def pending_solves():
-    jobs = [job for job in workflow.dag.needrun_jobs() if job.name in ("solve", "solve_small")]
-    return [(plan.solves[job.wildcards.solve], job.resources.tasks) for job in jobs]
+    return [(plan.solves[name], ranks) for name, ranks in hosting.pending_solves(workflow)]
 
 
 def one_of(names):
@@ -59,5 +65,5 @@ def listed_studies(listing):
 def target_name(artefact):
     """A user's study is a target under its own name, unless a rule has that name."""
     name = folder_of(artefact.name)
-    taken = name in ("all", "claims") or workflow.is_rule(name)
+    taken = name in ("all", "claims") or hasattr(rules, name)
     return f"study-{name}" if taken else name

@@ -32,6 +32,7 @@ rule solve:
     resources:
         tasks=requested("tasks"),
         mem_mb=requested("mem_mb"),
+        mem_mb_per_cpu=requested("mem_mb_per_cpu"),
         runtime=requested("runtime"),
         mpi=requested("mpi"),
         slurm_extra=requested("slurm_extra"),

@@ -1,11 +1,11 @@
 """Refuses, before any work is done, a solve that this machine cannot hold."""
 
-import os
-from pathlib import Path
+from math import comb
 
 from stokesmethods.cases.case import Case
-from stokesmethods.cases.costs import estimate_cost
+from stokesmethods.cases.costs import Cost, estimate_cost
 from stokesmethods.meshing.size import MeshSize
+from stokesmethods.runtime.machine import memory_limit_mb
 from stokesmethods.support.errors import InputError
 
 MAX_DOFS = 2**31 - 1
@@ -32,23 +32,24 @@ def check_size(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> None
             f"there is {available / 1024:,.1f} GB. Lower `refine` or `degree`, {other_solver}"
             "or spread the solve over more machines."
         )
+    if (entries := _most_entries(case, size, cost) / ranks) > MAX_DOFS:
+        raise InputError(
+            f"{what}, and a matrix with about {entries:.2g} entries on each rank, past the reach of "
+            "32-bit indices. Lower `refine` or `degree`, use `solver: fast`, or use more ranks."
+        )
+
+
+def _most_entries(case: Case, size: MeshSize, cost: Cost) -> float:
+    """In the largest matrix that PETSc holds, as it is allocated."""
+    d = size.dimension
+    if cost.solver == "direct" or case.multigrid != "auxiliary":
+        return size.cells * ((d + 1) ** 2 * comb(case.degree + d - 1, d - 1)) ** 2
+    return size.cells * (d * (d + 1)) ** 2
 
 
 def fits(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> bool:
-    return estimate_cost(case, size, ranks).memory_mb * local_ranks / ranks <= memory_limit_mb()
-
-
-def memory_limit_mb() -> float:
-    """The machine's memory, or less if a container or batch job confines this process."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    membership = Path("/proc/self/cgroup")
-    for line in membership.read_text().splitlines() if membership.exists() else []:
-        group = Path(line.split(":", 2)[2].lstrip("/"))
-        for ancestor in (group, *group.parents):
-            for file in (
-                Path("/sys/fs/cgroup", ancestor, "memory.max"),
-                Path("/sys/fs/cgroup/memory", ancestor, "memory.limit_in_bytes"),
-            ):
-                if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
-                    limits.append(int(text))
-    return min(limits) / 2**20
+    try:
+        check_size(case, size, ranks, local_ranks)
+    except InputError:
+        return False
+    return True

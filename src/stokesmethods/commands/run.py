@@ -18,6 +18,7 @@ import os
 import sys
 from pathlib import Path
 
+from stokesmethods.runtime.machine import usable_cores
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.file_kinds import advice_for
 from stokesmethods.workflow import CONFIG_VARIABLE
@@ -63,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
     defaults = list(_DEFAULTS)
     if not _has(theirs, *_SAY_WHERE_TO_RUN) and "SNAKEMAKE_PROFILE" not in os.environ:
-        defaults.append("--cores=all")
+        defaults.append(f"--cores={usable_cores()}")
     if not _has(theirs, "--dry", "-n"):
         defaults.append("--quiet=reason")  # A report's reason names every solve.
         if not ours.verbose and not _has(theirs, *_ASK_FOR_OUTPUT):

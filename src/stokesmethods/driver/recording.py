@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.costs import count_dofs
@@ -57,6 +58,7 @@ class Recorder:
                 "stress": "symmetric" if system.flow.fluid.symmetric else "gradient",
                 "penalty": system.alpha,
                 "ranks": comm.size,
+                "nodes": len(set(comm.allgather(MPI.Get_processor_name()))),
                 "dimension": outline.dimension,
                 "cells": outline.size.cells,
                 "dofs": count_dofs(case.method, case.degree, outline.size),

@@ -67,23 +67,23 @@ def read_mesh(
 
     with _blaming(path):
         content = checked_content(path)
+    stored = restored(content)
+    is_script = path.suffix.lower() == ".geo"
+    if not is_script and recipe.geometry and recipe.geometry != (stored and stored.origin.geometry):
+        raise InputError(f"mesh {path}: `geometry` needs a .geo script; use `parameters` instead")
+    if stored and not refine and (recipe.order > 1 or not len(stored.curves)):
+        check(stored.size)
+        return stored
     with gmsh_session() as gmsh:
-        if path.suffix.lower() == ".geo":
-            mesh, stored = _generated(gmsh, path, recipe, check), None
-        else:
-            with _blaming(path):
+        mesh = _generated(gmsh, path, recipe, check) if is_script else stored
+        with _blaming(path):
+            if mesh is None:
                 open_mesh(gmsh, content)
                 mesh = replace(extract_mesh(gmsh, path), shapes=())
-            stored = restored(mesh, content)
-        with _blaming(path):
             mesh = stored or in_one_piece(mesh, path)
-            if recipe.geometry and dict(recipe.geometry) != mesh.origin.geometry:
-                raise InputError("`geometry` needs a .geo script; use `parameters` with a .msh")
         on_shapes = sum(len(shape.vertices) for shape in mesh.shapes) * (recipe.order > 1)
         curved = min(max(len(mesh.curves), (mesh.dimension - 1) * on_shapes), len(mesh.cells))
         check(replace(mesh.size, curved=curved))
-        if stored and not refine and (recipe.order > 1 or not len(mesh.curves)):
-            return mesh
         with _blaming(path):
             return _finished(gmsh, mesh, path, refine, recipe)
 

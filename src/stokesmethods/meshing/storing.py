@@ -1,23 +1,29 @@
-"""A finished mesh as an MSH 4.1 file, with a section of its own for what Gmsh cannot hold."""
+"""A finished mesh as an MSH 4.1 file, for Gmsh, followed by a section of arrays for this package."""
 
 import json
-import re
 from array import array
-from dataclasses import asdict, replace
+from base64 import b64decode, b64encode
+from dataclasses import asdict
+from io import BytesIO
 from pathlib import Path
+from zipfile import BadZipFile
+from zlib import crc32
 
 import numpy as np
 
-from stokesmethods.meshing.curves import positions
-from stokesmethods.meshing.mesh import Mesh, Origin
+from stokesmethods.meshing.curves import Curves, positions
+from stokesmethods.meshing.mesh import Group, Mesh, Origin
 from stokesmethods.meshing.polynomials import barycentric
 from stokesmethods.meshing.session import Gmsh, gmsh_session
+from stokesmethods.meshing.size import MeshSize
 from stokesmethods.meshing.topology import node_keys, rank_rows
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.files import written_atomically
 from stokesmethods.support.notices import warn
 
-_SECTION = re.compile(rb"\$Stokesmethods\n(.*)\n\$EndStokesmethods\s*\Z")
+_OPENING, _CLOSING, _VERSION = b"$Stokesmethods\n", b"\n$EndStokesmethods\n", 1
+_MESH_ARRAYS = ("points", "cells", "boundary_cells", "boundary_sides")
+_GROUP_ARRAYS = ("vertices", "cells", "facets")
 
 
 def store_mesh(mesh: Mesh, warnings: list[str], target: Path) -> None:
@@ -49,28 +55,63 @@ def store_mesh(mesh: Mesh, warnings: list[str], target: Path) -> None:
         names = [(group.dimension, group.number, group.name) for group in groups]
         coordinates = array("d", np.pad(points, [(0, 0), (0, 3 - d)]).tobytes())
         gmsh("write", str(partial), coordinates, blocks, names)
-        if b"$EndElements" not in partial.read_bytes()[-100:]:  # Gmsh does not notice a full disk.
+        written = partial.read_bytes()
+        if b"$EndElements" not in written[-100:]:  # Gmsh does not notice a full disk.
             raise OSError(f"cannot write {target}: it was cut short; is the disk full?")
-        detached = [[g.dimension, g.number, g.detached] for g in groups if g.detached]
-        notes = {"origin": asdict(mesh.origin), "warnings": warnings, "detached": detached}
-        with partial.open("a") as file:
-            file.write(f"$Stokesmethods\n{json.dumps(notes)}\n$EndStokesmethods\n")
+        with partial.open("ab") as file:
+            file.writelines([_OPENING, b64encode(_packed(mesh, warnings, written)), _CLOSING])
 
 
-def restored(mesh: Mesh, content: bytes) -> Mesh | None:
-    """The mesh as it was stored, with its warnings repeated; None if `store_mesh` did not."""
-    if not (section := _SECTION.search(content, content.rfind(b"$EndElements"))):
+def restored(content: bytes) -> Mesh | None:
+    """The mesh as it was stored, with its warnings repeated; None if `store_mesh` did not store it.
+
+    This needs no Gmsh, which compute nodes often cannot load.
+    """
+    if not content.endswith(_CLOSING):
         return None
+    written, _, section = content.removesuffix(_CLOSING).rpartition(_OPENING)
     try:
-        notes = json.loads(section[1])
-        origin = Origin(**notes["origin"])
-        detached = {(dimension, number): count for dimension, number, count in notes["detached"]}
-    except (ValueError, KeyError, TypeError):
+        arrays = np.load(BytesIO(b64decode(section)))
+        notes = json.loads(arrays["notes"].item())
+        if notes["of"] != [_VERSION, crc32(written)]:
+            return None
+        mesh = Mesh(
+            **{name: arrays[name] for name in _MESH_ARRAYS},
+            curves=Curves(arrays["curved"], arrays["bulges"]),
+            size=MeshSize(tuple(notes["entities"]), len(arrays["curved"])),
+            groups=tuple(
+                Group(**facts, **{name: arrays[f"{name}{number}"] for name in _GROUP_ARRAYS})
+                for number, facts in enumerate(notes["groups"])
+            ),
+            origin=Origin(**notes["origin"]),
+        )
+    except (ValueError, KeyError, TypeError, OSError, EOFError, BadZipFile):
         return None
     for message in notes["warnings"]:
         warn(message)
-    groups = (replace(g, detached=detached.get((g.dimension, g.number), 0)) for g in mesh.groups)
-    return replace(mesh, groups=tuple(groups), origin=origin)
+    return mesh
+
+
+def _packed(mesh: Mesh, warnings: list[str], written: bytes) -> bytes:
+    notes = {
+        "of": [_VERSION, crc32(written)],
+        "origin": asdict(mesh.origin),
+        "warnings": warnings,
+        "entities": mesh.size.entities,
+        "groups": [
+            {k: v for k, v in vars(g).items() if k not in _GROUP_ARRAYS} for g in mesh.groups
+        ],
+    }
+    arrays = {name: getattr(mesh, name) for name in _MESH_ARRAYS}
+    for number, group in enumerate(mesh.groups):
+        arrays |= {f"{name}{number}": getattr(group, name) for name in _GROUP_ARRAYS}
+    arrays |= {
+        "curved": mesh.curves.cells,
+        "bulges": mesh.curves.bulges,
+        "notes": json.dumps(notes),
+    }
+    np.savez(image := BytesIO(), **arrays)
+    return image.getvalue()
 
 
 def _nodes(gmsh: Gmsh, mesh: Mesh) -> tuple[Floats, Indices]:

@@ -46,7 +46,14 @@ COLUMNS = (*TEXT_COLUMNS[:-2], *NUMBER_COLUMNS, *TEXT_COLUMNS[-2:])
 """Every results.csv has these. The others are there when a solve has a value for them."""
 
 OTHER_TEXT = ("warnings", "mesh", "stress")
-OTHER_NUMBERS = ("density", "volume", "nonlinear_iterations", "time", "bytes_per_iteration")
+OTHER_NUMBERS = (
+    "density",
+    "nodes",
+    "volume",
+    "nonlinear_iterations",
+    "time",
+    "bytes_per_iteration",
+)
 SETTINGS = ("parameter:", "geometry:", "requested_penalty", "requested_viscosity")
 """How the columns start that hold what a case says: numbers, or text where it is not one."""
 MEASURED = (

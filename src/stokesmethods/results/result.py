@@ -23,7 +23,16 @@ FORMAT_VERSION = 2
 
 METRICS = (
     *("problem", "method", "degree", "viscosity", "density", "stress", "penalty", "solver"),
-    *("multigrid", "ranks", "dimension", "cells", "dofs", "iterations", "nonlinear_iterations"),
+    *(
+        "multigrid",
+        "ranks",
+        "nodes",
+        "dimension",
+        "cells",
+        "dofs",
+        "iterations",
+        "nonlinear_iterations",
+    ),
     *("residual", "bytes_per_iteration", "velocity_error", "velocity_error_paper_rule"),
     *("pressure_error", "energy_error", "divergence_error", "normal_jump", "velocity_norm"),
     *("volume", "mean_velocity", "mesh_size", "forces", "fluxes", "areas", "mean_pressures"),

@@ -1,6 +1,6 @@
 """Compiles and calls the package's C kernels.
 
-They are C because FFCx needs a C compiler anyway, and a shared library loads in a millisecond,
+They are C because DOLFINx users have a C compiler anyway, and a shared library loads in a millisecond,
 where a just-in-time compiler would double the time of a small solve. Block sizes are compile-time
 constants, which lets the compiler unroll and vectorise the small dense products.
 """
@@ -10,7 +10,7 @@ import os
 import platform
 import shlex
 import subprocess
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ from stokesmethods.support.errors import SolveError
 _FLAGS = (
     "-O3 -ffp-contract=fast -fassociative-math -fno-signed-zeros -fno-trapping-math -shared -fPIC"
 )
+_NATIVE = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
 
 # Several times as fast as `array.ctypes`, and it refuses an array that is not contiguous.
 _address_of = (ctypes.c_char * 0).from_buffer
@@ -52,23 +53,22 @@ def _c_value(argument: np.ndarray | int | float | None) -> object:
     return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_long(argument)
 
 
+def compile_library(source: Path, target: Path, definitions: tuple[str, ...] = ()) -> None:
+    compiler = shlex.split(os.environ.get("CC", "cc"))
+    command = [*compiler, *_FLAGS.split(), _NATIVE, *definitions, str(source), "-o", str(target)]
+    try:
+        subprocess.run(command, check=True, capture_output=True, text=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise SolveError(
+            f"Cannot compile {source.name}: {getattr(error, 'stderr', error)}. "
+            "Install a C compiler, or name one in CC; `stokesmethods doctor` checks it."
+        ) from error
+
+
 @cache
 def _library(source: Path, definitions: tuple[str, ...]) -> ctypes.CDLL:
-    native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
-    options = [*_FLAGS.split(), native, *definitions]
-
-    def build(target: Path) -> None:
-        compiler = shlex.split(os.environ.get("CC", "cc"))
-        command = [*compiler, *options, str(source), "-o", str(target)]
-        try:
-            subprocess.run(command, check=True, capture_output=True, text=True)
-        except (OSError, subprocess.CalledProcessError) as error:
-            raise SolveError(
-                f"Cannot compile {source.name}: {getattr(error, 'stderr', error)}. "
-                "Install a C compiler, or name one in CC; `stokesmethods doctor` checks it."
-            ) from error
-
-    key = (source.read_text(), options, _processor())
+    build = partial(compile_library, source, definitions=definitions)
+    key = (source.read_text(), _FLAGS, definitions, _processor())
     library = cached_file(f"{source.stem}.so", key, build)
     try:
         return ctypes.CDLL(library)

@@ -59,7 +59,15 @@ class VelocityBlock:
             if self._system.springs:  # A mass stands in for the springs of free motions.
                 masses = cells.geometry.volumes[run] / finest.cell_nodes.shape[1]
                 a = a + masses[:, None, None] * np.eye(size)
-            yield run, a if basis is None else basis.T @ np.tensordot(a, basis, 1)
+            a = a if basis is None else basis.T @ np.tensordot(a, basis, 1)
+            yield run, _diffused(a) if self._system.flow.fluid.density else a
+
+
+def _diffused(a: Floats) -> Floats:
+    """With more diffusion where convection dominates, since Gauss–Seidel would diverge there."""
+    symmetric, skew = (a + a.mT) / 2, (a - a.mT) / 2
+    ratio = np.linalg.norm(skew, axis=(1, 2)) / np.linalg.norm(symmetric, axis=(1, 2))
+    return np.maximum(1, 4 * ratio)[:, None, None] * symmetric + skew
 
 
 def velocity_multigrid(

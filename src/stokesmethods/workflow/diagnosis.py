@@ -27,20 +27,27 @@ if world().rank == 0:
 """
 
 _COMPILER = """
-import contextlib, os, tempfile, cffi
-module = cffi.FFI()
-module.set_source("probe", "int probe(void) { return 0; }")
-with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
-    module.compile(folder)
-print(os.environ.get("CC", "cc"), "builds a Python extension")
+import os, tempfile
+from pathlib import Path
+from stokesmethods.runtime.kernels import compile_library
+with tempfile.TemporaryDirectory() as folder:
+    Path(folder, "probe.c").write_text("int probe(void) { return 0; }")
+    compile_library(Path(folder, "probe.c"), Path(folder, "probe.so"))
+print(os.environ.get("CC", "cc"), "builds a shared library")
 """
 
 _CACHE = """
-import os
+import ctypes, os, shutil, _ctypes
 from stokesmethods.runtime.cache import cached_file
-entry = cached_file("probe", os.urandom(8), lambda path: path.write_text("probe"))
-entry.unlink()
-print(entry.parent, "is writable")
+library = getattr(_ctypes, "__file__", None) or __import__("numpy")._core._multiarray_umath.__file__
+entry = cached_file("probe.so", os.urandom(8), lambda path: shutil.copy(library, path))
+try:
+    ctypes.CDLL(entry, os.RTLD_LAZY)
+except OSError as error:
+    assert "map segment" not in str(error), f"libraries in {entry.parent} cannot be loaded (noexec)"
+finally:
+    entry.unlink()
+print(entry.parent, "is writable, and libraries load from it")
 """
 
 _PETSC = """
@@ -56,9 +63,9 @@ import stokesmethods.runtime.stack
 from petsc4py import PETSc
 PETSc.PC().create().setType("gamg")
 if PETSc.Sys.hasExternalPackage("hypre"):
-    print("auxiliary, gamg and boomeramg")
+    print("auxiliary, classical, gamg and boomeramg")
 else:
-    print("auxiliary and gamg; boomeramg needs a PETSc with hypre, such as conda-forge's")
+    print("auxiliary, classical and gamg; boomeramg needs a PETSc with hypre, such as conda-forge's")
 """
 
 _GMSH = """
@@ -114,10 +121,14 @@ def checks(launcher: str | None) -> list[Check]:
         Check(
             "compiler",
             _COMPILER,
-            "Install a C compiler and Python's headers (Debian, Ubuntu: apt-get install gcc "
-            "python3-dev; macOS: xcode-select --install), or name a compiler in CC.",
+            "Install a C compiler (Debian, Ubuntu: apt-get install gcc "
+            "libc6-dev; macOS: xcode-select --install), or name a compiler in CC.",
         ),
-        Check("cache", _CACHE, "Set XDG_CACHE_HOME to a writable folder with free space."),
+        Check(
+            "cache",
+            _CACHE,
+            "Set XDG_CACHE_HOME to a writable folder with free space, on a file system that is not mounted noexec.",
+        ),
         Check("PETSc", _PETSC, reinstall),
         Check("multigrid", _MULTIGRID, reinstall),
         Check(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import ceil
 
 from stokesmethods.cases.study import Settings
+from stokesmethods.runtime.machine import usable_cores
 from stokesmethods.workflow.launching import default_launcher
 from stokesmethods.workflow.plan import Solve
 
@@ -15,6 +16,8 @@ WHOLE_MACHINE = 100
 _MEMORY_MARGIN, _TIME_MARGIN = 1.25, 3
 _JOB_OVERHEAD_MB, _JOB_OVERHEAD_MINUTES = 500, 5
 
+_ALLOCATION = "python -P -m stokesmethods.workflow.allocation "
+
 
 @dataclass(frozen=True)
 class Request:
@@ -22,6 +25,8 @@ class Request:
 
     tasks: int
     mem_mb: int
+    mem_mb_per_cpu: int | None
+    """Slurm reads `mem_mb` as memory on every node, so a job with several ranks asks by this."""
     runtime: int
     """Minutes."""
     mpi: str | None
@@ -40,12 +45,18 @@ class Site:
     cores: int
     memory_mb: float
     """Of the machine that Snakemake runs on, as `cores` is."""
+    set_ranks: int | None = None
+    set_memory_mb: int | None = None
+    slurm_extra: str | None = None
+    """These three are what the user has told Snakemake."""
 
     def request(self, solve: Solve, attempt: int = 1) -> Request:
         """The estimate, doubled with each further attempt. Ranks that a study fixes stay."""
         growth = 2 ** (attempt - 1)
+        is_set = not is_small(solve, self.settings)  # The others have a rule of their own.
         is_submitted = self.is_cluster and not is_small(solve, self.settings)
-        ranks = solve.ranks or self._ranks_for(growth * solve.cost().dofs, is_submitted)
+        ranks = self.set_ranks if is_set and self.set_ranks else solve.ranks
+        ranks = ranks or self._ranks_for(growth * solve.cost().dofs, is_submitted)
         cost = solve.cost(ranks)
         memory_mb = growth * _MEMORY_MARGIN * cost.memory_mb
         if is_submitted:
@@ -53,16 +64,26 @@ class Site:
             share = 0
         else:
             share = WHOLE_MACHINE if solve.timed else self.share(memory_mb)
+        if is_set and self.set_memory_mb:
+            memory_mb = self.set_memory_mb
+        extra = " ".join(filter(None, [self.slurm_extra, solve.timed and "--exclusive --mem=0"]))
         launcher = (self.settings.launcher or default_launcher()) if ranks > 1 else None
         return Request(
             tasks=ranks,
             mem_mb=ceil(memory_mb),
+            mem_mb_per_cpu=ceil(self._per_rank(memory_mb, ranks, solve))
+            if is_submitted and ranks > 1 and not solve.timed
+            else None,
             runtime=growth * ceil(_JOB_OVERHEAD_MINUTES + _TIME_MARGIN * cost.seconds / 60),
             mpi=launcher,
-            slurm_extra="--exclusive" if solve.timed else None,
+            slurm_extra=extra or None,
             machine_share=share,
-            launch=f"{launcher} -n {ranks}" if launcher else "",
+            launch=f"{_ALLOCATION * is_submitted}{launcher} -n {ranks}" if launcher else "",
         )
+
+    def _per_rank(self, memory_mb: float, ranks: int, solve: Solve) -> float:
+        """The first rank holds the whole mesh too, and the others of its node make room for that."""
+        return memory_mb / ranks + (0 if self.set_memory_mb else 2e-4 * solve.mesh.size.cells)
 
     def share(self, memory_mb: float) -> int:
         """A task that seems too large still starts, alone. The solver has the last word."""
@@ -73,7 +94,7 @@ class Site:
         if is_submitted:
             return ranks
         # Beside a cluster the launcher is the batch system's, which cannot start a local task.
-        return 1 if self.is_cluster else min(ranks, self.cores)
+        return 1 if self.is_cluster else min(ranks, self.cores, usable_cores())
 
 
 def is_small(solve: Solve, settings: Settings) -> bool:

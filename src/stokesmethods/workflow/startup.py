@@ -12,7 +12,7 @@ from typing import Any
 from stokesmethods.cases.limits import check_size
 from stokesmethods.cases.study import load_config
 from stokesmethods.support.errors import InputError
-from stokesmethods.workflow import CONFIG_VARIABLE
+from stokesmethods.workflow import CONFIG_VARIABLE, hosting
 from stokesmethods.workflow.exits import exit_on_error
 from stokesmethods.workflow.plan import Plan, Solve
 
@@ -23,13 +23,13 @@ def load_plan(workflow: Any, default_config: str) -> Plan:
     The file is read here, not taken from Snakemake, which would merge it with the default,
     let a repeated key pass, and read `1e-6` as text.
     """
-    files = workflow.overwrite_configfiles or [os.environ.get(CONFIG_VARIABLE, default_config)]
+    files = hosting.config_files(workflow) or [os.environ.get(CONFIG_VARIABLE, default_config)]
     with exit_on_error(), warnings.catch_warnings(record=True) as caught:
         if len(files) > 1:
             raise InputError("give one config file at a time")
-        plan = Plan(load_config(files[0], workflow.config_settings.config))
-    for warning in caught:
-        print(f"stokesmethods: warning: {warning.message}", file=sys.stderr)
+        plan = Plan(load_config(files[0], hosting.config_overrides(workflow)))
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"stokesmethods: warning: {message}", file=sys.stderr)
     return plan
 
 

@@ -1,0 +1,124 @@
+# yaml-language-server: $schema=schemas/config.json
+# Flows whose answers are known from other sources. Their values are in reproduction/validation.py.
+#   ./run all claims --configfile config/validation.yaml
+
+studies:
+  validation_pipe:
+    mesh: validation/pipe.geo
+    degree: 3
+    viscosity: 1e-3
+    boundaries:
+      inlet: {flow_rate: 1e-11}
+      outlet: {pressure: 0}
+      wall: no-slip
+
+  validation_wannier:
+    mesh: validation/wannier.geo
+    degree: 4
+    refine: [0, 1]
+    boundaries:
+      rotor: {velocity: [-y / 0.7, x / 0.7]}
+      default: no-slip
+
+  validation_cylinder_array:
+    mesh: validation/cylinder_array.geo
+    degree: 4
+    refine: [0, 1]
+    force: [1, 0]
+    boundaries:
+      left: {periodic: right}
+      bottom: {periodic: top}
+      grain: no-slip
+
+  validation_sphere_array:
+    mesh: validation/sphere_array.geo
+    degree: [3, 4]
+    force: [1, 0, 0]
+    boundaries:
+      left: {periodic: right}
+      front: {periodic: back}
+      bottom: {periodic: top}
+      grain: no-slip
+
+  validation_solcx:
+    mesh: validation/solcx.geo
+    degree: 4
+    refine: [0, 1]
+    viscosity: {soft: 1, stiff: 1e6}
+    force: [0, sin(pi*y) * cos(pi*x)]
+    boundaries: {default: slip}
+
+  # CylindricalStokesSolutionSmoothFreeSlip(n=2, k=2) of the package assess, with its coefficients.
+  validation_annulus:
+    mesh: validation/annulus.geo
+    degree: [2, 3]
+    refine: [0, 1, 2]
+    parameters:
+      A: 0.05035200269408315
+      B: 0.02457114776789604
+      C: -0.016292777634176855
+      D: -0.06580401007751936
+      E: 0.003864868729733594
+      r: sqrt(x^2 + y^2)
+      cos2: (x^2 - y^2) / r^2
+      sin2: 2*x*y / r^2
+      radial: -2 * cos2 * (A*r + B/r^3 + C*r^3 + D/r + E*r^4)
+      around: sin2 * (2*A*r - 2*B/r^3 + 4*C*r^3 + 5*E*r^4)
+      weight: (r / 2.22)^2 * cos2
+    force: [-weight * x / r, -weight * y / r]
+    boundaries: {default: slip}
+    exact:
+      velocity: [(radial*x - around*y) / r, (radial*y + around*x) / r]
+      pressure: cos2 * (-12*C*r^2 - 4*D/r^2 - 0.6 * r^3 / 2.22^2)
+
+  validation_kovasznay:
+    problem: kovasznay
+    density: 1
+    method: [hdg, edg, edg-hdg]
+    degree: [1, 2, 3]
+    refine: [1, 2, 3]
+    penalty: safe
+
+  validation_cavity:
+    mesh: validation/cavity.geo
+    degree: 4
+    refine: [0, 1]
+    density: 1
+    viscosity: 1e-3
+    boundaries:
+      lid: {velocity: [1, 0]}
+      default: no-slip
+    lines:
+      upright: {start: [0.5, 0], end: [0.5, 1], points: 2001}
+      level: {start: [0, 0.5], end: [1, 0.5], points: 2001}
+
+  validation_dfg_2d1: &dfg
+    mesh: validation/dfg_2d.geo
+    degree: 5
+    density: 1
+    viscosity: 1e-3
+    parameters: {peak: 0.3}
+    boundaries:
+      inlet: {velocity: [4 * peak * y * (0.41 - y) / 0.41^2, 0]}
+      outlet: {traction: [0, 0]}
+      default: no-slip
+    probes: {front: [0.15, 0.2], back: [0.25, 0.2]}
+
+  validation_dfg_2d3:
+    <<: *dfg
+    geometry: {near: 0.025, far: 0.12}
+    degree: 4
+    parameters: {peak: 1.5 * sin(pi * t / 8)}
+    time: {end: 8, step: 0.0032, save_every: 500}
+
+  validation_dfg_3d1z:
+    mesh: validation/dfg_3d.geo
+    degree: 3
+    density: 1
+    viscosity: 1e-3
+    solver: fast
+    ranks: 2
+    boundaries:
+      inlet: {velocity: [7.2 * y * z * (0.41 - y) * (0.41 - z) / 0.41^4, 0, 0]}
+      outlet: {traction: [0, 0, 0]}
+      default: no-slip
