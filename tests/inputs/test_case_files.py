@@ -87,7 +87,7 @@ def test_a_record_rebuilds_its_case(tmp_path):
         (POISEUILLE.replace("{traction", "{velocity: [0, 0], traction"), "exactly one"),
         (POISEUILLE.replace("1e-3", "0,001"), "decimals with a point"),
         (POISEUILLE.replace("1e-3", ".inf"), "not finite"),
-        (POISEUILLE.replace("1e-3", "1 + x"), "positive constant"),
+        (POISEUILLE.replace("1e-3", "1 + t"), "uses t, but the flow is steady"),
         (POISEUILLE + "method: hgd", "Choose from: hdg, edg, edg-hdg"),
         (POISEUILLE + "degree: true", "degree: should be a number"),
         (POISEUILLE + "degree: 2.5", "degree: should be a valid integer"),

@@ -105,7 +105,7 @@ def test_parameters_build_on_each_other_and_on_position():
         ("", "not a complete formula"),
         ("sinn(x)", "did you mean 'sin'"),
         ("X", "did you mean 'x'"),
-        ("t", "unknown name 't'"),
+        ("s", "unknown name 's'"),
         ("sin", "needs an argument"),
         ("x(1 - x)", r"write x\*\("),
         ("atan2(y", "quotes"),

@@ -83,7 +83,6 @@ def test_groups(tmp_path, channel, version, groups, expected):
 
 
 @pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.filterwarnings("ignore:.*second-order")
 def test_overlapping_msh2_groups_in_3d(tmp_path, order):
     groups = """\
     Physical Curve("a") = {1}; Physical Curve("b") = {1, 2};
@@ -109,14 +108,6 @@ def test_numbering_orientation_unused_nodes_and_height_leave_no_trace(tmp_path):
     tidy = read_mesh(write(tmp_path / "tidy.msh", msh2(SQUARE, TRIANGLES)))
     assert mesh.checksum == tidy.checksum
     assert mesh.points.tolist() == [[0, 0], [0, 1], [1, 0], [1, 1]]
-
-
-@pytest.mark.parametrize("script", [DISC, BOX], ids=["2D", "3D"])
-def test_second_order_cells_are_straightened_with_a_warning(tmp_path, script):
-    straight = read_mesh(saved_by_gmsh(tmp_path, script), refine=1)
-    with pytest.warns(UserWarning, match="second-order.*curvature is dropped"):
-        mesh = read_mesh(saved_by_gmsh(tmp_path, script, ElementOrder=2), refine=1)
-    assert_same_cells(mesh, straight)
 
 
 def test_mixed_line_endings(tmp_path, channel):

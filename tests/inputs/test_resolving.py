@@ -4,10 +4,12 @@ from sample_meshes import CHANNEL, GROUPS, write
 
 from stokesmethods import Case, InputError
 from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
-from stokesmethods.cases.resolve import resolve_flow
+from stokesmethods.cases.resolve import check_sample_points, resolve_flow
 from stokesmethods.meshing.reading import read_mesh
 
 WALL, FREE = {"velocity": [0, 0]}, {"traction": [0, 0]}
+pytestmark = pytest.mark.filterwarnings("ignore:The group .baffle")
+
 POINTS = np.array([[0.2, 0.9, 0.6], [0.3, 0.1, 0.8]])
 
 
@@ -21,7 +23,16 @@ def flow_of(tmp_path_factory):
     """
     path = write(tmp_path_factory.mktemp("mesh") / "a.geo", CHANNEL + GROUPS + extras)
     mesh = read_mesh(path)
-    return lambda **keys: resolve_flow(Case(mesh=path, **keys), mesh)
+
+    def flow_of(**keys):
+        check_sample_points(case := Case(mesh=path, **keys), mesh)
+        return resolve_flow(case, mesh)
+
+    return flow_of
+
+
+def force_at(flow, points):
+    return flow.force(points, np.zeros(1, dtype=int), 0)
 
 
 def built_in(name, **keys):
@@ -42,17 +53,17 @@ def test_exact_solutions_solve_the_stokes_equations(name, keys):
     points, exact = mesh.points[mesh.cells].mean(axis=1).T, flow.exact
     gradient = exact.velocity_gradient(points)
     laplacian = np.einsum("ijjn->in", differences(exact.velocity_gradient, points))
-    momentum = differences(exact.pressure, points) - flow.viscosity * laplacian
+    momentum = differences(exact.pressure, points) - flow.fluid.viscosity.constant * laplacian
     np.testing.assert_allclose(gradient, differences(exact.velocity, points), atol=1e-6)
     np.testing.assert_allclose(np.trace(gradient), 0, atol=1e-12)
-    np.testing.assert_allclose(momentum, flow.force(points) if flow.force else 0, atol=1e-6)
+    np.testing.assert_allclose(momentum, force_at(flow, points) if flow.force else 0, atol=1e-6)
 
 
 @pytest.mark.parametrize("viscosity", [1 / 40, 2])
 def test_kovasznays_force_is_minus_the_convection(viscosity):
     flow, _ = built_in("kovasznay", viscosity=viscosity)
     gradient, velocity = flow.exact.velocity_gradient(POINTS), flow.exact.velocity(POINTS)
-    np.testing.assert_allclose(flow.force(POINTS), -np.einsum("ijn,jn->in", gradient, velocity))
+    np.testing.assert_allclose(force_at(flow, POINTS), -np.einsum("ijn,jn->in", gradient, velocity))
 
 
 def test_the_l_shape_flow_vanishes_on_both_sides_of_its_re_entrant_edges():
@@ -92,14 +103,14 @@ def test_force_and_boundary_data_follow_from_exact(flow_of):
     exact = {"velocity": ["y^3", 0], "pressure": "x*y"}
     (x, y), normals = POINTS, np.array([[0.0] * 3, [1.0] * 3])
     flow = flow_of(exact=exact, viscosity=2)
-    np.testing.assert_allclose(flow.force(POINTS), [y - 12 * y, x])
-    np.testing.assert_allclose(flow.conditions[0].values(POINTS, normals), [y**3, 0 * y])
+    np.testing.assert_allclose(force_at(flow, POINTS), [y - 12 * y, x])
+    np.testing.assert_allclose(flow.conditions[0].values(POINTS, normals, 0), [y**3, 0 * y])
 
     mixed = {"walls": {"traction": "exact"}, "default": {"velocity": "exact"}}
     with pytest.warns(UserWarning, match="force: exact"):
         flow = flow_of(exact=exact, viscosity=2, boundaries=mixed)
-    np.testing.assert_allclose(flow.force(POINTS), [y - 12 * y, x])
-    np.testing.assert_allclose(flow.conditions[0].values(POINTS, normals), [6 * y**2, -x * y])
+    np.testing.assert_allclose(force_at(flow, POINTS), [y - 12 * y, x])
+    np.testing.assert_allclose(flow.conditions[0].values(POINTS, normals, 0), [6 * y**2, -x * y])
 
 
 def test_an_exact_velocity_alone_does_not_change_a_flow_with_boundaries(flow_of):
@@ -113,7 +124,7 @@ def test_a_compressible_exact_velocity_gets_a_warning(flow_of):
 
 def test_python_functions_may_return_constant_components(flow_of):
     flow = flow_of(force=lambda x: (x[1], -9.81), boundaries={"default": WALL})
-    np.testing.assert_array_equal(flow.force(POINTS), [POINTS[1], [-9.81] * 3])
+    np.testing.assert_array_equal(force_at(flow, POINTS), [POINTS[1], [-9.81] * 3])
 
 
 @pytest.mark.parametrize(
@@ -126,7 +137,7 @@ def test_python_functions_may_return_constant_components(flow_of):
 )
 def test_bad_values_are_refused_where_they_arise(flow_of, force, cause):
     with pytest.raises(InputError, match=cause):
-        flow_of(force=force, boundaries={"default": WALL}).force(POINTS)
+        force_at(flow_of(force=force, boundaries={"default": WALL}), POINTS)
 
 
 @pytest.mark.parametrize(

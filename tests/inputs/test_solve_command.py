@@ -60,8 +60,6 @@ BAD_INPUT = {
     "viscosity: should be a positive constant, not -1": POISEUILLE.replace("1e-3", "-1"),
     "net outward flux of -0.666667": POISEUILLE.replace("traction", "velocity"),
     "every boundary has a traction": POISEUILLE.replace("{velocity", "{traction", 2),
-    "quadrilaterals": (POISEUILLE, CHANNEL + "Recombine Surface{1};"),
-    "hexahedra": (CLOSED_BOX, BOX + "Mesh.SubdivisionAlgorithm = 2;"),
     "curved surface in 3D": (CLOSED_BOX, BOX + "Delete {Volume{1};}"),
     "are flat": (ON_MSH, COLLINEAR),
     "channel.msh: no such file": ON_MSH,

@@ -1,10 +1,12 @@
 """Small meshes and flows for the tests of the mathematics."""
 
 from itertools import permutations, product
+from pathlib import Path
 
 import numpy as np
 
 from stokesmethods import Case, solve
+from stokesmethods.cases.study import load_config
 
 METHODS = ("hdg", "edg", "edg-hdg")
 CONFORMING = ("hdg", "edg-hdg")
@@ -58,3 +60,27 @@ def assert_same_fields(first, second, tolerance):
     for name in ("velocity", "pressure"):
         ours, theirs = getattr(first.fields, name), getattr(second.fields, name)
         assert np.abs(ours - theirs).max() <= tolerance * np.abs(theirs).max(), name
+
+
+def geometry(folder, script):
+    (folder / "shape.geo").write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
+    return folder / "shape.geo"
+
+
+def channel(folder, size=0.25, extra=""):
+    """(0, 2) x (0, 1)."""
+    sides = {"bottom": 1, "outlet": 2, "top": 3, "inlet": 4}
+    groups = "".join(f'Physical Curve("{name}") = {{{side}}};' for name, side in sides.items())
+    script = f"Rectangle(1) = {{0, 0, 0, 2, 1}}; Mesh.MeshSizeMax = {size}; MeshSize{{:}} = {size};"
+    return geometry(folder, f"{script} {groups} Physical Surface(1) = {{1}}; {extra}")
+
+
+def validation_case(name, **changes):
+    """The first case of a study in config/validation.yaml."""
+    config = load_config(Path(__file__).parents[2] / "config/validation.yaml")
+    return Case(**config.cases[f"validation_{name}"][0].as_typed() | changes)
+
+
+def orders(levels, **keys):
+    errors = [metrics(refine=level, **keys)["velocity_error"] for level in levels]
+    return np.log2(np.divide(errors[:-1], errors[1:]))

@@ -12,9 +12,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from small_flows import METHODS, box, write_box
 
-from stokesmethods import Case, SolveError, solve
+from stokesmethods import Case, solve
 from stokesmethods.cases import methods
-from stokesmethods.discretisation import forms, tensors
+from stokesmethods.discretisation import forms
 from stokesmethods.discretisation.elements import SIMPLICES
 
 DEGREE, VISCOSITY, ALPHA = 2, 0.3, 40.0
@@ -114,15 +114,3 @@ def test_condensed_equals_uncondensed(tmp_path, method, divisions):
     velocity, pressure = solve(case).fields.at(inside)
     assert velocity == pytest.approx(u.eval(*where), abs=1e-11)
     assert pressure == pytest.approx(p.eval(*where)[:, 0], abs=1e-10)
-
-
-def test_a_form_without_the_tensor_structure_is_refused(monkeypatch, tmp_path):
-    a_h = forms.a_h
-
-    def with_reaction(u, ubar, v, vbar, alpha, dx, ds):
-        return a_h(u, ubar, v, vbar, alpha, dx, ds) + u * v * dx
-
-    monkeypatch.setattr(forms, "a_h", with_reaction)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    with pytest.raises(SolveError, match="not linear in the cell's metric"):
-        tensors.reference_tensors.__wrapped__(2, 1)

@@ -5,12 +5,15 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from textwrap import dedent
 
 import psutil
 import pytest
-from small_flows import METHODS, assert_same_fields, box, write_box
+from small_flows import METHODS, assert_same_fields, box, validation_case, write_box
 
 from stokesmethods import load_case, read_result, solve
+from stokesmethods.cases.problems import shipped_mesh
+from stokesmethods.meshing.reading import write_mesh
 
 BIN = str(Path(sys.executable).parent)
 LAUNCHER = shutil.which("mpiexec.gforker", path=BIN) or shutil.which("mpiexec")
@@ -92,8 +95,8 @@ def test_bad_data_on_one_rank_ends_all_with_one_message(tmp_path):
 
 def test_a_crash_on_one_rank_ends_all(tmp_path):
     prelude = (
-        "from stokesmethods import driver\n"
-        "if driver.world().rank == 1: driver.CondensedSystem.apply = lambda *_, **__: 1 / 0"
+        "from stokesmethods.driver import solving\n"
+        "if solving.world().rank == 1: solving.CondensedSystem.apply = lambda *_, **__: 1 / 0"
     )
     process = run(tmp_path, 2, {"problem": "cavity_2d"}, prelude)
     assert process.returncode == 1
@@ -109,3 +112,85 @@ def test_messages_that_are_not_ascii_survive_the_launcher(tmp_path):
     process = run(tmp_path, 2, {"mesh": mesh, "boundaries": {"entrée-nord": {"velocity": [0, 0]}}})
     assert process.returncode == 2
     assert "e-nord" in process.stderr
+
+
+@pytest.mark.parametrize(
+    ("ranks", "keys"),
+    [(2, {"solver": "fast"}), (3, {"method": "hdg"}), (2, {"density": 50})],
+    ids=str,
+)
+def test_ranks_agree_on_a_curved_periodic_case_with_slip(tmp_path, ranks, keys):
+    walls = {"left": {"periodic": "right"}, "bottom": {"periodic": "top"}, "grain": "slip"}
+    case = validation_case("cylinder_array", degree=2, boundaries=walls, force=[1, 0.3], **keys)
+    assert_agrees_with_serial(tmp_path, ranks, case.record())
+
+
+def test_ranks_agree_in_time(tmp_path):
+    keys = {"problem": "cavity_2d", "density": 10, "probes": {"a": [0.5, 0.5]}, "penalty": "safe"}
+    assert_agrees_with_serial(
+        tmp_path, 2, keys | {"time": {"end": 0.4, "step": 0.1, "save_every": 2}}
+    )
+    assert len(list(tmp_path.glob("out.steps/*.h5"))) == 2
+
+
+def run_script(folder, script):
+    command = [LAUNCHER, "-n", "2", sys.executable, "-c", dedent(script)]
+    process = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+    assert process.returncode == 0, process.stderr
+    return process.stdout
+
+
+def test_many_solves_free_their_memory_and_communicators(tmp_path):
+    write_mesh(shipped_mesh("kovasznay"), 0, tmp_path / "a.msh")
+    script = """
+        import psutil
+        from stokesmethods import Case, solve
+        from mpi4py import MPI
+
+        # Leave so few communicators that a leak of one in each solve would use them up.
+        held = [MPI.COMM_WORLD.Dup() for _ in range(1990)]
+        sizes = []
+        for count in range(70):
+            solve(Case(problem="kovasznay", mesh="a.msh", degree=4, solver=["direct", "fast"][count % 2]))
+            sizes.append(psutil.Process().memory_info().rss)
+        print(sizes[-1] / sizes[9], flush=True)
+    """
+    assert max(map(float, run_script(tmp_path, script).split())) < 1.05
+
+
+@pytest.mark.parametrize("fault", ["callback", "block_matrix", "operator", "small_inverses"])
+def test_an_error_on_one_rank_is_raised_on_all_and_the_next_solve_works(tmp_path, fault):
+    script = f"""
+        from stokesmethods import Case, SolveError, solve
+        from stokesmethods.runtime import kernels
+        from mpi4py import MPI
+
+        def progress(phase, iteration, residual):
+            if "{fault}" == "callback" and iteration == 3:
+                raise SolveError("planned")
+
+        def failing(source, definitions, library=kernels._library):
+            if source.stem == "{fault}" and MPI.COMM_WORLD.rank == 1 and is_failing:
+                raise SolveError("planned")
+            return library(source, definitions)
+
+        kernels._library, is_failing, case = failing, True, Case(problem="cavity_2d", solver="fast")
+        try:
+            solve(case, progress=progress)
+        except SolveError as error:
+            print(error, flush=True)
+        is_failing = False
+        assert solve(case).metrics["residual"] < 1e-12
+    """
+    assert run_script(tmp_path, script).count("planned") == 2
+
+
+def test_ctrl_c_during_the_iterations_is_one_line(tmp_path):
+    prelude = (
+        "import os, signal\nfrom stokesmethods.runtime import stack\n"
+        "from stokesmethods.solvers.krylov import Iteration\nreal = Iteration.precondition\n"
+        "Iteration.precondition = lambda *a: (os.kill(os.getpid(), signal.SIGINT), real(*a))"
+    )
+    process = run(tmp_path, 1, {"problem": "cavity_2d", "solver": "fast"}, prelude)
+    assert process.stderr.strip().endswith("stokesmethods: interrupted")
+    assert "Traceback" not in process.stderr

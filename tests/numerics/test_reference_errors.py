@@ -8,7 +8,11 @@ import pytest
 from small_flows import metrics
 
 ROWS = list(
-    csv.DictReader(Path(__file__).with_name("reference_errors.csv").read_text().splitlines())
+    csv.DictReader(
+        line
+        for line in Path(__file__).with_name("reference_errors.csv").read_text().splitlines()
+        if not line.startswith("#")
+    )
 )
 COARSEST = {"kovasznay": (42, 4), "pressure_robustness": (128, 4), "manufactured_3d": (524, 8)}
 

@@ -41,8 +41,8 @@ def test_a_version_1_file_stays_readable():
 
 def test_a_newer_format_is_refused_by_name(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ResultFileError, match=r"flöw 1\.h5 has the newer format version 2"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(ResultFileError, match=r"flöw 1\.h5 has the newer format version 3"):
         read_result(saved)
 
 

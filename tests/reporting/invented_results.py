@@ -54,6 +54,12 @@ def like_the_paper():
         for row in rows
         if row["solver"] != "direct"
     ]
+    rows += [
+        row
+        | {"study": "table5_classical", "multigrid": "classical", "seconds": row["seconds"] ** 2}
+        for row in rows
+        if row["study"] == "table5" and row["refine"] + row["degree"] <= 3
+    ]
     for method, degree, refine in product(METHODS, (1, 4), range(1, 6)):
         scale = 1 / (COST[method] * degree**2)
         errors = {"velocity_error": scale / 2**refine, "pressure_error": scale / 2 ** (refine / 2)}

@@ -86,15 +86,74 @@ def test_check_fails_when_a_claim_does_and_the_page_leads_with_it(tmp_path, caps
     )
 
 
-@pytest.mark.parametrize(("method", "explained"), [("hdg", True), ("edg", False)])
-def test_a_known_cause_is_shown_for_its_own_entry_and_does_not_excuse_it(
-    method, explained, tmp_path
-):
-    rows = selected(like_the_paper(), study="table4", method=method, degree=1)
-    rows[-1]["iterations"] *= 1.39
+def test_a_failed_claim_is_a_whole_sentence(tmp_path):
+    rows = selected(like_the_paper(), study="table4", method="hdg", degree=1)
+    rows[-1]["iterations"] = 1.625 * rows[0]["iterations"]
     assert main(["report", str(write_csv(rows, tmp_path)), "--check"]) == 1
     for page in ("README.md", "index.html"):
-        assert ("barely enough" in (tmp_path / page).read_text(encoding="utf-8")) == explained
+        text = (tmp_path / page).read_text(encoding="utf-8")
+        assert "must be at most 1.5, but is 1.625 for table4, HDG, k = 1." in text
+
+
+@pytest.mark.parametrize(
+    ("share", "words"), [(0.01, "more than"), (0.1, "about as much"), (0.9, "less than")]
+)
+def test_what_is_said_of_table_5s_savings_follows_the_results(tmp_path, share, words):
+    rows = selected(like_the_paper(), study="table5_classical", refine=1)
+    for row in rows:
+        row["seconds"] = 1 if row["method"] == "hdg" else share
+    build_artefact("table5", write_csv(rows, tmp_path), tmp_path)
+    text = (tmp_path / "tables/table5.md").read_text(encoding="utf-8")
+    assert (
+        f"take {share:.2f} of HDG's time. The paper has 0.08 to 0.12, so here they save {words}"
+        in text
+    )
+
+
+def test_tidied_headings_are_read_and_lost_ones_are_named(tmp_path):
+    path = write_csv(users_study(), tmp_path)
+    expected = read_rows(path).values("velocity_error")
+    path.write_text(path.read_text().replace("velocity_error,", "Velocity Error,", 1))
+    assert read_rows(path).values("velocity_error") == expected
+    path.write_text(path.read_text().replace("Velocity Error", "vel. err."))
+    with pytest.warns(UserWarning, match="no column velocity_error"):
+        read_rows(path)
+
+
+def test_a_released_results_file_still_builds_its_report(tmp_path):
+    build_report(Path(__file__).with_name("results_version_1.csv"), tmp_path)
+    assert "| 672 | 1.3e-2 |" in (tmp_path / "tables/table1.md").read_text(encoding="utf-8")
+
+
+def test_a_sweep_shows_what_was_asked_for_and_no_noise(tmp_path):
+    rows = [
+        solve(
+            "design",
+            "edg-hdg",
+            2,
+            0,
+            velocity_error=None,
+            pressure_error=None,
+            warnings="Mind this.",
+        )
+        | {"geometry:radius": radius, "parameter:Q": rate, "flux:in": -rate, "flux:out": rate}
+        | {
+            "mean_pressure:in": rate / radius,
+            "mean_pressure:out": 0,
+            "force_x:in": -1,
+            "force_y:in": 1e-14,
+        }
+        for radius in (1, 2)
+        for rate in (3, 1, 2)
+    ]
+    path = write_csv(rows, tmp_path)
+    first = study_figure(read_rows(path)).axes[0]
+    assert (first.get_title(), first.get_xlabel()) == ("Pressure drop from “in” to “out”", "Q")
+    assert [line.get_ydata().tolist() for line in first.lines] == [[1, 2, 3], [0.5, 1, 1.5]]
+    build_report(path, tmp_path)
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert ("Force x" in page, "Force y" in page) == (True, False)
+    assert 'Mind this. <span class="note">(6 solves of design)' in page
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def test_the_paper_config_has_every_row_at_the_papers_size():
 def test_the_quick_config_has_every_study_and_two_levels_of_each_series():
     plan = Plan(load_config(CHECKOUT / "config/quick.yaml"))
     assert plan.studies.keys() == PAPER_STUDIES.keys()
-    for name in plan.studies.keys() - {"table2", "viscosity"}:
+    for name in plan.studies.keys() - {"table2", "viscosity", "table5_classical"}:
         levels = Counter((solve.case.method, solve.case.degree) for solve in plan.studies[name])
         assert min(levels.values()) >= 2, name
 
@@ -120,9 +120,15 @@ def test_a_file_that_a_geometry_includes_is_part_of_the_mesh(planned, tmp_path):
         (study("degree: []"), "degree: the list is empty"),
         (study("degree: [1, 9]"), "study 'mine': degree: 9 is past"),
         (study("viscosity: [1, 0]"), "positive"),
-        (study("penalty: [4, 8]"), "only .* may be lists"),
-        (study("parts: [{mesh: square.geo}]"), "unknown key 'mesh'"),
+        (study("tolerance: [1e-4, 1e-8]"), "only .* may be lists"),
+        (study("parts: [{curved: false}]"), "unknown key 'curved'"),
         (study("ranks: 0"), "ranks"),
+        (
+            f"studies: {{a: &a {{problem: cavity_2d, viscosity: {list(range(1, 5000))}}}, "
+            "b: *a, c: *a, d: *a, e: *a}",
+            "together past the limit of 20,000",
+        ),
+        (study("parameters: {a: []}"), "parameters.a: the list is empty"),
         (study("refine: 12"), "past the limit"),
         (study("mesh: gone.geo"), "gone.geo"),
         (study(f"viscosity: {list(range(1, 6000))}"), "limit of 5000 solves"),

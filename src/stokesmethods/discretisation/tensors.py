@@ -78,6 +78,9 @@ def _tabulate(elements: Elements) -> ReferenceTensors:
         and not _uses_position(d, "matrix")
     )
 
+    if are_exact:  # Rounding errors that broke the structure would add up over the cells.
+        consistency, penalty = ((a + a.mT) / 2 for a in (consistency, penalty))
+
     # The pressure space is part of the velocity's, which spares it tables of its own.
     embedding = np.eye(found.shape[1])[:, elements.velocity.size - elements.pressure.size :]
     embedding[: elements.velocity.size, : elements.pressure.size] = elements.pressure.values(

@@ -25,10 +25,11 @@ def solve_linear(
     system, stopwatch = solver.system, solver.settings.stopwatch
     base = guess = None
     history: list[float] = []
-    aim = tolerance
+    goal = 0.0
     for attempt in range(_MOST_PASSES):
         system.load(moment, base)
-        outcome = solver.solve(aim, guess, budget=max(len(history) - 1, 0))
+        aim = goal / (solver.whole.take_rhs() or 1.0) if goal else tolerance
+        outcome = solver.solve(min(aim, 0.1), guess, budget=max(len(history) - 1, 0))
         with stopwatch.phase("recovery"):
             state = system.recover(outcome.solution)
             if attempt == 0:
@@ -42,8 +43,10 @@ def solve_linear(
             excess = imbalance(system, state) / max(BALANCED / 10, tolerance)
             if is_accurate and excess <= 1:
                 return state, history
-            if is_accurate and attempt > 0:  # The equations of mass are small beside the others.
-                aim = max(outcome.residuals[-1] / excess / 10, 1e-17)
+            # Until the velocity is roughly right, the size of its terms is not known.
+            goal = 3 * tolerance * terms if residual < 1e-3 * terms else 0.0
+            if is_accurate:  # The equations of mass are small beside the others.
+                goal = residual / excess / 10
         if terms < 1e-15 * first_norm and attempt > 0:  # At rest, but for round-off in the forces.
             return state, history
         base, guess = State(0 * state.u, state.x.copy()), np.zeros(system.size)

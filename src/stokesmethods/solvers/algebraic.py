@@ -68,6 +68,8 @@ def assemble_matrix(
     bounds = lengths.array_r.astype(PETSc.IntType)
     others = lengths.size - owned
     matrix.setPreallocationNNZ((bounds.clip(max=owned), bounds.clip(max=others)))
+    # An empty rank would otherwise differ from the rest in this option, and then hang.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
     if kind == "sbaij":
         matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
     with shared_errors(comm):

@@ -15,7 +15,7 @@ import yaml
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.conditions import made_periodic
 from stokesmethods.cases.costs import Cost, estimate_cost
-from stokesmethods.cases.resolve import resolve_flow
+from stokesmethods.cases.resolve import check_sample_points, resolve_flow
 from stokesmethods.cases.study import Config, Study
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import MAX_CELLS, read_mesh
@@ -165,6 +165,8 @@ class Plan:
             contents, mesh = self._source(case)
             if contents not in checked:
                 checked.add(contents)
+                # A probe near a curved boundary may lie inside only the refined meshes.
+                check_sample_points(case.model_copy(update={"probes": {}}), mesh)
                 resolve_flow(case, made_periodic(mesh, case.recipe.periodic))
             tasks[id(case)] = _mesh_task(case, self._digests(case.mesh), contents, mesh)
         return [Solve(case, tasks[id(case)], ranks, study.timed) for case in cases]
