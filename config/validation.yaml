@@ -121,4 +121,5 @@ studies:
     boundaries:
       inlet: {velocity: [7.2 * y * z * (0.41 - y) * (0.41 - z) / 0.41^4, 0, 0]}
       outlet: {traction: [0, 0, 0]}
+      middle: symmetry
       default: no-slip

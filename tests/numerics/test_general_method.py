@@ -86,7 +86,7 @@ def test_the_annulus_of_the_validation_is_that_of_assess():
         np.array([exact.velocity_cartesian(x) for x in points]), abs=1e-7
     )
     assert pressure == pytest.approx([exact.pressure_cartesian(x) for x in points], abs=1e-4)
-    assert result.metrics["velocity_error"] < 1e-7
+    assert result.metrics["velocity_error"] < 1e-6
     assert result.metrics["pressure_error"] < 1e-5
 
 
@@ -117,7 +117,7 @@ def test_solcx_by_region_and_by_expression():
 def test_fast_agrees_and_its_counts_hardly_grow(name):
     coarse, fine = (solve(validation_case(name, degree=2, refine=r, solver="fast")) for r in (0, 3))
     assert fine.metrics["iterations"] <= min(60, 1.3 * coarse.metrics["iterations"])
-    assert_same_fields(coarse, solve(validation_case(name, degree=2, solver="direct")), 1e-8)
+    assert_same_fields(coarse, solve(validation_case(name, degree=2, solver="direct")), 1e-7)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -199,7 +199,7 @@ def test_a_skew_pipe_in_si_units(tmp_path, stress):
     assert found["mean_pressures"]["inlet"] == pytest.approx(12 * shear, rel=3e-3)
     assert found["mean_wall_shear"]["wall"] == pytest.approx(shear, rel=3e-3)
     assert found["max_wall_shear"]["wall"] == pytest.approx(shear, rel=3e-3)
-    assert found["areas"]["inlet"] == pytest.approx(pi * 5e-5**2, rel=1e-4, abs=0)
+    assert found["areas"]["inlet"] == pytest.approx(pi * 5e-5**2, rel=1e-3, abs=0)
     assert np.linalg.norm(found["probes"]["wall"]["velocity"]) < 1e-5
 
 

@@ -114,7 +114,8 @@ def _check(system: CondensedSystem, state: State, metrics: dict[str, Any], momen
     )
     returning, gross = system.comm.allreduce(returning), system.comm.allreduce(np.abs(fluxes).sum())
     for condition, flux in zip(boundary.conditions, returning, strict=True):
-        if -flux > 0.01 * gross:
+        # The second test leaves out fluid that is as good as at rest.
+        if -flux > 0.01 * gross and -flux * system.flow.fluid.density > 1e-3 * system.force_unit:
             warn(
                 f"Fluid comes back in through {quoted(condition.label)}, where it is slowed for "
                 "stability. Move that outlet downstream if the flow near it matters."

@@ -61,16 +61,17 @@ def solve(
             recorder = Recorder(case, mesh, solver, heard)
             if case.time:
                 return follow(case, mesh, solver, recorder, Path(steps) if steps else None)
+            moment, steps_taken = Moment(), None
             if system.assembler.is_nonlinear:
                 newton = Newton(solver)
-                state = newton.from_rest(Moment())
-                moment = moment_at(system, state, Moment())
-                return recorder.result(
-                    state, moment, newton.residuals, nonlinear_iterations=newton.steps
-                )
-            system.linearise(Moment())
-            state, residuals = solve_linear(solver, Moment(), case.tolerance)
-            return recorder.result(state, Moment(), residuals)
+                state = newton.from_rest(moment)
+                moment = moment_at(system, state, moment)
+                residuals, steps_taken = newton.residuals, newton.steps
+            else:
+                system.linearise(moment)
+                state, residuals = solve_linear(solver, moment, case.tolerance)
+            solver.forget()
+            return recorder.result(state, moment, residuals, nonlinear_iterations=steps_taken)
 
 
 def _prepare(

@@ -56,7 +56,7 @@ def polygon_error(mesh: Mesh) -> tuple[float, float]:
     edges = mesh.points[mesh.cells[:, 1:]] - mesh.points[mesh.cells[:, :1]]
     volume = np.abs(np.linalg.det(edges)).sum() / (2 if d == 2 else 6)
     sizes, areas_bent = areas ** (1 / (d - 1)), areas * (angles > 0)
-    displacement = areas_bent @ (angles * sizes) / (12 if d == 2 else 8) / areas_bent.sum()
+    displacement = areas_bent @ (angles * sizes) / (12 if d == 2 else 4) / areas_bent.sum()
     radius = (areas_bent @ sizes) / (areas_bent @ angles)
     error = (d + 1) * displacement / min(radius, 3 * volume / areas.sum())
     return float(error), float((angles * sizes).max() / 3)

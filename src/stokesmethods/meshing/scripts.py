@@ -54,7 +54,7 @@ def runnable(path: Path) -> Iterator[tuple[Path, str]]:
     copies = {
         file.parent.resolve() / file.name: text
         for file in scripts
-        if (text := _without_batch_commands(_text(file))) != file.read_bytes()
+        if (text := _without_batch_commands(_text(file), file == path)) != file.read_bytes()
     }
     path = path.parent.resolve() / path.name
     if not copies:
@@ -84,10 +84,11 @@ def _text(script: Path) -> bytes:
     return text if text.endswith(b"\n") else text + b"\n"
 
 
-def _without_batch_commands(text: bytes) -> bytes:
+def _without_batch_commands(text: bytes, is_main: bool) -> bytes:
     def replacement(match: re.Match[bytes]) -> bytes:
         if not match.lastgroup:
             return match[0]
-        return b"Abort;" * (match.lastgroup == "exit") + b"\n" * match[0].count(b"\n")
+        # Abort ends the script and not the process, but crashes Gmsh in an included file.
+        return b"Abort;" * (is_main and match.lastgroup == "exit") + b"\n" * match[0].count(b"\n")
 
     return _BATCH_COMMAND.sub(replacement, text)

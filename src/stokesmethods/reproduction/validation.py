@@ -73,8 +73,8 @@ KNOWN = (
     Known("dfg_2d3", "DFG 2D-3: greatest drag", _times(20, "greatest_force_x:cylinder"), 2.950921575, 1e-3, "John, 2004"),
     Known("dfg_2d3", "DFG 2D-3: greatest lift", _times(20, "greatest_force_y:cylinder"), 0.47795, 1e-2, "John, 2004"),
     Known("dfg_2d3", "DFG 2D-3: final pressure difference", _drop("probe_pressure", "front", "back"), -0.1116, 1e-2, "John, 2004"),
-    Known("dfg_3d1z", "DFG 3D-1Z: drag", _times(500 / 0.41, "force_x:cylinder"), 6.185333, 1e-3, _DFG_3D),
-    Known("dfg_3d1z", "DFG 3D-1Z: lift", _times(500 / 0.41, "force_y:cylinder"), 0.009401, 3e-2, _DFG_3D),
+    Known("dfg_3d1z", "DFG 3D-1Z: drag", _times(2 * 500 / 0.41, "force_x:cylinder"), 6.185333, 1e-3, _DFG_3D),
+    Known("dfg_3d1z", "DFG 3D-1Z: lift", _times(2 * 500 / 0.41, "force_y:cylinder"), 0.009401, 3e-2, _DFG_3D),
 )
 # fmt: on
 
@@ -167,7 +167,8 @@ def judge(rows: Rows) -> Judgement:
             "Values": "Each is from the largest solve of its study.",
             "Drag of an array": "One over the flux under a unit force, and for spheres over Stokes's "
             "drag too.",
-            "DFG": "Schäfer and Turek's benchmarks, with forces as their coefficients.",
+            "DFG": "Schäfer and Turek's benchmarks, with forces as their coefficients. "
+            "The 3D one is solved on one side of its plane of symmetry.",
             "Annulus": "The exact solution is that of Kramer, Davies and Wilson's package assess.",
         },
     )

@@ -27,12 +27,10 @@ def as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Str
 
 
 def _cycle(system: CondensedSystem, method: str) -> Cycle:
-    """GMRES is fastest with light cycles, but MINRES slows down as soon as a block is inexact."""
+    """MINRES slows down as soon as a block is inexact, most of all on the coarse levels."""
     if method == "gmres":
         return Cycle()
-    if system.ubar.continuous:
-        return Cycle(continuous_sweeps=16, algebraic_cycles=4)
-    return Cycle(discontinuous_sweeps=5, continuous_sweeps=3, algebraic_cycles=2)
+    return Cycle(continuous_sweeps=2 if system.ubar.continuous else 1, algebraic_cycles=2)
 
 
 @dataclass
