@@ -40,8 +40,7 @@ def ngsolve(measurements: Measurements) -> Findings:
     rows, targets = [], []
     gaps: dict[str, list[float]] = {"velocity_error": [], "velocity_norm": []}
     for run, solver in NGSOLVE_CASES.items():
-        ours = measurements.best(run)
-        theirs = _fastest(measurements, replace(run, program=NGSOLVE), _ngsolve_solvers(solver))
+        ours, theirs = _against(measurements, run, NGSOLVE, _ngsolve_solvers(solver))
         ratio, capped = theirs["seconds"] / ours["seconds"], is_capped(theirs)
         key = "velocity_norm" if run.case == "cavity_2d" else "velocity_error"
         if not capped:
@@ -80,18 +79,22 @@ def ngsolve(measurements: Measurements) -> Findings:
 
 
 def taylor_hood(measurements: Measurements) -> Findings:
-    """Time to a given error, against P2–P1 elements in DOLFINx."""
-    solves, times = [], []
-    for viscosity in (1.0, 1e-4):
-        runs = [Run(refine=refine, viscosity=viscosity) for refine in range(3)]
-        ours = [measurements.best(run) for run in runs]
-        theirs = [
-            _fastest(measurements, replace(run, program=TAYLOR_HOOD), TAYLOR_HOOD_SOLVERS)
-            for run in runs
-        ]
+    """Time to a given error, against Taylor–Hood elements in DOLFINx."""
+    solves, times, targets = [], [], []
+    for degree, viscosity in ((2, 1.0), (3, 1.0), (2, 1e-4)):
+        runs = [Run(refine=refine, degree=degree, viscosity=viscosity) for refine in range(3)]
+        pairs = [_against(measurements, run, TAYLOR_HOOD, TAYLOR_HOOD_SOLVERS) for run in runs]
+        ours, theirs = (list(samples) for samples in zip(*pairs, strict=True))
+        if viscosity == 1:
+            # The larger of the two errors on the finest mesh is one that both reach.
+            goal = max(ours[-1]["velocity_error"], theirs[-1]["velocity_error"])
+            ratio = _seconds_to(theirs, goal) / _seconds_to(ours, goal)
+            name = f"Taylor–Hood's time / ours, to the error of 33,536 cells: k = {degree}"
+            targets.append(Target(name, ratio, "≥", 1.5 if degree == 2 else 1))
         solves += [
             {
                 "ν": f"{viscosity:g}",
+                "k": degree,
                 "Cells": our["cells"],
                 "EDG–HDG (s)": our["seconds"],
                 "EDG–HDG error": our["velocity_error"],
@@ -108,25 +111,30 @@ def taylor_hood(measurements: Measurements) -> Findings:
                 "EDG–HDG (s)": time_to_error(ours, goal),
                 "Taylor–Hood (s)": time_to_error(theirs, goal),
             }
-            for goal in ERROR_GOALS
+            for goal in (ERROR_GOALS if degree == 2 else ())
         ]
     caption = (
-        "`manufactured_3d` with EDG–HDG at k = 2, and with P2–P1 elements and block-preconditioned "
+        "`manufactured_3d` with EDG–HDG, and with Taylor–Hood of equal degree and block-preconditioned "
         "GMRES, both on two ranks to a relative residual of 1e-12. Errors are the velocity's, in "
         "L². Times to a given error are interpolated between meshes on logarithmic axes; "
         "> means that the finest mesh does not reach it."
     )
-    return Findings("Against Taylor–Hood", caption, [solves, times])
+    return Findings("Against Taylor–Hood", caption, [solves, times], targets)
 
 
 def time_to_error(samples: list[Sample], goal: float) -> str:
     """From solves on ever finer meshes, without extrapolating."""
-    finished = [(s["velocity_error"], s["seconds"]) for s in samples if s["status"] == "ok"]
-    if not finished:
+    errors = [sample["velocity_error"] for sample in samples if sample["status"] == "ok"]
+    if not errors:
         return number(math.nan)
-    errors, seconds = np.array(finished[::-1]).T
-    time = np.exp(np.interp(np.log(goal), np.log(errors), np.log(seconds)))
-    return ("> " if goal < errors[0] else "< " if goal > errors[-1] else "") + number(time)
+    bound = "> " if goal < errors[-1] else "< " if goal > errors[0] else ""
+    return bound + number(_seconds_to(samples, goal))
+
+
+def _seconds_to(samples: list[Sample], goal: float) -> float:
+    finished = [(s["velocity_error"], s["seconds"]) for s in samples if s["status"] == "ok"]
+    errors, seconds = np.log(finished[::-1] or [(math.nan, math.nan)]).T
+    return float(np.exp(np.interp(np.log(goal), errors, seconds)))
 
 
 def _ngsolve_solvers(fastest: str) -> tuple[str, ...]:
@@ -135,7 +143,11 @@ def _ngsolve_solvers(fastest: str) -> tuple[str, ...]:
     return tuple(solver for solver in solvers if solver != "pardiso" or HAS_MKL)
 
 
-def _fastest(measurements: Measurements, run: Run, solvers: tuple[str, ...]) -> Sample:
+def _against(
+    measurements: Measurements, run: Run, peer: str, solvers: tuple[str, ...]
+) -> tuple[Sample, Sample]:
+    """Our sample, and that of the peer's fastest solver."""
     tried = solvers if measurements.all_solvers else solvers[:1]
-    samples = [measurements.best(replace(run, solver=solver)) for solver in tried]
-    return min(samples, key=lambda sample: (sample["status"] != "ok", sample["seconds"]))
+    runs = [run, *(replace(run, program=peer, solver=solver) for solver in tried)]
+    ours, *theirs = measurements.interleaved(runs)
+    return ours, min(theirs, key=lambda sample: (sample["status"] != "ok", sample["seconds"]))

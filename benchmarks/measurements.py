@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime
 from functools import cache
@@ -40,6 +41,12 @@ class Measurements:
     def once(self, run: Run) -> Sample:
         """For counts and memory. What the run did not report reads as NaN."""
         return self.best(run, repeats=1)
+
+    def interleaved(self, runs: Sequence[Run]) -> list[Sample]:
+        """The best of each. They take turns, so that a drift of the machine enters no ratio."""
+        for repeats in range(1, REPEATS + 1):
+            samples = [self.best(run, repeats=repeats) for run in runs]
+        return samples
 
     def best(self, run: Run, key: str = "seconds", repeats: int = REPEATS) -> Sample:
         """The sample with the least `key`: of three if the run is short, otherwise the only one."""

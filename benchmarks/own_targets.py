@@ -20,29 +20,6 @@ ITERATION_STUDIES = {
 }
 
 
-def paper_solver(measurements: Measurements) -> Findings:
-    """`fast` against `paper-gmres`."""
-    rows, targets = [], []
-    for method, record in METHODS.items():
-        run = replace(FINEST_CUBE, method=method)
-        fast, paper = measurements.best(run), measurements.best(replace(run, solver="paper-gmres"))
-        ratio = paper["seconds"] / fast["seconds"]
-        rows.append(
-            {
-                "Method": record.label,
-                "DOFs": fast["dofs"],
-                "`fast` (s)": fast["seconds"],
-                "`fast` iterations": fast["iterations"],
-                "`paper-gmres` (s)": paper["seconds"],
-                "`paper-gmres` iterations": paper["iterations"],
-                "Ratio": ratio,
-            }
-        )
-        targets.append(Target(f"Time of `paper-gmres` / `fast`: {record.label}", ratio, "≥", 3))
-    caption = "`manufactured_3d` on 33,536 cells at k = 2."
-    return Findings("Against the paper's preconditioner", caption, [rows], targets)
-
-
 def scaling(measurements: Measurements) -> Findings:
     """Time and memory against size, and two ranks against one."""
     levels = [measurements.best(Run(refine=refine)) for refine in range(4)]

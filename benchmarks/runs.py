@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+import yaml
 
 from benchmarks.peers.clock import STARTED, STOPPED
 from stokesmethods.cases.problems import PROBLEMS
@@ -31,7 +32,12 @@ OURS, NGSOLVE, TAYLOR_HOOD, IMPORT, TRIAD = (
     "import",
     "triad",
 )
-PEERS = {NGSOLVE: "benchmarks.peers.ngsolve_hybrid", TAYLOR_HOOD: "benchmarks.peers.taylor_hood"}
+NGSOLVE_DFG = "NGSolve H(div)"
+PEERS = {
+    NGSOLVE_DFG: "benchmarks.peers.ngsolve_dfg",
+    NGSOLVE: "benchmarks.peers.ngsolve_hybrid",
+    TAYLOR_HOOD: "benchmarks.peers.taylor_hood",
+}
 # Not stokesmethods.runtime.stack, which would add h5py to the time that we are compared with.
 _BARE_IMPORT = """
 import contextlib
@@ -55,6 +61,8 @@ class Run:
     cores: int = 2
     """Threads for NGSolve, and MPI ranks for the others."""
     store_fields: bool = False
+    keys: str = ""
+    """More of the case, as YAML."""
 
     def __str__(self) -> str:
         if self.program in (IMPORT, TRIAD):
@@ -62,6 +70,7 @@ class Run:
         return (
             f"{self.program} {self.solver}, {self.cores} core(s): {self.case}, "
             f"refine {self.refine}, {self.method}, k = {self.degree}, ν = {self.viscosity:g}"
+            f"{self.keys and ', '}{self.keys}"
         )
 
 
@@ -98,11 +107,11 @@ def execute(run: Run, caps: Caps) -> Sample:
         wall = time.perf_counter() - start
         if status != 0:
             return {"status": "failed", "note": log.read_text().strip().rpartition("\n")[2]}
-        sample = {
-            k: v
-            for k, v in json.loads(output.read_text()).items()
-            if isinstance(v, str | int | float)
+        metrics = json.loads(output.read_text())
+        metrics |= {
+            f"force_x:{name}": force[0] for name, force in metrics.get("forces", {}).items()
         }
+        sample = {k: v for k, v in metrics.items() if isinstance(v, str | int | float)}
         if run.program == OURS:
             timings = read_result(result, fields=False).timings
             sample |= {f"seconds_{phase}": seconds for phase, seconds in timings.items()}
@@ -113,7 +122,7 @@ def execute(run: Run, caps: Caps) -> Sample:
 def _command(run: Run, case: Path, result: Path) -> list[str]:
     if run.program == IMPORT:
         return [sys.executable, "-c", _BARE_IMPORT]
-    ranks = 1 if run.program == NGSOLVE else run.cores
+    ranks = 1 if run.program in (NGSOLVE, NGSOLVE_DFG) else run.cores
     launcher = [*shlex.split(default_launcher()), "-n", str(ranks)] if ranks > 1 else []
     if run.program == TRIAD:
         return [*launcher, sys.executable, "-m", "benchmarks.triad"]
@@ -130,11 +139,17 @@ def _command(run: Run, case: Path, result: Path) -> list[str]:
 def _case(run: Run) -> dict[str, Any]:
     case: dict[str, Any] = {"problem": run.case}
     if run.case not in PROBLEMS:
-        case = read_yaml(FOLDER / "cases" / f"{run.case}.yaml")
+        case = read_yaml(FOLDER / "cases" / f"{run.case}.yaml", "case")
         case["mesh"] = str(FOLDER / "cases" / case["mesh"])
     keys = ("refine", "method", "degree", "viscosity", "store_fields")
+    keys = tuple(key for key in keys if key not in case)
     solver = run.solver if run.program == OURS else "auto"
-    return case | {key: getattr(run, key) for key in keys} | {"solver": solver}
+    return (
+        case
+        | {key: getattr(run, key) for key in keys}
+        | {"solver": solver}
+        | (yaml.safe_load(run.keys) or {})
+    )
 
 
 def _watch(process: subprocess.Popen, log: Path, caps: Caps) -> Sample | None:

@@ -89,7 +89,7 @@ def _norms(system: System, solution: ng.GridFunction, mesh: Mesh, flow: Flow) ->
     norms = {"velocity_norm": norm(u)}
     if flow.exact and flow.exact.pressure:
         x = mapped_points(mesh.points[mesh.cells], points)
-        gap = flow.viscosity * p - flow.exact.pressure(x)
+        gap = flow.fluid.viscosity.constant * p - flow.exact.pressure(x)
         norms["velocity_error"] = norm(u - flow.exact.velocity(x))
         norms["pressure_error"] = norm(gap - np.average(gap, weights=measure))
     return norms

@@ -11,6 +11,7 @@ from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.boundary import BoundaryData
 from stokesmethods.discretisation.elements import Elements, barycentric, quadrature
+from stokesmethods.discretisation.facets import BoundaryFacets
 from stokesmethods.discretisation.geometry import mapped_points
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.support.arrays import Floats
@@ -86,7 +87,8 @@ class System:
         load = ng.LinearForm(self.space)
         if flow.force:
             points, weights = quadrature(mesh.dimension, 2 * self.degree + 2)
-            values = flow.force(mapped_points(mesh.points[mesh.cells], points)) / flow.viscosity
+            places = mapped_points(mesh.points[mesh.cells], points)
+            values = flow.force.zones[0](places) / flow.fluid.viscosity.constant
             values = values.reshape(mesh.dimension, -1, len(points))
             force = _fit(self.cell_scalar, ng.VOL, points, weights, values)
             _, _, v, _ = self.split(self.space.TestFunction())
@@ -96,7 +98,8 @@ class System:
     def lifting(self, mesh: Mesh, flow: Flow) -> ng.GridFunction:
         """Zero but for the boundary velocity, which is the one that stokesmethods imposes."""
         elements = Elements(mesh.dimension, self.degree)
-        data = BoundaryData(mesh, flow, elements, self.method.continuous_velocity)
+        facets = BoundaryFacets(mesh, flow.conditions, elements)
+        data = BoundaryData(facets, flow.fluid, self.method.continuous_velocity, 0.0)
         nodes, values = elements.facet.nodes, data.velocity.transpose(2, 0, 1)
         surface = ng.SurfaceL2(self.mesh, order=self.degree)
         velocity = _fit(surface, ng.BND, nodes, np.ones(len(nodes)), values)

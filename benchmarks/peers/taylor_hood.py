@@ -1,4 +1,4 @@
-"""Solves a case with P2–P1 elements in DOLFINx, and prints its metrics as JSON.
+"""Solves a case with Taylor–Hood elements of its degree in DOLFINx, and prints its metrics as JSON.
 
 GMRES is preconditioned by the upper block triangle, with multigrid for the velocity and the
 pressure mass matrix for the Schur complement. The unknowns are u and p/ν. The case must have an
@@ -14,6 +14,8 @@ import sys
 import stokesmethods.runtime.stack  # noqa: F401
 
 # isort: split
+from collections.abc import Callable
+
 import basix.ufl
 import numpy as np
 import ufl
@@ -25,7 +27,6 @@ from petsc4py import PETSc
 
 from benchmarks.peers.clock import Clock
 from stokesmethods.cases.case import Case, load_case
-from stokesmethods.cases.flow import Field
 from stokesmethods.cases.resolve import resolve_flow
 from stokesmethods.discretisation.geometry import mapped_points
 from stokesmethods.meshing.mesh import Mesh
@@ -33,9 +34,9 @@ from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.runtime.parallel import on_root
 
 VELOCITY_CYCLES = {
-    # Smoothed aggregation on the P2 matrix.
+    # Smoothed aggregation on the whole matrix.
     "gamg": {"pc_type": "gamg", "pc_gamg_threshold": 0.02},
-    # Gauss–Seidel on the P2 matrix, and smoothed aggregation on its P1 part.
+    # Gauss–Seidel on the whole matrix, and smoothed aggregation on its P1 part.
     "p-multigrid": {
         "pc_type": "mg",
         "pc_mg_galerkin": "both",
@@ -54,20 +55,20 @@ def solve(case: Case, solver: str) -> dict[str, float]:
     if not (flow.exact and flow.force):
         sys.exit("The Taylor–Hood peer needs a case with an exact solution and a force.")
 
-    clock = Clock()
-    V, Q = fem.functionspace(domain, ("P", 2, (d,))), fem.functionspace(domain, ("P", 1))
+    clock, k = Clock(), case.degree
+    V, Q = fem.functionspace(domain, ("P", k, (d,))), fem.functionspace(domain, ("P", k - 1))
     domain.topology.create_connectivity(d - 1, d)
     boundary = meshes.exterior_facet_indices(domain.topology)
     g = fem.Function(V)
     g.interpolate(lambda x: flow.exact.velocity(x[:d]))
     bcs = [fem.dirichletbc(g, fem.locate_dofs_topological(V, d - 1, boundary))]
-    f = _at_quadrature_points(domain, flow.force, degree=6)
+    f = _at_quadrature_points(domain, flow.force.zones[0], degree=2 * k + 2)
     clock.lap("spaces")
 
     u, p, v, q = ufl.TrialFunction(V), ufl.TrialFunction(Q), *map(ufl.TestFunction, (V, Q))
     laplace = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
     a = fem.form([[laplace, -p * ufl.div(v) * ufl.dx], [-q * ufl.div(u) * ufl.dx, None]])
-    viscosity = fem.Constant(domain, flow.viscosity)
+    viscosity = fem.Constant(domain, flow.fluid.viscosity.constant)
     load = fem.form([ufl.inner(f / viscosity, v) * ufl.dx, ufl.ZeroBaseForm((q,))])
     mass = fem.form(-p * q * ufl.dx)
     clock.lap("compilation")
@@ -102,7 +103,7 @@ def solve(case: Case, solver: str) -> dict[str, float]:
     clock.lap("iteration")
     seconds = clock.stop()
 
-    gap = velocity - _at_quadrature_points(domain, flow.exact.velocity, degree=8)
+    gap = velocity - _at_quadrature_points(domain, flow.exact.velocity, degree=2 * k + 4)
     square = fem.assemble_scalar(fem.form(ufl.inner(gap, gap) * ufl.dx))
     return seconds | {
         "cells": len(mesh.cells),
@@ -119,7 +120,7 @@ def _distribute(mesh: Mesh, comm: MPI.Comm) -> meshes.Mesh:
     return meshes.create_mesh(comm, mesh.cells[mine], ufl.Mesh(element), mesh.points[mine])
 
 
-def _at_quadrature_points(domain: meshes.Mesh, field: Field, degree: int) -> fem.Function:
+def _at_quadrature_points(domain: meshes.Mesh, field: Callable, degree: int) -> fem.Function:
     d = domain.geometry.dim
     element = basix.ufl.quadrature_element(domain.basix_cell(), (d,), degree=degree)
     function = fem.Function(fem.functionspace(domain, element))

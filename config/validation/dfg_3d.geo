@@ -1,7 +1,7 @@
 // Half of Schäfer and Turek's duct, up to its plane of symmetry, with a cylinder across it.
 // The lift is a 650th of the drag, so the mesh near the cylinder is its own mirror image: the
 // errors of the two sides then cancel.
-DefineConstant[near = 0.022, middle = 0.06, far = 0.13];
+DefineConstant[near = 0.022, middle = 0.06, far = 0.09];
 H = 0.41;
 Point(1) = {0, 0, 0, far};
 Point(2) = {2.5, 0, 0, 1.3 * far};
@@ -37,7 +37,7 @@ Plane Surface(1) = {1};
 Plane Surface(2) = {2};
 Plane Surface(3) = {3, 4};
 Periodic Surface{2} = {1} Affine{1, 0, 0, 0, 0, -1, 0, 0.4, 0, 0, 1, 0, 0, 0, 0, 1};
-Extrude{0, 0, H / 2}{Surface{1:3}; Layers{{1, 1, 1, 1, 1}, {0.12, 0.28, 0.5, 0.75, 1}}; Recombine;}
+Extrude{0, 0, H / 2}{Surface{1:3}; Layers{{1, 1, 1, 1}, {0.18, 0.42, 0.7, 1}}; Recombine;}
 
 e = 1e-4;
 Physical Surface("inlet") = Surface In BoundingBox{-e, -e, -e, e, 1, 1};

@@ -13,6 +13,7 @@ TABLE1 = {"study": "table1", "method": "edg-hdg", "degree": 2, "cells": 2688}
 TABLE2 = {"study": "table2", "method": "hdg", "degree": 4, "viscosity": 1e-6}
 CORNER = {"study": "figure1", "method": "edg", "degree": 4, "refine": 5}
 TABLE3 = {"study": "table3", "method": "edg", "degree": 2, "cells": 45_056}
+CLASSICAL = {"study": "table5_classical", "method": "edg-hdg", "cells": 4192}
 TABLE5 = {"study": "table5", "method": "edg", "degree": 3, "cells": 33_536}
 STABILITY = {"study": "stability", "method": "edg", "degree": 1, "refine": 2}
 THINNEST = {"study": "viscosity", "viscosity": 1e-8}
@@ -30,6 +31,8 @@ EDGES = {
     "corner_pressure_rate": (CORNER, "pressure_error", 2**-0.09, 2**-0.11),
     "mesh_independence": (TABLE3, "iterations", 193 / 127, 194 / 127),
     "cost_ranking": (TABLE5, "seconds", 1.99, 2.01),
+    "classical_savings": (CLASSICAL, "seconds", 0.249 / 0.16, 0.251 / 0.16),
+    "cube_rate": (TABLE5 | {"method": "hdg", "degree": 3}, "velocity_error", 2**0.19, 2**0.21),
     "table1_errors": (TABLE1, "velocity_error_paper_rule", 0.71, 0.69),
     "table1_orders": (TABLE1 | {"degree": 1}, "pressure_error", 2**0.14, 2**0.16),
     "table1_divergence": (TABLE1, "divergence_error", 0.99e3, 1.01e3),

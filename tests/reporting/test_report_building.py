@@ -122,7 +122,7 @@ def test_tidied_headings_are_read_and_lost_ones_are_named(tmp_path):
 
 def test_a_released_results_file_still_builds_its_report(tmp_path):
     build_report(Path(__file__).with_name("results_version_1.csv"), tmp_path)
-    assert "| 672 | 1.3e-2 |" in (tmp_path / "tables/table1.md").read_text(encoding="utf-8")
+    assert "| 672 | 1.34e-2 |" in (tmp_path / "tables/table1.md").read_text(encoding="utf-8")
 
 
 def test_a_sweep_shows_what_was_asked_for_and_no_noise(tmp_path):
@@ -161,7 +161,8 @@ def test_a_sweep_shows_what_was_asked_for_and_no_noise(tmp_path):
     [
         (None, "No such file"),
         (b"", "No columns"),
-        (b"\x89HDF\r\n", "decode"),
+        (b"\x89HDF\r\n", "stokesmethods plot"),
+        (b"\xff\x89\r\n", "decode"),
         (b"a,b\n1,2\n", "no column study"),
         (b"study,status,method,degree,refine\n", "no rows"),
         (b"study,status,method,degree,refine\na,ok,cg,1,0\n", "'cg' is not one of"),

@@ -103,7 +103,7 @@ def test_results_csv_keeps_names_and_numbers_and_marks_missing_solves(name, tmp_
         "pressure_error": None,
         "forces": {name: [1.5, -2.5]},
         "fluxes": {name: 1 / 3},
-        "probes": {"centre": {"pressure": 1.0}},
+        "probes": {"centre": {"pressure": 1.0, "velocity": [1.0, 0.0]}},
     }
     Result({}, metrics, {"solve": 0.25}, np.ones(1), {}, "abc", None).save(tmp_path / "0.h5")
     case = {"study": name, "method": "hdg", "degree": 1, "viscosity": 1, "solver": "auto"}

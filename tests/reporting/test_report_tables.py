@@ -73,7 +73,7 @@ def test_table3_marks_a_missing_solve_and_never_fills_it_from_the_paper(tables):
 def test_table5_is_relative_to_our_own_hdg(tables):
     rows = like_the_paper()
     selected(rows, study="table5", method="hdg", degree=2, cells=524)[0]["seconds"] = 4.192
-    own, beside, fast = (table["P²–P¹"] for table in tables("table5", rows))
+    own, beside, _, fast = (table["P²–P¹"] for table in tables("table5", rows))
     assert own[:2] == [
         "524 HDG 1 (1.91e-3) 1 (30,128) 1 (51) 1 (4.19 s)",
         "524 EDG–HDG 2.50 0.40 0.88 0.10",
@@ -83,7 +83,7 @@ def test_table5_is_relative_to_our_own_hdg(tables):
 
 
 def test_a_users_study_has_orders_costs_forces_and_fluxes(tables):
-    errors, costs, outlet = (table["HDG, k = 2"][1] for table in tables("channel", users_study()))
+    errors, outlet, costs = (table["HDG, k = 2"][1] for table in tables("channel", users_study()))
     assert errors == "24 480 8.51e-3 3.00 4.17e-2 2.00"
     assert costs == "24 480 fast 31 0.048 200 1.0e-13 1.0e-13"
     assert outlet == "24 3.25 -0.5 0.666667"

@@ -67,11 +67,10 @@ def test_a_solve_spans_two_nodes_that_cannot_hold_it_alone(project, tmp_path, la
     is_large = launcher != "mpiexec"
     keys = {"problem": "manufactured_3d", "method": "hdg", "refine": 2 * is_large, "solver": "fast"}
     project.configure(json.dumps({"studies": {"wide": keys | {"ranks": 2, "store_fields": False}}}))
-    # No shared memory between the nodes, and no Gmsh on them.
+    # The nodes cannot load Gmsh.
     (tmp_path / "gmsh.py").write_text(NO_GMSH_IN_JOBS)
     project.environment |= {
         "NODE_MEMORY_MB": "1500",
-        "UCX_TLS": "tcp,self",
         "PYTHONPATH": str(tmp_path),
     }
     if not is_large:  # The first attempt fails.

@@ -98,7 +98,7 @@ start slurmctld -D
 if [[ ${NODE_MEMORY_MB-} ]]; then
     for node in node1 node2; do
         mkdir "$state/$node"
-        start ip netns exec "$node" unshare --uts sh -c "hostname $node && exec slurmd -D"
+        start nsenter --net="/run/netns/$node" unshare --uts sh -c "hostname $node && exec slurmd -D"
     done
 else
     mkdir "$state/$host"

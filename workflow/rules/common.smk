@@ -65,5 +65,5 @@ def listed_studies(listing):
 def target_name(artefact):
     """A user's study is a target under its own name, unless a rule has that name."""
     name = folder_of(artefact.name)
-    taken = name in ("all", "claims") or hasattr(rules, name)
+    taken = name in ("all", "claims") or hosting.is_rule(workflow, name)
     return f"study-{name}" if taken else name

@@ -7,6 +7,7 @@ import os
 import platform
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 
 from stokesmethods import __version__
 
@@ -23,6 +24,10 @@ if find_spec("dolfinx_solver"):
     if not any(name in os.environ for name in (*_BATCH_JOB_VARIABLES, _REMOTE_LAUNCH_VARIABLE)):
         # Otherwise the wheel's MPI listens on TCP ports, even in serial.
         os.environ.setdefault("UCX_TLS", "self,sm")
+    elif not any(Path("/sys/class/infiniband").glob("*")):
+        # Between nodes over plain TCP, the wheel's UCX hangs in PETSc's assembly.
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+        os.environ.setdefault("FI_PROVIDER", "tcp")
     import_module("dolfinx_solver")
 import_module("dolfinx")
 

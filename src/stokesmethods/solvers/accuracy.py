@@ -29,7 +29,9 @@ def solve_linear(
     for attempt in range(_MOST_PASSES):
         system.load(moment, base)
         aim = goal / (solver.whole.take_rhs() or 1.0) if goal else tolerance
-        outcome = solver.solve(min(aim, 0.1), guess, budget=max(len(history) - 1, 0))
+        outcome = solver.solve(
+            min(aim, 0.1), guess, max(solver.settings.max_iterations - len(history[1:]), 1)
+        )
         with stopwatch.phase("recovery"):
             state = system.recover(outcome.solution)
             if attempt == 0:

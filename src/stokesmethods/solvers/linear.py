@@ -61,10 +61,12 @@ class LinearSolver:
             **self._own_metrics,
         }
 
-    def solve(self, tolerance: float, guess: Floats | None = None, budget: int = 0) -> Outcome:
-        """Solve to a relative residual, in at most `max_iterations` less the `budget` that is spent."""
+    def solve(
+        self, tolerance: float, guess: Floats | None = None, max_iterations: int = 0
+    ) -> Outcome:
+        """Solve to a relative residual, by default in the case's `max_iterations`."""
         try:
-            return self._solve(tolerance, guess, self.settings.max_iterations - budget)
+            return self._solve(tolerance, guess, max_iterations or self.settings.max_iterations)
         except SolveError as error:
             if not self.settings.may_factorise or self.settings.solver == "direct":
                 raise

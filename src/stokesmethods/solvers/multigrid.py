@@ -39,10 +39,13 @@ class Cycle:
 class VelocityBlock:
     """The matrix on ū that multigrid inverts: one for all components where that is near enough."""
 
-    def __init__(self, system: CondensedSystem) -> None:
-        self._system, self.space = system, system.ubar
+    def __init__(self, system: CondensedSystem, diffusion: float = 6.0) -> None:
+        self._system, self.space, self._diffusion = system, system.ubar, diffusion
         is_coupled = system.flow.fluid.symmetric or system.boundary.slip.any()
         self.components = system.elements.dimension if is_coupled else 1
+        partition = system.partition
+        self._slides = np.zeros(len(partition.cells), dtype=bool)
+        self._slides[partition.boundary_cells[system.boundary.slip[partition.boundary]]] = True
         self.is_symmetric = system.is_symmetric
 
     def matrices(self, space: FacetSpace) -> CellMatrices:
@@ -56,18 +59,22 @@ class VelocityBlock:
         size = finest.cell_nodes.shape[1] * self.components
         for run in batches(len(finest.cell_nodes), size**2):
             a = cells.velocity_block(run) if self.components > 1 else cells.scalar.stiffness[run]
+            if self.components > 1 and self._system.flow.fluid.density:
+                # Newton's term (u·∇)w is indefinite, but cancels in the mean over the components.
+                means = np.kron(cells.scalar.stiffness[run], np.eye(self.components))
+                a = np.where(self._slides[run, None, None], a, means)
             if self._system.springs:  # A mass stands in for the springs of free motions.
                 masses = cells.geometry.volumes[run] / finest.cell_nodes.shape[1]
                 a = a + masses[:, None, None] * np.eye(size)
             a = a if basis is None else basis.T @ np.tensordot(a, basis, 1)
-            yield run, _diffused(a) if self._system.flow.fluid.density else a
+            yield run, _diffused(a, self._diffusion) if self._system.flow.fluid.density else a
 
 
-def _diffused(a: Floats) -> Floats:
+def _diffused(a: Floats, factor: float) -> Floats:
     """With more diffusion where convection dominates, since Gauss–Seidel would diverge there."""
     symmetric, skew = (a + a.mT) / 2, (a - a.mT) / 2
     ratio = np.linalg.norm(skew, axis=(1, 2)) / np.linalg.norm(symmetric, axis=(1, 2))
-    return np.maximum(1, 4 * ratio)[:, None, None] * symmetric + skew
+    return np.maximum(1, factor * ratio)[:, None, None] * symmetric + skew
 
 
 def velocity_multigrid(

@@ -60,6 +60,8 @@ class Newton:
     def __init__(self, solver: LinearSolver) -> None:
         self._solver, self._system = solver, solver.system
         self.steps, self.residuals = 0, [1.0]
+        self._first_norm = 0.0
+        self._linear_failure: SolveError | None = None
 
     def from_rest(self, moment: Moment) -> State:
         """The flow, by way of Stokes flow and of as many lower densities as it takes."""
@@ -86,7 +88,6 @@ class Newton:
         """The solution from a guess, or None if it is not within reach."""
         system, solver = self._system, self._solver
         picard_left, tolerance = 0 if is_near else 1, max(1e4 * solver.settings.tolerance, 1e-12)
-        self._first_norm = getattr(self, "_first_norm", 0.0)
         for _ in range(_MOST_STEPS["shear" if system.assembler.shear_thinning else "inertia"]):
             here = moment_at(system, state, replace(moment, newton=not picard_left))
             self._linearise(here)
@@ -99,7 +100,9 @@ class Newton:
             if not self.residuals[-1] < 1e8:
                 return None
             try:
-                outcome = solver.solve(STEP_TOLERANCE)
+                outcome = solver.solve(
+                    STEP_TOLERANCE, None, min(solver.settings.max_iterations, 300)
+                )
             except SolveError as error:
                 self._linear_failure = error
                 return None
@@ -141,7 +144,7 @@ class Newton:
 
     def _failure(self, state: State, reached: float) -> str:
         system = self._system
-        cause = getattr(self, "_linear_failure", None)
+        cause = self._linear_failure
         linear = f" A linear solve failed on the way: {cause}" if cause else ""
         if not system.flow.fluid.density:
             return (

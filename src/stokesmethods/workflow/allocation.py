@@ -35,7 +35,7 @@ def _count_hosts(name: str) -> int:
 
 
 if __name__ == "__main__":
-    if (job_id := os.environ.get("SLURM_JOB_ID")) and not sys.argv[1].endswith("srun"):
+    if job_id := os.environ.get("SLURM_JOB_ID"):
         command = ["scontrol", "--details", "show", "job", job_id]
         os.environ.update(describe(subprocess.run(command, capture_output=True, text=True).stdout))
     os.execvp(sys.argv[1], sys.argv[1:])

@@ -80,6 +80,10 @@ def pending_solves(workflow: Any) -> Iterator[tuple[str, int]]:
     return ((job.wildcards.solve, job.resources.tasks) for job in solves)
 
 
+def is_rule(workflow: Any, name: str) -> bool:
+    return _asked(lambda: workflow.is_rule(name), False)
+
+
 def set_budget(workflow: Any, name: str, amount: int) -> None:
     with suppress(AttributeError, TypeError):
         workflow.register_resource(name, amount)

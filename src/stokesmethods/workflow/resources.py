@@ -17,6 +17,7 @@ _MEMORY_MARGIN, _TIME_MARGIN = 1.25, 3
 _JOB_OVERHEAD_MB, _JOB_OVERHEAD_MINUTES = 500, 5
 
 _ALLOCATION = "python -P -m stokesmethods.workflow.allocation "
+"""For launchers that do not ask Slurm itself where the job's nodes are."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Site:
             memory_mb = self.set_memory_mb
         extra = " ".join(filter(None, [self.slurm_extra, solve.timed and "--exclusive --mem=0"]))
         launcher = (self.settings.launcher or default_launcher()) if ranks > 1 else None
+        is_blind = is_submitted and not (launcher or "").startswith("srun")
         return Request(
             tasks=ranks,
             mem_mb=ceil(memory_mb),
@@ -78,7 +80,7 @@ class Site:
             mpi=launcher,
             slurm_extra=extra or None,
             machine_share=share,
-            launch=f"{_ALLOCATION * is_submitted}{launcher} -n {ranks}" if launcher else "",
+            launch=f"{_ALLOCATION * is_blind}{launcher} -n {ranks}" if launcher else "",
         )
 
     def _per_rank(self, memory_mb: float, ranks: int, solve: Solve) -> float:

@@ -1,0 +1,3 @@
+mesh: ../../meshes/cube.geo
+force: [0, 0, y * sin(3*x)]
+boundaries: {default: no-slip}
