@@ -114,10 +114,10 @@ def taylor_hood(measurements: Measurements) -> Findings:
             for goal in (ERROR_GOALS if degree == 2 else ())
         ]
     caption = (
-        "`manufactured_3d` with EDG–HDG, and with Taylor–Hood of equal degree and block-preconditioned "
-        "GMRES, both on two ranks to a relative residual of 1e-12. Errors are the velocity's, in "
-        "L². Times to a given error are interpolated between meshes on logarithmic axes; "
-        "> means that the finest mesh does not reach it."
+        "`manufactured_3d` with EDG–HDG, and with Taylor–Hood of equal degree and "
+        "block-preconditioned GMRES, both on two ranks to a relative residual of 1e-12. Errors are "
+        "the velocity's, in L². Times to a given error are interpolated between meshes on "
+        "logarithmic axes; > means that the finest mesh does not reach it."
     )
     return Findings("Against Taylor–Hood", caption, [solves, times], targets)
 

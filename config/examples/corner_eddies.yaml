@@ -6,7 +6,7 @@ degree: 4
 viscosity: 1
 boundaries:
   lid: {velocity: [1, 0]}
-  walls: {velocity: [0, 0]}
+  walls: no-slip
 probes:
   centre: [0.5, 0.5]
 lines:

@@ -4,7 +4,7 @@ viscosity: 1
 boundaries:
   inlet: {velocity: ["1.5 * (1 - (y/2)^2)", 0]}
   outlet: {traction: [0, 0]}
-  default: {velocity: [0, 0]}
+  default: no-slip
 probes:
   front: [-1, 0]
   gap: [0, 1.5]

@@ -5,9 +5,8 @@ viscosity: 1e-2
 parameters:
   drop: 3
 boundaries:
-  # A pressure p on a boundary with outward normal n is the traction -p n.
-  inlet: {traction: [drop, 0, 0]}
-  outlet: {traction: [0, 0, 0]}
-  walls: {velocity: [0, 0, 0]}
+  inlet: {pressure: drop}
+  outlet: {pressure: 0}
+  walls: no-slip
 probes:
   centre: [1.5, 0.5, 0.5]

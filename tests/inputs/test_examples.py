@@ -50,3 +50,45 @@ def test_convergence_study_has_optimal_rates():
     assert len(errors) == 6
     for (_, degree), (*_, coarse, fine) in errors.items():
         assert np.log2(np.divide(coarse, fine)) == pytest.approx([degree + 1, degree], abs=0.2)
+
+
+def test_the_porous_cell_is_a_turned_square_array():
+    metrics = solve(load_case(EXAMPLES / "porous_cell.yaml")).metrics
+    # Its period is 1/√2, and the permeability of such an array is the same in every direction.
+    assert metrics["fluxes"]["right"] == pytest.approx(0.5 / 51.52695, rel=1e-3)
+
+
+def test_the_inclusion_sinks_as_a_rigid_cylinder_does():
+    metrics = solve(load_case(EXAMPLES / "sinking_inclusion.yaml")).metrics
+    speed = 0.25**2 / 4 * (np.log(4) - (1 - 0.25**2) / (1 + 0.25**2))
+    assert metrics["probes"]["centre"]["velocity"] == pytest.approx([0, -speed], abs=1e-3 * speed)
+
+
+def test_the_half_model_has_half_the_drag():
+    metrics = solve(load_case(EXAMPLES / "half_model.yaml")).metrics
+    assert metrics["forces"]["cylinder"][0] == pytest.approx(132.357 / 2, rel=1e-3)
+
+
+def test_power_law_flow_rate():
+    metrics = solve(load_case(EXAMPLES / "power_law.yaml")).metrics
+    assert metrics["fluxes"]["outlet"] == pytest.approx(0.5 * 5e-4**4 * 2e4**2, rel=1e-3, abs=0)
+
+
+def test_carreau_flow_has_the_rate_that_its_wall_shear_implies():
+    case = load_case(EXAMPLES / "carreau.yaml")
+    at_rest, sheared, relaxation, index = case.parameters.values()
+    wall = solve(case).metrics["mean_wall_shear"]["default"]
+    rates = np.geomspace(1e-4, 1e3, 20_000)
+    stresses = rates * (
+        sheared + (at_rest - sheared) * (1 + (relaxation * rates) ** 2) ** ((index - 1) / 2)
+    )
+    heights = np.linspace(0, 5e-4, 2000)
+    flux = 2 * np.trapezoid(heights * np.interp(wall * heights / 5e-4, stresses, rates), heights)
+    assert flux == pytest.approx(1e-5, rel=1e-3)
+
+
+def test_start_up_follows_its_series(tmp_path):
+    history = solve(load_case(EXAMPLES / "start_up.yaml"), steps=tmp_path).metrics["history"]
+    odd, times = np.arange(1, 40, 2)[:, None] * np.pi, np.array(history["time"])
+    flux = 1e-6 * (1 - np.sum(96 / odd**4 * np.exp(-(odd**2) * times), axis=0))
+    np.testing.assert_allclose(history["fluxes"]["outlet"], flux, atol=3e-9)

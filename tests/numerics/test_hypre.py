@@ -28,7 +28,8 @@ matrix.mult(x, b)
 error = x.duplicate()
 solver.solve(b, error)
 error -= x
-print(json.dumps([solver.pc.getHYPREType(), solver.its, (error.dot(matrix * error) / x.dot(b)) ** 0.5]))
+in_energy = (error.dot(matrix * error) / x.dot(b)) ** 0.5
+print(json.dumps([solver.pc.getHYPREType(), solver.its, in_energy]))
 """
 
 

@@ -151,7 +151,8 @@ def test_many_solves_free_their_memory_and_communicators(tmp_path):
         held = [MPI.COMM_WORLD.Dup() for _ in range(1990)]
         sizes = []
         for count in range(70):
-            solve(Case(problem="kovasznay", mesh="a.msh", degree=4, solver=["direct", "fast"][count % 2]))
+            solver = ["direct", "fast"][count % 2]
+            solve(Case(problem="kovasznay", mesh="a.msh", degree=4, solver=solver))
             sizes.append(psutil.Process().memory_info().rss)
         print(sizes[-1] / sizes[9], flush=True)
     """

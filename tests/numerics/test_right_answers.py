@@ -152,7 +152,8 @@ def test_fast_copes_with_wall_layers_in_a_pipe(tmp_path, method):
     Curve Loop(1) = {2, 4, -1, -3}; Plane Surface(1) = {1}; Curve Loop(2) = {5, 1, 6};
     Plane Surface(2) = {2}; Transfinite Curve{1, 2, 5, 6} = 5; Transfinite Surface{1};
     Transfinite Curve{3, 4} = 6 Using Progression 5;
-    a[] = Extrude{0, 0, 0.8}{Surface{1}; Layers{2};}; b[] = Extrude{0, 0, 0.8}{Surface{2}; Layers{2};};
+    a[] = Extrude{0, 0, 0.8}{Surface{1}; Layers{2};};
+    b[] = Extrude{0, 0, 0.8}{Surface{2}; Layers{2};};
     Physical Surface("in") = {1, 2}; Physical Surface("out") = {a[0], b[0]};
     Physical Surface("wall") = {a[2]}; Physical Volume(1) = {a[1], b[1]};\n"""
     (tmp_path / "a.geo").write_text(script)

@@ -82,3 +82,8 @@ def test_a_full_disk_is_named_and_spares_the_earlier_file(saved):
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert list(saved.parent.iterdir()) == [saved]
     assert saved.read_bytes() == earlier
+
+
+def test_a_file_that_h5py_has_open_is_read(saved):
+    with h5py.File(saved, "r") as file:
+        assert read_result(saved).fields.cells.shape == file["mesh/cells"].shape

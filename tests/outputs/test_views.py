@@ -11,6 +11,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
+from stokesmethods import Case, solve
 from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cli import main
 from stokesmethods.views.plotting import draw
@@ -108,3 +109,32 @@ def test_a_log_hears_of_long_solves_only_and_not_of_every_iteration():
         "[  3.0 s] iteration 1, residual 1.0e-01",
         "[  9.0 s] iteration 3, residual 1.0e-03",
     ]
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_paraview_gets_curves_vorticity_wall_shear_and_names(tmp_path, d):
+    shape, kind = ("Disk", "Curve") if d == 2 else ("Sphere", "Surface")
+    (tmp_path / "a.geo").write_text(
+        f'SetFactory("OpenCASCADE"); {shape}(1) = {{0, 0, 0, 1}}; Mesh.MeshSizeMax = 0.6;\n'
+        f'Physical {kind}("paroi é") = {{1}};\n',
+        encoding="utf-8",
+    )
+    solve(Case(mesh=tmp_path / "a.geo", degree=3, exact={"velocity": ["y", 0, 0][:d]})).export(
+        tmp_path / "a.vtu"
+    )
+    for name in ("a.vtu", "a-boundary.vtu"):
+        reader = vtkXMLUnstructuredGridReader()
+        reader.SetFileName(str(tmp_path / name))
+        reader.Update()
+        grid = reader.GetOutput()
+        vorticity = vtk_to_numpy(grid.GetPointData().GetArray("vorticity"))
+        np.testing.assert_allclose(vorticity - [0, 0, -1], 0, atol=0.1)
+    normals = vtk_to_numpy(grid.GetPoints().GetData())
+    np.testing.assert_allclose(np.linalg.norm(normals, axis=1), 1, atol=1e-9)
+    stress = normals[:, [1, 0, 2]] * [1, 1, 0]
+    shear = (stress * normals).sum(axis=1, keepdims=True) * normals - stress
+    np.testing.assert_allclose(
+        vtk_to_numpy(grid.GetPointData().GetArray("wall_shear")), shear, atol=0.1
+    )
+    names = grid.GetCellData().GetAbstractArray("boundary")
+    assert {names.GetValue(cell) for cell in range(grid.GetNumberOfCells())} == {"paroi é"}

@@ -5,16 +5,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from invented_results import like_the_paper, lose, selected, solve, users_study, write_csv
 
 from stokesmethods.cli import main
 from stokesmethods.reporting.figures.study import study_figure
 from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reproduction import validation
 from stokesmethods.reproduction.claims import judge_claims
 from stokesmethods.reproduction.figures.paper import figure1
 from stokesmethods.workflow.artefacts import artefacts_for
-from stokesmethods.workflow.reports import build_artefact, build_pages, build_report
+from stokesmethods.workflow.reports import build_artefact, build_pages, build_report, check_claims
 
 COMMITTED = Path(__file__).parents[2] / "reports" / "paper"
 
@@ -217,3 +219,16 @@ def test_a_lone_force_that_is_only_solver_noise_gets_no_panel(tmp_path):
         for refine in (0, 1)
     ]
     assert study_figure(read_rows(write_csv(rows, tmp_path))).axes[-1].get_title() == "Seconds"
+
+
+def test_the_committed_validation_holds_and_its_verdicts_follow_its_results(tmp_path):
+    results = Path(__file__).parents[2] / "reports/validation/results.csv"
+    assert {verdict.outcome for verdict in validation.judge(read_rows(results)).verdicts} == {
+        "holds"
+    }
+    table = pd.read_csv(results, dtype=str, keep_default_na=False)
+    table.loc[table["study"] == "validation_wannier", "torque:rotor"] = "-22.807"
+    table.to_csv(tmp_path / "results.csv", index=False)
+    assert [verdict.claim.name for verdict in check_claims(tmp_path / "results.csv")] == [
+        "Wannier: torque"
+    ]

@@ -57,7 +57,8 @@ def test_ranks_that_the_user_sets_are_launched(project):
 
 
 def test_an_allocation_is_described_to_mpiexec():
-    job = " NodeList=n[08-10],big\n  Nodes=n[08-10] CPU_IDs=0-3 Mem=1\n  Nodes=big CPU_IDs=0,2-6 Mem=1"
+    job = " NodeList=n[08-10],big\n  Nodes=n[08-10] CPU_IDs=0-3 Mem=1\n"
+    job += "  Nodes=big CPU_IDs=0,2-6 Mem=1"
     variables = describe(job)
     assert (variables["SLURM_NNODES"], variables["SLURM_TASKS_PER_NODE"]) == ("4", "4(x3),6(x1)")
 

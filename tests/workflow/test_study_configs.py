@@ -1,14 +1,19 @@
 """Config files to plans, without running anything."""
 
+import json
 import shutil
 from collections import Counter
 
 import pytest
+from jsonschema import Draft202012Validator
 from projects import CHECKOUT
 
 from stokesmethods import InputError, load_case
+from stokesmethods.cases.reading import read_yaml
+from stokesmethods.cases.schema import case_schema, config_schema
 from stokesmethods.cases.study import load_config
 from stokesmethods.reproduction.artefacts import PAPER_STUDIES
+from stokesmethods.runtime import machine
 from stokesmethods.workflow.plan import Plan
 
 
@@ -143,3 +148,53 @@ def test_a_file_that_a_geometry_includes_is_part_of_the_mesh(planned, tmp_path):
 def test_bad_configs_are_refused_with_the_cause(planned, text, message):
     with pytest.raises(InputError, match=message):
         planned(text)
+
+
+def test_a_studys_parameters_merge_with_the_cases_by_name(planned, tmp_path):
+    (tmp_path / "lid.yaml").write_text(
+        "mesh: square.geo\nparameters: {e: 0.1, U: 1}\nviscosity: e * U\nboundaries: {default: no-slip}\n"
+    )
+    solves = planned(
+        "studies: {mine: {case: lid.yaml, parameters: {U: [2, 3 * V], V: 2}}}"
+    ).studies["mine"]
+    assert [solve.case.viscosity for solve in solves] == pytest.approx([0.2, 0.6])
+
+
+def test_meshes_penalties_and_densities_are_swept(planned, tmp_path):
+    shutil.copy(tmp_path / "square.geo", tmp_path / "copy.geo")
+    plan = planned(study("mesh: [square.geo, copy.geo], penalty: [safe, 50], density: [0, 1]"))
+    entries = json.loads(plan.listing(["mine"]))
+    assert len({(e["mesh"], e["requested_penalty"], e["density"]) for e in entries}) == 8
+    assert len({entry["link"] for entry in entries}) == 8
+
+
+def test_an_options_file_is_part_of_the_mesh(planned, tmp_path):
+    (before,) = planned(study("mesh: square.geo")).meshes.values()
+    (tmp_path / "square.geo.opt").write_text("Mesh.SubdivisionAlgorithm = 3;\n")
+    (after,) = planned(study("mesh: square.geo")).meshes.values()
+    assert before.size.cells < after.size.cells
+    assert before.name != after.name
+
+
+def test_the_shipped_schemas_are_current_and_tell_right_from_wrong():
+    schemas = {"case": case_schema(), "config": config_schema()}
+    for kind, schema in schemas.items():
+        assert json.loads((CHECKOUT / f"config/schemas/{kind}.json").read_text()) == schema
+    case, config = map(Draft202012Validator, schemas.values())
+    for path in CHECKOUT.glob("config/**/*.yaml"):
+        kind = "config" if "studies:" in path.read_text() else "case"
+        (config if kind == "config" else case).validate(read_yaml(path, kind))
+    for mistake in ({"degre": 2}, {"degree": [1, 2]}, {"boundaries": {"a": "slippy"}}):
+        assert not case.is_valid({"mesh": "a.geo"} | mistake)
+    assert not config.is_valid({"studies": {"a": {"method": ["hdg", "cg"]}}})
+    assert "shear_rate" in schemas["case"]["properties"]["viscosity"]["description"]
+
+
+def test_a_cpu_quota_limits_the_cores(tmp_path, monkeypatch):
+    (tmp_path / "job").mkdir()
+    (tmp_path / "job/cpu.max").write_text("150000 100000\n")
+    (tmp_path / "membership").write_text("0::/job/step\n")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64))
+    assert machine.usable_cores() == 1

@@ -2,6 +2,7 @@
 
 import subprocess
 
+import h5py
 import pytest
 from projects import CHECKOUT, SCRIPTS, SMALL, Project, assert_converges
 
@@ -149,3 +150,48 @@ def test_the_doctor_gives_each_fault_its_cure(project, tmp_path):
     assert (visit.returncode, failed) == (1, ["MPI", "compiler", "Gmsh"])
     for cure in ("--mpi=pmi2", "gcc", "libglu1-mesa"):
         assert cure in visit.stdout
+
+
+def test_a_second_config_of_the_same_name_gets_its_own_report_and_keeps_its_warnings(finished):
+    (finished.folder / "other").mkdir()
+    study = SMALL.replace("small", "mine").replace("[0, 1]", "0") + "    parameters: {spare: 1}\n"
+    (finished.folder / "other/quick.yaml").write_text(study)
+    output = finished.run("--configfile", "other/quick.yaml", "--verbose")
+    assert "Job stats" in output
+    assert_converges(finished)
+    (report,) = finished.folder.glob("output/reports/quick-other-*")
+    assert "'spare' has no effect" in finished.rows(report.name)[0]["warnings"]
+    assert "'spare' has no effect" in (report / "README.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [
+        ("plot config/examples/duct.yaml", "stokesmethods solve"),
+        ("export meshes/cube.geo", "write a case"),
+        ("solve config/quick.yaml", "stokesmethods run --configfile"),
+        ("solve meshes/cube.geo", "write a case"),
+        ("solve a.h5", "stokesmethods plot"),
+        ("report config/quick.yaml", "stokesmethods run --configfile"),
+        ("run config/examples/duct.yaml", "stokesmethods solve"),
+    ],
+)
+def test_a_file_of_the_wrong_kind_gets_the_right_command(
+    project, monkeypatch, capfd, command, advice
+):
+    monkeypatch.chdir(project.folder)
+    h5py.File("a.h5", "w").close()
+    assert main(command.split()) != 0
+    message = capfd.readouterr().err
+    assert advice in message
+    assert "delete" not in message
+
+
+def test_set_up_leaves_a_foreign_environment_alone(tmp_path):
+    for name in ("requirements.txt", "pyproject.toml", ".venv/mine"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    command = [CHECKOUT / "workflow/set-up.sh", "requirements.txt"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "not made by this script" in done.stderr) == (1, True)
+    assert [path.name for path in (tmp_path / ".venv").iterdir()] == ["mine"]

@@ -34,8 +34,8 @@ def check_size(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> None
         )
     if (entries := _most_entries(case, size, cost) / ranks) > MAX_DOFS:
         raise InputError(
-            f"{what}, and a matrix with about {entries:.2g} entries on each rank, past the reach of "
-            "32-bit indices. Lower `refine` or `degree`, use `solver: fast`, or use more ranks."
+            f"{what}, and a matrix with about {entries:.2g} entries on each rank, past the reach "
+            "of 32-bit indices. Lower `refine` or `degree`, use `solver: fast`, or use more ranks."
         )
 
 

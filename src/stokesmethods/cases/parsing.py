@@ -86,7 +86,8 @@ def unused_parameters(
 
 def merged_parameters(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Both by name, in an order in which each changed one comes after those that it uses."""
-    given, ordered = base | changes, {}
+    given = base | changes
+    ordered: dict[str, Any] = {}
 
     def place(name: str, waiting: set[str]) -> None:
         sources = changes.get(name) if isinstance(changes.get(name), list) else [changes.get(name)]

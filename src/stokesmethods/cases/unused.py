@@ -33,9 +33,9 @@ def check_effects(case: Case, mesh: Mesh) -> None:
         is_interface = has_regions and not group.detached
         if group.dimension == mesh.dimension - 1 and group.stray_facets and not is_interface:
             warn(
-                f"The group {quoted(group.label)} has {group.stray_facets} facets inside the domain "
-                "or apart from it. No condition applies there, not even `default`, so fluid passes "
-                "through. If it bounds an obstacle, cut that out of the mesh."
+                f"The group {quoted(group.label)} has {group.stray_facets} facets inside the "
+                "domain or apart from it. No condition applies there, not even `default`, so fluid "
+                "passes through. If it bounds an obstacle, cut that out of the mesh."
             )
     for numbers in mesh.origin.pockets:
         openings = [
@@ -47,8 +47,9 @@ def check_effects(case: Case, mesh: Mesh) -> None:
         ]
         if len(openings) > 1:
             raise InputError(
-                f"a piece of the mesh that is disconnected from the rest joins {quoted(openings[0])}"
-                f" to {quoted(openings[1])}; solve each piece on its own, or join them in Gmsh"
+                f"a piece of the mesh that is disconnected from the rest joins "
+                f"{quoted(openings[0])} to {quoted(openings[1])}; solve each piece on its own, "
+                "or join them in Gmsh"
             )
 
 

@@ -1,4 +1,4 @@
-"""The momentum equation on each cell: the flow's coefficients, put into the forms and integrated."""
+"""The momentum equation on each cell: the forms, integrated with the flow's coefficients."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -134,8 +134,8 @@ class BoundaryData:
             )
         if abs(net) > 1e-6 * gross:
             warn(
-                f"The boundary velocity has a small net outward flux, {abs(net) / gross:.0e} of the "
-                "gross; inflow and outflow were rescaled to balance."
+                f"The boundary velocity has a small net outward flux, {abs(net) / gross:.0e} of "
+                "the gross; inflow and outflow were rescaled to balance."
             )
 
     def _remove_flux(self, excess: np.floating, adjustable: Mask) -> None:

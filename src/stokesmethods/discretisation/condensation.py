@@ -4,8 +4,9 @@ On a cell, with A = [[A_uu, A_uū], [A_ūu, A_ūū]] and P = (p, p̄), the first
 
     u = A_uu⁻¹ (f − Bᵀ P) + lift · ū,       lift = −A_uu⁻¹ A_uū,
 
-and leaves `stiffness` = A_ūū + A_ūu · lift on the facets, which take the share `drop` = −A_ūu A_uu⁻¹
-of a load. B is the same on every cell, curved or not, up to the straight cell's Piola map.
+and leaves `stiffness` = A_ūū + A_ūu · lift on the facets, which take the share
+`drop` = −A_ūu A_uu⁻¹ of a load. B is the same on every cell, curved or not, up to the straight
+cell's Piola map.
 
 A *plain* cell has one scalar A for every component, from the reference tensors. A *general* cell
 has matrices of its own, over all components.
@@ -78,7 +79,7 @@ class CondensedCells:
         self.general = Factors.empty(len(self.general_cells), n * d, m * d)
         self.drop: Floats | None = None
         """Of the general cells. It is None while they are symmetric, and then it is liftᵀ."""
-        self.viscosities = np.ones(len(geometry))
+        self.viscosities: Floats = np.ones(len(geometry))
 
     def set_plain(self, viscosities: Floats) -> None:
         self.viscosities, scalar = viscosities, self.scalar

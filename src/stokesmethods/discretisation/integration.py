@@ -72,7 +72,7 @@ class Rule:
 
 
 class Sample:
-    """The geometry of some cells at a rule's points. Integrands take their inputs from it by name."""
+    """The geometry of some cells at a rule's points. Integrands read it by name."""
 
     def __init__(self, rule: Rule, corners: Floats, bulges: Floats | None = None) -> None:
         self.rule, self._corners, self._bulges = rule, corners, bulges
@@ -162,7 +162,8 @@ class Sample:
 
         The cell's own nodes come before those of its facets.
         """
-        rule, blocks = self.rule, defaultdict(dict)
+        rule = self.rule
+        blocks: dict[tuple, dict[tuple, Any]] = defaultdict(dict)
         own, facet_row = rule.tables[0].shape[1], len(rule.tables) - 1
         for place, values in entries.items():
             rows, components = place[::2], place[1::2]

@@ -1,4 +1,4 @@
-"""Rigid motions that nothing resists, as in a slip annulus or a periodic channel with slip walls."""
+"""Rigid motions that nothing resists, as in an annulus with slip walls."""
 
 from dataclasses import dataclass
 from itertools import combinations

@@ -37,8 +37,8 @@ class Run:
         )
 
     def volumes(self, reference: Floats) -> Floats:
-        """(cells, points or 1): what each cell would measure, were it everywhere as at each point."""
-        edges = (self.corners[:, 1:] - self.corners[:, :1])[:, None]
+        """(cells, points or 1): each cell's measure, were it everywhere as at each point."""
+        edges: Floats = (self.corners[:, 1:] - self.corners[:, :1])[:, None]
         if self.bulges is not None:
             edges = tangents(self.corners, self.bulges, reference)
         return np.abs(determinants(edges)) / factorial(reference.shape[1])
@@ -53,10 +53,9 @@ class Partition:
 
     def __init__(self, mesh: Mesh | None, comm: MPI.Comm) -> None:
         self.comm = comm
-        cells, points = comm.scatter(
-            mesh
-            and zip(*(np.array_split(a, comm.size) for a in (mesh.cells, mesh.points)), strict=True)
-        )
+        whole = (mesh.cells, mesh.points) if mesh else ()
+        chunks = list(zip(*(np.array_split(array, comm.size) for array in whole), strict=True))
+        cells, points = comm.scatter(chunks or None)
         d = points.shape[1]
         self.domain = dolfinx.mesh.create_mesh(
             comm, cells, ufl.Mesh(basix.ufl.element("P", SIMPLICES[d], 1, shape=(d,))), points
@@ -65,7 +64,7 @@ class Partition:
         """The mesh's number for each local cell."""
         wanted = comm.gather(self.cells) or []
         vertices, curves, zones, boundary, boundary_cells = comm.scatter(
-            mesh and [_share(mesh, cells) for cells in wanted]
+            [_share(mesh, cells) for cells in wanted] if mesh else None
         )
         self.vertices: Floats = vertices
         """(cells, d + 1, d), in the mesh's own unit."""

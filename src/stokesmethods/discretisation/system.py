@@ -151,7 +151,7 @@ class CondensedSystem:
             y += factor * self.comm.allreduce(spring @ x) * spring
 
     def load(self, moment: Moment, base: State | None = None) -> None:
-        """Set `rhs` for the step from `base`, whose velocity is the moment's, or zero if it has none."""
+        """Set `rhs` for the step from `base`, whose velocity is the moment's, if it has one."""
         if moment.time != self._time:
             with self._stopwatch.phase("assembly"):
                 self._set_data(moment.time)
@@ -200,7 +200,7 @@ class CondensedSystem:
         return State(u, state.x + x)
 
     def _gradient(self, x: Blocks, cells: slice = slice(None)) -> Floats:
-        """Bᵀ P on the cell velocity. Removing a constant first keeps the digits that it would swamp."""
+        """Bᵀ P on the cell velocity, without a constant that would swamp its digits."""
         pressures = np.hstack([x.p[cells], x.pbar[self.pbar.cell_nodes[cells]]])
         return self.cells.gradient(pressures - pressures[:, :1], cells)
 

@@ -14,7 +14,7 @@ from stokesmethods.cases.expressions import Expression, apply, number
 from stokesmethods.discretisation import forms
 from stokesmethods.support.errors import SolveError
 
-_OPERATIONS = {
+_OPERATIONS: dict[type, str] = {
     classes.Sum: "+",
     classes.Product: "*",
     classes.Division: "/",

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -95,7 +96,7 @@ def _cell_places(system: CondensedSystem) -> Indices:
     """Where each cell's share of a vector is. Saved by cell, a state suits any number of ranks."""
     places = system.split(np.arange(system.size))
     parts = places.ubar[system.ubar.cell_nodes], places.p, places.pbar[system.pbar.cell_nodes]
-    return np.hstack([part.reshape(len(part), np.prod(part.shape[1:])) for part in parts])
+    return np.hstack([part.reshape(len(part), prod(part.shape[1:])) for part in parts])
 
 
 def _save(
@@ -124,7 +125,9 @@ def _resume(saved: StepFolder, solver: LinearSolver, history: History) -> Course
     if not (numbers := comm.bcast(found and found.numbers)):
         return None
     wanted = comm.gather(system.partition.cells) or []
-    u, x = comm.scatter(found and [(found.arrays["u"][c], found.arrays["x"][c]) for c in wanted])
+    u, x = comm.scatter(
+        [(found.arrays["u"][c], found.arrays["x"][c]) for c in wanted] if found else None
+    )
     history.rows = list(comm.bcast(found and found.arrays["history"]))
     course = Course(**numbers["course"])
     for age in range(u.shape[1]):

@@ -59,7 +59,7 @@ class BoundaryIntegrals:
         }
 
     def wall_shear(self, points: Floats) -> Floats:
-        """(facets, points, d): the tangential force of the fluid per area, from the symmetric stress."""
+        """(facets, points, d): the fluid's tangential traction, from the symmetric stress."""
         normals = self._boundary.area_normals(points, self._facets)
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
         viscosity, gradient = self._viscosity_and_gradient(points)
@@ -94,8 +94,8 @@ class BoundaryIntegrals:
         """(facets, nodes, d): ∫ (τ − pI)n φ, from the numerical flux.
 
         A continuous facet velocity balances momentum node by node, not facet by facet, so a node on
-        a wall also bears the flux of the other facets that touch it. With that share, the forces add
-        up to the body force exactly, and converge at twice the rate.
+        a wall also bears the flux of the other facets that touch it. With that share, the forces
+        add up to the body force exactly, and converge at twice the rate.
         """
         system, solution, boundary, facets = (
             self._system,

@@ -28,7 +28,7 @@ class History:
             for element in (system.elements.velocity, system.elements.pressure)
         ]
         self.rows: list[Floats] = []
-        """For each step: the time, then all forces, fluxes, and probes' velocities and pressures."""
+        """For each step: the time, then all forces, all fluxes and all probes."""
 
     def record(self, solution: Solution) -> None:
         """Collective."""

@@ -72,7 +72,7 @@ class _Integrals:
         }
 
     def divergence(self) -> float:
-        """‖∇·u_h‖, from its values at the pressure nodes. The Piola map carries it to curved cells."""
+        """‖∇·u_h‖, from its values at the pressure nodes, before any Piola map."""
         gradients = self.elements.velocity.gradients(self.elements.pressure.nodes)
         values = np.tensordot(
             self.solution.u @ self.inverse_jacobians.mT, gradients, ([1, 2], [2, 0])
@@ -123,7 +123,7 @@ class _Integrals:
         return np.einsum("acq,cqai->icq", values, mapping)
 
     def _exact(self, function: Function, rule: Rule) -> Iterator[tuple[Run, Floats, Floats]]:
-        """Runs of cells, with the function's values (..., cells, points) and the points' weights."""
+        """Runs of cells, with the function's values (..., cells, points) and the weights."""
         (points, weights), time = rule, self.solution.moment.time
         with shared_errors(self.system.comm):
             for run in self.system.partition.runs(np.prod(function.shape, dtype=int) * len(points)):
@@ -138,7 +138,7 @@ class _Integrals:
         basis, squares = self.elements.velocity.values(rule[0]), 0.0
         for run, errors, measures in self._exact(exact, rule):
             errors -= self._velocity(run, rule[0], basis)
-            squares += np.vdot(errors * measures, errors)
+            squares += float(np.vdot(errors * measures, errors))
         return self.norm(squares)
 
     def _pressure_error(self, exact: Function, rule: Rule) -> float:
@@ -172,7 +172,7 @@ class _Integrals:
                 errors -= mapped_field(*field, rule[0])[1].transpose(2, 3, 0, 1)
                 values = mapped_field(*field, on_sides(elements.facet.nodes).reshape(-1, d))[0]
                 traces[run.cells] = values.reshape(-1, *traces.shape[1:])
-            squares += np.vdot(errors * measures, errors)
+            squares += float(np.vdot(errors * measures, errors))
         jumps = traces - self.solution.ubar
         means = np.einsum("csni,csni->cs", elements.facet.mass @ jumps, jumps)
         penalties = self.system.alpha * (self.areas**2 * means).sum(axis=1) / (d * self.volumes)

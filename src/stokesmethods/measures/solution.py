@@ -13,7 +13,7 @@ from stokesmethods.support.arrays import Floats
 
 @dataclass(frozen=True)
 class Solution:
-    """Nodal values on each local cell and its sides. On a curved cell, u is before the Piola map."""
+    """Nodal values on each local cell and its sides, with u before any Piola map."""
 
     u: Floats
     ubar: Floats

@@ -14,7 +14,7 @@ from stokesmethods.support.arrays import Floats, Indices
 
 
 def node_dimensions(dimension: int, order: int) -> Indices:
-    """For each node of a cell, the dimension of the vertex, edge, face or cell that it is inside."""
+    """For each node of a cell, the dimension of the vertex, edge, face or cell that it is in."""
     return (lattice(dimension, order) > 0).sum(axis=1) - 1
 
 

@@ -9,7 +9,7 @@ from stokesmethods.meshing.curves import NEGLIGIBLE, Curves, tangents
 from stokesmethods.meshing.mesh import Group, Mesh
 from stokesmethods.meshing.polynomials import lattice
 from stokesmethods.meshing.topology import node_keys, rank_rows
-from stokesmethods.support.arrays import Floats
+from stokesmethods.support.arrays import Floats, Mask
 
 type Projection = Callable[[Group, Floats], Floats]
 """The nearest points on a curve or surface."""
@@ -64,11 +64,10 @@ def with_smooth_interiors(mesh: Mesh) -> Curves:
     corners, weights = mesh.points[mesh.cells[curves.cells]], lattice(d, curves.order)
     dimensions = node_dimensions(d, curves.order)
     bulges = blend(d, curves.order, 1) @ curves.bulges
-    moved = np.abs(curves.bulges).max(axis=2) > NEGLIGIBLE * np.ptp(corners, axis=1).max(
-        axis=1, keepdims=True
-    )
+    sizes = np.ptp(corners, axis=1).max(axis=1)
+    moved: Mask = np.abs(curves.bulges).max(axis=2) > NEGLIGIBLE * sizes[:, None]
     for side in range(4) if d == 3 else ():
-        on_side = weights[:, side] == 0
+        on_side = np.equal(weights[:, side], 0)
         inner = on_side & (dimensions == 2)
         edges = [on_side & (weights[:, other] == 0) for other in range(4) if other != side]
         # With one curved edge it is a face between cells, and has no shape of its own to keep.

@@ -61,7 +61,8 @@ def extract_mesh(gmsh: Gmsh, path: Path) -> Mesh:
 
     order = max(block.order for block in regions)
     rows: dict[tuple[int, int], list[Indices]] = {}
-    cells, owners, curved, bulges = [], [], [], []
+    cells: list[Indices] = []
+    owners, curved, bulges = [], [], []
     for block in blocks:
         for elements, simplex in block.simplices(ranks):
             vertices = block.nodes[elements][:, simplex]

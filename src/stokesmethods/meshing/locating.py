@@ -48,7 +48,7 @@ def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
 def locate_near(
     corners: Floats, curves: Curves, points: Floats, gap: float = 0.0
 ) -> tuple[Indices, Floats]:
-    """As `locate`, among straight and curved cells. A point within `gap` of a cell moves into it."""
+    """As `locate`, with curved cells too. A point within `gap` of a cell moves into it."""
     found, reference = _locate_curved(corners, curves, points)
     for index in np.flatnonzero(found < 0) if gap else ():
         low, high = corners.min(axis=1) - gap, corners.max(axis=1) + gap
@@ -71,7 +71,8 @@ def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Ind
         return locate(corners, points)
     from scipy.spatial import KDTree
 
-    found, reference = np.full(len(points), -1), np.zeros(points.shape)
+    found = np.full(len(points), -1)
+    reference: Floats = np.zeros(points.shape)
     straight = np.setdiff1d(np.arange(len(corners)), curves.cells)
     if len(straight):
         found, reference = locate(corners[straight], points)

@@ -117,7 +117,7 @@ class Mesh:
         return rank_rows(member)
 
     def outline(self) -> "Mesh":
-        """Only the cells on the boundary and a sample of the others, with the same zones and facets.
+        """The cells on the boundary and a sample of the others, with all zones and facets.
 
         It is all that a rank needs of the whole mesh.
         """

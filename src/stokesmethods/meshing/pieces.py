@@ -39,9 +39,10 @@ def in_one_piece(mesh: Mesh, path: Path) -> Mesh:
     covered, is_slit = _covered_facets(mesh)
     centres = mesh.points[mesh.boundary_vertices].mean(axis=1)
     if (hidden := covered & ~is_slit).any():
+        place = position(_middle(centres[hidden]))
         raise InputError(
-            f"cells touch or overlap without sharing facets near {position(_middle(centres[hidden]))}"
-            ", as at a hanging node or between unmatched blocks, which would act as a wall; make "
+            f"cells touch or overlap without sharing facets near {place}, as at a hanging node "
+            "or between unmatched blocks, which would act as a wall; make "
             "the blocks share their curves or surfaces (Coherence or BooleanFragments in Gmsh), "
             "and cut obstacles out (BooleanDifference)"
         )
@@ -56,8 +57,9 @@ def in_one_piece(mesh: Mesh, path: Path) -> Mesh:
     if covered.any():
         twins = mesh.points[1:][(mesh.points[1:] == mesh.points[:-1]).all(axis=1)]
         warn(
-            f"{path.name} has two nodes at {position([*twins, *centres[covered]][0])}, so the facets "
-            "there are boundary, not interior. If no slit is meant, merge them (Coherence in Gmsh)."
+            f"{path.name} has two nodes at {position([*twins, *centres[covered]][0])}, so the "
+            "facets there are boundary, not interior. If no slit is meant, merge them (Coherence "
+            "in Gmsh)."
         )
     if not others.size:
         return mesh

@@ -31,7 +31,7 @@ def degree_of(nodes: np.ndarray) -> int:
 
 
 def lagrange_basis(nodes: Floats, points: Floats, *axes: int) -> Floats:
-    """(points, nodes): from values at `nodes` to values, or a derivative along `axes`, at points."""
+    """(points, nodes): from values at `nodes` to values, or a derivative along `axes`."""
     d = nodes.shape[1]
 
     def monomials(x: Floats, axes: tuple[int, ...]) -> Floats:

@@ -141,14 +141,15 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
         error, sag = polygon_error(coarse if keeps_polygon else mesh) if is_polygon else (0.0, 0.0)
     if left_straight:
         warn(
-            f"{path.name}: {len(left_straight)} cell(s) are left partly or wholly straight, since following the boundary "
-            f"would invert them; one is at {position(left_straight[0])}. Mesh finer there."
+            f"{path.name}: {len(left_straight)} cell(s) are left partly or wholly straight, since "
+            f"following the boundary would invert them; one is at {position(left_straight[0])}. "
+            "Mesh finer there."
         )
     if error:
         cure = "Use its .geo file, or a mesh of order 2" if order > 1 else "Use `curved: true`"
         warn(
-            f"{path.name}: the boundary looks curved, but its cells are straight. Expect an error of "
-            f"about {100 * error:.2g}% in flow rates and forces, at any degree. {cure}."
+            f"{path.name}: the boundary looks curved, but its cells are straight. Expect an error "
+            f"of about {100 * error:.2g}% in flow rates and forces, at any degree. {cure}."
         )
     return replace(
         mesh,

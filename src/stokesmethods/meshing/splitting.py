@@ -51,7 +51,7 @@ def vertex_ranks(points: Floats, blocks: Iterable[tuple[str, Indices]]) -> Indic
 
 
 def splits(shape: str, ranks: Indices) -> Iterator[tuple[Indices, Polytope]]:
-    """For elements with vertex `ranks` (elements, vertices): some of them, and a simplex in those."""
+    """Some of the elements with vertex `ranks` (elements, vertices), and a simplex in those."""
     orders, kinds = np.unique(np.argsort(np.argsort(ranks)), axis=0, return_inverse=True)
     members: dict[Polytope, list[int]] = {}
     for kind, order in enumerate(orders.tolist()):

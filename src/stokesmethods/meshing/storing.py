@@ -1,4 +1,4 @@
-"""A finished mesh as an MSH 4.1 file, for Gmsh, followed by a section of arrays for this package."""
+"""A finished mesh as an MSH 4.1 file, followed by a section of arrays for this package."""
 
 import json
 from array import array

@@ -38,7 +38,7 @@ def untangled(mesh: Mesh, curves: Curves, pinned: Indices) -> tuple[Curves, Indi
 
     weights = lattice(mesh.dimension, curves.order)
     nodes = rank_rows(node_keys(mesh.cells[cells], weights)).reshape(len(cells), -1)
-    given = np.zeros((nodes.max() + 1, mesh.dimension))
+    given: Floats = np.zeros((nodes.max() + 1, mesh.dimension))
     given[nodes] = curves.on(cells)
     held, freedom = _constraints(mesh, cells, nodes, given, weights)
     held[nodes[~loose[cells]]] = True

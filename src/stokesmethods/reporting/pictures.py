@@ -1,4 +1,4 @@
-"""Pictures of a study's flow. They need its stored fields, and so are drawn as results are collected."""
+"""Pictures of a study's flow. They need its fields, so they are drawn with results.csv."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress

@@ -76,7 +76,7 @@ class Rows(tuple[Row, ...]):
         return [*own, "density", "viscosity", "requested_solver", "mesh"]
 
     def varied(self, *columns: str) -> list[str]:
-        """Those of the columns that differ between solves, and do not just follow an earlier one."""
+        """The columns that differ between solves, and do not just follow an earlier one."""
         varied: list[str] = []
         for column in columns:
             if len(self.values(column)) > 1 and any(

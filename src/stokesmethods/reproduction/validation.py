@@ -55,28 +55,114 @@ _SPHERE = (3 * 0.125 / (4 * pi)) ** (1 / 3)
 _POISEUILLE, _EXACT, _CAVITY = "Hagen–Poiseuille", "exact solution", "Botella and Peyret"
 _DFG_2D, _DFG_3D = "as quoted by ParMooN and FEAT3", "as quoted by FEATool and FeatFlow"
 
-# fmt: off
 KNOWN = (
-    Known("pipe", "Pipe: pressure drop", _drop("mean_pressure", "inlet", "outlet"), 2 * _SHEAR * _LENGTH / _RADIUS, 3e-3, _POISEUILLE),
+    Known(
+        "pipe",
+        "Pipe: pressure drop",
+        _drop("mean_pressure", "inlet", "outlet"),
+        2 * _SHEAR * _LENGTH / _RADIUS,
+        3e-3,
+        _POISEUILLE,
+    ),
     Known("pipe", "Pipe: wall shear", _times(1, "mean_wall_shear:wall"), _SHEAR, 3e-3, _POISEUILLE),
     Known("wannier", "Wannier: force", _times(1, "force_x:rotor"), 63.133872, 1e-5, _EXACT),
     Known("wannier", "Wannier: torque", _times(1, "torque:rotor"), -22.806608, 1e-5, _EXACT),
-    Known("cylinder_array", "Array of cylinders: drag", _over_flux(1), 51.52695, 1e-5, "NGSolve; Sangani and Acrivos give 51.53"),
-    Known("sphere_array", "Array of spheres: drag", _over_flux(1 / (6 * pi * _SPHERE)), 4.292, 2e-3, "Zick and Homsy"),
+    Known(
+        "cylinder_array",
+        "Array of cylinders: drag",
+        _over_flux(1),
+        51.52695,
+        1e-5,
+        "NGSolve; Sangani and Acrivos give 51.53",
+    ),
+    Known(
+        "sphere_array",
+        "Array of spheres: drag",
+        _over_flux(1 / (6 * pi * _SPHERE)),
+        4.292,
+        2e-3,
+        "Zick and Homsy",
+    ),
     Known("solcx", "SolCx: ‖u‖", _times(1, "velocity_norm"), 1.26188864e-3, 1e-5, _EXACT),
-    Known("cavity", "Cavity at Re = 1000: least u", _times(1, "least_velocity_x:upright"), -0.3885698, 1e-3, _CAVITY),
-    Known("cavity", "Cavity at Re = 1000: greatest v", _times(1, "greatest_velocity_y:level"), 0.3769447, 1e-3, _CAVITY),
-    Known("cavity", "Cavity at Re = 1000: least v", _times(1, "least_velocity_y:level"), -0.5270771, 1e-3, _CAVITY),
-    Known("dfg_2d1", "DFG 2D-1: drag", _times(500, "force_x:cylinder"), 5.57953523384, 1e-5, _DFG_2D),
-    Known("dfg_2d1", "DFG 2D-1: lift", _times(500, "force_y:cylinder"), 0.010618948146, 1e-3, _DFG_2D),
-    Known("dfg_2d1", "DFG 2D-1: pressure difference", _drop("probe_pressure", "front", "back"), 0.11752016697, 1e-3, _DFG_2D),
-    Known("dfg_2d3", "DFG 2D-3: greatest drag", _times(20, "greatest_force_x:cylinder"), 2.950921575, 1e-3, "John, 2004"),
-    Known("dfg_2d3", "DFG 2D-3: greatest lift", _times(20, "greatest_force_y:cylinder"), 0.47795, 1e-2, "John, 2004"),
-    Known("dfg_2d3", "DFG 2D-3: final pressure difference", _drop("probe_pressure", "front", "back"), -0.1116, 1e-2, "John, 2004"),
-    Known("dfg_3d1z", "DFG 3D-1Z: drag", _times(2 * 500 / 0.41, "force_x:cylinder"), 6.185333, 1e-3, _DFG_3D),
-    Known("dfg_3d1z", "DFG 3D-1Z: lift", _times(2 * 500 / 0.41, "force_y:cylinder"), 0.009401, 3e-2, _DFG_3D),
+    Known(
+        "cavity",
+        "Cavity at Re = 1000: least u",
+        _times(1, "least_velocity_x:upright"),
+        -0.3885698,
+        1e-3,
+        _CAVITY,
+    ),
+    Known(
+        "cavity",
+        "Cavity at Re = 1000: greatest v",
+        _times(1, "greatest_velocity_y:level"),
+        0.3769447,
+        1e-3,
+        _CAVITY,
+    ),
+    Known(
+        "cavity",
+        "Cavity at Re = 1000: least v",
+        _times(1, "least_velocity_y:level"),
+        -0.5270771,
+        1e-3,
+        _CAVITY,
+    ),
+    Known(
+        "dfg_2d1", "DFG 2D-1: drag", _times(500, "force_x:cylinder"), 5.57953523384, 1e-5, _DFG_2D
+    ),
+    Known(
+        "dfg_2d1", "DFG 2D-1: lift", _times(500, "force_y:cylinder"), 0.010618948146, 1e-3, _DFG_2D
+    ),
+    Known(
+        "dfg_2d1",
+        "DFG 2D-1: pressure difference",
+        _drop("probe_pressure", "front", "back"),
+        0.11752016697,
+        1e-3,
+        _DFG_2D,
+    ),
+    Known(
+        "dfg_2d3",
+        "DFG 2D-3: greatest drag",
+        _times(20, "greatest_force_x:cylinder"),
+        2.950921575,
+        1e-3,
+        "John, 2004",
+    ),
+    Known(
+        "dfg_2d3",
+        "DFG 2D-3: greatest lift",
+        _times(20, "greatest_force_y:cylinder"),
+        0.47795,
+        1e-2,
+        "John, 2004",
+    ),
+    Known(
+        "dfg_2d3",
+        "DFG 2D-3: final pressure difference",
+        _drop("probe_pressure", "front", "back"),
+        -0.1116,
+        1e-2,
+        "John, 2004",
+    ),
+    Known(
+        "dfg_3d1z",
+        "DFG 3D-1Z: drag",
+        _times(2 * 500 / 0.41, "force_x:cylinder"),
+        6.185333,
+        1e-3,
+        _DFG_3D,
+    ),
+    Known(
+        "dfg_3d1z",
+        "DFG 3D-1Z: lift",
+        _times(2 * 500 / 0.41, "force_y:cylinder"),
+        0.009401,
+        3e-2,
+        _DFG_3D,
+    ),
 )
-# fmt: on
 
 
 def _error(rows: Rows, known: Known) -> Iterator[Entry]:
@@ -85,7 +171,9 @@ def _error(rows: Rows, known: Known) -> Iterator[Entry]:
 
 
 def _last_orders(rows: Rows, study: str) -> Iterator[Entry]:
-    for series in list(rows.where(study=f"validation_{study}").groups("method", "degree")) or [()]:
+    for series in list(rows.where(study=f"validation_{study}").groups("method", "degree")) or [
+        Rows()
+    ]:
         *_, (coarse, fine) = pairwise([Row(), Row(), *series])
         name = notation.described(fine, "method", "degree") if fine else study
         yield Entry(name, fine["velocity_error_order"] - fine["degree"], (coarse, fine))
@@ -165,8 +253,8 @@ def judge(rows: Rows) -> Judgement:
         [claim.judge(rows) for claim in CLAIMS],
         {
             "Values": "Each is from the largest solve of its study.",
-            "Drag of an array": "One over the flux under a unit force, and for spheres over Stokes's "
-            "drag too.",
+            "Drag of an array": "One over the flux under a unit force, and for spheres over "
+            "Stokes's drag too.",
             "DFG": "Schäfer and Turek's benchmarks, with forces as their coefficients. "
             "The 3D one is solved on one side of its plane of symmetry.",
             "Annulus": "The exact solution is that of Kramer, Davies and Wilson's package assess.",

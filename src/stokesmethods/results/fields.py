@@ -22,7 +22,7 @@ class Walls:
 
     names: list[str]
     facets: Indices
-    """(facets, 3): a cell, the vertex of it that the facet is opposite, and an index into `names`."""
+    """(facets, 3): a cell, its vertex opposite the facet, and an index into `names`."""
     nodes: Floats
     """(n, d − 1), on the reference facet."""
     shear: Floats

@@ -1,6 +1,6 @@
 """Compiles and calls the package's C kernels.
 
-They are C because DOLFINx users have a C compiler anyway, and a shared library loads in a millisecond,
+They are C because DOLFINx needs a C compiler anyway, and a shared library loads in a millisecond,
 where a just-in-time compiler would double the time of a small solve. Block sizes are compile-time
 constants, which lets the compiler unroll and vectorise the small dense products.
 """

@@ -1,4 +1,4 @@
-"""What this process may really use, which a container or a batch job can make less than there is."""
+"""What this process may really use, inside any container or batch job."""
 
 import os
 from collections.abc import Iterator

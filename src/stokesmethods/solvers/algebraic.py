@@ -28,7 +28,7 @@ OPTIONS: dict[str, dict[str, object]] = {
     "boomeramg": {"pc_type": "hypre", "pc_hypre_type": "boomeramg"},
 }
 
-# An aggregate with too few nodes to hold all rigid motions leaves empty rows, which SOR cannot take.
+# An aggregate too small to hold all rigid motions leaves empty rows, which SOR cannot take.
 _COUPLED: dict[str, object] = {
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_ksp_max_it": 3,
@@ -84,7 +84,7 @@ def assemble_matrix(
 
 @contextmanager
 def default_options(prefix: str | None, defaults: Mapping[str, object]) -> Iterator[None]:
-    """Options for the PETSc objects that the block sets up. The user's PETSC_OPTIONS override them."""
+    """Options for the objects that the block sets up. PETSC_OPTIONS overrides them."""
     options = PETSc.Options(prefix)
     added = [name for name in defaults if name not in options]
     for name in added:
@@ -112,7 +112,8 @@ def require_package(package: str, ranks: int) -> None:
     if package == "boomeramg" and not PETSc.Sys.hasExternalPackage("hypre"):
         raise InputError(
             "`multigrid: boomeramg` needs a PETSc built with hypre, and this one is not. "
-            "Use `classical`, which is of the same family, or use DOLFINx from conda-forge or Spack."
+            "Use `classical`, which is of the same family, or use DOLFINx from conda-forge or "
+            "Spack."
         )
 
 
@@ -138,7 +139,7 @@ class AlgebraicMultigrid:
         if space.comm.allreduce(len(self._owned)) == 0:
             return
         nodes = global_numbers(space, self._owned)[space.cell_nodes]
-        numbers = components * nodes[..., None] + np.arange(components, dtype=nodes.dtype)
+        numbers = (components * nodes[..., None] + np.arange(components)).astype(PETSc.IntType)
         numbers = numbers.reshape(len(nodes), components * nodes.shape[1])
         size = components * len(self._owned)
         matrix = assemble_matrix(space.comm, size, numbers, matrices, "aij", symmetric, components)

@@ -1,5 +1,7 @@
 """MUMPS on the facet unknowns, of the whole domain or of some of its cells."""
 
+from math import prod
+
 import numpy as np
 
 from stokesmethods.discretisation.geometry import batches
@@ -43,7 +45,7 @@ class Factors:
         # Where each cell's facet unknowns are in a local vector, and what the matrix calls them.
         places = system.split(np.arange(system.size))
         velocities = places.ubar[ubar.cell_nodes[cells]]
-        velocities = velocities.reshape(len(cells), np.prod(velocities.shape[1:]))
+        velocities = velocities.reshape(len(cells), prod(velocities.shape[1:]))
         self._cell_places = np.hstack([velocities, places.pbar[pbar.cell_nodes[cells]]])
         self._owned = np.append(places.ubar[solved_for(ubar)], places.pbar[solved_for(pbar)])
         is_whole = all(system.comm.allgather(inside.all()))
@@ -90,7 +92,7 @@ class Factors:
             self._responses = np.linalg.solve(np.eye(len(coupling)) + coupling, responses)
 
     def _eliminate(self) -> CellMatrices:
-        """Store S_pp⁻¹ and what p exchanges with the facets, and yield the matrices on the facets."""
+        """Store S_pp⁻¹ and p's exchange with the facets, and yield the facets' matrices."""
         condensed, size = self._system.cells, self._cell_inverse.shape[1]
         for batch in batches(len(self._cells), self._cell_places.shape[1] ** 2):
             cells = self._cells[batch]

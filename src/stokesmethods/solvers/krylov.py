@@ -98,7 +98,8 @@ class Iteration:
         if not (residuals[-1] <= tolerance or residuals[-1] <= system.round_off(self._x)):
             raise SolveError(
                 f"The direct solver reached a relative residual of only {residuals[-1]:.1e}: the "
-                "system is singular or nearly so. Use `penalty: safe`, and check the mesh for slivers."
+                "system is singular or nearly so. Use `penalty: safe`, and check the mesh for "
+                "slivers."
             )
         return 0
 

@@ -162,7 +162,7 @@ class Newton:
             f"the last was at {reached * reynolds:.3g}" if reached else "none was found on the way"
         )
         return (
-            f"No steady flow was found at a Reynolds number of {reynolds:.3g} (by the greatest speed "
-            f"and the domain's least width); {got}. The flow is probably unsteady: give the case "
-            f"`time`. If it is known to be steady, refine the mesh.{linear}"
+            f"No steady flow was found at a Reynolds number of {reynolds:.3g} (by the greatest "
+            f"speed and the domain's least width); {got}. The flow is probably unsteady: give the "
+            f"case `time`. If it is known to be steady, refine the mesh.{linear}"
         )

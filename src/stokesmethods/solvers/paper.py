@@ -19,8 +19,8 @@ def as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Str
     """For `minres`, or for `gmres` restarted every 30 iterations."""
     if method == "minres" and (not system.is_symmetric or system.flow.fluid.density):
         raise InputError(
-            "`paper-minres` needs a symmetric system, and inertia, a `pressure` under the symmetric "
-            "stress, or a non-symmetric form spoils that; use `paper-gmres` or `auto`"
+            "`paper-minres` needs a symmetric system, and inertia, a `pressure` under the "
+            "symmetric stress, or a non-symmetric form spoils that; use `paper-gmres` or `auto`"
         )
     preconditioner = _BlockGaussSeidel(system, settings.multigrid, method)
     return Strategy(preconditioner, method, restart=30, metrics={"multigrid": settings.multigrid})

@@ -1,7 +1,7 @@
 """Fully implicit time steps of second order.
 
-The formula is the mean of the backward difference formulas of second and third order. It is A-stable
-and damps stiff modes as the first does, with half its error.
+The formula is the mean of the backward difference formulas of second and third order. It is
+A-stable and damps stiff modes as the first does, with half its error.
 
 Each step starts from the three before it, extrapolated, and is corrected with a matrix from an
 earlier step for as long as that converges quickly.
@@ -85,7 +85,7 @@ class Stepper:
         course, rate = self.course, self._steps / self._end
         now, (own, *earlier) = course.states[0], _FORMULAS[len(course.states) - 1]
         past = sum(-weight * state.u for weight, state in zip(earlier, course.states, strict=True))
-        moment = replace(moment, rate=own * rate, past=rate * past)
+        moment = replace(moment, rate=own * rate, past=rate * np.asarray(past))
         # The initial velocity need not fit the boundary data, so it predicts nothing.
         known = course.states[: max(course.step, 1)]
         weights = _PREDICTORS[len(known) - 1]

@@ -25,7 +25,7 @@ class GlobalSystem:
         blocks.ubar.T[:], blocks.pbar[:] = system.ubar.copies, system.pbar.copies
         blocks.ubar[system.ubar.free :] = np.inf
         self._weighted: Indices | slice = np.flatnonzero(copies > 1)
-        scales = 1.0
+        scales: Floats | float = 1.0
         if system.flow.fluid.viscosity.constant is None:
             self._weighted, scales = slice(None), _viscous_scales(system)
         shares = 1 / np.sqrt(copies[self._weighted])

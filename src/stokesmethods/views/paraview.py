@@ -1,4 +1,4 @@
-"""Fields as VTK files of Lagrange cells, which keep their full degree, their jumps and their curves."""
+"""Fields as VTK's Lagrange cells, which keep their degree, their jumps and their curves."""
 
 import sys
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ _CELLS_AT_ONCE = 5000
 
 
 def write_vtu(fields: Fields, path: Path) -> None:
-    """Write the point arrays `velocity`, `pressure` and `vorticity`. Each cell has its own points."""
+    """Write `velocity`, `pressure` and `vorticity`. Each cell has its own points."""
     corners = fields.points[fields.cells]
     d, nodes = corners.shape[2], _nodes(fields, corners.shape[2])
     arrays = _empty(len(corners), len(nodes), "points", "velocity", "pressure", "vorticity")

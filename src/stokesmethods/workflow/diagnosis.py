@@ -65,7 +65,7 @@ PETSc.PC().create().setType("gamg")
 if PETSc.Sys.hasExternalPackage("hypre"):
     print("auxiliary, classical, gamg and boomeramg")
 else:
-    print("auxiliary, classical and gamg; boomeramg needs a PETSc with hypre, such as conda-forge's")
+    print("auxiliary, classical and gamg; boomeramg needs hypre, as in conda-forge's PETSc")
 """
 
 _GMSH = """
@@ -127,7 +127,8 @@ def checks(launcher: str | None) -> list[Check]:
         Check(
             "cache",
             _CACHE,
-            "Set XDG_CACHE_HOME to a writable folder with free space, on a file system that is not mounted noexec.",
+            "Set XDG_CACHE_HOME to a writable folder with free space, on a file system that is not "
+            "mounted noexec.",
         ),
         Check("PETSc", _PETSC, reinstall),
         Check("multigrid", _MULTIGRID, reinstall),

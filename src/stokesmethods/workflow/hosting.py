@@ -65,7 +65,7 @@ def _plain(resource: Any) -> Any:
 
 
 def quote_builtin_names(workflow: Any) -> None:
-    """Snakemake evaluates a default resource as Python, and so takes the partition `all` for a function."""
+    """Snakemake evaluates default resources, and so takes the partition `all` for a function."""
     with suppress(AttributeError, TypeError, KeyError):
         defaults = workflow.resource_settings.default_resources
         for name in list(defaults):
@@ -75,7 +75,7 @@ def quote_builtin_names(workflow: Any) -> None:
 
 def pending_solves(workflow: Any) -> Iterator[tuple[str, int]]:
     """The name and ranks of each solve that will run."""
-    jobs = _asked(lambda: list(workflow.dag.needrun_jobs()), [])
+    jobs: list[Any] = _asked(lambda: list(workflow.dag.needrun_jobs()), [])
     solves = (job for job in jobs if job.name in ("solve", "solve_small"))
     return ((job.wildcards.solve, job.resources.tasks) for job in solves)
 

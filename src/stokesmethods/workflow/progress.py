@@ -135,7 +135,8 @@ class LogHandler(LogHandlerBase):
         if self._failures:
             lines = [f"{name}: {cause}" for name, cause in self._failures.items()]
             return [
-                f"{len(lines)} task(s) failed. The target rebuild_report reports on the other solves.",
+                f"{len(lines)} task(s) failed. The target rebuild_report reports on the other "
+                "solves.",
                 *lines,
             ]
         if self._errors:

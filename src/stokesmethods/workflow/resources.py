@@ -67,7 +67,7 @@ class Site:
             share = WHOLE_MACHINE if solve.timed else self.share(memory_mb)
         if is_set and self.set_memory_mb:
             memory_mb = self.set_memory_mb
-        extra = " ".join(filter(None, [self.slurm_extra, solve.timed and "--exclusive --mem=0"]))
+        extra = " ".join(filter(None, [self.slurm_extra, "--exclusive --mem=0" * solve.timed]))
         launcher = (self.settings.launcher or default_launcher()) if ranks > 1 else None
         is_blind = is_submitted and not (launcher or "").startswith("srun")
         return Request(
@@ -84,7 +84,7 @@ class Site:
         )
 
     def _per_rank(self, memory_mb: float, ranks: int, solve: Solve) -> float:
-        """The first rank holds the whole mesh too, and the others of its node make room for that."""
+        """With room for the whole mesh, which the first rank holds."""
         return memory_mb / ranks + (0 if self.set_memory_mb else 2e-4 * solve.mesh.size.cells)
 
     def share(self, memory_mb: float) -> int:

@@ -155,10 +155,10 @@ def _contrast(classical: Rows, rows: Rows) -> Iterator[str]:
         return
     gap = np.nanmean(shares[1]) / np.nanmean(shares[0])
     yield (
-        f"The same solves with the {own.solved[0]['multigrid']} multigrid take {_span(shares[1])} of "
-        f"HDG's time, so the saving {'hardly depends' if 0.8 < gap < 1.25 else 'depends'} on the "
-        f"multigrid. HDG itself takes {notation.seconds(finest.one(method='hdg')['seconds'])} s on "
-        f"{notation.count(finest[0]['ranks'])} rank(s) with the classical one, and "
+        f"The same solves with the {own.solved[0]['multigrid']} multigrid take {_span(shares[1])} "
+        f"of HDG's time, so the saving {'hardly depends' if 0.8 < gap < 1.25 else 'depends'} on "
+        f"the multigrid. HDG itself takes {notation.seconds(finest.one(method='hdg')['seconds'])} "
+        f"s on {notation.count(finest[0]['ranks'])} rank(s) with the classical one, and "
         f"{notation.seconds(own.one(method='hdg')['seconds'])} s on "
         f"{notation.count(own.solved[0]['ranks'])} with the other."
     )
