@@ -152,7 +152,8 @@ def test_bad_configs_are_refused_with_the_cause(planned, text, message):
 
 def test_a_studys_parameters_merge_with_the_cases_by_name(planned, tmp_path):
     (tmp_path / "lid.yaml").write_text(
-        "mesh: square.geo\nparameters: {e: 0.1, U: 1}\nviscosity: e * U\nboundaries: {default: no-slip}\n"
+        "mesh: square.geo\nparameters: {e: 0.1, U: 1}\nviscosity: e * U\n"
+        "boundaries: {default: no-slip}\n"
     )
     solves = planned(
         "studies: {mine: {case: lid.yaml, parameters: {U: [2, 3 * V], V: 2}}}"

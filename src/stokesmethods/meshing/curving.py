@@ -71,7 +71,7 @@ def with_smooth_interiors(mesh: Mesh) -> Curves:
         inner = on_side & (dimensions == 2)
         edges = [on_side & (weights[:, other] == 0) for other in range(4) if other != side]
         # With one curved edge it is a face between cells, and has no shape of its own to keep.
-        is_shaped = sum(moved[:, edge].any(axis=1).astype(int) for edge in edges) >= 2
+        is_shaped = np.count_nonzero([moved[:, edge].any(axis=1) for edge in edges], axis=0) >= 2
         direction = np.vstack([np.ones(3), -np.eye(3)])[side]
         normals = np.linalg.inv(tangents(corners, bulges, curves.nodes[inner])) @ direction
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
