@@ -31,8 +31,8 @@ def is_meshing(tasks):
     )
 
 
-def is_compiling_a_form(tasks):
-    return any(task.name() == "cc1" and "libffcx_forms" in command_of(task) for task in tasks)
+def is_compiling(tasks):
+    return any(task.name() == "cc1" for task in tasks)
 
 
 def is_solving(tasks):
@@ -64,7 +64,7 @@ def test_a_killed_run_completes_afterwards(project, reference, moment):
 
 def test_a_run_killed_while_compiling_completes_afterwards(project, reference, tmp_path):
     project.environment |= {"XDG_CACHE_HOME": str(tmp_path / "cold"), "TMPDIR": str(tmp_path)}
-    project.kill_when(is_compiling_a_form)
+    project.kill_when(is_compiling)
     assert_recovers(project, reference)
 
 
@@ -91,7 +91,7 @@ def test_eight_tasks_start_at_once_on_a_cold_compile_cache(project, tmp_path):
     viscosities = [1, 2, 3, 4, 5, 6, 7, 8]
     project.configure(SMALL.replace("refine: [0, 1]", f"degree: 1\n    viscosity: {viscosities}"))
     project.environment["XDG_CACHE_HOME"] = str(tmp_path / "cold")
-    output = project.run("--cores", "8")
+    output = project.run("--cores", "8", "--verbose")
     assert output.count("Solving", 0, output.index("(Rule: solve")) == 8
     # The default method is pressure-robust, so the viscosity leaves the velocity alone.
     errors = project.column("velocity_error")

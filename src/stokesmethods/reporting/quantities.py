@@ -122,6 +122,7 @@ def _flux_scale(row: Row) -> float:
 def _force_scale(row: Row) -> float:
     """The forces on a closed cavity sum to zero, so the largest force is no scale on its own."""
     sizes = [abs(value) for column, value in row.items() if column.startswith("force_")]
+    sizes += [abs(value) / _size(row) for name, value in row.items() if name.startswith("torque")]
     sizes.append(row["viscosity"] * _flux_scale(row) / _size(row))
     # A large pressure level makes large forces, whose round-off is still small.
     largest = max((size for size in sizes if size > 0), default=0.0)

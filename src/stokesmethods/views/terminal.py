@@ -84,17 +84,18 @@ class Progress:
         self._clock, self._start = clock, clock()
         self._quiet_seconds = 0 if self._live else 2
         self._interval = 0.1 if self._live else 5
-        self._stage, self._shown_at = "", 0.0
+        self._shown_at = 0.0
         self._seen: set[str] = set()
 
     def __call__(self, stage: str, iteration: int | None, residual: float | None) -> None:
         elapsed = self._clock() - self._start
         # Time steps and nonlinear steps go through their stages again and again.
         is_known = stage in self._seen or stage.startswith("t = ")
-        repeat = is_known and elapsed - self._shown_at < self._interval
+        is_milestone = stage == "nonlinear step" and "t" not in self._seen
+        repeat = is_known and not is_milestone and elapsed - self._shown_at < self._interval
         if repeat or elapsed < self._quiet_seconds:
             return
-        self._stage, self._shown_at = stage, elapsed
+        self._shown_at = elapsed
         self._seen.add(stage.partition(" = ")[0])
         line = f"[{elapsed:5.1f} s] {stage}"
         if iteration is not None and residual is not None:
@@ -103,7 +104,7 @@ class Progress:
         self._write(f"\x1b[K{line}\r" if self._live else f"{line}\n")
 
     def close(self) -> None:
-        if self._live and self._stage:
+        if self._live and self._seen:
             self._write("\x1b[K")
 
     def _write(self, text: str) -> None:

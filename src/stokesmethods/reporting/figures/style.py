@@ -99,7 +99,8 @@ def logarithmic(axes: Axes, which: str = "xy") -> None:
         axis.set_minor_formatter(NullFormatter())
         if (span := max(values) / min(values)) < 100:
             steps = (1, 2, 5) if span < 20 else (1, 3)
-            axis.set_major_locator(MaxNLocator(4) if span < 5 else LogLocator(subs=steps))
+            even = MaxNLocator(3 if name == "x" else 4, steps=[1, 2, 5, 10])
+            axis.set_major_locator(even if span < 5 else LogLocator(subs=steps))
             axis.set_major_formatter(lambda value, _: notation.formatted(",.8g")(value))
 
 
