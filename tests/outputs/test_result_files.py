@@ -1,3 +1,4 @@
+import gc
 import resource
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -80,6 +81,7 @@ def test_a_full_disk_is_named_and_spares_the_earlier_file(saved):
             polynomial_result(3, 2).save(saved)
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    gc.collect()  # A view of the file's image, kept by the traceback, would crash Python here.
     assert list(saved.parent.iterdir()) == [saved]
     assert saved.read_bytes() == earlier
 

@@ -101,7 +101,7 @@ def test_eight_tasks_start_at_once_on_a_cold_compile_cache(project, tmp_path):
 def test_timed_solves_have_no_neighbours(project):
     timed = SMALL.replace("studies:\n  small", "  timed") + "    timed: true\n    penalty: 30\n"
     project.configure(SMALL + timed)
-    output = project.run("--cores", "8")
+    output = project.run("--cores", "8", "--verbose")
     events = re.findall(
         r"^(?:Job (\d+): Solving|Finished jobid: (\d+) \(Rule: (solve\w*))", output, re.M
     )

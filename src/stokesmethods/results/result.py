@@ -99,7 +99,7 @@ class Result:
                 for name, description in _WALL_ARRAYS.items():
                     store(file, f"walls/{name}", getattr(walls, name), description)
         with writing(path) as partial:
-            partial.write_bytes(image.getbuffer())
+            partial.write_bytes(image.getvalue())
 
     def export(self, path: str | Path) -> None:
         """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv.

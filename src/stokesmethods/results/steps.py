@@ -63,4 +63,4 @@ class StepFolder:
             for name, array in checkpoint.arrays.items():
                 store(file, name, array, "for resuming the run")
         with writing(self._checkpoint) as partial:
-            partial.write_bytes(image.getbuffer())
+            partial.write_bytes(image.getvalue())
