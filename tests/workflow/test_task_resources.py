@@ -52,7 +52,7 @@ def test_local_solves_keep_within_the_memory(solves_that_fit, run_together):
 def test_a_timed_solve_has_the_machine_or_the_node_to_itself():
     solve = cube_solve(0, ranks=1, timed=True)
     assert LAPTOP.request(solve).machine_share == WHOLE_MACHINE
-    assert CLUSTER.request(solve).slurm_extra == "--exclusive --mem=0"
+    assert CLUSTER.request(solve).slurm_extra == "--exclusive"
     assert CLUSTER.request(solve).machine_share == 0
 
 

@@ -76,6 +76,8 @@ class LogHandler(LogHandlerBase):
 
     def _interrupt(self, *_: object) -> None:
         self._is_interrupted = True
+        # Outside its scheduler, Snakemake lets the interrupt through as a traceback.
+        sys.excepthook = lambda *_: None
         raise KeyboardInterrupt
 
     def _begin(self, total: int) -> None:

@@ -67,15 +67,15 @@ class Site:
             share = WHOLE_MACHINE if solve.timed else self.share(memory_mb)
         if is_set and self.set_memory_mb:
             memory_mb = self.set_memory_mb
-        extra = " ".join(filter(None, [self.slurm_extra, "--exclusive --mem=0" * solve.timed]))
+        extra = " ".join(filter(None, [self.slurm_extra, "--exclusive" * solve.timed]))
+        # An exclusive job has every CPU of its nodes, so it cannot ask for memory by the CPU.
+        by_cpu = is_submitted and ranks > 1 and not solve.timed
         launcher = (self.settings.launcher or default_launcher()) if ranks > 1 else None
         is_blind = is_submitted and not (launcher or "").startswith("srun")
         return Request(
             tasks=ranks,
             mem_mb=ceil(memory_mb),
-            mem_mb_per_cpu=ceil(self._per_rank(memory_mb, ranks, solve))
-            if is_submitted and ranks > 1 and not solve.timed
-            else None,
+            mem_mb_per_cpu=ceil(self._per_rank(memory_mb, ranks, solve)) if by_cpu else None,
             runtime=growth * ceil(_JOB_OVERHEAD_MINUTES + _TIME_MARGIN * cost.seconds / 60),
             mpi=launcher,
             slurm_extra=extra or None,
