@@ -25,6 +25,7 @@ SECTIONS = {
         against_peers.taylor_hood,
         general.general_cells,
         general.inertia,
+        general.reynolds,
         own_targets.scaling,
         own_targets.iterations,
         own_targets.robustness,

@@ -77,3 +77,26 @@ def inertia(measurements: Measurements) -> Findings:
         ),
     ]
     return Findings("Inertia against NGSolve", caption, [rows], targets)
+
+
+def reynolds(measurements: Measurements) -> Findings:
+    """Iterations of `fast` with inertia, against the mesh and the Reynolds number."""
+    rows, per_step = [], []
+    for refine, number in ((0, 100), (1, 100), (2, 100), (1, 400), (1, 1000)):
+        keys = f"{{density: {number}, penalty: safe}}"
+        sample = measurements.once(Run(case="cavity_3d", refine=refine, keys=keys))
+        per_step.append(sample["iterations"] / sample["nonlinear_iterations"])
+        rows.append(
+            {
+                "Re": number,
+                "Cells": sample["cells"],
+                "Nonlinear steps": sample["nonlinear_iterations"],
+                "Iterations a step": per_step[-1],
+                "Time (s)": sample["seconds"],
+                "Memory (GB)": gigabytes(sample),
+            }
+        )
+    growth = max(per_step[:3]) / per_step[0]
+    target = Target("Growth of iterations a step over three meshes: Re = 100", growth, "≤", 1.5)
+    caption = "`cavity_3d` from rest, for EDG–HDG at k = 2 with the safe penalty."
+    return Findings("The Reynolds number", caption, [rows], [target])

@@ -129,18 +129,19 @@ def robustness(measurements: Measurements) -> Findings:
 
 
 def hard_meshes(measurements: Measurements) -> Findings:
-    """Iterations on graded meshes and in long channels."""
+    """Iterations on graded meshes, in long channels and on stretched cells."""
     rows, residuals = [], []
-    for case in ("graded_2d", "graded_3d", "channel_2d", "channel_3d"):
+    for case in ("graded_2d", "graded_3d", "channel_2d", "channel_3d", "stretched_2d"):
         samples = {m.label: measurements.once(Run(case=case, method=n)) for n, m in METHODS.items()}
         counts = {label: sample["iterations"] for label, sample in samples.items()}
         residuals.append(np.max([sample["residual"] for sample in samples.values()]))
         row = {"Case": f"`{case}`", "Cells": samples["EDG"]["cells"], **counts}
         rows.append(row | {"Largest residual": residuals[-1]})
-    name = "Largest final residual: graded meshes and long channels"
+    name = "Largest final residual on the hard meshes"
     caption = (
-        "Iterations of `fast` at k = 2 with the safe penalty: cavities with cell sizes 1000:1, and "
-        "channels 100 times as long as they are wide. The cases are in `benchmarks/cases`."
+        "Iterations of `fast` at k = 2 with the safe penalty: cavities with cell sizes 1000:1, "
+        "channels 100 times as long as they are wide, and cells stretched 1000:1 at a wall. "
+        "The cases are in `benchmarks/cases`."
     )
     return Findings(
         "Hard meshes", caption, [rows], [Target(name, float(np.max(residuals)), "≤", 1e-12)]

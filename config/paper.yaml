@@ -55,8 +55,6 @@ studies:
     ranks: 1
     store_fields: false
   table4_fast: {<<: *table4, solver: fast}
-  # How the counts respond to twice the paper's penalty.
-  larger_penalty: {<<: *table4, method: hdg, degree: 1, penalty: 20}
 
   table5: &table5
     problem: manufactured_3d
