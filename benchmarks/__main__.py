@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks import against_peers, general, own_targets
 from benchmarks.findings import table
-from benchmarks.measurements import Measurements, NotMeasured
+from benchmarks.measurements import REPEATS, Measurements, NotMeasured
 from benchmarks.plots import plot_all
 from benchmarks.runs import FOLDER, Caps
 from benchmarks.summary import summary
@@ -40,7 +40,7 @@ def main() -> int:
     arguments = _parse_arguments()
     folder, caps = arguments.output, Caps(arguments.peer_seconds, arguments.peer_gigabytes)
     measurements = Measurements(
-        folder / "measurements.csv", caps, arguments.all_solvers, arguments.fresh
+        folder / "measurements.csv", caps, arguments.all_solvers, arguments.fresh, arguments.repeats
     )
     findings = []
     for name in arguments.sections:
@@ -50,7 +50,9 @@ def main() -> int:
         with suppress(NotMeasured):
             findings.append(section(measurements))
 
-    page = summary(findings, measurements.used, plot_all(measurements.used, folder))
+    page = summary(
+        findings, measurements.used, plot_all(measurements.used, folder), arguments.repeats
+    )
     (folder / "summary.md").write_text(page, encoding="utf-8")
     if targets := [target.row() for found in findings for target in found.targets]:
         print(f"\n{table(targets)}")
@@ -76,6 +78,14 @@ def _parse_arguments() -> argparse.Namespace:
         help="default: output/benchmarks",
     )
     add("--fresh", action="store_true", help="discard all earlier measurements")
+    add(
+        "--repeats",
+        type=int,
+        default=REPEATS,
+        choices=range(1, 10),
+        metavar="N",
+        help="take the best of N for short runs (default: %(default)s)",
+    )
     add("--all-solvers", action="store_true", help="try each peer's solvers, and take the fastest")
     add(
         "--peer-seconds",

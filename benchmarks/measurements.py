@@ -26,9 +26,14 @@ class Measurements:
     """Measures a run unless the same code has been measured on it before."""
 
     def __init__(
-        self, path: Path, caps: Caps, all_solvers: bool = False, fresh: bool = False
+        self,
+        path: Path,
+        caps: Caps,
+        all_solvers: bool = False,
+        fresh: bool = False,
+        repeats: int = REPEATS,
     ) -> None:
-        self.path, self.caps, self.all_solvers = path, caps, all_solvers
+        self.path, self.caps, self.all_solvers, self.repeats = path, caps, all_solvers, repeats
         self.measuring = True
         self.used: dict[Run, Sample] = {}
         """The sample that was handed out for each run."""
@@ -44,12 +49,13 @@ class Measurements:
 
     def interleaved(self, runs: Sequence[Run]) -> list[Sample]:
         """The best of each. They take turns, so that a drift of the machine enters no ratio."""
-        for repeats in range(1, REPEATS + 1):
+        for repeats in range(1, self.repeats + 1):
             samples = [self.best(run, repeats=repeats) for run in runs]
         return samples
 
-    def best(self, run: Run, key: str = "seconds", repeats: int = REPEATS) -> Sample:
-        """The sample with the least `key`: of three if the run is short, otherwise the only one."""
+    def best(self, run: Run, key: str = "seconds", repeats: int | None = None) -> Sample:
+        """The sample with the least `key`: of several if the run is short, else the only one."""
+        repeats = repeats or self.repeats
         label = {"run": str(run), "store_fields": run.store_fields}
         samples = [sample for sample in self._samples if label.items() <= sample.items()]
         while not samples or (len(samples) < repeats and _is_short(samples[0])):

@@ -9,21 +9,23 @@ from pathlib import Path
 import psutil
 
 from benchmarks.findings import Findings, table
-from benchmarks.measurements import REPEATS, SHORT_SECONDS
+from benchmarks.measurements import SHORT_SECONDS
 from benchmarks.runs import Run, Sample
 
 DISTURBING_CORES = 0.2
 """More work than this by other processes, on the cores that a run needs, spoils a time."""
 
 
-def summary(findings: list[Findings], samples: dict[Run, Sample], figures: list[str]) -> str:
+def summary(
+    findings: list[Findings], samples: dict[Run, Sample], figures: list[str], repeats: int
+) -> str:
     dates = sorted(sample["date"] for sample in samples.values())
     parts = [
         "# Benchmarks",
         f"Measured by `python -m benchmarks` from {dates[0]} to {dates[-1]}, on {_hardware()}, "
         f"with {_software()}. Solves use two cores unless stated. Their times run from the spaces "
         "to the recovered fields, without meshing, compilation, error norms and output. Compared "
-        f"times under {SHORT_SECONDS:g} s are the best of {REPEATS}.",
+        f"times under {SHORT_SECONDS:g} s are the best of {repeats}.",
     ]
     spare = max(0, (psutil.cpu_count() or 0) - Run.cores) + DISTURBING_CORES
     if disturbed := sum(s["cores_busy_elsewhere"] > spare for s in samples.values()):

@@ -79,7 +79,7 @@ def test_dolfinx_finds_curved_fields_solenoidal_and_unmoved_by_a_gradient(tmp_pa
 
 def test_the_annulus_of_the_validation_is_that_of_assess():
     exact = assess.CylindricalStokesSolutionSmoothFreeSlip(2, 2)
-    result = solve(validation_case("annulus", degree=4, refine=1))
+    result = solve(validation_case("annulus", degree=4, refine=2))
     points = [(1.5, 0.3), (-0.4, 2.0), (0.0, -2.22)]
     velocity, pressure = result.fields.at(points)
     assert velocity == pytest.approx(

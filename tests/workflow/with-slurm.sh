@@ -16,6 +16,9 @@ ip link set lo up
 # Address look-ups fail unless there is an address besides 127.0.0.1.
 ip address add 127.0.0.2/8 dev lo
 
+# MPICH names its shared memory by the job's number, which every private Slurm counts from 1.
+mount --types tmpfs none /dev/shm
+
 state=$(mktemp --directory)
 daemons=()
 stop() {
@@ -98,7 +101,8 @@ start slurmctld -D
 if [[ ${NODE_MEMORY_MB-} ]]; then
     for node in node1 node2; do
         mkdir "$state/$node"
-        start nsenter --net="/run/netns/$node" unshare --uts sh -c "hostname $node && exec slurmd -D"
+        start nsenter --net="/run/netns/$node" unshare --uts --mount \
+            sh -c "hostname $node && mount --types tmpfs none /dev/shm && exec slurmd -D"
     done
 else
     mkdir "$state/$host"

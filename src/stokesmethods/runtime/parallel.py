@@ -1,5 +1,6 @@
 """Errors that end every rank together, so that none is left waiting."""
 
+import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
@@ -76,6 +77,7 @@ def abort_on_error(comm: MPI.Comm) -> Iterator[None]:
         print(f"error on rank {comm.rank}: {type(error).__name__}: {error}", file=sys.stderr)
         sys.stderr.flush()
         comm.Abort(1)
+        os._exit(1)  # MPICH can return from an abort, and leave the ending to its launcher.
 
 
 def gathered(comm: MPI.Comm, places: Indices, rows: Floats) -> Floats:
