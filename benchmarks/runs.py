@@ -107,7 +107,10 @@ def execute(run: Run, caps: Caps) -> Sample:
         wall = time.perf_counter() - start
         if status != 0:
             return {"status": "failed", "note": log.read_text().strip().rpartition("\n")[2]}
-        metrics = json.loads(output.read_text())
+        try:
+            metrics = json.loads(printed := output.read_text())
+        except ValueError:
+            return {"status": "failed", "note": f"it printed {printed[:300]!r}, which is not JSON"}
         metrics |= {
             f"force_x:{name}": force[0] for name, force in metrics.get("forces", {}).items()
         }
