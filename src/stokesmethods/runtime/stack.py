@@ -21,6 +21,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 # h5py cannot initialise once the wheel's own HDF5 library is loaded.
 import_module("h5py")
 if find_spec("dolfinx_solver"):
+    os.environ.setdefault("UCX_LOG_FILE", "stderr")  # Its warnings would spoil `--json`.
     if not any(name in os.environ for name in (*_BATCH_JOB_VARIABLES, _REMOTE_LAUNCH_VARIABLE)):
         # Otherwise the wheel's MPI listens on TCP ports, even in serial.
         os.environ.setdefault("UCX_TLS", "self,sm")
