@@ -178,6 +178,11 @@ class CondensedSystem:
             for spring, lag in zip(self.springs, self._lags, strict=True):
                 self.rhs -= lag * spring
 
+    def boundary_fluxes(self, state: State) -> Floats:
+        """The outflow through each of this rank's boundary facets."""
+        ubar = self.split(state.x).ubar[self.ubar.boundary_nodes()]
+        return self.boundary.fluxes(ubar, self.partition.boundary)
+
     def recover(self, step: Floats) -> State:
         """The state that the solution `step` of the condensed system leads to."""
         state = self._base or self.at_rest()

@@ -106,7 +106,7 @@ def _check(system: CondensedSystem, state: State, metrics: dict[str, Any], momen
     if moment.backflow is None:
         return
     boundary, facets = system.boundary, system.partition.boundary
-    fluxes = boundary.fluxes(system.split(state.x).ubar[system.ubar.boundary_nodes()], facets)
+    fluxes = system.boundary_fluxes(state)
     returning = np.bincount(
         boundary.condition[facets],
         moment.backflow[facets] * fluxes.clip(max=0),

@@ -129,10 +129,10 @@ def _resume(saved: StepFolder, solver: LinearSolver, history: History) -> Course
         [(found.arrays["u"][c], found.arrays["x"][c]) for c in wanted] if found else None
     )
     history.rows = list(comm.bcast(found and found.arrays["history"]))
-    course = Course(**numbers["course"])
+    course, places = Course(**numbers["course"]), _cell_places(system)
     for age in range(u.shape[1]):
         course.states.append(State(np.ascontiguousarray(u[:, age]), np.zeros(system.size)))
-        course.states[-1].x[_cell_places(system)] = x[:, age]
+        course.states[-1].x[places] = x[:, age]
     solver.iterations, system.viscosity_unit = numbers["iterations"], numbers["viscosity_unit"]
     for message in numbers["warnings"]:
         warn(message)

@@ -42,7 +42,7 @@ def moment_at(system: CondensedSystem, state: State, moment: Moment) -> Moment:
     if not system.flow.fluid.density or boundary.enclosed:
         return moment
     facets = system.partition.boundary
-    fluxes = boundary.fluxes(system.split(state.x).ubar[system.ubar.boundary_nodes()], facets)
+    fluxes = system.boundary_fluxes(state)
     sums = [
         np.bincount(boundary.condition[facets], f, len(boundary.conditions))
         for f in (fluxes, abs(fluxes))
