@@ -13,20 +13,17 @@ has matrices of its own, over all components.
 """
 
 from collections.abc import Iterable
-from functools import cached_property
-from typing import NamedTuple
+from math import factorial
 
 import numpy as np
 
 from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.elements import Elements
-from stokesmethods.discretisation.geometry import Geometry, batches
+from stokesmethods.discretisation.geometry import Geometry
+from stokesmethods.discretisation.groups import Cells, GeneralGroup, PlainGroup
 from stokesmethods.discretisation.tensors import reference_tensors
-from stokesmethods.runtime.small_inverses import inverses
+from stokesmethods.runtime.kernels import Constants
 from stokesmethods.support.arrays import Floats, Indices, Mask
-from stokesmethods.support.errors import SolveError
-
-type Cells = slice | Indices
 
 
 def merge_sides(elements: Elements, cell_nodes: int, continuous: bool) -> Floats:
@@ -35,35 +32,20 @@ def merge_sides(elements: Elements, cell_nodes: int, continuous: bool) -> Floats
     return np.eye(numbers.max() + 1)[numbers]
 
 
-class Factors(NamedTuple):
-    inverse: Floats
-    lift: Floats
-    stiffness: Floats
-
-    @classmethod
-    def empty(cls, count: int, n: int, m: int) -> "Factors":
-        return cls(*(np.empty((count, *shape)) for shape in ((n, n), (n, m), (m, m))))
-
-    def store(self, cells: Cells, a: Floats) -> None:
-        n = self.inverse.shape[1]
-        self.inverse[cells] = inverse = inverses(a[:, :n, :n])
-        if not np.isfinite(inverse).all():
-            raise SolveError("A cell's matrix is singular. Use `penalty: safe`.")
-        self.lift[cells] = lift = -(inverse @ a[:, :n, n:])
-        self.stiffness[cells] = a[:, n:, n:] + a[:, n:, :n] @ lift
-
-
 class CondensedCells:
-    """The cell matrices of one method. Vectors hold the components of each node together."""
+    """The cell matrices of one method. Vectors hold the components of each node together.
+
+    Cells are asked for in increasing order.
+    """
 
     def __init__(
         self, geometry: Geometry, elements: Elements, method: Method, alpha: float, is_plain: Mask
     ) -> None:
         self.geometry, self.elements = geometry, elements
         tensors = reference_tensors(elements.dimension, elements.degree)
-        n, d = elements.velocity.size, elements.dimension
+        n, d, own = elements.velocity.size, elements.dimension, elements.pressure.size
         velocity = merge_sides(elements, n, method.continuous_velocity)
-        pressure = merge_sides(elements, elements.pressure.size, method.continuous_pressure)
+        pressure = merge_sides(elements, own, method.continuous_pressure)
         self._viscous = velocity.T @ tensors.viscous(alpha) @ velocity
         coupling = np.tensordot(pressure.T, tensors.coupling.mT @ velocity, 1)
         self.reference_coupling: Floats = np.ascontiguousarray(coupling[:, :, :n].mT)
@@ -71,133 +53,99 @@ class CondensedCells:
         # With this, the Piola map of a run of cells is one matrix product.
         self._cell_piola = np.einsum("qri,ce->rcqei", coupling[:, :, :n], np.eye(d))
 
-        m = velocity.shape[1] - n
-        self.plain_cells, self.general_cells = np.flatnonzero(is_plain), np.flatnonzero(~is_plain)
-        self._places = np.where(is_plain, -1, np.cumsum(~is_plain) - 1)
-        self.scalar = Factors.empty(len(geometry), n, m)
-        """For a general cell, the mean over the components: enough for a preconditioner."""
-        self.general = Factors.empty(len(self.general_cells), n * d, m * d)
-        self.drop: Floats | None = None
-        """Of the general cells. It is None while they are symmetric, and then it is liftᵀ."""
+        self._numbers, self._facet_nodes = np.arange(len(geometry)), velocity.shape[1] - n
+        sizes: Constants = {"D": d, "F": elements.facet.size, "U": n, "UBAR": self._facet_nodes}
+        sizes |= {"P": own, "PBAR": pressure.shape[1] - own}
+        sizes |= {"U_SIDES": elements.side_nodes(continuous=True).tolist()}
+        sizes |= {"PBAR_SIDES": elements.side_nodes(method.continuous_pressure).tolist()}
+        shared = (
+            geometry.adjugates,
+            self.reference_coupling,
+            elements.facet.mass / factorial(d - 1),
+        )
+        self.plain = PlainGroup(np.flatnonzero(is_plain), sizes, shared)
+        self.general = GeneralGroup(np.flatnonzero(~is_plain), sizes, shared)
+        self.groups = self.plain, self.general
         self.viscosities: Floats = np.ones(len(geometry))
 
     def set_plain(self, viscosities: Floats) -> None:
-        self.viscosities, scalar = viscosities, self.scalar
-        vars(self).pop("continuity_inverses", None)
-        for batch in batches(len(self.plain_cells), self._viscous[0].size):
-            cells = self.plain_cells[batch]
-            metrics = self.geometry.metrics(cells) * viscosities[cells, None]
-            scalar.store(cells, np.tensordot(metrics, self._viscous, 1))
-            # Constants must be annihilated exactly: a bias common to all cells grows as 1/h².
-            diagonal = np.arange(scalar.stiffness.shape[1])
-            scalar.stiffness[cells[:, None], diagonal, diagonal] -= scalar.stiffness[cells].sum(
-                axis=2
-            )
+        self.viscosities = viscosities
+        self.plain.condense(viscosities, self.geometry.determinants, self._viscous)
 
     def set_general(self, matrices: Iterable[tuple[Indices, Floats]], unit: float) -> None:
-        d, n, general = self.elements.dimension, self.general.inverse.shape[1], self.general
         for cells, a in matrices:
             a /= unit
-            places = self._places[cells]
-            general.store(places, a)
-            if self.drop is None and not _are_symmetric(a):
-                self.drop = np.ascontiguousarray(general.lift.mT)
-            if self.drop is not None:
-                self.drop[places] = -(a[:, n:, :n] @ general.inverse[places])
-            for mean, whole in zip(self.scalar, general, strict=True):
-                blocks = whole[places]
-                mean[cells] = sum(blocks[:, c::d, c::d] for c in range(d)) / d
+            self.general.condense(cells, a)
 
-    def solved(self, loads: Floats, cells: Cells = slice(None)) -> Floats:
-        """A_uu⁻¹ f."""
-        return self._times(self.scalar.inverse, self.general.inverse, loads, cells)
-
-    def lifted(self, ubar: Floats, cells: Cells = slice(None)) -> Floats:
-        return self._times(self.scalar.lift, self.general.lift, ubar, cells)
-
-    def dropped(self, loads: Floats) -> Floats:
-        drop = self.general.lift.mT if self.drop is None else self.drop
-        return self._times(self.scalar.lift.mT, drop, loads, slice(None))
+    def scalar_stiffness(self, cells: Cells) -> Floats:
+        """For a general cell, the mean over the components: enough for a preconditioner."""
+        cells, d = self._numbers[cells], self.elements.dimension
+        block = np.empty((len(cells), self._facet_nodes, self._facet_nodes))
+        self.plain.unpack(cells, block, None)
+        places, rows = self.general.among(cells)
+        block[rows] = sum(self.general.stiffness[places, c::d, c::d] for c in range(d)) / d
+        return block
 
     def velocity_block(self, cells: Cells) -> Floats:
         """`stiffness` for all components."""
-        rows, places = self._general_among(cells)
-        if rows.all():
+        places, rows = self.general.among(cells := self._numbers[cells])
+        if len(rows) == len(cells):
             return self.general.stiffness[places]
-        block = np.kron(self.scalar.stiffness[cells], np.eye(self.elements.dimension))
+        block = np.kron(self.scalar_stiffness(cells), np.eye(self.elements.dimension))
         block[rows] = self.general.stiffness[places]
         return block
 
-    def mixed_blocks(self, cells: Cells) -> tuple[Floats, Floats]:
+    def mixed_blocks(self, cells: Indices) -> tuple[Floats, Floats]:
         """B · lift, with rows P and columns ū; and drop · Bᵀ, transposed."""
-        adjugates, (rows, places) = self.geometry.adjugates[cells], self._general_among(cells)
-        b = np.tensordot(adjugates, self._cell_piola)
-        block = _by_node(b @ self.scalar.lift[cells, None])
+        b = np.tensordot(self.geometry.adjugates[cells], self._cell_piola)
+        lift = np.zeros((len(cells), self.elements.velocity.size, self._facet_nodes))
+        self.plain.unpack(cells, None, lift)
+        block, (places, rows) = _by_node(b @ lift[:, None]), self.general.among(cells)
         block[rows] = _by_node(b[rows]) @ self.general.lift[places]
-        if self.drop is None:
+        if self.general.drop is None:
             return block, block
         other = block.copy()
-        other[rows] = _by_node(b[rows]) @ self.drop[places].mT
+        other[rows] = _by_node(b[rows]) @ self.general.drop[places].mT
         return block, other
 
-    def pressure_block(self, cells: Cells, size: int | None = None) -> Floats:
-        """B A_uu⁻¹ Bᵀ, or its leading `size` rows and columns."""
-        b = np.tensordot(self.geometry.adjugates[cells], self._cell_piola[:, :, :size])
-        (count, pressures, d, n), (rows, places) = b.shape, self._general_among(cells)
-        block = np.empty((count, pressures, pressures))
-        if not rows.all():
-            solved = (b.reshape(count, -1, n) @ self.scalar.inverse[cells]).reshape(
-                count, -1, d * n
-            )
-            block = solved @ b.reshape(count, pressures, d * n).mT
-        own = _by_node(b[rows])
-        block[rows] = own @ self.general.inverse[places] @ own.mT
+    def pressure_block(
+        self,
+        cells: Cells,
+        masses: tuple[Floats, Floats] | tuple[None, None] = (None, None),
+        eliminated: bool = False,
+    ) -> Floats:
+        """S = B A_uu⁻¹ Bᵀ.
+
+        Args:
+            cells: Those to find it on.
+            masses: A weight for each of the rank's cells, and a matrix. With them, S is made
+                symmetric and gains their product.
+            eliminated: Whether to give [[S_pp⁻¹, S_pp⁻¹ S_pp̄], [·, S_p̄p̄ − S_p̄p S_pp⁻¹ S_pp̄]].
+        """
+        cells, size = self._numbers[cells], len(self.reference_coupling)
+        block = np.empty((len(cells), size, size))
+        for group in self.groups:
+            places, rows = group.among(cells)
+            arguments = len(rows), places, rows, *masses, eliminated, block
+            group.call("condensation.c", "pressure_blocks", *arguments)
         return block
 
-    @cached_property
-    def continuity_inverses(self) -> Floats:
-        """The inverse of `pressure_block` on each cell's own pressure."""
-        count, size = len(self.geometry), self.elements.pressure.size
-        blocks = np.empty((count, size, size))
-        for cells in batches(count, self.elements.velocity.size**2):
-            blocks[cells] = inverses(self.pressure_block(cells, size))
-        return blocks
+    def remove_divergence(self, u: Floats, p: Floats) -> None:
+        """Solve each cell's own continuity equation, which makes ∇·u vanish at any tolerance."""
+        for group in self.groups:
+            group.call("condensation.c", "remove_divergence", u, p)
 
-    def gradient(self, pressure: Floats, cells: Cells = slice(None)) -> Floats:
-        """Bᵀ P as (cells, cell velocity, d), for the leading pressures (cells, pressure)."""
-        reference = np.tensordot(pressure, self.reference_coupling[: pressure.shape[1]], 1)
-        return reference @ self.geometry.adjugates[cells]
+    def gradient(self, pressure: Floats) -> Floats:
+        """Bᵀ P as (cells, cell velocity, d), without a constant that would swamp its digits."""
+        reference = np.tensordot(pressure - pressure[:, :1], self.reference_coupling, 1)
+        return reference @ self.geometry.adjugates
 
-    def divergence(self, velocity: Floats, cells: Cells = slice(None)) -> Floats:
+    def divergence(self, velocity: Floats) -> Floats:
         """B u as (cells, pressure)."""
-        reference = velocity @ self.geometry.adjugates[cells].mT
+        reference = velocity @ self.geometry.adjugates.mT
         return np.tensordot(reference, self.reference_coupling, ([1, 2], [1, 2]))
-
-    def _general_among(self, cells: Cells) -> tuple[Mask, Cells]:
-        """Which of `cells` are general, and where their matrices are."""
-        places = self._places[cells]
-        rows = places >= 0
-        if isinstance(cells, slice) and rows.any():  # A slice copies nothing.
-            return rows, slice(places[rows][0], places[rows][-1] + 1)
-        return rows, places[rows]
-
-    def _times(self, scalar: Floats, general: Floats, x: Floats, cells: Cells) -> Floats:
-        rows, places = self._general_among(cells)
-        if rows.all():
-            columns = x.reshape(len(x), general.shape[2], 1)
-            return (general[places] @ columns).reshape(len(x), scalar.shape[1], x.shape[2])
-        y = scalar[cells] @ x
-        columns = x[rows].reshape(-1, general.shape[2], 1)
-        y[rows] = (general[places] @ columns).reshape(-1, *y.shape[1:])
-        return y
 
 
 def _by_node(blocks: Floats) -> Floats:
     """(cells, rows, d, nodes) as (cells, rows, nodes · d)."""
     return blocks.mT.reshape(*blocks.shape[:2], blocks.shape[2] * blocks.shape[3])
-
-
-def _are_symmetric(a: Floats) -> bool:
-    probe = np.cos(np.arange(a.shape[1]))
-    left, right = probe @ a, a @ probe
-    return bool((np.abs(left - right).max(axis=1) <= 1e-12 * np.abs(right).max(axis=1)).all())

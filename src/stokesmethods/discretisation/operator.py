@@ -1,7 +1,5 @@
 """K, applied by the kernels of operator.c without a global matrix."""
 
-from math import factorial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +7,7 @@ import numpy as np
 from stokesmethods.discretisation.condensation import CondensedCells
 from stokesmethods.discretisation.facets import BoundaryFacets
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.runtime.kernels import Kernels
+from stokesmethods.runtime.kernels import Struct
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
@@ -22,58 +20,42 @@ class Blocks(NamedTuple):
     """(cells, nodes)."""
     pbar: np.ndarray
 
+    def only(self, names: str) -> "Parts":
+        """With "u" for the velocity, and "p" for both pressures."""
+        pressures = (self.p, self.pbar) if "p" in names else (None, None)
+        return self.ubar if "u" in names else None, *pressures
+
+
+type Parts = tuple[np.ndarray | None, np.ndarray | None, np.ndarray | None]
+"""`Blocks`, with None for one that is zero or is not wanted."""
+
+NOTHING: Parts = (None, None, None)
+
 
 class CellOperator:
     """The sum over a rank's cells."""
 
     def __init__(self, cells: CondensedCells, ubar: FacetSpace, pbar: FacetSpace) -> None:
-        self._cells, elements = cells, cells.elements
-        self._kernel = Kernels(
-            Path(__file__).with_suffix(".c"),
-            D=elements.dimension,
-            LANES=2 if elements.dimension == 2 else 4,
-            F=elements.facet.size,
-            U=elements.velocity.size,
-            UBAR=ubar.cell_nodes.shape[1],
-            P=elements.pressure.size,
-            PBAR=pbar.cell_nodes.shape[1],
-        )
-        self._shared_arrays = (
-            cells.geometry.adjugates,
-            cells.reference_coupling[: elements.pressure.size],
-            elements.facet.mass / factorial(elements.dimension - 1),
-            elements.side_nodes(continuous=True).astype(np.int32),
-            pbar.side_nodes.astype(np.int32),
-            ubar.cell_nodes,
-            pbar.cell_nodes,
-        )
+        self._groups, self._nodes = cells.groups, Struct(ubar.cell_nodes, pbar.cell_nodes)
 
-    def apply(self, x: Blocks, y: Blocks, factor: float, columns: str, rows: str) -> None:
-        cells = self._cells
-        vectors = [
-            block if name in chosen else None
-            for blocks, chosen in ((x, columns), (y, rows))
-            for name, block in zip("upp", blocks, strict=True)
-        ]
-        for is_general, (which, factors) in enumerate(
-            ((cells.plain_cells, cells.scalar), (cells.general_cells, cells.general))
-        ):
-            if not len(which):
-                continue
-            sizes = {"uu": factors.stiffness[0].nbytes, "pp": factors.inverse[0].nbytes}
-            read = sum(sizes[2 * name] for name in rows if name in columns)
-            self._kernel.call(
-                "apply",
-                len(which),
-                which,
-                is_general,
-                *factors,
-                cells.drop,
-                *self._shared_arrays,
-                float(factor),
-                *vectors,
-                streams=len(which) * (read + factors.lift[0].nbytes),
-            )
+    def apply(
+        self,
+        factor: float,
+        x: Parts = NOTHING,
+        y: Parts = NOTHING,
+        loads: Floats | None = None,
+        velocity: Floats | None = None,
+    ) -> None:
+        """y += factor · K x, in which `loads` on the cell velocity count as part of Bᵀ P.
+
+        `velocity` gains factor times the cell velocity that both lead to.
+        """
+        arguments = self._nodes, float(factor), Struct(*x), loads, Struct(*y), velocity
+        for group in self._groups:
+            streams = group.lift.nbytes
+            streams += group.stiffness.nbytes * (x[0] is not None and y[0] is not None)
+            streams += group.inverse.nbytes * (x[1] is not None and y[1] is not None)
+            group.call("operator.c", "apply", *arguments, streams=streams)
 
 
 class BoundaryCoupling:

@@ -60,7 +60,10 @@ class Partition:
         self.domain = dolfinx.mesh.create_mesh(
             comm, cells, ufl.Mesh(basix.ufl.element("P", SIMPLICES[d], 1, shape=(d,))), points
         )
-        self.cells: Indices = np.array(self.domain.topology.original_cell_index)
+        domain = self.domain.geometry
+        self.order: Indices = _along_z_curve(domain.x[domain.dofmaps[0], :d].sum(axis=1))
+        """DOLFINx's number for each local cell."""
+        self.cells: Indices = self.domain.topology.original_cell_index[self.order]
         """The mesh's number for each local cell."""
         wanted = comm.gather(self.cells) or []
         vertices, curves, zones, boundary, boundary_cells = comm.scatter(
@@ -89,6 +92,17 @@ class Partition:
                 run = group[batch]
                 bulges = self.curves.bulges[self.curves.cells.searchsorted(run)] if curved else None
                 yield Run(run, self.vertices[run], bulges)
+
+
+def _along_z_curve(points: Floats) -> Indices:
+    """Morton's order, in which neighbours are near in memory at every scale."""
+    if not len(points):
+        return np.zeros(0, dtype=int)
+    d, bits = points.shape[1], 20
+    spread = points - points.min(axis=0)
+    digits = (spread.T * ((2**bits - 1) / (spread.max() or 1.0))).astype(np.int64)
+    keys = sum((digits >> bit & 1) << d * bit for bit in range(bits))
+    return np.argsort(2 ** np.arange(d) @ keys, kind="stable")
 
 
 def _share(mesh: Mesh, cells: Indices) -> tuple:

@@ -58,7 +58,7 @@ class FacetSpace:
         ).T
         run = np.where(fixed > 0, 2, copies > 1)
 
-        # Within a run, follow the cells, whose order DOLFINx has made cache-friendly.
+        # Within a run, follow the cells, whose order is cache-friendly.
         first_use = np.full(entities, cell_entities.size)
         np.minimum.at(first_use, cell_entities.ravel(), np.arange(cell_entities.size))
         used = np.flatnonzero(first_use < cell_entities.size)
@@ -83,10 +83,10 @@ class FacetSpace:
         domain, d = self.partition.domain, self.elements.dimension
         if self.continuous:
             dofmap = dolfinx.fem.functionspace(domain, self.elements.velocity.ufl).dofmap
-            return dofmap.index_map, dofmap.list[:, : self.side_nodes.max() + 1]
+            return dofmap.index_map, dofmap.list[self.partition.order, : self.side_nodes.max() + 1]
         domain.topology.create_entities(d - 1)
         cell_facets = domain.topology.connectivity(d, d - 1).array
-        return domain.topology.index_map(d - 1), cell_facets.reshape(-1, d + 1)
+        return domain.topology.index_map(d - 1), cell_facets.reshape(-1, d + 1)[self.partition.order]
 
     def _glued(self, cell_entities: Indices) -> tuple[dolfinx.common.IndexMap, Indices]:
         """The same, with each block on a periodic side replaced by the first of its copies."""

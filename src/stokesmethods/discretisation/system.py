@@ -17,9 +17,14 @@ from stokesmethods.discretisation.boundary import BoundaryData
 from stokesmethods.discretisation.condensation import CondensedCells
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.facets import BoundaryFacets
-from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.motions import check_balance, free_motions
-from stokesmethods.discretisation.operator import Blocks, BoundaryCoupling, CellOperator
+from stokesmethods.discretisation.operator import (
+    NOTHING,
+    Blocks,
+    BoundaryCoupling,
+    CellOperator,
+    Parts,
+)
 from stokesmethods.discretisation.partition import Partition
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.runtime.parallel import shared_errors
@@ -127,11 +132,11 @@ class CondensedSystem:
                 self.viscosity_unit = min(self.comm.allgather(viscosities.min(initial=np.inf)))
             with shared_errors(self.comm):
                 cells.set_plain(viscosities / self.viscosity_unit)
-                matrices = self.assembler.integrals("matrix", cells.general_cells, moment)
+                matrices = self.assembler.integrals("matrix", cells.general.cells, moment)
                 cells.set_general(matrices, self.force_unit)
-            self.is_symmetric = all(self.comm.allgather(cells.drop is None))
+            self.is_symmetric = all(self.comm.allgather(cells.general.drop is None))
             self._motion_loads = [self._unit_load(number) for number in range(len(self.motions))]
-            self.springs = [self._condensed(loads) for loads in self._motion_loads]
+            self.springs = [self.condensed(loads) for loads in self._motion_loads]
             """Additive. K has s sᵀ for each, which holds a free motion's mean at zero."""
 
     def apply(
@@ -142,7 +147,7 @@ class CondensedSystem:
         `rows` and `columns` choose blocks of K: "u" for the velocity, "p" for both pressures.
         """
         source, target = self.split(x), self.split(y)
-        self._operator.apply(source, target, factor, columns, rows)
+        self._operator.apply(factor, source.only(columns), target.only(rows))
         if "u" in columns and "p" in rows:
             self.open.add_flux(factor, source.ubar, target.pbar)
         if "p" in columns and "u" in rows:
@@ -166,12 +171,12 @@ class CondensedSystem:
                 self._subtract_residual(base, moment)
             self._lags = [
                 self.comm.allreduce(
-                    np.vdot(r, self.cells.solved(self._loads) + (base.u if base else 0))
+                    np.vdot(r, self.cell_velocity(self._loads) + (base.u if base else 0))
                 )
                 for r in self._motion_loads
             ]
             if base is not None or self.flow.force is not None:
-                self.rhs += self._condensed(self._loads)
+                self.rhs += self.condensed(self._loads)
             self.split(lifting).ubar[:] = self._lifting
             if self._lifting.any():
                 self.apply(lifting, self.rhs, -1.0, columns="u")
@@ -185,46 +190,33 @@ class CondensedSystem:
 
     def recover(self, step: Floats) -> State:
         """The state that the solution `step` of the condensed system leads to."""
-        state = self._base or self.at_rest()
-        cells, u, x, loads = self.cells, state.u.copy(), step.copy(), self._loads
+        x, loads = step.copy(), self._loads
         blocks = self.split(x)
         blocks.ubar[:] += self._lifting
         for r, spring, lag in zip(self._motion_loads, self.springs, self._lags, strict=True):
             loads = loads - (self.comm.allreduce(spring @ step) + lag) * r
-        p = blocks.p
         with shared_errors(self.comm):
-            for batch in batches(len(u), 3 * self.elements.velocity.size):
-                gradient = self._gradient(blocks, batch)
-                u[batch] += cells.solved(loads[batch] - gradient, batch)
-                u[batch] += cells.lifted(blocks.ubar[self.ubar.cell_nodes[batch]], batch)
-                # Solving each cell's own continuity equation makes ∇·u vanish at any tolerance.
-                defect = cells.divergence(u[batch], batch)[:, : p.shape[1], None]
-                correction = (cells.continuity_inverses[batch] @ defect)[..., 0]
-                u[batch] -= cells.solved(cells.gradient(correction, batch), batch)
-                p[batch] += correction
-        return State(u, state.x + x)
+            u = self.cell_velocity(loads, blocks)
+            if self._base:
+                u += self._base.u
+            self.cells.remove_divergence(u, blocks.p)
+        return State(u, self._base.x + x if self._base else x)
 
-    def _gradient(self, x: Blocks, cells: slice = slice(None)) -> Floats:
-        """Bᵀ P on the cell velocity, without a constant that would swamp its digits."""
-        pressures = np.hstack([x.p[cells], x.pbar[self.pbar.cell_nodes[cells]]])
-        return self.cells.gradient(pressures - pressures[:, :1], cells)
+    def cell_velocity(self, loads: Floats, x: Parts = NOTHING) -> Floats:
+        """What the first equation gives on each cell."""
+        u = np.zeros_like(loads)
+        self._operator.apply(1.0, x, loads=-loads, velocity=u)
+        return u
 
-    def _condensed(self, loads: Floats) -> Floats:
+    def condensed(self, loads: Floats) -> Floats:
         """What loads on the cell velocity put on the right-hand side."""
         vector = np.zeros(self.size)
-        b = self.split(vector)
-        b.ubar[:] = self.ubar.assemble(self.cells.dropped(loads))
-        self._subtract_divergence(self.cells.solved(loads), b)
+        self._operator.apply(1.0, y=self.split(vector), loads=loads)
         return vector
-
-    def _subtract_divergence(self, u: Floats, b: Blocks) -> None:
-        in_cells, on_facets = np.hsplit(self.cells.divergence(u), [b.p.shape[1]])
-        b.p[:] -= in_cells
-        b.pbar[:] -= self.pbar.assemble(on_facets)
 
     def _subtract_residual(self, base: State, moment: Moment) -> None:
         b, x, n = self.split(self.rhs), self.split(base.x), self.elements.velocity.size
-        self._loads -= self._gradient(x)
+        self._loads -= self.cells.gradient(np.hstack([x.p, x.pbar[self.pbar.cell_nodes]]))
         self.open.add_force(-1.0, x.pbar, b.ubar)
         if moment.u is None:
             return
@@ -234,7 +226,9 @@ class CondensedSystem:
                 residual[cells] = rows / self.force_unit
         self._loads -= residual[:, :n]
         b.ubar[:] -= self.ubar.assemble(residual[:, n:])
-        self._subtract_divergence(base.u, b)
+        in_cells, on_facets = np.hsplit(self.cells.divergence(base.u), [b.p.shape[1]])
+        b.p[:] -= in_cells
+        b.pbar[:] -= self.pbar.assemble(on_facets)
         self.open.add_flux(-1.0, x.ubar, b.pbar)
         self._lifting[self.ubar.free :] -= x.ubar[self.ubar.free :]
 

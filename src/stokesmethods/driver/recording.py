@@ -128,7 +128,7 @@ def _stability(mesh: Mesh | None, system: CondensedSystem) -> dict[str, float]:
 
     assert mesh
     if (
-        len(system.cells.general_cells)
+        len(system.cells.general.cells)
         or len(system.boundary.twins)
         or (system.comm.size > 1 and len(mesh.curves))
     ):

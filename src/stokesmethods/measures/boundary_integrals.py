@@ -142,7 +142,7 @@ class BoundaryIntegrals:
         system, solution = self._system, self._solution
         elements, partition, n = system.elements, system.partition, system.elements.velocity.size
         d, fluxes = elements.dimension, np.zeros((len(cells), *solution.ubar.shape[1:]))
-        is_general = np.isin(cells, system.cells.general_cells)
+        is_general = np.isin(cells, system.cells.general.cells)
         for run, rows in system.assembler.integrals(purpose, cells[is_general], solution.moment):
             fluxes[cells.searchsorted(run)] = rows[:, n:].reshape(-1, *fluxes.shape[1:])
         tested = reference_tensors(d, elements.degree).viscous(system.alpha)[:, n:]

@@ -11,16 +11,24 @@ import platform
 import shlex
 import subprocess
 from functools import cache, partial
+from math import prod
 from pathlib import Path
 
 import numpy as np
 
 from stokesmethods.runtime.cache import cached_file
+from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
+LANES = 4
+"""How many cells the kernels work on at once."""
+
 _FLAGS = (
-    "-O3 -ffp-contract=fast -fassociative-math -fno-signed-zeros -fno-trapping-math -shared -fPIC"
+    "-g -O3 -ffp-contract=fast -fassociative-math -fno-signed-zeros -fno-trapping-math "
+    f"-fno-math-errno -shared -fPIC -DLANES={LANES}"
 )
+_BRACES = str.maketrans("[]", "{}")
+_HEADERS = Path(__file__).parent
 _NATIVE = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
 
 # Several times as fast as `array.ctypes`, and it refuses an array that is not contiguous.
@@ -30,24 +38,47 @@ bytes_streamed = 0
 """The matrix data that the kernels have read so far, to compare with the memory's bandwidth."""
 
 
+class Struct:
+    """A C struct of `long`s and pointers, to be passed by its address."""
+
+    def __init__(self, *members: np.ndarray | int | None) -> None:
+        self._kept_alive = members
+        words = (
+            ctypes.addressof(_address_of(each)) if isinstance(each, np.ndarray) else each or 0
+            for each in members
+        )
+        self.words = (ctypes.c_int64 * len(members))(*words)
+
+
+type Constants = dict[str, int | list]
+type Argument = np.ndarray | Struct | int | float | None
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a cache line."""
+    memory = np.empty(prod(shape) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: prod(shape)].reshape(shape)
+
+
 class Kernels:
-    """The functions of one C file. They take contiguous arrays, `long`s and `double`s."""
+    """The functions of one C file. They take contiguous arrays, structs, `long`s and `double`s."""
 
-    def __init__(self, source: Path, **sizes: int) -> None:
-        self._library = _library(source, tuple(f"-D{name}={n}" for name, n in sizes.items()))
+    def __init__(self, source: Path, **constants: int | list) -> None:
+        definitions = (f"-D{name}={value}".translate(_BRACES) for name, value in constants.items())
+        self._library = _library(source, tuple(definitions))
 
-    def call(
-        self, function: str, *arguments: np.ndarray | int | float | None, streams: int
-    ) -> None:
+    def call(self, function: str, *arguments: Argument, streams: int = 0) -> None:
         """Run `function`, which reads `streams` bytes of matrix data."""
         global bytes_streamed
         bytes_streamed += streams
         getattr(self._library, function)(*map(_c_value, arguments))
 
 
-def _c_value(argument: np.ndarray | int | float | None) -> object:
+def _c_value(argument: Argument) -> object:
     if isinstance(argument, np.ndarray):
         return _address_of(argument)
+    if isinstance(argument, Struct):
+        return argument.words
     if argument is None:
         return None
     return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_long(argument)
@@ -55,7 +86,8 @@ def _c_value(argument: np.ndarray | int | float | None) -> object:
 
 def compile_library(source: Path, target: Path, definitions: tuple[str, ...] = ()) -> None:
     compiler = shlex.split(os.environ.get("CC", "cc"))
-    command = [*compiler, *_FLAGS.split(), _NATIVE, *definitions, str(source), "-o", str(target)]
+    options = [*_FLAGS.split(), _NATIVE, f"-I{_HEADERS}", *definitions]
+    command = [*compiler, *options, str(source), "-o", str(target), "-lm"]
     try:
         subprocess.run(command, check=True, capture_output=True, text=True)
     except (OSError, subprocess.CalledProcessError) as error:
@@ -68,7 +100,8 @@ def compile_library(source: Path, target: Path, definitions: tuple[str, ...] = (
 @cache
 def _library(source: Path, definitions: tuple[str, ...]) -> ctypes.CDLL:
     build = partial(compile_library, source, definitions=definitions)
-    key = (source.read_text(), _FLAGS, definitions, _processor())
+    sources = [source, *sorted({*source.parent.glob("*.h"), *_HEADERS.glob("*.h")})]
+    key = ([each.read_bytes() for each in sources], _FLAGS, definitions, _processor())
     library = cached_file(f"{source.stem}.so", key, build)
     try:
         return ctypes.CDLL(library)

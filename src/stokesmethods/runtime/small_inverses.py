@@ -13,5 +13,5 @@ _SOURCE = Path(__file__).with_suffix(".c")
 def inverses(matrices: Floats) -> Floats:
     """Of (count, n, n) matrices. That of a singular one is not finite."""
     result = np.array(matrices, dtype=float, order="C")
-    Kernels(_SOURCE, N=result.shape[1]).call("invert", len(result), result, streams=result.nbytes)
+    Kernels(_SOURCE, N=result.shape[1]).call("invert", len(result), result)
     return result

@@ -78,7 +78,7 @@ void multiply_transpose_add(long rows, const int64_t *starts, const int32_t *col
 #if ROWS == COLUMNS
 /* A Gauss-Seidel sweep with a lower triangle (step 1) or an upper one (step -1). `rest` holds b
  * less the other triangle's product with x; on return it holds b less this one's, as the opposite
- * sweep needs it. */
+ * sweep needs it, unless b is null. */
 void sweep(long rows, const int64_t *starts, const int32_t *columns, const block *a, long step,
            const block *inverse_diagonal, const output *b, output *restrict rest, output *x) {
   for (long left = rows, i = step > 0 ? 0 : rows - 1; left > 0; left--, i += step) {
@@ -87,7 +87,7 @@ void sweep(long rows, const int64_t *starts, const int32_t *columns, const block
     for (int r = 0; r < ROWS; r++)
       for (int w = 0; w < WIDTH; w++) {
         defect[r][w] = rest[i][r][w] - sum.entries[w][r];
-        rest[i][r][w] = b[i][r][w] - sum.entries[w][r];
+        if (b) rest[i][r][w] = b[i][r][w] - sum.entries[w][r];
       }
     add_product(inverse_diagonal[i], defect, &solved);
     for (int r = 0; r < ROWS; r++)
@@ -95,23 +95,34 @@ void sweep(long rows, const int64_t *starts, const int32_t *columns, const block
   }
 }
 
-/* Add those blocks of cell matrices, stored by column with n by n blocks each, that lie on the given `side` of
- * the diagonal (-1 below, 0 on, 1 above) and within the first `rows` rows and columns. */
-void assemble(long rows, const int64_t *starts, const int32_t *columns, block *restrict a,
-              long side, long cells, long n, const int32_t *cell_blocks, const double *matrices) {
-  for (long k = 0; k < cells; k++, cell_blocks += n, matrices += n * ROWS * n * ROWS)
+INLINE void add_block(block sum, const double *matrix, long i, long j, long down, long right) {
+  for (int c = 0; c < ROWS; c++)
+    for (int r = 0; r < ROWS; r++)
+      sum[c][r] += matrix[(i * ROWS + r) * down + (j * ROWS + c) * right];
+}
+
+/* Add the blocks of cell matrices, n by n each, that lie within the first `rows` rows: those below
+ * the diagonal to `a`, and those on it to `diagonal`. The steps are those of the matrices' axes. */
+void add_lower(long rows, const int64_t *starts, const int32_t *columns, block *restrict a,
+               block *restrict diagonal, long cells, long n, const int32_t *cell_blocks,
+               const double *matrix, long next, long down, long right) {
+  for (long k = 0; k < cells; k++, cell_blocks += n, matrix += next)
     for (long first = 0; first < n; first++)
-      for (long second = side ? first + 1 : 0; second < n; second++) {
-        int swap = (cell_blocks[first] < cell_blocks[second]) != (side > 0);
+      for (long second = 0; second <= first; second++) {
+        int swap = cell_blocks[first] < cell_blocks[second];
         long i = swap ? second : first, j = swap ? first : second;
         int32_t row = cell_blocks[i], column = cell_blocks[j];
-        if (row >= rows || column >= rows || (row == column) != (side == 0)) continue;
-        long e = starts[row];
-        for (long span = starts[row + 1] - e; span > 1; span -= span / 2)
-          e += columns[e + span / 2] <= column ? span / 2 : 0;
-        for (int c = 0; c < ROWS; c++)
-          for (int r = 0; r < ROWS; r++)
-            a[e][c][r] += matrices[(j * ROWS + c) * n * ROWS + i * ROWS + r];
+        if (row >= rows) continue;
+        if (row > column) {
+          long e = starts[row];
+          for (long span = starts[row + 1] - e; span > 1; span -= span / 2)
+            e += columns[e + span / 2] <= column ? span / 2 : 0;
+          add_block(a[e], matrix, i, j, down, right);
+        } else if (diagonal) {
+          add_block(diagonal[row], matrix, i, j, down, right);
+          /* Periodicity can make two of a cell's blocks one. */
+          if (i != j) add_block(diagonal[row], matrix, j, i, down, right);
+        }
       }
 }
 #endif

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from stokesmethods.runtime.kernels import Kernels
+from stokesmethods.runtime.kernels import Argument, Kernels
+from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats, Indices
 
 
@@ -13,23 +14,18 @@ class BlockMatrix:
     """A rank's own compressed block rows, zero until `blocks` is filled.
 
     Args:
-        row_lengths: The number of blocks in each block row.
-        columns: The block column of each block.
+        pattern: Where its blocks are.
         block_shape: Rows and columns of a block.
         width: How many interleaved vectors it acts on.
     """
 
-    def __init__(
-        self, row_lengths: Indices, columns: Indices, block_shape: tuple[int, int], width: int = 1
-    ) -> None:
-        self.rows = len(row_lengths)
-        self._starts = np.append(0, np.cumsum(row_lengths, dtype=np.int64))
-        self._columns = np.ascontiguousarray(columns, dtype=np.int32).ravel()
+    def __init__(self, pattern: Pattern, block_shape: tuple[int, int], width: int = 1) -> None:
+        self.pattern, self._block_shape, self._width = pattern, block_shape, width
         # The kernels take blocks by column, and read a little past the last one.
-        size = len(self._columns) * block_shape[0] * block_shape[1]
+        size = len(pattern.columns) * block_shape[0] * block_shape[1]
         self.stored = np.zeros(size + 4, dtype=np.float32)[:size].reshape(-1, *block_shape[::-1])
         self.blocks = self.stored.mT
-        self._block_bytes = self.stored[:1].nbytes + self._columns.itemsize
+        self._block_bytes = self.stored[:1].nbytes + pattern.columns.itemsize
         self._kernels = Kernels(
             Path(__file__).with_suffix(".c"),
             ROWS=block_shape[0],
@@ -39,23 +35,33 @@ class BlockMatrix:
 
     @classmethod
     def diagonal(cls, count: int, size: int, width: int = 1) -> Self:
-        return cls(np.ones(count, dtype=int), np.arange(count), (size, size), width)
+        return cls(Pattern.of(np.ones(count, dtype=int), np.arange(count)), (size, size), width)
 
-    def call(
-        self, kernel: str, *arguments: Floats | Indices | int | float, rows: slice = slice(None)
-    ) -> None:
+    def transposed(self) -> "BlockMatrix":
+        """Of a square matrix."""
+        sources = np.empty(len(self.pattern.columns), dtype=np.int64)
+        pattern = self.pattern.transposed(self.pattern.rows, sources)
+        other = BlockMatrix(pattern, self._block_shape, self._width)
+        other.blocks[:] = self.stored.take(sources, axis=0)
+        return other
+
+    def call(self, kernel: str, *arguments: Argument, rows: slice = slice(None)) -> None:
         """Run a function of block_matrix.c on some block `rows`, which it counts from zero."""
-        first, last, _ = rows.indices(self.rows)
-        blocks = int(self._starts[last] - self._starts[first])
+        starts, columns = self.pattern
+        first, last, _ = rows.indices(len(starts) - 1)
+        streams = int(starts[last] - starts[first]) * self._block_bytes
         self._kernels.call(
-            kernel,
-            last - first,
-            self._starts[first:],
-            self._columns,
-            self.stored,
-            *arguments,
-            streams=blocks * self._block_bytes,
+            kernel, last - first, starts[first:], columns, self.stored, *arguments, streams=streams
         )
+
+    def add_lower(
+        self, cell_blocks: Indices, matrices: Floats, diagonal: Self | None = None
+    ) -> None:
+        """Add what cell matrices have below the diagonal, and add what is on it to `diagonal`."""
+        steps = (stride // matrices.itemsize for stride in matrices.strides)
+        on_diagonal = diagonal.stored if diagonal else None
+        blocks = *cell_blocks.shape, cell_blocks
+        self.call("add_lower", on_diagonal, *blocks, matrices.ctypes.data, *steps)
 
     def multiply_add(self, factor: float, x: Floats, y: Floats, rows: slice = slice(None)) -> None:
         """y += factor · A[rows] x."""

@@ -1,4 +1,4 @@
-"""Symmetric block Gauss–Seidel on a facet space, across ranks.
+"""Block Gauss–Seidel on a facet space, across ranks.
 
 Each rank assembles only its own cells. The rows of its private nodes are then complete, and it
 sweeps them on its own. The shared nodes come last in the ordering, and take one Jacobi step
@@ -13,69 +13,88 @@ from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
-from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.solvers.sparsity import lower_triangle
+from stokesmethods.support.arrays import Floats
 
 type CellMatrices = Iterable[tuple[slice, Floats]]
 """Runs of cells, each with its matrices (cells, nodes, nodes)."""
 
 
-class GaussSeidel:
-    """Sweeps for A = L + D + U on the free nodes, with additive `b` and consistent `x`.
+class ForwardSweep:
+    """Solves with L + D, for A = L + D + U on the free nodes. `b` is additive and `x` consistent.
 
-    A forward sweep leaves the product Lx that the backward one needs, and the other way round, so
-    the pair reads the matrix only once.
+    It acts on `width` vectors at once, or on one with coupled `components`.
     """
 
     def __init__(
         self,
         space: FacetSpace,
         matrices: CellMatrices,
-        width: int,
+        width: int = 1,
         components: int = 1,
         symmetric: bool = True,
     ) -> None:
-        """For `width` vectors at once, or for one with coupled `components`."""
         self._space, size = space, space.block_size * components
+        rows, private = space.free // space.block_size, space.private // space.block_size
+        self._private, self._shared = slice(private), slice(private, rows)
         with shared_errors(space.comm):
-            diagonal = self._assemble(matrices, size, width, symmetric)
+            self._assemble(matrices, size, width, symmetric)
+            diagonal = self._relaxed_diagonal()
         space.sum_shared(diagonal.reshape(space.free, size * components))
         with shared_errors(space.comm):
             inverse = inverses(diagonal)
-        self._inverse = BlockMatrix.diagonal(len(inverse), size, width)
+        self._inverse = BlockMatrix.diagonal(rows, size, width)
         self._inverse.blocks[:] = (inverse + inverse.mT) / 2 if symmetric else inverse
-        columns = width * components
-        self._rest = np.zeros((space.free, columns) if columns > 1 else space.free)
 
-    def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> Floats:
-        """Fill the three parts, and return the additive diagonal blocks to relax with."""
-        space = self._space
-        rows, private = space.free // space.block_size, space.private // space.block_size
-        self._private, self._shared = slice(private), slice(private, rows)
-        low, high = _neighbours(space.cell_blocks, rows)
-        self._upper = BlockMatrix(np.bincount(low, minlength=rows), high, (size, size), width)
-        self._lower = BlockMatrix(
-            np.bincount(high, minlength=rows),
-            _unpack(np.sort(_pack(high, low)))[1],
-            (size, size),
-            width,
-        )
+    def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> None:
+        cell_blocks, rows = self._space.cell_blocks, self._shared.stop
+        pattern = lower_triangle(cell_blocks, rows)
+        self._lower = self._mirrored_upper = BlockMatrix(pattern, (size, size), width)
         self._diagonal = BlockMatrix.diagonal(rows, size, width)
-        self._parts = {-1: self._lower, 0: self._diagonal, 1: self._upper}
+        if not symmetric:
+            self._mirrored_upper = BlockMatrix(pattern, (size, size), width)
         for cells, values in matrices:
-            blocks, values = (
-                space.cell_blocks[cells],
-                np.ascontiguousarray(values if symmetric else values.mT),
-            )
-            for side, part in self._parts.items():
-                part.call("assemble", side, *blocks.shape, blocks, values)
+            self._lower.add_lower(cell_blocks[cells], values, self._diagonal)
+            if not symmetric:
+                self._mirrored_upper.add_lower(cell_blocks[cells], values.mT)
 
-        diagonal = self._diagonal.blocks.astype(float, order="C")
-        # Half the ℓ1 norm of the coupling between shared nodes keeps their Jacobi step convergent.
-        between, entries = np.flatnonzero(low >= private), np.arange(size)
-        for ends, axis in ((low, 2), (high, 1)):
-            norms = np.abs(self._upper.blocks[between]).sum(axis=axis)
-            np.add.at(diagonal, (ends[between, None], entries, entries), norms / 2)
-        return diagonal
+    def _relaxed_diagonal(self) -> Floats:
+        """Half the ℓ1 norm of the coupling between shared nodes keeps their step convergent."""
+        diagonal, (starts, columns) = self._diagonal.blocks.astype(float), self._lower.pattern
+        between = np.flatnonzero(columns >= self._shared.start)
+        rows, entries = starts.searchsorted(between, "right") - 1, np.arange(diagonal.shape[1])
+        for ends, axis in ((rows, 2), (columns[between], 1)):
+            norms = np.abs(self._mirrored_upper.blocks[between]).sum(axis=axis)
+            np.add.at(diagonal, (ends[:, None], entries, entries), norms / 2)
+        return np.ascontiguousarray(diagonal)
+
+    def substitute(self, b: Floats, x: Floats) -> None:
+        """Overwrites `b`."""
+        space = self._space
+        self._lower.call("sweep", 1, self._inverse.stored, None, b, x, rows=self._private)
+        if space.comm.size > 1:
+            x[space.private :] = 0
+            self._lower.multiply_add(-1.0, x, b[space.private :], self._shared)
+            self._relax_shared(b, x)
+
+    def _relax_shared(self, residual: Floats, x: Floats) -> None:
+        first = self._space.private
+        self._space.sum_shared(residual[first:], start=first)
+        self._inverse.multiply_add(1.0, residual, x[first:], self._shared)
+
+
+class GaussSeidel(ForwardSweep):
+    """Symmetric sweeps.
+
+    A forward sweep leaves the product Lx that the backward one needs, and the other way round, so
+    the pair reads the matrix only once.
+    """
+
+    def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> None:
+        super()._assemble(matrices, size, width, symmetric)
+        self._upper = self._mirrored_upper.transposed()
+        columns = width * size // self._space.block_size
+        self._rest = np.zeros((self._space.free, columns) if columns > 1 else self._space.free)
 
     def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from a zero guess, into `x`."""
@@ -93,38 +112,20 @@ class GaussSeidel:
         """b − Ax for the `x` that the last sweep left. The next call overwrites it."""
         self._lower.multiply_add(-1.0, x, self._rest, self._private)
         self._diagonal.multiply_add(-1.0, x, self._rest, self._private)
-        self._shared_residual(b, x)
+        self._find_shared_residual(b, x)
         return self._rest
 
-    def _shared_residual(self, b: Floats, x: Floats) -> Floats:
+    def _find_shared_residual(self, b: Floats, x: Floats) -> None:
         shared = slice(self._space.private, None)
         self._rest[shared] = b[shared]
-        for part in self._parts.values():
+        for part in (self._lower, self._diagonal, self._upper):
             part.multiply_add(-1.0, x, self._rest[shared], self._shared)
-        return self._rest[shared]
 
     def _sweep(self, b: Floats, x: Floats, sweeps: int) -> None:
-        space, arrays = self._space, (self._inverse.stored, b, self._rest, x)
+        arrays = self._inverse.stored, b, self._rest, x
         for _ in range(sweeps):
             self._lower.call("sweep", 1, *arrays, rows=self._private)
-            if space.comm.size > 1:
-                space.sum_shared(self._shared_residual(b, x), start=space.private)
-                self._inverse.multiply_add(1.0, self._rest, x[space.private :], self._shared)
+            if self._space.comm.size > 1:
+                self._find_shared_residual(b, x)
+                self._relax_shared(self._rest, x)
             self._upper.call("sweep", -1, *arrays, rows=self._private)
-
-
-def _neighbours(cell_blocks: Indices, rows: int) -> tuple[Indices, Indices]:
-    """The sorted pairs low < high < `rows` of blocks that share a cell."""
-    ordered = np.sort(cell_blocks, axis=1)
-    low, high = (ordered.take(ends, axis=1) for ends in np.triu_indices(ordered.shape[1], 1))
-    pairs = np.sort(_pack(low, high)[(high < rows) & (low < high)])
-    return _unpack(pairs[np.diff(pairs, prepend=-1) != 0])
-
-
-def _pack(first: Indices, second: Indices) -> Indices:
-    """Pairs as single integers, which sort far faster."""
-    return first.astype(np.int64) << 32 | second
-
-
-def _unpack(pairs: Indices) -> tuple[Indices, Indices]:
-    return pairs >> 32, pairs & 0xFFFFFFFF

@@ -15,21 +15,20 @@ from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.multigrid import BlockSolver, prolongation
+from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats
 
 
 def mobility(system: CondensedSystem, velocity: BlockSolver) -> Floats:
     """The mean of w on each cell, as far as one multigrid cycle finds it."""
-    cells, space = system.cells, system.ubar
-    means, volumes = system.elements.velocity.mass.sum(axis=0), cells.geometry.volumes
-    lifted_means = np.einsum("n,cnm->cm", means, cells.scalar.lift)
-    loads, w = np.zeros((2, space.size, system.elements.dimension))
-    loads.T[:] = space.assemble(volumes[:, None] * lifted_means)
-    velocity.solve(loads[: space.free], w[: space.free])
-    from_facets = (lifted_means[:, None] @ w[space.cell_nodes])[:, 0]
-    return np.abs(from_facets).max(axis=1) + volumes * np.abs(
-        np.tensordot(cells.scalar.inverse, np.outer(means, means))
-    )
+    free, d = system.ubar.free, system.elements.dimension
+    means = np.kron(system.elements.velocity.mass.sum(axis=0)[:, None], np.eye(d))
+    loads = np.outer(system.cells.geometry.volumes, means.sum(axis=1))
+    loads = loads.reshape(-1, system.elements.velocity.size, d)
+    b = system.split(system.condensed(loads)).ubar
+    velocity.solve(b[:free], (wbar := np.zeros_like(b))[:free])
+    w = system.cell_velocity(loads, (wbar, None, None))
+    return np.abs(means.T @ w.reshape(-1, len(means)).T).max(axis=0)
 
 
 class Lubrication:
@@ -51,7 +50,8 @@ class Lubrication:
         free = space.cell_nodes < space.free
         with shared_errors(system.comm):
             self._to_cells = BlockMatrix(
-                free.sum(axis=1), space.cell_nodes[free], (system.elements.pressure.size, 1)
+                Pattern.of(free.sum(axis=1), space.cell_nodes[free]),
+                (system.elements.pressure.size, 1),
             )
         basis = linear.velocity.values(system.elements.pressure.nodes)
         self._to_cells.blocks[:, :, 0] = basis.T[np.nonzero(free)[1]]

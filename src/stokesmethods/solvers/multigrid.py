@@ -18,6 +18,7 @@ from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.gauss_seidel import CellMatrices, GaussSeidel
+from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats
 
 
@@ -58,10 +59,10 @@ class VelocityBlock:
         )
         size = finest.cell_nodes.shape[1] * self.components
         for run in batches(len(finest.cell_nodes), size**2):
-            a = cells.velocity_block(run) if self.components > 1 else cells.scalar.stiffness[run]
+            a = cells.velocity_block(run) if self.components > 1 else cells.scalar_stiffness(run)
             if self.components > 1 and self._system.flow.fluid.density:
                 # Newton's term (u·∇)w is indefinite, but cancels in the mean over the components.
-                means = np.kron(cells.scalar.stiffness[run], np.eye(self.components))
+                means = np.kron(cells.scalar_stiffness(run), np.eye(self.components))
                 a = np.where(self._slides[run, None, None], a, means)
             if self._system.springs:  # A mass stands in for the springs of free motions.
                 masses = cells.geometry.volumes[run] / finest.cell_nodes.shape[1]
@@ -139,6 +140,6 @@ def prolongation(coarse: FacetSpace, fine: FacetSpace, width: int) -> BlockMatri
     )
     kept = (weights != 0) & (columns < coarse.free)
     with shared_errors(fine.comm):
-        matrix = BlockMatrix(kept.sum(axis=1), columns[kept], (1, 1), width)
+        matrix = BlockMatrix(Pattern.of(kept.sum(axis=1), columns[kept]), (1, 1), width)
     matrix.blocks[:, 0, 0] = weights[kept]
     return matrix

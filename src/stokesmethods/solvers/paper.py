@@ -52,9 +52,7 @@ class _BlockGaussSeidel:
         # As printed, D is negative on the pressures, which MINRES cannot take.
         self._sign = 1.0 if method == "minres" else -1.0
         self._pressure = PressureBlocks(system)
-        on_facets = (
-            (cells, facets) for cells, facets, _ in self._pressure.factorise(MassWeights())
-        )
+        on_facets = self._pressure.factorise(MassWeights(), reduced=False)
         self._velocity: BlockSolver
         self._facet_pressure: BlockSolver
         block = VelocityBlock(system)

@@ -8,8 +8,8 @@ import numpy as np
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.runtime.parallel import shared_errors
-from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
+from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats
 
 
@@ -30,11 +30,11 @@ class PressureBlocks:
         with shared_errors(system.comm):
             self.cell_inverse = BlockMatrix.diagonal(count, size)
             self.elimination = BlockMatrix(
-                np.full(count, blocks), space.cell_blocks, (size, space.block_size)
+                Pattern.of(np.full(count, blocks), space.cell_blocks), (size, space.block_size)
             )
 
-    def factorise(self, weights: MassWeights) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Yield runs of cells with S_p̄p̄, and with the part that eliminating p takes from it."""
+    def factorise(self, weights: MassWeights, reduced: bool) -> Iterator[tuple[slice, Floats]]:
+        """Yield runs of cells with S_p̄p̄; if `reduced`, less what eliminating p takes from it."""
         system, elements = self._system, self._system.elements
         size = elements.pressure.size
         volumes = system.partition.geometry.volumes / system.cells.viscosities
@@ -43,12 +43,11 @@ class PressureBlocks:
         for nodes in size + system.pbar.side_nodes:
             masses[np.ix_(nodes, nodes)] += weights.facet / system.alpha * elements.facet.mass
         stored = self.elimination.stored.reshape(*system.pbar.cell_nodes.shape, size)
-        for cells in batches(len(volumes), system.cells.reference_coupling.size):
-            s = system.cells.pressure_block(cells) + volumes[cells, None, None] * masses
-            if not system.is_symmetric:
-                s = (s + s.mT) / 2
-            inverse = inverses(s[:, :size, :size])
-            inverse = (inverse + inverse.mT) / 2
-            elimination = s[:, size:, :size] @ inverse
-            self.cell_inverse.blocks[cells], stored[cells] = inverse, elimination
-            yield cells, s[:, size:, size:], elimination @ s[:, :size, size:]
+        for cells in batches(len(volumes), masses.size // 2):
+            s = system.cells.pressure_block(cells, (volumes, masses), eliminated=True)
+            inverse = s[:, :size, :size]
+            self.cell_inverse.blocks[cells] = (inverse + inverse.mT) / 2
+            stored[cells] = s[:, :size, size:].mT
+            if not reduced:
+                s = system.cells.pressure_block(cells, (volumes, masses))
+            yield cells, s[:, size:, size:]

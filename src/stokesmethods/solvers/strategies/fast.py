@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.solvers.gauss_seidel import GaussSeidel
+from stokesmethods.solvers.gauss_seidel import ForwardSweep
 from stokesmethods.solvers.interface import Settings, Strategy
 from stokesmethods.solvers.layers import LayerSteps, stretching
 from stokesmethods.solvers.lubrication import Lubrication, mobility
@@ -43,7 +43,7 @@ _STRETCHED, _LAYER = 4.0, 3.0
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
     # Pairs save memory and time, but only where the eigenvalues are known to stay below 2.
-    boundary, is_plain = system.boundary, not len(system.cells.general_cells)
+    boundary, is_plain = system.boundary, not len(system.cells.general.cells)
     is_closed = boundary.fixed.all() or (system.ubar.continuous and not len(boundary.twins))
     is_uniform = all(system.comm.allgather(is_plain)) and system.flow.fluid.viscosity.constant
     in_pairs = bool(is_closed and is_uniform)
@@ -91,8 +91,7 @@ class _TriangularSteps:
             VelocityBlock(system), replace(tuning.cycle, algebraic_cycles=algebraic_cycles)
         )
         self._cells = PressureBlocks(system)
-        factors = self._cells.factorise(tuning.masses)
-        self._facets = GaussSeidel(system.pbar, ((run, s - taken) for run, s, taken in factors), 1)
+        self._facets = ForwardSweep(system.pbar, self._cells.factorise(tuning.masses, reduced=True))
         w = mobility(system, self._velocity)
         thin = max(system.comm.allgather((w * system.cells.viscosities).max(initial=0.0))) < _THIN
         self._lubrication = Lubrication(system, w) if thin else None
@@ -105,7 +104,7 @@ class _TriangularSteps:
         r, z, rest = map(system.split, (residual, correction, self._rest))
         np.multiply(r.pbar, -self._damping, out=rest.pbar)
         cells.elimination.multiply_transpose_add(self._damping, r.p, rest.pbar)
-        self._facets.solve(rest.pbar, z.pbar, sweeps=1)
+        self._facets.substitute(rest.pbar, z.pbar)
         z.p[:] = 0
         cells.cell_inverse.multiply_add(-self._damping, r.p, z.p)
         cells.elimination.multiply_add(-1.0, z.pbar, z.p)

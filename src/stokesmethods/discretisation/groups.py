@@ -1,0 +1,110 @@
+"""The condensed matrices of a rank's cells, held as the kernels of cells.h read them."""
+
+from math import ceil
+from pathlib import Path
+
+import numpy as np
+
+from stokesmethods.runtime.kernels import LANES, Argument, Constants, Kernels, Struct, aligned
+from stokesmethods.runtime.small_inverses import inverses
+from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.errors import SolveError
+
+type Cells = slice | Indices
+
+
+class Group:
+    """The cells of one kind.
+
+    Args:
+        cells: Their numbers on this rank, in increasing order.
+        sizes: The constants of cells.h.
+        shared: The arrays that both kinds use, in the order of its struct.
+    """
+
+    inverse: Floats
+    lift: Floats
+    stiffness: Floats
+    drop: Floats | None = None
+    """None while the matrices are symmetric, and then it is liftᵀ."""
+
+    def __init__(
+        self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]
+    ) -> None:
+        self.cells, self._sizes, self._shared = cells, sizes, shared
+        self._padded = np.append(cells, cells[-1:].repeat(-len(cells) % LANES))
+        self._kernels: dict[str, Kernels] = {}
+
+    def call(self, file: str, function: str, *arguments: Argument, streams: int = 0) -> None:
+        """Run a function of one of this folder's C files on the group."""
+        if not len(self.cells):
+            return
+        if file not in self._kernels:
+            self._kernels[file] = Kernels(Path(__file__).with_name(file), **self._sizes)
+        matrices = self.inverse, self.lift, self.stiffness, self.drop
+        group = Struct(len(self.cells), self._padded, *matrices, *self._shared)
+        self._kernels[file].call(function, group, *arguments, streams=streams)
+
+    def among(self, cells: Indices) -> tuple[Indices, Indices]:
+        """The places here of those of the increasing `cells` that are here, and which they are."""
+        places = self.cells.searchsorted(cells)
+        rows = np.flatnonzero(self.cells.searchsorted(cells, side="right") > places)
+        return places[rows], rows
+
+
+class PlainGroup(Group):
+    """One scalar matrix serves all components. Packs of cells are interleaved."""
+
+    def __init__(
+        self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]
+    ) -> None:
+        super().__init__(cells, {**sizes, "GENERAL": 0}, shared)
+        n, m, packs = sizes["U"], sizes["UBAR"], ceil(len(cells) / LANES)
+        self.inverse, self.lift, self.stiffness = (
+            aligned((packs, entries, LANES))
+            for entries in (n * (n + 1) // 2, n * m, m * (m + 1) // 2)
+        )
+
+    def condense(self, viscosities: Floats, determinants: Floats, tensors: Floats) -> None:
+        self.call("condensation.c", "condense", viscosities, determinants, tensors)
+        _check(self.inverse)
+
+    def unpack(self, cells: Indices, stiffness: Floats | None, lift: Floats | None) -> None:
+        """Fill the rows of those of `cells` that are here."""
+        places, rows = self.among(cells)
+        self.call("condensation.c", "unpack", len(rows), places, rows, stiffness, lift)
+
+
+class GeneralGroup(Group):
+    """Each cell has matrices of its own, over all components."""
+
+    def __init__(
+        self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]
+    ) -> None:
+        super().__init__(cells, {**sizes, "GENERAL": 1}, shared)
+        n, m = sizes["U"] * sizes["D"], sizes["UBAR"] * sizes["D"]
+        self.inverse, self.lift, self.stiffness = (
+            np.empty((len(cells), *shape)) for shape in ((n, n), (n, m), (m, m))
+        )
+
+    def condense(self, cells: Indices, a: Floats) -> None:
+        n, places = self.inverse.shape[1], self.cells.searchsorted(cells)
+        self.inverse[places] = inverse = inverses(a[:, :n, :n])
+        _check(inverse)
+        self.lift[places] = lift = -(inverse @ a[:, :n, n:])
+        self.stiffness[places] = a[:, n:, n:] + a[:, n:, :n] @ lift
+        if self.drop is None and not _are_symmetric(a):
+            self.drop = np.ascontiguousarray(self.lift.mT)
+        if self.drop is not None:
+            self.drop[places] = -(a[:, n:, :n] @ inverse)
+
+
+def _check(inverses: Floats) -> None:
+    if not np.isfinite(inverses.sum()):
+        raise SolveError("A cell's matrix is singular. Use `penalty: safe`.")
+
+
+def _are_symmetric(a: Floats) -> bool:
+    probe = np.cos(np.arange(a.shape[1]))
+    left, right = probe @ a, a @ probe
+    return bool((np.abs(left - right).max(axis=1) <= 1e-12 * np.abs(right).max(axis=1)).all())

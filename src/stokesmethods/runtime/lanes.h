@@ -1,0 +1,86 @@
+/* Small dense algebra on several cells at once, each in its own lane of a vector register.
+ * LANES is fixed at compile time. */
+#include <stdint.h>
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 20")
+#define EACH_LANE _Pragma("GCC unroll 8") for (int lane = 0; lane < LANES; lane++)
+
+typedef double pack __attribute__((vector_size(8 * LANES)));
+typedef int64_t mask __attribute__((vector_size(8 * LANES)));
+
+INLINE int any(const mask *lanes) {
+  int64_t found = 0;
+  EACH_LANE found |= (*lanes)[lane];
+  return found != 0;
+}
+
+INLINE void swap_where(const mask *lanes, pack *a, pack *b) {
+  mask difference = ((mask)*a ^ (mask)*b) & *lanes;
+  *a = (pack)((mask)*a ^ difference);
+  *b = (pack)((mask)*b ^ difference);
+}
+
+/* Gauss-Jordan elimination of the first n unknowns, with row pivoting and in place:
+ *
+ *   A B    becomes    A⁻¹       A⁻¹ B
+ *   C D              −C A⁻¹    D − C A⁻¹ B
+ *
+ * A singular A leaves values that are not finite. */
+INLINE void eliminate(int n, int size, pack a[size][size]) {
+  struct { mask lanes; int first, second; } swaps[n * n / 2 + 1];
+  int swapped = 0;
+  for (int k = 0; k < n; k++) {
+    for (int i = k + 1; i < n; i++) {
+      mask larger = a[i][k] * a[i][k] > a[k][k] * a[k][k];
+      if (!any(&larger)) continue;
+      for (int j = 0; j < size; j++) swap_where(&larger, &a[i][j], &a[k][j]);
+      swaps[swapped].lanes = larger, swaps[swapped].first = i, swaps[swapped++].second = k;
+    }
+    pack scale = 1 / a[k][k];
+    a[k][k] = 1 + (pack){0};
+    for (int j = 0; j < size; j++) a[k][j] *= scale;
+    for (int i = 0; i < size; i++) {
+      if (i == k) continue;
+      pack factor = a[i][k];
+      a[i][k] = (pack){0};
+      for (int j = 0; j < size; j++) a[i][j] -= factor * a[k][j];
+    }
+  }
+  while (swapped--)
+    for (int i = 0; i < size; i++)
+      swap_where(&swaps[swapped].lanes, &a[i][swaps[swapped].first], &a[i][swaps[swapped].second]);
+}
+
+/* Between n packs and, for each lane, the n adjacent numbers at `address`. */
+#define AT_EACH_LANE(move, n, packs, address) \
+  do {                                         \
+    double *addresses[LANES];                  \
+    EACH_LANE addresses[lane] = (double *)(address); \
+    move(n, (pack *)(packs), addresses);       \
+  } while (0)
+#define GATHER(...) AT_EACH_LANE(gather, __VA_ARGS__)
+#define SCATTER_ADD(...) AT_EACH_LANE(scatter_add, __VA_ARGS__)
+
+/* Cells are numbered so that the vectors are walked through roughly in order. */
+#define AHEAD 128
+typedef double pair __attribute__((vector_size(16), aligned(8)));
+
+INLINE void gather(int n, pack *to, double *from[LANES]) {
+  EACH_LANE __builtin_prefetch(from[lane] + AHEAD);
+  UNROLLED for (int e = 0; e < n; e++) {
+    pack entry;
+    EACH_LANE entry[lane] = from[lane][e];
+    to[e] = entry;
+  }
+}
+
+INLINE void scatter_add(int n, const pack *from, double *to[LANES]) {
+  EACH_LANE {
+    __builtin_prefetch(to[lane] + AHEAD, 1);
+    UNROLLED for (int e = 0; e + 1 < n; e += 2)
+      *(pair *)(to[lane] + e) += (pair){from[e][lane], from[e + 1][lane]};
+    if (n % 2) to[lane][n - 1] += from[n - 1][lane];
+  }
+}
