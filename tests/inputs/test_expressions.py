@@ -68,7 +68,7 @@ def test_any_text_is_read_or_refused_by_name(text):
 @pytest.mark.parametrize("name", OPERATIONS)
 @pytest.mark.parametrize("axis", "xy")
 def test_each_operation_has_the_right_derivative(name, axis):
-    operands = ["(x * y)", "(x + y^2)"][: OPERATIONS[name].evaluate.nin]
+    operands = ["(x * y)", "(x + y^2)"][: OPERATIONS[name].arity]
     expression = read(f"{name}({', '.join(operands)})" if name.isalnum() else name.join(operands))
     above, below = (value(expression, **{axis: POINT[axis] + step}) for step in (1e-6, -1e-6))
     slope = value(derivative(expression, "xy".index(axis)))

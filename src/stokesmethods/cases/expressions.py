@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from stokesmethods.runtime import waves
 from stokesmethods.support.arrays import Floats
 
 type Operand = Expression | float
@@ -77,9 +78,13 @@ def coordinate(axis: int) -> Expression:
 
 @dataclass(frozen=True)
 class Operation:
-    evaluate: np.ufunc
+    evaluate: Callable[..., Any]
     partials: Callable[..., tuple[Operand, ...]]
     """Maps the operands to the derivatives with respect to each."""
+
+    @property
+    def arity(self) -> int:
+        return self.partials.__code__.co_argcount
 
 
 def _maximum_partials(a: Expression, b: Expression) -> tuple[Expression, Expression]:
@@ -97,8 +102,8 @@ OPERATIONS = {
     "exp": Operation(np.exp, lambda a: (apply("exp", a),)),
     "log": Operation(np.log, lambda a: (a**-1,)),
     "log10": Operation(np.log10, lambda a: (a**-1 / math.log(10),)),
-    "sin": Operation(np.sin, lambda a: (apply("cos", a),)),
-    "cos": Operation(np.cos, lambda a: (-apply("sin", a),)),
+    "sin": Operation(waves.sin, lambda a: (apply("cos", a),)),
+    "cos": Operation(waves.cos, lambda a: (-apply("sin", a),)),
     "tan": Operation(np.tan, lambda a: (apply("tan", a) ** 2 + 1,)),
     "asin": Operation(np.arcsin, lambda a: ((-(a**2) + 1) ** -0.5,)),
     "acos": Operation(np.arccos, lambda a: (-((-(a**2) + 1) ** -0.5),)),

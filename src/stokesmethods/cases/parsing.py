@@ -189,7 +189,7 @@ def _convert(node: ast.expr, names: Names, depth: int) -> Expression:
 
 
 def _checked(operation: str, operands: list[Expression]) -> Expression:
-    expected = OPERATIONS[operation].evaluate.nin
+    expected = OPERATIONS[operation].arity
     if len(operands) != expected:
         raise InputError(f"{operation} takes {expected} argument(s), not {len(operands)}")
     if operation == "**" and abs(operands[1].constant or 0) > MAX_EXPONENT:

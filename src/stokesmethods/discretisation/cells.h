@@ -151,7 +151,7 @@ INLINE void add_products(int rows, int columns, const pack *a, const vector *x, 
       if (yt) own = xt[i][c];
       UNROLLED for (int j = 0; j < (columns ? columns : i + 1); j++) {
         int e = (columns ? i * columns : TRIANGLE(i)) + j;
-        if (e % (2 * D) == 0) __builtin_prefetch(a + 2 * size + e + 2 * c, 0, 2);
+        if (e % (2 * D) == 0) FETCH(a + 2 * size + e + 2 * c);
         if (y) sum += a[e] * x[j][c];
         if (yt) sums[j] += a[e] * own;
       }

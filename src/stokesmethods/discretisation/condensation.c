@@ -5,6 +5,8 @@
 
 #if !GENERAL
 #define NODES (U + UBAR)
+#define SYMMETRIC(t, i, j) \
+  (t[i > j ? TRIANGLE(i) + j : TRIANGLE(j) + i] * (i == j ? 2.0 : 1.0))
 
 /* The part of `a` that starts at the diagonal entry `first`, as a triangle. */
 INLINE void store_triangle(int first, int n, const pack a[NODES][NODES], pack *triangle) {
@@ -54,10 +56,10 @@ void unpack(const group *g, long count, const int64_t *places, const int64_t *ro
   for (long n = 0; n < count; n++) {
     long at = places[n] / LANES, lane = places[n] % LANES;
     for (int e = 0; lift && e < U * UBAR; e++) lift[rows[n]][e] = g->lift[at][e][lane];
-    for (int i = 0, e = 0; stiffness && i < UBAR; i++)
-      for (int j = 0; j <= i; j++, e++)
+    for (int i = 0; stiffness && i < UBAR; i++)
+      for (int j = 0; j <= i; j++)
         stiffness[rows[n]][i][j] = stiffness[rows[n]][j][i] =
-            (1 + (i == j)) * g->stiffness[at][e][lane];
+            SYMMETRIC(g->stiffness[at], i, j)[lane];
   }
 }
 #endif
@@ -79,6 +81,39 @@ static void find_unit_response(const group *g, long at, const vector normals[SID
   find_response(g, at, normals, pressures, u);
 }
 
+/* The transpose of B A_uu⁻¹ Bᵀ. */
+INLINE void find_pressure_block(const group *g, long at, pack s[PRESSURES][PRESSURES]) {
+  vector normals[SIDES], u[U];
+  find_normals(g, at, normals);
+  for (int q = 0; q < (GENERAL ? PRESSURES : P); q++) {
+    find_unit_response(g, at, normals, q, u);
+    find_divergence(g, normals, u, s[q]);
+  }
+#if !GENERAL
+  /* Between two sides it is the product of their normals times a scalar matrix. */
+  for (int i = P; i < PRESSURES; i++)
+    for (int j = 0; j < PRESSURES; j++) s[i][j] = j < P ? s[j][i] : (pack){0};
+  for (int first = 0; first < SIDES; first++)
+    for (int second = 0; second <= first; second++) {
+      pack cosine, half[F][F] = {0};
+      find_flux(normals[first], normals[second], &cosine);
+      for (int i = 0; i < F; i++)
+        for (int k = 0; k < F; k++) {
+          pack entry = cosine * SYMMETRIC(g->inverse[at], u_sides[first][i], u_sides[second][k]);
+          for (int j = 0; j < F; j++) half[j][i] += g->facet_mass[k][j] * entry;
+        }
+      for (int j = 0; j < F; j++)
+        for (int i = 0; i < F; i++) {
+          pack entry = {0};
+          for (int k = 0; k < F; k++) entry += g->facet_mass[i][k] * half[j][k];
+          int row = P + pbar_sides[first][i], column = P + pbar_sides[second][j];
+          s[row][column] += entry;
+          if (first != second) s[column][row] += entry;
+        }
+    }
+#endif
+}
+
 /* B A_uu⁻¹ Bᵀ, for the cells at increasing `places` in the group, into some `rows` of `blocks`.
  * With `masses`, add each cell's weight times them, and keep the symmetric part.
  * If `is_eliminated`, eliminate the cell's own pressure as well. */
@@ -87,18 +122,15 @@ void pressure_blocks(const group *g, long count, const int64_t *places, const in
                      double (*blocks)[PRESSURES][PRESSURES]) {
   for (long n = 0; n < count;) {
     long at = places[n] / LANES;
-    vector normals[SIDES], u[U];
-    find_normals(g, at, normals);
-    pack transposed[PRESSURES][PRESSURES], s[PRESSURES][PRESSURES], weight = {0};
-    for (int q = 0; q < PRESSURES; q++) {
-      find_unit_response(g, at, normals, q, u);
-      find_divergence(g, normals, u, transposed[q]);
-    }
+    pack s[PRESSURES][PRESSURES], weight = {0};
+    find_pressure_block(g, at, s);
     if (masses) EACH_LANE weight[lane] = weights[g->cells[at * LANES + lane]];
     for (int i = 0; i < PRESSURES; i++)
-      for (int j = 0; j < PRESSURES; j++)
-        if (masses) s[i][j] = (transposed[i][j] + transposed[j][i]) / 2 + weight * masses[i][j];
-        else s[i][j] = transposed[j][i];
+      for (int j = 0; j <= i; j++) {
+        pack below = s[j][i], above = s[i][j];
+        if (masses) below = above = (below + above) / 2 + weight * masses[i][j];
+        s[i][j] = below, s[j][i] = above;
+      }
     if (is_eliminated) eliminate(P, PRESSURES, s);
     for (; n < count && places[n] / LANES == at; n++)
       for (int i = 0; i < PRESSURES; i++)

@@ -4,6 +4,8 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
+/* Into the second-level cache: the first has too few lines in flight to keep memory busy. */
+#define FETCH(address) __builtin_prefetch(address, 0, 2)
 #define UNROLLED _Pragma("GCC unroll 20")
 #define EACH_LANE _Pragma("GCC unroll 8") for (int lane = 0; lane < LANES; lane++)
 
@@ -68,7 +70,7 @@ INLINE void eliminate(int n, int size, pack a[size][size]) {
 typedef double pair __attribute__((vector_size(16), aligned(8)));
 
 INLINE void gather(int n, pack *to, double *from[LANES]) {
-  EACH_LANE __builtin_prefetch(from[lane] + AHEAD);
+  EACH_LANE FETCH(from[lane] + AHEAD);
   UNROLLED for (int e = 0; e < n; e++) {
     pack entry;
     EACH_LANE entry[lane] = from[lane][e];
@@ -78,7 +80,7 @@ INLINE void gather(int n, pack *to, double *from[LANES]) {
 
 INLINE void scatter_add(int n, const pack *from, double *to[LANES]) {
   EACH_LANE {
-    __builtin_prefetch(to[lane] + AHEAD, 1);
+    FETCH(to[lane] + AHEAD);
     UNROLLED for (int e = 0; e + 1 < n; e += 2)
       *(pair *)(to[lane] + e) += (pair){from[e][lane], from[e + 1][lane]};
     if (n % 2) to[lane][n - 1] += from[n - 1][lane];

@@ -165,15 +165,15 @@ class AlgebraicMultigrid:
         """Consistent `x` from additive `b`, one column at a time."""
         if self._solver is None:
             return
-        b = b.copy()
+        b, owned = b.copy(), np.zeros(x.shape)
         self._space.sum_shared(b)
-        x[:] = 0
-        columns = ([each] if self._components > 1 else np.atleast_2d(each.T) for each in (b, x))
+        columns = ([each] if self._components > 1 else np.atleast_2d(each.T) for each in (b, owned))
         for source, target in zip(*columns, strict=True):
             self._b.array[:] = source[self._owned].ravel()
             self._solver.solve(self._b, self._x)
             target[self._owned] = self._x.array_r.reshape(-1, *target.shape[1:])
-        self._space.sum_shared(x)
+        self._space.sum_shared(owned)
+        x[:] = owned
 
     def _rigid_motions(self) -> PETSc.NullSpace:
         space, partition = self._space, self._space.partition

@@ -1,53 +1,62 @@
 /* Compressed block rows, acting on several vectors at once.
  *
  * Fixed at compile time: a block is ROWS by COLUMNS and stored by column; WIDTH vectors are
- * interleaved. Entries are single precision, since preconditioners are bound by memory traffic.
- * Arithmetic is double, so each routine is still an exactly linear map.
+ * interleaved; every row's length is a multiple of GROUP. Entries are single precision, since
+ * preconditioners are bound by memory traffic. Arithmetic is double, so each routine is still an
+ * exactly linear map.
  */
-#include <stdint.h>
-
-#define INLINE static inline __attribute__((always_inline))
+#include "lanes.h"
 
 typedef float block[COLUMNS][ROWS];
 typedef double input[COLUMNS][WIDTH];
 typedef double output[ROWS][WIDTH];
 
-/* A block's column is read in strips of four; the arrays are padded for the overhang. */
-#if ROWS == 1
-#define STRIP 1
+#if ROWS == 1 && (WIDTH == 2 || WIDTH == 4)
+/* A register holds the vectors' entries at one node. */
+#define STRIPS 1
+typedef double strip __attribute__((vector_size(8 * WIDTH), aligned(8)));
+#define ENTRY(sum, r, w) (sum).strips[0][w]
+#define PRODUCT(column, x, s) ((double)*(column) * *(const strip *)(x))
+#elif ROWS == 1
+#define STRIPS WIDTH
 typedef double strip;
-INLINE strip load_strip(const float *from) { return *from; }
+#define ENTRY(sum, r, w) (sum).strips[w]
+#define PRODUCT(column, x, s) (*(column) * (x)[s])
 #else
-#define STRIP 4
+/* A register holds four rows of a block. The arrays are padded for the overhang. */
+#define STRIPS ((ROWS + 3) / 4 * WIDTH)
 typedef double strip __attribute__((vector_size(32)));
-INLINE strip load_strip(const float *from) { return (strip){from[0], from[1], from[2], from[3]}; }
+#define ENTRY(sum, r, w) (sum).strips[(r) / 4 * WIDTH + (w)][(r) % 4]
+#define FOUR(from) ((strip){(from)[0], (from)[1], (from)[2], (from)[3]})
+#define PRODUCT(column, x, s) (FOUR((column) + (s) / WIDTH * 4) * (x)[(s) % WIDTH])
 #endif
-#define STRIPS ((ROWS + STRIP - 1) / STRIP)
 
-typedef union {
-  strip strips[WIDTH][STRIPS];
-  double entries[WIDTH][STRIPS * STRIP];
+#define EACH_ENTRY UNROLLED for (int r = 0; r < ROWS; r++) UNROLLED for (int w = 0; w < WIDTH; w++)
+
+typedef struct {
+  strip strips[STRIPS];
 } row_sum;
 
-/* sum += a x. The block's own sum is formed first, so that blocks do not wait for each other. */
-INLINE void add_product(const block a, const input x, row_sum *sum) {
-  for (int s = 0; s < STRIPS; s++)
-    for (int w = 0; w < WIDTH; w++) {
-      strip product = load_strip(a[0] + s * STRIP) * x[0][w];
-      for (int j = 1; j < COLUMNS; j++) product += load_strip(a[j] + s * STRIP) * x[j][w];
-      sum->strips[w][s] += product;
-    }
+/* sum += the products of n blocks. Theirs is formed first, so that it need not wait for `sum`. */
+INLINE void add_products(int n, const block *a, const int32_t *columns, const input *x,
+                         row_sum *sum) {
+  UNROLLED for (int s = 0; s < STRIPS; s++) {
+    strip own = {0};
+    UNROLLED for (int e = 0; e < n; e++)
+      for (int j = 0; j < COLUMNS; j++) own += PRODUCT(a[e][j], x[columns[e]][j], s);
+    sum->strips[s] += own;
+  }
 }
 
 /* Row i times x, read in the direction `step` in which the rows are being visited. */
 INLINE row_sum row_product(long i, long step, const int64_t *starts, const int32_t *columns,
                            const block *a, const input *x) {
   row_sum sum = {0};
-  long e = step > 0 ? starts[i] : starts[i + 1] - 1;
-  for (long left = starts[i + 1] - starts[i]; left > 0; left--, e += step) {
+  long e = step > 0 ? starts[i] : starts[i + 1] - GROUP;
+  for (long left = starts[i + 1] - starts[i]; left > 0; left -= GROUP, e += step * GROUP) {
     for (long line = 0; ROWS > 1 && line < sizeof(block); line += 64)
-      __builtin_prefetch((const char *)(a + e) + step * 2048 + line);
-    add_product(a[e], x[columns[e]], &sum);
+      FETCH((const char *)(a + e) + step * 4096 + line);
+    add_products(GROUP, a + e, columns + e, x, &sum);
   }
   return sum;
 }
@@ -57,22 +66,22 @@ void multiply_add(long rows, const int64_t *starts, const int32_t *columns, cons
                   double factor, const input *x, output *restrict y) {
   for (long i = 0; i < rows; i++) {
     row_sum sum = row_product(i, 1, starts, columns, a, x);
-    for (int r = 0; r < ROWS; r++)
-      for (int w = 0; w < WIDTH; w++) y[i][r][w] += factor * sum.entries[w][r];
+    EACH_ENTRY y[i][r][w] += factor * ENTRY(sum, r, w);
   }
 }
 
 /* y += factor Aᵀ x. */
 void multiply_transpose_add(long rows, const int64_t *starts, const int32_t *columns,
                             const block *a, double factor, const output *x, input *restrict y) {
-  for (long i = 0; i < rows; i++)
-    for (long e = starts[i]; e < starts[i + 1]; e++)
-      for (int j = 0; j < COLUMNS; j++)
-        for (int w = 0; w < WIDTH; w++) {
-          double sum = 0;
-          for (int r = 0; r < ROWS; r++) sum += a[e][j][r] * x[i][r][w];
-          y[columns[e]][j][w] += factor * sum;
-        }
+  for (long i = 0; i < rows; i++) {
+    output scaled;
+    EACH_ENTRY scaled[r][w] = factor * x[i][r][w];
+    for (long e = starts[i]; e < starts[i + 1]; e++) {
+      for (long line = 0; ROWS > 1 && line < sizeof(block); line += 64)
+        FETCH((const char *)(a + e) + 4096 + line);
+      for (int j = 0; j < COLUMNS; j++) EACH_ENTRY y[columns[e]][j][w] += a[e][j][r] * scaled[r][w];
+    }
+  }
 }
 
 #if ROWS == COLUMNS
@@ -80,18 +89,15 @@ void multiply_transpose_add(long rows, const int64_t *starts, const int32_t *col
  * less the other triangle's product with x; on return it holds b less this one's, as the opposite
  * sweep needs it, unless b is null. */
 void sweep(long rows, const int64_t *starts, const int32_t *columns, const block *a, long step,
-           const block *inverse_diagonal, const output *b, output *restrict rest, output *x) {
+           const block *inverse_diagonal, const output *restrict b, output *restrict rest,
+           output *restrict x) {
   for (long left = rows, i = step > 0 ? 0 : rows - 1; left > 0; left--, i += step) {
     row_sum sum = row_product(i, step, starts, columns, a, x), solved = {0};
     output defect;
-    for (int r = 0; r < ROWS; r++)
-      for (int w = 0; w < WIDTH; w++) {
-        defect[r][w] = rest[i][r][w] - sum.entries[w][r];
-        if (b) rest[i][r][w] = b[i][r][w] - sum.entries[w][r];
-      }
-    add_product(inverse_diagonal[i], defect, &solved);
-    for (int r = 0; r < ROWS; r++)
-      for (int w = 0; w < WIDTH; w++) x[i][r][w] = solved.entries[w][r];
+    EACH_ENTRY defect[r][w] = rest[i][r][w] - ENTRY(sum, r, w);
+    if (b) EACH_ENTRY rest[i][r][w] = b[i][r][w] - ENTRY(sum, r, w);
+    add_products(1, inverse_diagonal + i, (int32_t[]){0}, &defect, &solved);
+    EACH_ENTRY x[i][r][w] = ENTRY(solved, r, w);
   }
 }
 

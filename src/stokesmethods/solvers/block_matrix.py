@@ -17,9 +17,12 @@ class BlockMatrix:
         pattern: Where its blocks are.
         block_shape: Rows and columns of a block.
         width: How many interleaved vectors it acts on.
+        group: A factor of every row's length.
     """
 
-    def __init__(self, pattern: Pattern, block_shape: tuple[int, int], width: int = 1) -> None:
+    def __init__(
+        self, pattern: Pattern, block_shape: tuple[int, int], width: int = 1, group: int = 1
+    ) -> None:
         self.pattern, self._block_shape, self._width = pattern, block_shape, width
         # The kernels take blocks by column, and read a little past the last one.
         size = len(pattern.columns) * block_shape[0] * block_shape[1]
@@ -31,6 +34,7 @@ class BlockMatrix:
             ROWS=block_shape[0],
             COLUMNS=block_shape[1],
             WIDTH=width,
+            GROUP=group,
         )
 
     @classmethod
@@ -43,6 +47,19 @@ class BlockMatrix:
         pattern = self.pattern.transposed(self.pattern.rows, sources)
         other = BlockMatrix(pattern, self._block_shape, self._width)
         other.blocks[:] = self.stored.take(sources, axis=0)
+        return other
+
+    def in_groups(self) -> "BlockMatrix":
+        """With scalar rows filled up with zeros, which spares a mispredicted branch on most."""
+        (starts, columns), rows = self.pattern, self.pattern.rows
+        if self._block_shape != (1, 1):
+            return self
+        group, lengths = 8 if len(columns) > 8 * rows else 4, np.diff(starts)
+        copies = np.ones(len(columns), dtype=int)
+        copies[starts[1:][lengths > 0] - 1] += -lengths[lengths > 0] % group
+        pattern = Pattern.of(lengths + -lengths % group, columns.repeat(copies))
+        other = BlockMatrix(pattern, (1, 1), self._width, group)
+        other.stored.ravel()[copies.cumsum() - copies] = self.stored.ravel()
         return other
 
     def call(self, kernel: str, *arguments: Argument, rows: slice = slice(None)) -> None:

@@ -38,15 +38,15 @@ class ForwardSweep:
         rows, private = space.free // space.block_size, space.private // space.block_size
         self._private, self._shared = slice(private), slice(private, rows)
         with shared_errors(space.comm):
-            self._assemble(matrices, size, width, symmetric)
-            diagonal = self._relaxed_diagonal()
+            diagonal = self._assemble(matrices, size, width, symmetric)
         space.sum_shared(diagonal.reshape(space.free, size * components))
         with shared_errors(space.comm):
             inverse = inverses(diagonal)
         self._inverse = BlockMatrix.diagonal(rows, size, width)
         self._inverse.blocks[:] = (inverse + inverse.mT) / 2 if symmetric else inverse
 
-    def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> None:
+    def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> Floats:
+        """Fill the parts, and return the additive diagonal blocks to relax with."""
         cell_blocks, rows = self._space.cell_blocks, self._shared.stop
         pattern = lower_triangle(cell_blocks, rows)
         self._lower = self._mirrored_upper = BlockMatrix(pattern, (size, size), width)
@@ -57,6 +57,7 @@ class ForwardSweep:
             self._lower.add_lower(cell_blocks[cells], values, self._diagonal)
             if not symmetric:
                 self._mirrored_upper.add_lower(cell_blocks[cells], values.mT)
+        return self._relaxed_diagonal()
 
     def _relaxed_diagonal(self) -> Floats:
         """Half the ℓ1 norm of the coupling between shared nodes keeps their step convergent."""
@@ -90,11 +91,14 @@ class GaussSeidel(ForwardSweep):
     the pair reads the matrix only once.
     """
 
-    def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> None:
-        super()._assemble(matrices, size, width, symmetric)
-        self._upper = self._mirrored_upper.transposed()
+    def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> Floats:
+        diagonal = super()._assemble(matrices, size, width, symmetric)
+        self._upper = self._mirrored_upper.transposed().in_groups()
+        self._lower = self._lower.in_groups()
+        del self._mirrored_upper
         columns = width * size // self._space.block_size
         self._rest = np.zeros((self._space.free, columns) if columns > 1 else self._space.free)
+        return diagonal
 
     def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from a zero guess, into `x`."""

@@ -79,9 +79,9 @@ class LinearSolver:
     def _solve(self, tolerance: float, guess: Floats | None, max_iterations: int) -> Outcome:
         settings, stopwatch = self.settings, self.settings.stopwatch
         if self._iteration is None:
+            module = import_module(f".strategies.{settings.solver.replace('-', '_')}", __package__)
             with stopwatch.phase("setup"):
-                name = f"stokesmethods.solvers.strategies.{settings.solver.replace('-', '_')}"
-                strategy = import_module(name).set_up(self.system, settings)
+                strategy = module.set_up(self.system, settings)
                 self._iteration = Iteration(self.whole, strategy, settings)
                 self._own_metrics = strategy.metrics
         with stopwatch.phase("iteration"):

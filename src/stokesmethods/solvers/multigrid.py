@@ -96,13 +96,16 @@ def velocity_multigrid(
         )
     elements = Elements(d, 1) if space.continuous else space.elements
     coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
-    return _Level(
-        GaussSeidel(space, matrices, d // components, components, block.is_symmetric),
+    width = 4 if (d, components, space.continuous) == (3, 1, True) else d
+    level = _Level(
+        GaussSeidel(space, matrices, width // components, components, block.is_symmetric),
         cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps,
-        prolongation(coarse, space, d),
+        prolongation(coarse, space, width),
         velocity_multigrid(block, cycle, coarse),
-        np.zeros((2, coarse.free, d)),
+        np.zeros((2, coarse.free, width)),
+        d,
     )
+    return level if width == d else _Widened(level, np.zeros((2, space.free, width)))
 
 
 @dataclass
@@ -112,15 +115,33 @@ class _Level:
     prolongation: BlockMatrix
     coarse_solver: BlockSolver
     coarse_vectors: Floats
+    dimension: int
 
     def solve(self, b: Floats, x: Floats) -> None:
         coarse_b, coarse_x = self.coarse_vectors
         self.smoother.solve(b, x, self.sweeps)
         coarse_b[:] = 0
         self.prolongation.multiply_transpose_add(1.0, self.smoother.residual(b, x), coarse_b)
-        self.coarse_solver.solve(coarse_b, coarse_x)
+        self.coarse_solver.solve(coarse_b[:, : self.dimension], coarse_x[:, : self.dimension])
         self.prolongation.multiply_add(1.0, coarse_x, x)
         self.smoother.improve(b, x, self.sweeps)
+
+
+@dataclass
+class _Widened:
+    """Adds a fourth component of zeros, with which a node fills a vector register."""
+
+    level: _Level
+    vectors: Floats
+
+    def solve(self, b: Floats, x: Floats) -> None:
+        wide_b, wide_x = self.vectors
+        # A column at a time is far faster than rows of three.
+        for c in range(3):
+            wide_b[:, c] = b[:, c]
+        self.level.solve(wide_b, wide_x)
+        for c in range(3):
+            x[:, c] = wide_x[:, c]
 
 
 def _interpolation(coarse: FacetSpace, fine: FacetSpace) -> Floats:
