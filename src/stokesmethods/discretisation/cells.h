@@ -22,15 +22,15 @@ typedef struct {
   long count;
   const int64_t *cells;
 #if GENERAL
-  const double (*inverse)[U * D * U * D], (*lift)[U * D * UBAR * D];
-  const double (*stiffness)[UBAR * D * UBAR * D], (*drop)[UBAR * D * U * D];
+  const real (*inverse)[U * D * U * D], (*lift)[U * D * UBAR * D];
+  const real (*stiffness)[UBAR * D * UBAR * D], (*drop)[UBAR * D * U * D];
 #else
   /* A symmetric matrix is T + Tᵀ, and only the lower triangle T is stored. */
   pack (*inverse)[TRIANGLE(U)], (*lift)[U * UBAR], (*stiffness)[TRIANGLE(UBAR)], *drop;
 #endif
-  const double (*adjugates)[D][D];
+  const real (*adjugates)[D][D];
   /* B on the reference cell. Its term <u.n, qbar> is a facet mass matrix on each side. */
-  const double (*coupling)[U][D], (*facet_mass)[F];
+  const real (*coupling)[U][D], (*facet_mass)[F];
 } group;
 
 #define EACH_PACK(g) for (long at = 0; at * LANES < (g)->count; at++)
@@ -106,12 +106,12 @@ INLINE void find_divergence(const group *g, const vector *restrict normals,
 
 #if GENERAL
 /* y += A x, cell by cell. A is stored by row or, if `transposed`, by column. */
-INLINE void add_product(const group *g, long at, int rows, int columns, const double *matrices,
+INLINE void add_product(const group *g, long at, int rows, int columns, const real *matrices,
                         int transposed, const vector *x, vector *y) {
   int m = rows * D, n = columns * D;
   for (int lane = 0; lane < LANES && at * LANES + lane < g->count; lane++) {
-    const double *restrict a = matrices + (at * LANES + lane) * m * n;
-    double in[n], out[m];
+    const real *restrict a = matrices + (at * LANES + lane) * m * n;
+    real in[n], out[m];
     for (int j = 0; j < n; j++) in[j] = ((const pack *)x)[j][lane];
     for (int i = 0; i < m; i++) out[i] = 0;
     if (transposed)
@@ -151,6 +151,7 @@ INLINE void add_products(int rows, int columns, const pack *a, const vector *x, 
       if (yt) own = xt[i][c];
       UNROLLED for (int j = 0; j < (columns ? columns : i + 1); j++) {
         int e = (columns ? i * columns : TRIANGLE(i)) + j;
+        /* Each component fetches its share of the matrix two packs on. */
         if (e % (2 * D) == 0) FETCH(a + 2 * size + e + 2 * c);
         if (y) sum += a[e] * x[j][c];
         if (yt) sums[j] += a[e] * own;

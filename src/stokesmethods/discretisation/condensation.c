@@ -50,6 +50,17 @@ void condense(const group *g, const double *viscosities, const double *determina
   }
 }
 
+/* Two packs of matrices with n entries make one in single precision. A last odd one is doubled. */
+void round_packs(const group *g, long n, const pack (*from)[n], float (*to)[n][2][LANES]) {
+  for (long at = 0; 2 * at * LANES < g->count; at++) {
+    long second = 2 * at + ((2 * at + 1) * LANES < g->count);
+    for (long e = 0; e < n; e++) {
+      EACH_LANE to[at][e][0][lane] = from[2 * at][e][lane];
+      EACH_LANE to[at][e][1][lane] = from[second][e][lane];
+    }
+  }
+}
+
 /* The `stiffness`, or else the `lift`, of the cells at some `places` in the group. */
 void unpack(const group *g, long count, const int64_t *places, const int64_t *rows,
             double (*stiffness)[UBAR][UBAR], double (*lift)[U * UBAR]) {

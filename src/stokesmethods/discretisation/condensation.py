@@ -13,6 +13,7 @@ has matrices of its own, over all components.
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 from math import factorial
 
 import numpy as np
@@ -20,7 +21,7 @@ import numpy as np
 from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.geometry import Geometry
-from stokesmethods.discretisation.groups import Cells, GeneralGroup, PlainGroup
+from stokesmethods.discretisation.groups import Cells, GeneralGroup, Group, PlainGroup
 from stokesmethods.discretisation.tensors import reference_tensors
 from stokesmethods.runtime.kernels import Constants
 from stokesmethods.support.arrays import Floats, Indices, Mask
@@ -70,12 +71,17 @@ class CondensedCells:
 
     def set_plain(self, viscosities: Floats) -> None:
         self.viscosities = viscosities
+        vars(self).pop("rounded_groups", None)
         self.plain.condense(viscosities, self.geometry.determinants, self._viscous)
 
     def set_general(self, matrices: Iterable[tuple[Indices, Floats]], unit: float) -> None:
         for cells, a in matrices:
             a /= unit
             self.general.condense(cells, a)
+
+    @cached_property
+    def rounded_groups(self) -> list[Group]:
+        return [group.rounded() for group in self.groups]
 
     def scalar_stiffness(self, cells: Cells) -> Floats:
         """For a general cell, the mean over the components: enough for a preconditioner."""

@@ -1,11 +1,22 @@
 """The condensed matrices of a rank's cells, held as the kernels of cells.h read them."""
 
+from copy import copy
 from math import ceil
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
-from stokesmethods.runtime.kernels import LANES, Argument, Constants, Kernels, Struct, aligned
+from stokesmethods.runtime.kernels import (
+    DOUBLE,
+    LANES,
+    SINGLE,
+    Argument,
+    Constants,
+    Kernels,
+    Struct,
+    aligned,
+)
 from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import SolveError
@@ -28,11 +39,9 @@ class Group:
     drop: Floats | None = None
     """None while the matrices are symmetric, and then it is liftᵀ."""
 
-    def __init__(
-        self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]
-    ) -> None:
+    def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
         self.cells, self._sizes, self._shared = cells, sizes, shared
-        self._padded = np.append(cells, cells[-1:].repeat(-len(cells) % LANES))
+        self._padded = np.append(cells, cells[-1:].repeat(-len(cells) % LANES[SINGLE]))
         self._kernels: dict[str, Kernels] = {}
 
     def call(self, file: str, function: str, *arguments: Argument, streams: int = 0) -> None:
@@ -43,7 +52,21 @@ class Group:
             self._kernels[file] = Kernels(Path(__file__).with_name(file), **self._sizes)
         matrices = self.inverse, self.lift, self.stiffness, self.drop
         group = Struct(len(self.cells), self._padded, *matrices, *self._shared)
-        self._kernels[file].call(function, group, *arguments, streams=streams)
+        precision = self.lift.dtype
+        self._kernels[file].call(function, group, *arguments, precision=precision, streams=streams)
+
+    def rounded(self) -> Self:
+        """A copy in single precision."""
+        other = copy(self)
+        other._shared = tuple(array.astype(SINGLE) for array in self._shared)
+        other.inverse, other.lift, other.stiffness = map(
+            self._rounded, (self.inverse, self.lift, self.stiffness)
+        )
+        other.drop = None if self.drop is None else self._rounded(self.drop)
+        return other
+
+    def _rounded(self, matrices: Floats) -> Floats:
+        return matrices.astype(SINGLE)
 
     def among(self, cells: Indices) -> tuple[Indices, Indices]:
         """The places here of those of the increasing `cells` that are here, and which they are."""
@@ -55,19 +78,24 @@ class Group:
 class PlainGroup(Group):
     """One scalar matrix serves all components. Packs of cells are interleaved."""
 
-    def __init__(
-        self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]
-    ) -> None:
+    def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
         super().__init__(cells, {**sizes, "GENERAL": 0}, shared)
-        n, m, packs = sizes["U"], sizes["UBAR"], ceil(len(cells) / LANES)
+        n, m = sizes["U"], sizes["UBAR"]
         self.inverse, self.lift, self.stiffness = (
-            aligned((packs, entries, LANES))
+            aligned((ceil(len(cells) / LANES[DOUBLE]), entries, LANES[DOUBLE]))
             for entries in (n * (n + 1) // 2, n * m, m * (m + 1) // 2)
         )
 
     def condense(self, viscosities: Floats, determinants: Floats, tensors: Floats) -> None:
         self.call("condensation.c", "condense", viscosities, determinants, tensors)
         _check(self.inverse)
+
+    def _rounded(self, matrices: Floats) -> Floats:
+        """Two packs make one."""
+        packs, entries, _ = matrices.shape
+        rounded = aligned((ceil(packs / 2), entries, LANES[SINGLE]), SINGLE)
+        self.call("condensation.c", "round_packs", entries, matrices, rounded)
+        return rounded
 
     def unpack(self, cells: Indices, stiffness: Floats | None, lift: Floats | None) -> None:
         """Fill the rows of those of `cells` that are here."""
@@ -78,9 +106,7 @@ class PlainGroup(Group):
 class GeneralGroup(Group):
     """Each cell has matrices of its own, over all components."""
 
-    def __init__(
-        self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]
-    ) -> None:
+    def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
         super().__init__(cells, {**sizes, "GENERAL": 1}, shared)
         n, m = sizes["U"] * sizes["D"], sizes["UBAR"] * sizes["D"]
         self.inverse, self.lift, self.stiffness = (

@@ -1,10 +1,12 @@
 /* The velocity-condensed Stokes operator, applied cell by cell in factored form. */
 #include "cells.h"
 
+/* How many nodes of the facet pressure are known to be adjacent. */
 #define RUN (PBAR == SIDES * F ? F : 1)
+
 /* The three parts of a vector. A null velocity or pressure stands for zero, or is not wanted. */
 typedef struct {
-  double (*ubar)[D], (*p)[P], *pbar;
+  real (*ubar)[D], (*p)[P], *pbar;
 } blocks;
 
 typedef struct {
@@ -14,13 +16,12 @@ typedef struct {
 /* y += factor K x. The `loads` on the cell velocity, if any, count as part of Bᵀ (p, pbar).
  * If `velocity` is not null, it gains the cell velocity that all this leads to. */
 void apply(const group *g, const numbering *nodes, double factor, const blocks *x,
-           const double (*loads)[U][D], const blocks *y, double (*velocity)[U][D]) {
+           const real (*loads)[U][D], const blocks *y, real (*velocity)[U][D]) {
   int is_loaded = x->p || loads, needs_u = y->p || velocity;
   EACH_PACK(g) {
     const int64_t *cell = g->cells + at * LANES;
-    for (int e = 0; e < LANES * UBAR; e += 16) __builtin_prefetch(nodes->ubar[cell[0] + 16] + e);
-    for (int e = 0; e < LANES * PBAR; e += 16) __builtin_prefetch(nodes->pbar[cell[0] + 16] + e);
-    __builtin_prefetch(cell + 32);
+    for (int e = 0; e < LANES * UBAR; e += 16) FETCH(nodes->ubar[cell[0] + 4 * LANES] + e);
+    for (int e = 0; e < LANES * PBAR; e += 16) FETCH(nodes->pbar[cell[0] + 4 * LANES] + e);
     pack scale, pressures[P + PBAR];
     EACH_LANE scale[lane] = at * LANES + lane < g->count ? factor : 0;
     vector normals[SIDES], ubar[UBAR], gradient[U] = {0}, u[U] = {0}, force[UBAR] = {0};

@@ -7,7 +7,7 @@ import numpy as np
 from stokesmethods.discretisation.condensation import CondensedCells
 from stokesmethods.discretisation.facets import BoundaryFacets
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.runtime.kernels import Struct
+from stokesmethods.runtime.kernels import SINGLE, Struct
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
@@ -36,7 +36,7 @@ class CellOperator:
     """The sum over a rank's cells."""
 
     def __init__(self, cells: CondensedCells, ubar: FacetSpace, pbar: FacetSpace) -> None:
-        self._groups, self._nodes = cells.groups, Struct(ubar.cell_nodes, pbar.cell_nodes)
+        self._cells, self._nodes = cells, Struct(ubar.cell_nodes, pbar.cell_nodes)
 
     def apply(
         self,
@@ -48,10 +48,12 @@ class CellOperator:
     ) -> None:
         """y += factor · K x, in which `loads` on the cell velocity count as part of Bᵀ P.
 
-        `velocity` gains factor times the cell velocity that both lead to.
+        `velocity` gains factor times the cell velocity that both lead to. The work is done in the
+        precision of `x`.
         """
         arguments = self._nodes, float(factor), Struct(*x), loads, Struct(*y), velocity
-        for group in self._groups:
+        is_single = any(block is not None and block.dtype == SINGLE for block in x)
+        for group in self._cells.rounded_groups if is_single else self._cells.groups:
             streams = group.lift.nbytes
             streams += group.stiffness.nbytes * (x[0] is not None and y[0] is not None)
             streams += group.inverse.nbytes * (x[1] is not None and y[1] is not None)

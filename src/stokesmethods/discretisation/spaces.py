@@ -86,7 +86,9 @@ class FacetSpace:
             return dofmap.index_map, dofmap.list[self.partition.order, : self.side_nodes.max() + 1]
         domain.topology.create_entities(d - 1)
         cell_facets = domain.topology.connectivity(d, d - 1).array
-        return domain.topology.index_map(d - 1), cell_facets.reshape(-1, d + 1)[self.partition.order]
+        return domain.topology.index_map(d - 1), cell_facets.reshape(-1, d + 1)[
+            self.partition.order
+        ]
 
     def _glued(self, cell_entities: Indices) -> tuple[dolfinx.common.IndexMap, Indices]:
         """The same, with each block on a periodic side replaced by the first of its copies."""

@@ -20,12 +20,13 @@ from stokesmethods.runtime.cache import cached_file
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
-LANES = 4
+DOUBLE, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
+LANES = {DOUBLE: 4, SINGLE: 8}
 """How many cells the kernels work on at once."""
 
 _FLAGS = (
-    "-g -O3 -ffp-contract=fast -fassociative-math -fno-signed-zeros -fno-trapping-math "
-    f"-fno-math-errno -shared -fPIC -DLANES={LANES}"
+    "-O3 -ffp-contract=fast -fassociative-math -fno-signed-zeros -fno-trapping-math "
+    "-fno-math-errno -shared -fPIC"
 )
 _BRACES = str.maketrans("[]", "{}")
 _HEADERS = Path(__file__).parent
@@ -54,10 +55,10 @@ type Constants = dict[str, int | list]
 type Argument = np.ndarray | Struct | int | float | None
 
 
-def aligned(shape: tuple[int, ...]) -> Floats:
+def aligned(shape: tuple[int, ...], precision: np.dtype = DOUBLE) -> Floats:
     """An empty array that starts on a cache line."""
-    memory = np.empty(prod(shape) + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][: prod(shape)].reshape(shape)
+    memory = np.empty(prod(shape) + 16, precision)
+    return memory[-memory.ctypes.data % 64 // memory.itemsize :][: prod(shape)].reshape(shape)
 
 
 class Kernels:
@@ -65,13 +66,20 @@ class Kernels:
 
     def __init__(self, source: Path, **constants: int | list) -> None:
         definitions = (f"-D{name}={value}".translate(_BRACES) for name, value in constants.items())
-        self._library = _library(source, tuple(definitions))
+        self._source, self._definitions = source, tuple(definitions)
+        self._libraries: dict[np.dtype, ctypes.CDLL] = {}
 
-    def call(self, function: str, *arguments: Argument, streams: int = 0) -> None:
-        """Run `function`, which reads `streams` bytes of matrix data."""
+    def call(
+        self, function: str, *arguments: Argument, precision: np.dtype = DOUBLE, streams: int = 0
+    ) -> None:
+        """Run `function` with `real` in some precision. It reads `streams` bytes of matrix data."""
         global bytes_streamed
         bytes_streamed += streams
-        getattr(self._library, function)(*map(_c_value, arguments))
+        if precision not in self._libraries:
+            real = "-DREAL=double" if precision == DOUBLE else "-DREAL=float"
+            definitions = *self._definitions, real, f"-DLANES={LANES[precision]}"
+            self._libraries[precision] = _library(self._source, definitions)
+        getattr(self._libraries[precision], function)(*map(_c_value, arguments))
 
 
 def _c_value(argument: Argument) -> object:

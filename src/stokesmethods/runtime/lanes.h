@@ -1,16 +1,49 @@
 /* Small dense algebra on several cells at once, each in its own lane of a vector register.
- * LANES is fixed at compile time. */
+ * REAL, the precision, and LANES are fixed at compile time. */
 #include <stdint.h>
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 20")
+#define EACH_LANE UNROLLED for (int lane = 0; lane < LANES; lane++)
 /* Into the second-level cache: the first has too few lines in flight to keep memory busy. */
 #define FETCH(address) __builtin_prefetch(address, 0, 2)
-#define UNROLLED _Pragma("GCC unroll 20")
-#define EACH_LANE _Pragma("GCC unroll 8") for (int lane = 0; lane < LANES; lane++)
 
-typedef double pack __attribute__((vector_size(8 * LANES)));
-typedef int64_t mask __attribute__((vector_size(8 * LANES)));
+typedef REAL real;
+typedef real pack __attribute__((vector_size(LANES * sizeof(real))));
+typedef real pair __attribute__((vector_size(2 * sizeof(real)), aligned(sizeof(real))));
+typedef __typeof__((pack){0} > 0) mask;
+
+/* Between n packs and, for each lane, the n adjacent numbers at an `address` that names `lane`. */
+#define GATHER(n, packs, address) AT_EACH_LANE(gather, n, packs, address)
+#define SCATTER_ADD(n, packs, address) AT_EACH_LANE(scatter_add, n, packs, address)
+#define AT_EACH_LANE(move, n, packs, address)        \
+  do {                                               \
+    real *addresses[LANES];                          \
+    EACH_LANE addresses[lane] = (real *)(address);   \
+    move(n, (pack *)(packs), addresses);             \
+  } while (0)
+
+/* Nodes are numbered as the cells meet them, so those a little further on are needed soon. */
+#define AHEAD 128
+
+INLINE void gather(int n, pack *to, real *from[LANES]) {
+  EACH_LANE FETCH(from[lane] + AHEAD);
+  UNROLLED for (int e = 0; e < n; e++) {
+    pack entry;
+    EACH_LANE entry[lane] = from[lane][e];
+    to[e] = entry;
+  }
+}
+
+INLINE void scatter_add(int n, const pack *from, real *to[LANES]) {
+  EACH_LANE {
+    FETCH(to[lane] + AHEAD);
+    UNROLLED for (int e = 0; e + 1 < n; e += 2)
+      *(pair *)(to[lane] + e) += (pair){from[e][lane], from[e + 1][lane]};
+    if (n % 2) to[lane][n - 1] += from[n - 1][lane];
+  }
+}
 
 INLINE int any(const mask *lanes) {
   int64_t found = 0;
@@ -53,36 +86,4 @@ INLINE void eliminate(int n, int size, pack a[size][size]) {
   while (swapped--)
     for (int i = 0; i < size; i++)
       swap_where(&swaps[swapped].lanes, &a[i][swaps[swapped].first], &a[i][swaps[swapped].second]);
-}
-
-/* Between n packs and, for each lane, the n adjacent numbers at `address`. */
-#define AT_EACH_LANE(move, n, packs, address) \
-  do {                                         \
-    double *addresses[LANES];                  \
-    EACH_LANE addresses[lane] = (double *)(address); \
-    move(n, (pack *)(packs), addresses);       \
-  } while (0)
-#define GATHER(...) AT_EACH_LANE(gather, __VA_ARGS__)
-#define SCATTER_ADD(...) AT_EACH_LANE(scatter_add, __VA_ARGS__)
-
-/* Cells are numbered so that the vectors are walked through roughly in order. */
-#define AHEAD 128
-typedef double pair __attribute__((vector_size(16), aligned(8)));
-
-INLINE void gather(int n, pack *to, double *from[LANES]) {
-  EACH_LANE FETCH(from[lane] + AHEAD);
-  UNROLLED for (int e = 0; e < n; e++) {
-    pack entry;
-    EACH_LANE entry[lane] = from[lane][e];
-    to[e] = entry;
-  }
-}
-
-INLINE void scatter_add(int n, const pack *from, double *to[LANES]) {
-  EACH_LANE {
-    FETCH(to[lane] + AHEAD);
-    UNROLLED for (int e = 0; e + 1 < n; e += 2)
-      *(pair *)(to[lane] + e) += (pair){from[e][lane], from[e + 1][lane]};
-    if (n % 2) to[lane][n - 1] += from[n - 1][lane];
-  }
 }

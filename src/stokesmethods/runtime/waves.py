@@ -7,7 +7,7 @@ import numpy as np
 from stokesmethods.runtime.kernels import Kernels
 from stokesmethods.support.arrays import Floats
 
-_SOURCE = Path(__file__).with_suffix(".c")
+_KERNELS = Kernels(Path(__file__).with_suffix(".c"))
 _LONG = 4096
 
 
@@ -21,5 +21,5 @@ def cos(x: Floats) -> Floats:
 
 def _each(function: str, x: Floats) -> Floats:
     y = np.empty(x.shape)
-    Kernels(_SOURCE).call(function, x.size, np.require(x, float, "CW"), y)
+    _KERNELS.call(function, x.size, np.require(x, float, "CW"), y)
     return y

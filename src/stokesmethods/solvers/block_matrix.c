@@ -2,33 +2,40 @@
  *
  * Fixed at compile time: a block is ROWS by COLUMNS and stored by column; WIDTH vectors are
  * interleaved; every row's length is a multiple of GROUP. Entries are single precision, since
- * preconditioners are bound by memory traffic. Arithmetic is double, so each routine is still an
- * exactly linear map.
+ * preconditioners are bound by memory traffic. Arithmetic is in the vectors' precision: in double,
+ * each routine is still an exactly linear map.
  */
 #include "lanes.h"
 
 typedef float block[COLUMNS][ROWS];
-typedef double input[COLUMNS][WIDTH];
-typedef double output[ROWS][WIDTH];
+typedef real input[COLUMNS][WIDTH];
+typedef real output[ROWS][WIDTH];
 
 #if ROWS == 1 && (WIDTH == 2 || WIDTH == 4)
 /* A register holds the vectors' entries at one node. */
 #define STRIPS 1
-typedef double strip __attribute__((vector_size(8 * WIDTH), aligned(8)));
+typedef real strip __attribute__((vector_size(WIDTH * sizeof(real)), aligned(sizeof(real))));
 #define ENTRY(sum, r, w) (sum).strips[0][w]
-#define PRODUCT(column, x, s) ((double)*(column) * *(const strip *)(x))
+#define PRODUCT(column, x, s) ((real)*(column) * *(const strip *)(x))
 #elif ROWS == 1
 #define STRIPS WIDTH
-typedef double strip;
+typedef real strip;
 #define ENTRY(sum, r, w) (sum).strips[w]
 #define PRODUCT(column, x, s) (*(column) * (x)[s])
 #else
-/* A register holds four rows of a block. The arrays are padded for the overhang. */
-#define STRIPS ((ROWS + 3) / 4 * WIDTH)
-typedef double strip __attribute__((vector_size(32)));
-#define ENTRY(sum, r, w) (sum).strips[(r) / 4 * WIDTH + (w)][(r) % 4]
-#define FOUR(from) ((strip){(from)[0], (from)[1], (from)[2], (from)[3]})
-#define PRODUCT(column, x, s) (FOUR((column) + (s) / WIDTH * 4) * (x)[(s) % WIDTH])
+/* A register holds HEIGHT rows of a block. The arrays are padded for the overhang. */
+#define FOUR(from) (from)[0], (from)[1], (from)[2], (from)[3]
+#if ROWS > 4 && LANES == 8
+#define HEIGHT 8
+#define LOAD(from) ((strip){FOUR(from), FOUR(from + 4)})
+#else
+#define HEIGHT 4
+#define LOAD(from) ((strip){FOUR(from)})
+#endif
+#define STRIPS ((ROWS + HEIGHT - 1) / HEIGHT * WIDTH)
+typedef real strip __attribute__((vector_size(HEIGHT * sizeof(real))));
+#define ENTRY(sum, r, w) (sum).strips[(r) / HEIGHT * WIDTH + (w)][(r) % HEIGHT]
+#define PRODUCT(column, x, s) (LOAD((column) + (s) / WIDTH * HEIGHT) * (x)[(s) % WIDTH])
 #endif
 
 #define EACH_ENTRY UNROLLED for (int r = 0; r < ROWS; r++) UNROLLED for (int w = 0; w < WIDTH; w++)
@@ -66,7 +73,7 @@ void multiply_add(long rows, const int64_t *starts, const int32_t *columns, cons
                   double factor, const input *x, output *restrict y) {
   for (long i = 0; i < rows; i++) {
     row_sum sum = row_product(i, 1, starts, columns, a, x);
-    EACH_ENTRY y[i][r][w] += factor * ENTRY(sum, r, w);
+    EACH_ENTRY y[i][r][w] += (real)factor * ENTRY(sum, r, w);
   }
 }
 
@@ -75,7 +82,7 @@ void multiply_transpose_add(long rows, const int64_t *starts, const int32_t *col
                             const block *a, double factor, const output *x, input *restrict y) {
   for (long i = 0; i < rows; i++) {
     output scaled;
-    EACH_ENTRY scaled[r][w] = factor * x[i][r][w];
+    EACH_ENTRY scaled[r][w] = (real)factor * x[i][r][w];
     for (long e = starts[i]; e < starts[i + 1]; e++) {
       for (long line = 0; ROWS > 1 && line < sizeof(block); line += 64)
         FETCH((const char *)(a + e) + 4096 + line);

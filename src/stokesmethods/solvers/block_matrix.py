@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from stokesmethods.runtime.kernels import Argument, Kernels
+from stokesmethods.runtime.kernels import DOUBLE, Argument, Kernels
 from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats, Indices
 
@@ -26,7 +26,7 @@ class BlockMatrix:
         self.pattern, self._block_shape, self._width = pattern, block_shape, width
         # The kernels take blocks by column, and read a little past the last one.
         size = len(pattern.columns) * block_shape[0] * block_shape[1]
-        self.stored = np.zeros(size + 4, dtype=np.float32)[:size].reshape(-1, *block_shape[::-1])
+        self.stored = np.zeros(size + 8, dtype=np.float32)[:size].reshape(-1, *block_shape[::-1])
         self.blocks = self.stored.mT
         self._block_bytes = self.stored[:1].nbytes + pattern.columns.itemsize
         self._kernels = Kernels(
@@ -63,13 +63,16 @@ class BlockMatrix:
         return other
 
     def call(self, kernel: str, *arguments: Argument, rows: slice = slice(None)) -> None:
-        """Run a function of block_matrix.c on some block `rows`, which it counts from zero."""
+        """Run a function of block_matrix.c on some block `rows`, which it counts from zero.
+
+        If the last argument is an array, that sets the precision.
+        """
         starts, columns = self.pattern
         first, last, _ = rows.indices(len(starts) - 1)
         streams = int(starts[last] - starts[first]) * self._block_bytes
-        self._kernels.call(
-            kernel, last - first, starts[first:], columns, self.stored, *arguments, streams=streams
-        )
+        own = last - first, starts[first:], columns, self.stored
+        precision = getattr(arguments[-1], "dtype", DOUBLE)
+        self._kernels.call(kernel, *own, *arguments, precision=precision, streams=streams)
 
     def add_lower(
         self, cell_blocks: Indices, matrices: Floats, diagonal: Self | None = None

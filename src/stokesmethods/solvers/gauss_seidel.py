@@ -96,24 +96,22 @@ class GaussSeidel(ForwardSweep):
         self._upper = self._mirrored_upper.transposed().in_groups()
         self._lower = self._lower.in_groups()
         del self._mirrored_upper
-        columns = width * size // self._space.block_size
-        self._rest = np.zeros((self._space.free, columns) if columns > 1 else self._space.free)
         return diagonal
 
     def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from a zero guess, into `x`."""
         x[self._space.private :] = 0
-        self._rest[:] = b
+        self._rest = b.copy()
         self._sweep(b, x, sweeps)
 
     def improve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from the guess in `x`."""
-        self._rest[:] = b
+        self._rest = b.copy()
         self._upper.multiply_add(-1.0, x, self._rest, self._private)
         self._sweep(b, x, sweeps)
 
     def residual(self, b: Floats, x: Floats) -> Floats:
-        """b − Ax for the `x` that the last sweep left. The next call overwrites it."""
+        """b − Ax for the `x` that the last sweep left."""
         self._lower.multiply_add(-1.0, x, self._rest, self._private)
         self._diagonal.multiply_add(-1.0, x, self._rest, self._private)
         self._find_shared_residual(b, x)

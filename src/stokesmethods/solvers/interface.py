@@ -29,10 +29,11 @@ class Strategy:
 
     preconditioner: Preconditioner
     method: str
-    """`gmres`, `minres`, or `refinement` for a preconditioner that is exact."""
+    """`gmres`, `minres`, `cycles` of GMRES in single precision, or `refinement` for a
+    preconditioner that is exact."""
     restart: int = 30
     stride: int = 1
     """How many Krylov steps make one iteration."""
     fallback: Callable[[], "Strategy"] | None = None
-    """Takes over when twenty iterations gain less than a digit."""
+    """Takes over when twenty iterations gain less than a digit, or a cycle gains little."""
     metrics: dict[str, object] = field(default_factory=dict)

@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from stokesmethods.solvers.algebraic import default_options
+from stokesmethods.solvers.cycles import SingleCycle
 from stokesmethods.solvers.interface import Settings, Strategy
 from stokesmethods.solvers.vectors import GlobalSystem
 from stokesmethods.support.arrays import Floats
@@ -16,6 +17,7 @@ _Reason = PETSc.KSP.ConvergedReason
 _TIGHTEST_EXCUSED_TOLERANCE = 1e-12
 """Who asks for more than the default is told that it cannot be had, and not given less."""
 _MOST_REFINEMENTS = 8
+_LEAST_GAIN_OF_A_CYCLE = 20
 _USERS_METHODS = ("gmres", "fgmres", "lgmres", "dgmres", "bcgs", "gcr", "minres")
 """What -ksp_type may choose. A .petscrc meant for other programs often says `preonly` or `cg`."""
 
@@ -46,16 +48,14 @@ class Iteration:
             return
         self._solver = solver = PETSc.KSP().create(self._system.matrix.comm)
         solver.setOperators(self._system.matrix)
-        solver.setType(strategy.method)
-        if strategy.method == "gmres":
-            solver.setGMRESRestart(strategy.restart)
+        self._set_method()
         # A long basis on a hard problem loses its orthogonality, and the iteration then stalls.
         twice = {"ksp_gmres_cgs_refinement_type": "refine_always"} if strategy.stride > 1 else {}
         with default_options(None, twice):
             solver.setFromOptions()
-        if solver.getType() not in _USERS_METHODS:
-            solver.setType(strategy.method)
-        if solver.getType() == "gmres":
+        if solver.getType() not in (*_USERS_METHODS, "python"):
+            self._set_method()
+        if solver.getType() in ("gmres", "python"):
             solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
             solver.setPCSide(PETSc.PC.Side.RIGHT)
         solver.setInitialGuessNonzero(False)
@@ -63,6 +63,14 @@ class Iteration:
         solver.pc.setType("python")
         solver.pc.setPythonContext(_Preconditioner(self))
         solver.setConvergenceTest(self._test)
+
+    def _set_method(self) -> None:
+        solver, strategy = self._solver, self._strategy
+        solver.setType("python" if strategy.method == "cycles" else strategy.method)
+        if strategy.method == "cycles":
+            solver.setPythonContext(SingleCycle(self._system, strategy))
+        elif strategy.method == "gmres":
+            solver.setGMRESRestart(strategy.restart)
 
     def destroy(self) -> None:
         if self._solver:
@@ -121,7 +129,11 @@ class Iteration:
             # A Krylov method that breaks down at once has still spent an iteration.
             residuals[max(len(residuals) - 1, self._earlier_iterations + 1) :] = [reached]
             exhausted = len(residuals) > max_iterations
-            if self._strategy.fallback and not exhausted and solver.getConvergedReason() < 0:
+            is_slow = self._strategy.method == "cycles" and reached > max(
+                start / _LEAST_GAIN_OF_A_CYCLE, self._tolerance
+            )
+            has_failed = is_slow or solver.getConvergedReason() < 0
+            if self._strategy.fallback and has_failed and not exhausted:
                 self._adopt(self._strategy.fallback())
             elif not reached <= self._tolerance and (exhausted or not reached < start / 2):
                 self._fall_short(solver, exhausted)
@@ -172,7 +184,7 @@ class Iteration:
                 "The penalty may be too small here: use `penalty: safe` or `solver: direct`."
             )
         raise SolveError(
-            f"{solver.getType().upper()} did not converge: after {len(self._residuals) - 1} "
+            f"{solver.getType().replace('python', 'gmres').upper()} did not converge: after {len(self._residuals) - 1} "
             f"iterations the relative residual is {residual:.1e}, above the tolerance "
             f"{self._tolerance:g}. {cause}"
         )

@@ -55,12 +55,12 @@ class Lubrication:
             )
         basis = linear.velocity.values(system.elements.pressure.nodes)
         self._to_cells.blocks[:, :, 0] = basis.T[np.nonzero(free)[1]]
-        self._b, self._x = np.zeros((2, space.free))
+        self._size = space.free
 
     def add_solution(self, factor: float, b: Blocks, x: Blocks) -> None:
-        self._b[:] = 0
-        self._to_cells.multiply_transpose_add(1.0, b.p, self._b)
-        self._to_facets.multiply_transpose_add(1.0, b.pbar, self._b)
-        self._solver.solve(self._b, self._x)
-        self._to_cells.multiply_add(factor, self._x, x.p)
-        self._to_facets.multiply_add(factor, self._x, x.pbar)
+        coarse_b, coarse_x = np.zeros((2, self._size), b.p.dtype)
+        self._to_cells.multiply_transpose_add(1.0, b.p, coarse_b)
+        self._to_facets.multiply_transpose_add(1.0, b.pbar, coarse_b)
+        self._solver.solve(coarse_b, coarse_x)
+        self._to_cells.multiply_add(factor, coarse_x, x.p)
+        self._to_facets.multiply_add(factor, coarse_x, x.pbar)

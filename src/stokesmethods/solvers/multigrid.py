@@ -102,10 +102,9 @@ def velocity_multigrid(
         cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps,
         prolongation(coarse, space, width),
         velocity_multigrid(block, cycle, coarse),
-        np.zeros((2, coarse.free, width)),
-        d,
+        (coarse.free, d),
     )
-    return level if width == d else _Widened(level, np.zeros((2, space.free, width)))
+    return level if width == d else _Widened(level)
 
 
 @dataclass
@@ -114,15 +113,14 @@ class _Level:
     sweeps: int
     prolongation: BlockMatrix
     coarse_solver: BlockSolver
-    coarse_vectors: Floats
-    dimension: int
+    coarse_shape: tuple[int, int]
 
     def solve(self, b: Floats, x: Floats) -> None:
-        coarse_b, coarse_x = self.coarse_vectors
+        nodes, d = self.coarse_shape
+        coarse_b, coarse_x = np.zeros((2, nodes, b.shape[1]), b.dtype)
         self.smoother.solve(b, x, self.sweeps)
-        coarse_b[:] = 0
         self.prolongation.multiply_transpose_add(1.0, self.smoother.residual(b, x), coarse_b)
-        self.coarse_solver.solve(coarse_b[:, : self.dimension], coarse_x[:, : self.dimension])
+        self.coarse_solver.solve(coarse_b[:, :d], coarse_x[:, :d])
         self.prolongation.multiply_add(1.0, coarse_x, x)
         self.smoother.improve(b, x, self.sweeps)
 
@@ -132,10 +130,9 @@ class _Widened:
     """Adds a fourth component of zeros, with which a node fills a vector register."""
 
     level: _Level
-    vectors: Floats
 
     def solve(self, b: Floats, x: Floats) -> None:
-        wide_b, wide_x = self.vectors
+        wide_b, wide_x = np.zeros((2, len(b), 4), b.dtype)
         # A column at a time is far faster than rows of three.
         for c in range(3):
             wide_b[:, c] = b[:, c]

@@ -6,6 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.runtime.kernels import DOUBLE, SINGLE
 from stokesmethods.solvers.interface import Preconditioner
 from stokesmethods.support.arrays import Floats, Indices
 
@@ -19,7 +20,7 @@ class GlobalSystem:
     """
 
     def __init__(self, system: CondensedSystem) -> None:
-        self._system = system
+        self._system, self.comm = system, system.comm
         copies = np.ones(system.size)
         blocks = system.split(copies)
         blocks.ubar.T[:], blocks.pbar[:] = system.ubar.copies, system.pbar.copies
@@ -33,7 +34,7 @@ class GlobalSystem:
         self._inverse_weights = np.divide(
             1, self._weights, out=np.zeros_like(self._weights), where=self._weights > 0
         )
-        self._work = np.zeros(system.size)
+        self._work = {precision: np.empty(system.size, precision) for precision in (DOUBLE, SINGLE)}
 
         self.matrix = PETSc.Mat().createPython(
             ((system.size, None),) * 2, SimpleNamespace(mult=self._multiply), system.comm
@@ -74,19 +75,24 @@ class GlobalSystem:
 
     def local(self, x: PETSc.Vec) -> Floats:
         """`x` as a consistent vector. The next use of this object overwrites it."""
-        return self._copy(x, self._inverse_weights)
+        return self._copy(x.array_r, self._inverse_weights)
 
     def _multiply(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """PETSc's call for y = K x."""
-        y.set(0.0)
-        self._system.apply(self.local(x), y.array)
-        self._finish_rows(y.array)
+        self.multiply(self.local(x), y.array)
+
+    def multiply(self, consistent: Floats, product: Floats) -> None:
+        product[:] = 0
+        self._system.apply(consistent, product)
+        self._finish_rows(product)
 
     def precondition(self, preconditioner: Preconditioner, r: PETSc.Vec, z: PETSc.Vec) -> None:
-        correction = z.array
-        self._system.split(correction).ubar[self._system.ubar.free :] = 0
-        preconditioner(self._copy(r, self._weights), correction)
-        correction[self._weighted] *= self._weights
+        self.correct(preconditioner, r.array_r, z.array)
+        z.array[self._weighted] *= self._weights
+
+    def correct(self, preconditioner: Preconditioner, residual: Floats, consistent: Floats) -> None:
+        self._system.split(consistent).ubar[self._system.ubar.free :] = 0
+        preconditioner(self._copy(residual, self._weights), consistent)
 
     def residual(self, x: PETSc.Vec, r: PETSc.Vec) -> float:
         """Put b − Kx in `r`, and return its norm relative to that of b."""
@@ -111,10 +117,11 @@ class GlobalSystem:
         self._finish_rows(terms.array)
         return terms.norm()
 
-    def _copy(self, x: PETSc.Vec, weights: Floats) -> Floats:
-        self._work[:] = x.array_r
-        self._work[self._weighted] *= weights
-        return self._work
+    def _copy(self, x: Floats, weights: Floats) -> Floats:
+        work = self._work[x.dtype]
+        work[:] = x
+        work[self._weighted] *= weights
+        return work
 
     def _finish_rows(self, additive: Floats) -> None:
         self._system.sum_shared(additive)

@@ -1,8 +1,8 @@
-"""The tuned solver: GMRES, with two steps of a block-triangular preconditioner in an iteration.
+"""The tuned solver: GMRES with a block-triangular preconditioner. Two steps count as an iteration.
 
 One step solves for the pressures with an approximate Schur complement, and then for the velocity
-with one multigrid cycle. On ordinary meshes the two steps make one Krylov vector, which halves the
-basis and quarters the work of keeping it orthogonal. Elsewhere each makes its own.
+with one multigrid cycle. Ordinary flows get short cycles in single precision. Hard ones, and
+any that those cycles fail on, get a long basis in double precision.
 """
 
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from stokesmethods.support.arrays import Floats
 class _Tuning:
     masses: MassWeights
     damping: float
-    """Two steps need eigenvalues below 2: about damping / masses.cell, more on bad HDG cells."""
+    """Puts the pressure's eigenvalues, up to about damping / masses.cell, around the velocity's."""
     cycle: Cycle
 
 
@@ -33,7 +33,9 @@ _DISCONTINUOUS = _Tuning(MassWeights(cell=0.24, facet=0.2), 0.42, Cycle(disconti
 _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.36, Cycle())
 _THIN = 0.01
 """The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
-_RESTART = 200
+_RESTART, _CYCLE = 200, 14
+_MILD_CONTRAST = 10
+"""Of viscosities."""
 _CAREFUL_CYCLES = 3
 """On the coarse levels, where they cost little beside cells with matrices of their own."""
 _LUBRICATION_DAMPING = 0.5
@@ -42,32 +44,24 @@ _STRETCHED, _LAYER = 4.0, 3.0
 
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
-    # Pairs save memory and time, but only where the eigenvalues are known to stay below 2.
-    boundary, is_plain = system.boundary, not len(system.cells.general.cells)
-    is_closed = boundary.fixed.all() or (system.ubar.continuous and not len(boundary.twins))
-    is_uniform = all(system.comm.allgather(is_plain)) and system.flow.fluid.viscosity.constant
-    in_pairs = bool(is_closed and is_uniform)
-    steps, stretch = (
-        _TriangularSteps(system, 1 if in_pairs else _CAREFUL_CYCLES),
-        stretching(system),
-    )
+    is_plain = not any(system.comm.allgather(len(system.cells.general.cells)))
+    contrast = max(system.comm.allgather(system.cells.viscosities.max(initial=1.0)))
+    is_ordinary = system.is_symmetric and contrast <= _MILD_CONTRAST
+    step = _TriangularStep(system, 1 if is_plain and is_ordinary else _CAREFUL_CYCLES)
+    stretch = stretching(system)
 
     def share_above(limit: float) -> float:
         return system.comm.allreduce(np.sum(stretch > limit)) / system.partition.outline.size.cells
 
     def with_layers() -> Strategy:
-        return Strategy(
-            LayerSteps(system, stretch > _LAYER, steps.one), "gmres", _RESTART, stride=2
-        )
+        return Strategy(LayerSteps(system, stretch > _LAYER, step), "gmres", _RESTART, stride=2)
 
     # Unstructured meshes have some stretched cells, which do no harm.
     if share_above(_STRETCHED) > 0.15 or share_above(4 * _STRETCHED):
         return with_layers()
     is_worth_layers = share_above(_STRETCHED) and system.is_symmetric
-    single = Strategy(steps.one, "gmres", _RESTART, 2, with_layers if is_worth_layers else None)
-    if in_pairs:
-        return Strategy(steps.two, "gmres", _RESTART, fallback=lambda: single)
-    return single
+    careful = Strategy(step, "gmres", _RESTART, 2, with_layers if is_worth_layers else None)
+    return Strategy(step, "cycles", _CYCLE, 2, lambda: careful) if is_ordinary else careful
 
 
 def _tuning(system: CondensedSystem) -> _Tuning:
@@ -76,7 +70,7 @@ def _tuning(system: CondensedSystem) -> _Tuning:
     return _DISCONTINUOUS if system.elements.degree > 1 else _DISCONTINUOUS_LINEAR
 
 
-class _TriangularSteps:
+class _TriangularStep:
     """The Schur complement is taken as B A_uu⁻¹ Bᵀ plus mass matrices.
 
     The first term is exactly what the cell velocity contributes, and the masses stand in for the
@@ -95,28 +89,20 @@ class _TriangularSteps:
         w = mobility(system, self._velocity)
         thin = max(system.comm.allgather((w * system.cells.viscosities).max(initial=0.0))) < _THIN
         self._lubrication = Lubrication(system, w) if thin else None
-        # The two corrections overlap, and together must still keep the eigenvalues below 2.
+        # The two corrections overlap.
         self._damping = tuning.damping * (0.8 if thin else 1.0)
-        self._rest, self._second = np.zeros((2, system.size))
 
-    def one(self, residual: Floats, correction: Floats) -> None:
+    def __call__(self, residual: Floats, correction: Floats) -> None:
         system, cells, free = self._system, self._cells, self._system.ubar.free
-        r, z, rest = map(system.split, (residual, correction, self._rest))
-        np.multiply(r.pbar, -self._damping, out=rest.pbar)
-        cells.elimination.multiply_transpose_add(self._damping, r.p, rest.pbar)
-        self._facets.substitute(rest.pbar, z.pbar)
+        r, z = system.split(residual), system.split(correction)
+        reduced = -self._damping * r.pbar
+        cells.elimination.multiply_transpose_add(self._damping, r.p, reduced)
+        self._facets.substitute(reduced, z.pbar)
         z.p[:] = 0
         cells.cell_inverse.multiply_add(-self._damping, r.p, z.p)
         cells.elimination.multiply_add(-1.0, z.pbar, z.p)
         if self._lubrication:
             self._lubrication.add_solution(-_LUBRICATION_DAMPING, r, z)
 
-        rest.ubar[:] = r.ubar
-        system.apply(correction, self._rest, -1.0, columns="p", rows="u")
-        self._velocity.solve(rest.ubar[:free], z.ubar[:free])
-
-    def two(self, residual: Floats, correction: Floats) -> None:
-        self.one(residual, correction)
-        self._system.apply(correction, residual, -1.0)
-        self.one(residual, self._second)
-        correction += self._second
+        system.apply(correction, residual, -1.0, columns="p", rows="u")
+        self._velocity.solve(r.ubar[:free], z.ubar[:free])
