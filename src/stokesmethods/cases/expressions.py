@@ -14,7 +14,7 @@ from stokesmethods.support.arrays import Floats
 type Operand = Expression | float
 
 # Intermediate arrays of this length stay in the processor's cache.
-_CHUNK = 8192
+_CHUNK = 12288
 
 TIME, SHEAR_RATE = 3, 4
 """The axes of the variables that follow x, y and z."""

@@ -25,10 +25,12 @@ typedef __typeof__((pack){0} > 0) mask;
   } while (0)
 
 /* Nodes are numbered as the cells meet them, so those a little further on are needed soon. */
-#define AHEAD 128
+INLINE void fetch_further(int n, real *addresses[LANES]) {
+  EACH_LANE if (n > 3 || lane == LANES - 1) FETCH(addresses[lane] + 256);
+}
 
 INLINE void gather(int n, pack *to, real *from[LANES]) {
-  EACH_LANE FETCH(from[lane] + AHEAD);
+  fetch_further(n, from);
   UNROLLED for (int e = 0; e < n; e++) {
     pack entry;
     EACH_LANE entry[lane] = from[lane][e];
@@ -37,8 +39,8 @@ INLINE void gather(int n, pack *to, real *from[LANES]) {
 }
 
 INLINE void scatter_add(int n, const pack *from, real *to[LANES]) {
+  fetch_further(n, to);
   EACH_LANE {
-    FETCH(to[lane] + AHEAD);
     UNROLLED for (int e = 0; e + 1 < n; e += 2)
       *(pair *)(to[lane] + e) += (pair){from[e][lane], from[e + 1][lane]};
     if (n % 2) to[lane][n - 1] += from[n - 1][lane];

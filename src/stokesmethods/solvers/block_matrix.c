@@ -44,6 +44,11 @@ typedef struct {
   strip strips[STRIPS];
 } row_sum;
 
+INLINE void fetch_ahead(const block *a, long step) {
+  for (long line = 0; ROWS > 1 && line < sizeof(block); line += 64)
+    FETCH((const char *)a + step * 12288 + line);
+}
+
 /* sum += the products of n blocks. Theirs is formed first, so that it need not wait for `sum`. */
 INLINE void add_products(int n, const block *a, const int32_t *columns, const input *x,
                          row_sum *sum) {
@@ -61,8 +66,9 @@ INLINE row_sum row_product(long i, long step, const int64_t *starts, const int32
   row_sum sum = {0};
   long e = step > 0 ? starts[i] : starts[i + 1] - GROUP;
   for (long left = starts[i + 1] - starts[i]; left > 0; left -= GROUP, e += step * GROUP) {
-    for (long line = 0; ROWS > 1 && line < sizeof(block); line += 64)
-      FETCH((const char *)(a + e) + step * 4096 + line);
+    fetch_ahead(a + e, step);
+    if (GROUP > 1) FETCH(a + e + step * 1024), FETCH(columns + e + step * 1024);
+    if (ROWS != COLUMNS) FETCH(x + columns[e] + 64);
     add_products(GROUP, a + e, columns + e, x, &sum);
   }
   return sum;
@@ -84,9 +90,10 @@ void multiply_transpose_add(long rows, const int64_t *starts, const int32_t *col
     output scaled;
     EACH_ENTRY scaled[r][w] = (real)factor * x[i][r][w];
     for (long e = starts[i]; e < starts[i + 1]; e++) {
-      for (long line = 0; ROWS > 1 && line < sizeof(block); line += 64)
-        FETCH((const char *)(a + e) + 4096 + line);
-      for (int j = 0; j < COLUMNS; j++) EACH_ENTRY y[columns[e]][j][w] += a[e][j][r] * scaled[r][w];
+      fetch_ahead(a + e, 1);
+      if (ROWS > 1) FETCH(y + columns[e] + 64);
+      UNROLLED for (int j = 0; j < COLUMNS; j++)
+        EACH_ENTRY y[columns[e]][j][w] += a[e][j][r] * scaled[r][w];
     }
   }
 }
@@ -100,6 +107,8 @@ void sweep(long rows, const int64_t *starts, const int32_t *columns, const block
            output *restrict x) {
   for (long left = rows, i = step > 0 ? 0 : rows - 1; left > 0; left--, i += step) {
     row_sum sum = row_product(i, step, starts, columns, a, x), solved = {0};
+    fetch_ahead(inverse_diagonal + i, step);
+    if (ROWS > 1) FETCH(x + i + step * 64), FETCH(rest + i + step * 64);
     output defect;
     EACH_ENTRY defect[r][w] = rest[i][r][w] - ENTRY(sum, r, w);
     if (b) EACH_ENTRY rest[i][r][w] = b[i][r][w] - ENTRY(sum, r, w);
@@ -109,9 +118,12 @@ void sweep(long rows, const int64_t *starts, const int32_t *columns, const block
 }
 
 INLINE void add_block(block sum, const double *matrix, long i, long j, long down, long right) {
-  for (int c = 0; c < ROWS; c++)
-    for (int r = 0; r < ROWS; r++)
-      sum[c][r] += matrix[(i * ROWS + r) * down + (j * ROWS + c) * right];
+  matrix += ROWS * (i * down + j * right);
+  for (int c = 0; c < ROWS; c++, matrix += right)
+    if (down == 1) /* This case is vectorised. */
+      for (int r = 0; r < ROWS; r++) sum[c][r] += (float)matrix[r];
+    else
+      for (int r = 0; r < ROWS; r++) sum[c][r] += (float)matrix[r * down];
 }
 
 /* Add the blocks of cell matrices, n by n each, that lie within the first `rows` rows: those below

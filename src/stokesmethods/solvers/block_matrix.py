@@ -54,7 +54,8 @@ class BlockMatrix:
         (starts, columns), rows = self.pattern, self.pattern.rows
         if self._block_shape != (1, 1):
             return self
-        group, lengths = 8 if len(columns) > 8 * rows else 4, np.diff(starts)
+        lengths = np.diff(starts)
+        group = 8 if len(columns) > 8 * rows else 4 if len(columns) > 2 * rows else 2
         copies = np.ones(len(columns), dtype=int)
         copies[starts[1:][lengths > 0] - 1] += -lengths[lengths > 0] % group
         pattern = Pattern.of(lengths + -lengths % group, columns.repeat(copies))

@@ -54,7 +54,9 @@ class ForwardSweep:
         if not symmetric:
             self._mirrored_upper = BlockMatrix(pattern, (size, size), width)
         for cells, values in matrices:
-            self._lower.add_lower(cell_blocks[cells], values, self._diagonal)
+            # The kernel is faster on matrices that are stored by column.
+            by_column = values.mT if symmetric else values
+            self._lower.add_lower(cell_blocks[cells], by_column, self._diagonal)
             if not symmetric:
                 self._mirrored_upper.add_lower(cell_blocks[cells], values.mT)
         return self._relaxed_diagonal()

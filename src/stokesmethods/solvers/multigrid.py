@@ -160,4 +160,4 @@ def prolongation(coarse: FacetSpace, fine: FacetSpace, width: int) -> BlockMatri
     with shared_errors(fine.comm):
         matrix = BlockMatrix(Pattern.of(kept.sum(axis=1), columns[kept]), (1, 1), width)
     matrix.blocks[:, 0, 0] = weights[kept]
-    return matrix
+    return matrix.in_groups()

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.runtime.kernels import SINGLE
 from stokesmethods.solvers.gauss_seidel import ForwardSweep
 from stokesmethods.solvers.interface import Settings, Strategy
 from stokesmethods.solvers.layers import LayerSteps, stretching
@@ -27,7 +28,7 @@ class _Tuning:
     cycle: Cycle
 
 
-_CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), 0.87, Cycle(continuous_sweeps=2))
+_CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), 1.15, Cycle(continuous_sweeps=2))
 _DISCONTINUOUS = _Tuning(MassWeights(cell=0.24, facet=0.2), 0.42, Cycle(discontinuous_sweeps=2))
 # The paper's penalty is barely coercive at k = 1. More smoothing uncovers large eigenvalues there.
 _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.36, Cycle())
@@ -86,7 +87,7 @@ class _TriangularStep:
         )
         self._cells = PressureBlocks(system)
         self._facets = ForwardSweep(system.pbar, self._cells.factorise(tuning.masses, reduced=True))
-        w = mobility(system, self._velocity)
+        w = mobility(system, self._velocity, SINGLE)
         thin = max(system.comm.allgather((w * system.cells.viscosities).max(initial=0.0))) < _THIN
         self._lubrication = Lubrication(system, w) if thin else None
         # The two corrections overlap.
