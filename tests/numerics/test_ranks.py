@@ -154,7 +154,8 @@ def test_many_solves_free_their_memory_and_communicators(tmp_path):
             solver = ["direct", "fast"][count % 2]
             solve(Case(problem="kovasznay", mesh="a.msh", degree=4, solver=solver))
             sizes.append(psutil.Process().memory_info().rss)
-        print(sizes[-1] / sizes[9], flush=True)
+        if growth := MPI.COMM_WORLD.gather(sizes[-1] / sizes[9]):
+            print(*growth)
     """
     assert max(map(float, run_script(tmp_path, script).split())) < 1.05
 
@@ -189,8 +190,8 @@ def test_an_error_on_one_rank_is_raised_on_all_and_the_next_solve_works(tmp_path
 def test_ctrl_c_during_the_iterations_is_one_line(tmp_path):
     prelude = (
         "import os, signal\nfrom stokesmethods.runtime import stack\n"
-        "from stokesmethods.solvers.krylov import Iteration\nreal = Iteration.precondition\n"
-        "Iteration.precondition = lambda *a: (os.kill(os.getpid(), signal.SIGINT), real(*a))"
+        "from stokesmethods.solvers.vectors import GlobalSystem\nreal = GlobalSystem.correct\n"
+        "GlobalSystem.correct = lambda *a: (os.kill(os.getpid(), signal.SIGINT), real(*a))"
     )
     process = run(tmp_path, 1, {"problem": "cavity_2d", "solver": "fast"}, prelude)
     assert process.stderr.strip().endswith("stokesmethods: interrupted")

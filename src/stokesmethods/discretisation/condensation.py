@@ -13,7 +13,6 @@ has matrices of its own, over all components.
 """
 
 from collections.abc import Iterable
-from functools import cached_property
 from math import factorial
 
 import numpy as np
@@ -23,7 +22,7 @@ from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.geometry import Geometry
 from stokesmethods.discretisation.groups import Cells, GeneralGroup, Group, PlainGroup
 from stokesmethods.discretisation.tensors import reference_tensors
-from stokesmethods.runtime.kernels import Constants
+from stokesmethods.runtime.kernels import DOUBLE, SINGLE, Constants
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
@@ -66,12 +65,12 @@ class CondensedCells:
         )
         self.plain = PlainGroup(np.flatnonzero(is_plain), sizes, shared)
         self.general = GeneralGroup(np.flatnonzero(~is_plain), sizes, shared)
-        self.groups = self.plain, self.general
+        self.groups: dict[np.dtype, list[Group]] = {DOUBLE: [self.plain, self.general]}
         self.viscosities: Floats = np.ones(len(geometry))
 
     def set_plain(self, viscosities: Floats) -> None:
         self.viscosities = viscosities
-        vars(self).pop("rounded_groups", None)
+        self.groups.pop(SINGLE, None)
         self.plain.condense(viscosities, self.geometry.determinants, self._viscous)
 
     def set_general(self, matrices: Iterable[tuple[Indices, Floats]], unit: float) -> None:
@@ -79,9 +78,8 @@ class CondensedCells:
             a /= unit
             self.general.condense(cells, a)
 
-    @cached_property
-    def rounded_groups(self) -> list[Group]:
-        return [group.rounded() for group in self.groups]
+    def add_single_precision(self) -> None:
+        self.groups[SINGLE] = [group.rounded() for group in self.groups[DOUBLE]]
 
     def scalar_stiffness(self, cells: Cells) -> Floats:
         """For a general cell, the mean over the components: enough for a preconditioner."""
@@ -130,7 +128,7 @@ class CondensedCells:
         """
         cells, size = self._numbers[cells], len(self.reference_coupling)
         block = np.empty((len(cells), size, size))
-        for group in self.groups:
+        for group in self.groups[DOUBLE]:
             places, rows = group.among(cells)
             arguments = len(rows), places, rows, *masses, eliminated, block
             group.call("condensation.c", "pressure_blocks", *arguments)
@@ -138,7 +136,7 @@ class CondensedCells:
 
     def remove_divergence(self, u: Floats, p: Floats) -> None:
         """Solve each cell's own continuity equation, which makes ∇·u vanish at any tolerance."""
-        for group in self.groups:
+        for group in self.groups[DOUBLE]:
             group.call("condensation.c", "remove_divergence", u, p)
 
     def gradient(self, pressure: Floats) -> Floats:

@@ -42,22 +42,20 @@ class Group:
     def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
         self.cells, self._sizes, self._shared = cells, sizes, shared
         self._padded = np.append(cells, cells[-1:].repeat(-len(cells) % LANES[SINGLE]))
-        self._kernels: dict[str, Kernels] = {}
+        self._kernels = self._compiled(DOUBLE, "operator.c", "condensation.c")
 
     def call(self, file: str, function: str, *arguments: Argument, streams: int = 0) -> None:
         """Run a function of one of this folder's C files on the group."""
         if not len(self.cells):
             return
-        if file not in self._kernels:
-            self._kernels[file] = Kernels(Path(__file__).with_name(file), **self._sizes)
         matrices = self.inverse, self.lift, self.stiffness, self.drop
         group = Struct(len(self.cells), self._padded, *matrices, *self._shared)
-        precision = self.lift.dtype
-        self._kernels[file].call(function, group, *arguments, precision=precision, streams=streams)
+        self._kernels[file].call(function, group, *arguments, streams=streams)
 
     def rounded(self) -> Self:
-        """A copy in single precision."""
+        """A copy in single precision, for the operator."""
         other = copy(self)
+        other._kernels = self._compiled(SINGLE, "operator.c")
         other._shared = tuple(array.astype(SINGLE) for array in self._shared)
         other.inverse, other.lift, other.stiffness = map(
             self._rounded, (self.inverse, self.lift, self.stiffness)
@@ -67,6 +65,10 @@ class Group:
 
     def _rounded(self, matrices: Floats) -> Floats:
         return matrices.astype(SINGLE)
+
+    def _compiled(self, precision: np.dtype, *files: str) -> dict[str, Kernels]:
+        folder, needed = Path(__file__).parent, files if len(self.cells) else ()
+        return {file: Kernels(folder / file, precision, **self._sizes) for file in needed}
 
     def among(self, cells: Indices) -> tuple[Indices, Indices]:
         """The places here of those of the increasing `cells` that are here, and which they are."""

@@ -7,7 +7,7 @@ import numpy as np
 from stokesmethods.discretisation.condensation import CondensedCells
 from stokesmethods.discretisation.facets import BoundaryFacets
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.runtime.kernels import SINGLE, Struct
+from stokesmethods.runtime.kernels import DOUBLE, Struct
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
@@ -52,8 +52,8 @@ class CellOperator:
         precision of `x`.
         """
         arguments = self._nodes, float(factor), Struct(*x), loads, Struct(*y), velocity
-        is_single = any(block is not None and block.dtype == SINGLE for block in x)
-        for group in self._cells.rounded_groups if is_single else self._cells.groups:
+        precision = next((block.dtype for block in x if block is not None), DOUBLE)
+        for group in self._cells.groups[precision]:
             streams = group.lift.nbytes
             streams += group.stiffness.nbytes * (x[0] is not None and y[0] is not None)
             streams += group.inverse.nbytes * (x[1] is not None and y[1] is not None)

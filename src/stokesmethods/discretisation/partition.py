@@ -25,6 +25,7 @@ class Run:
     cells: Indices
     corners: Floats
     bulges: Floats | None
+    straight_volumes: Floats
 
     def points(self, reference: Floats) -> Floats:
         """(d, cells, points)."""
@@ -38,9 +39,9 @@ class Run:
 
     def volumes(self, reference: Floats) -> Floats:
         """(cells, points or 1): each cell's measure, were it everywhere as at each point."""
-        edges: Floats = (self.corners[:, 1:] - self.corners[:, :1])[:, None]
-        if self.bulges is not None:
-            edges = tangents(self.corners, self.bulges, reference)
+        if self.bulges is None:
+            return self.straight_volumes[:, None]
+        edges = tangents(self.corners, self.bulges, reference)
         return np.abs(determinants(edges)) / factorial(reference.shape[1])
 
 
@@ -91,7 +92,8 @@ class Partition:
             for batch in batches(len(group), entries_per_cell):
                 run = group[batch]
                 bulges = self.curves.bulges[self.curves.cells.searchsorted(run)] if curved else None
-                yield Run(run, self.vertices[run], bulges)
+                volumes = self.geometry.volumes[run] * self.length**self.geometry.dimension
+                yield Run(run, self.vertices[run], bulges, volumes)
 
 
 def _along_z_curve(points: Floats) -> Indices:

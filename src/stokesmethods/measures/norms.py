@@ -84,7 +84,7 @@ class _Integrals:
         space, partition = self.system.pbar, self.system.partition
         if space.continuous:
             space = FacetSpace(partition, self.elements, continuous=False)
-        outward = np.einsum("csni,csi->csn", self.traces, self.area_normals / self.areas[..., None])
+        outward = (self.traces @ (self.area_normals / self.areas[..., None])[..., None])[..., 0]
         jumps = space.assemble(outward.reshape(space.cell_nodes.shape))
         space.sum_shared(jumps)
         jumps[space.boundary_nodes()[~np.isin(partition.boundary, partition.twins)]] = 0
@@ -138,7 +138,7 @@ class _Integrals:
         basis, squares = self.elements.velocity.values(rule[0]), 0.0
         for run, errors, measures in self._exact(exact, rule):
             errors -= self._velocity(run, rule[0], basis)
-            squares += float(np.vdot(errors * measures, errors))
+            squares += _integral_of_square(errors, measures)
         return self.norm(squares)
 
     def _pressure_error(self, exact: Function, rule: Rule) -> float:
@@ -172,8 +172,15 @@ class _Integrals:
                 errors -= mapped_field(*field, rule[0])[1].transpose(2, 3, 0, 1)
                 values = mapped_field(*field, on_sides(elements.facet.nodes).reshape(-1, d))[0]
                 traces[run.cells] = values.reshape(-1, *traces.shape[1:])
-            squares += float(np.vdot(errors * measures, errors))
+            squares += _integral_of_square(errors, measures)
         jumps = traces - self.solution.ubar
         means = np.einsum("csni,csni->cs", elements.facet.mass @ jumps, jumps)
         penalties = self.system.alpha * (self.areas**2 * means).sum(axis=1) / (d * self.volumes)
         return self.norm(squares + penalties.sum())
+
+
+def _integral_of_square(values: Floats, measures: Floats) -> float:
+    """Overwrites the values (..., cells, points)."""
+    return float(
+        (np.square(values, out=values).reshape(-1, measures.size) @ measures.ravel()).sum()
+    )

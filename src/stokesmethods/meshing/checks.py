@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stokesmethods.meshing.topology import neighbouring_sides
+from stokesmethods.meshing.topology import determinants, neighbouring_sides
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import position
@@ -36,7 +36,7 @@ def check_cells(points: Floats, cells: Indices, facets: Indices) -> None:
 
     edges = points[cells[:, 1:]] - points[cells[:, :1]]
     lengths = np.abs(edges).max(axis=(1, 2), keepdims=True)
-    volumes = np.linalg.det(edges / np.where(lengths > 0, lengths, 1))
+    volumes = determinants(edges / np.where(lengths > 0, lengths, 1))
     if (flat := np.abs(volumes) * MAX_ASPECT_RATIO < 1).any():
         raise InputError(
             f"{flat.sum()} cell(s) are flat, with no {'area' if corners == 3 else 'volume'}; "

@@ -1,5 +1,7 @@
 """Which cell holds a point."""
 
+from functools import reduce
+
 import numpy as np
 
 from stokesmethods.meshing.curves import Curves, paired_map
@@ -21,9 +23,10 @@ def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
     Returns:
         The cell of each point, or −1 outside the mesh, and its reference coordinates there.
     """
-    lower, upper = corners.min(axis=1), corners.max(axis=1)
-    margin = _SLACK * (upper - lower).max(axis=1, keepdims=True)
-    lower, upper = lower - margin, upper + margin
+    # A box is its lower corner and its negated upper one. With the cells last, NumPy is fast.
+    vertices = np.ascontiguousarray(corners.transpose(1, 2, 0))
+    lower, upper = vertices.min(axis=0), vertices.max(axis=0)
+    boxes = np.vstack([lower, -upper]) - _SLACK * (upper - lower).max(axis=0)
     found, reference = np.full(len(points), -1), np.zeros(points.shape)
 
     # Halve the points again and again, each half keeping the cells that reach its bounding box.
@@ -31,7 +34,7 @@ def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
     while pending:
         batch, cells = pending.pop()
         low, high = points[batch].min(axis=0), points[batch].max(axis=0)
-        cells = cells[((lower[cells] <= high) & (upper[cells] >= low)).all(axis=1)]
+        cells = cells[(boxes.take(cells, axis=1) <= np.append(high, -low)[:, None]).all(axis=0)]
         if len(batch) > 1 and len(batch) * len(cells) > _PAIRS_TESTED_AT_ONCE:
             order = np.argsort(points[batch, (high - low).argmax()])
             pending += [(half, cells) for half in np.array_split(batch[order], 2)]
@@ -109,4 +112,5 @@ def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Ind
 
 
 def _depth(reference: Floats) -> Floats:
-    return np.minimum(reference.min(axis=-1), 1 - reference.sum(axis=-1))
+    coordinates = np.moveaxis(reference, -1, 0)
+    return reduce(np.minimum, coordinates, 1 - sum(coordinates))

@@ -9,6 +9,7 @@ from stokesmethods.meshing.locating import locate
 from stokesmethods.meshing.mesh import Mesh, build_mesh
 from stokesmethods.meshing.topology import (
     area_normals,
+    determinants,
     label_pieces,
     local_facets,
     neighbouring_sides,
@@ -32,7 +33,7 @@ def in_one_piece(mesh: Mesh, path: Path) -> Mesh:
     d, corners = mesh.dimension, mesh.points[mesh.cells]
     facets = rank_rows(mesh.cells[:, local_facets(d)].reshape(-1, d))
     labels = label_pieces(len(mesh.cells), neighbouring_sides(facets) // (d + 1))
-    volumes = np.bincount(labels, np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])))
+    volumes = np.bincount(labels, np.abs(determinants(corners[:, 1:] - corners[:, :1])))
     main, pieces = volumes.argmax(), np.flatnonzero(volumes)
     others = pieces[pieces != main]
 

@@ -39,8 +39,8 @@ def node_keys(simplices: Indices, weights: Indices, width: int = 0) -> Indices:
 
 def neighbouring_sides(facets: Indices) -> Indices:
     """(pairs, 2): the places in `facets` that hold the same number."""
-    order = np.argsort(facets, kind="stable")
-    shared = np.flatnonzero(np.diff(facets[order]) == 0)
+    numbers, order = np.divmod(np.sort(facets * len(facets) + np.arange(len(facets))), len(facets))
+    shared = np.flatnonzero(np.diff(numbers) == 0)
     return np.column_stack([order[shared], order[shared + 1]])
 
 
@@ -77,8 +77,9 @@ def local_facets(dimension: int) -> Indices:
 
 
 def count_edges(cells: Indices) -> int:
-    edges = cells[:, local_edges(cells.shape[1] - 1)]
-    return int(rank_rows(edges.reshape(-1, 2)).max()) + 1
+    first, second = (cells[:, ends] for ends in local_edges(cells.shape[1] - 1).T)
+    keys = np.sort(first * (cells.max() + 1) + second, axis=None)
+    return int(np.count_nonzero(np.diff(keys))) + 1
 
 
 def label_pieces(count: int, neighbours: Indices) -> Indices:

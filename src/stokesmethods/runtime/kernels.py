@@ -62,24 +62,27 @@ def aligned(shape: tuple[int, ...], precision: np.dtype = DOUBLE) -> Floats:
 
 
 class Kernels:
-    """The functions of one C file. They take contiguous arrays, structs, `long`s and `double`s."""
+    """The functions of one C file. They take contiguous arrays, structs, `long`s and `double`s.
 
-    def __init__(self, source: Path, **constants: int | list) -> None:
-        definitions = (f"-D{name}={value}".translate(_BRACES) for name, value in constants.items())
-        self._source, self._definitions = source, tuple(definitions)
-        self._libraries: dict[np.dtype, ctypes.CDLL] = {}
+    Args:
+        source: The file, which is compiled at once.
+        precision: That of its type `real`.
+        constants: Its macros. Lists become initialisers.
+    """
 
-    def call(
-        self, function: str, *arguments: Argument, precision: np.dtype = DOUBLE, streams: int = 0
+    def __init__(
+        self, source: Path, precision: np.dtype = DOUBLE, /, **constants: int | list
     ) -> None:
-        """Run `function` with `real` in some precision. It reads `streams` bytes of matrix data."""
+        real = "double" if precision == DOUBLE else "float"
+        macros = {**constants, "REAL": real, "LANES": LANES[precision]}
+        definitions = (f"-D{name}={value}".translate(_BRACES) for name, value in macros.items())
+        self._library = _library(source, tuple(definitions))
+
+    def call(self, function: str, *arguments: Argument, streams: int = 0) -> None:
+        """Run `function`, which reads `streams` bytes of matrix data."""
         global bytes_streamed
         bytes_streamed += streams
-        if precision not in self._libraries:
-            real = "-DREAL=double" if precision == DOUBLE else "-DREAL=float"
-            definitions = *self._definitions, real, f"-DLANES={LANES[precision]}"
-            self._libraries[precision] = _library(self._source, definitions)
-        getattr(self._libraries[precision], function)(*map(_c_value, arguments))
+        getattr(self._library, function)(*map(_c_value, arguments))
 
 
 def _c_value(argument: Argument) -> object:

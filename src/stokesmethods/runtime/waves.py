@@ -1,5 +1,6 @@
 """`numpy.sin` and `numpy.cos`, several times as fast on long arrays."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from stokesmethods.runtime.kernels import Kernels
 from stokesmethods.support.arrays import Floats
 
-_KERNELS = Kernels(Path(__file__).with_suffix(".c"))
 _LONG = 4096
 
 
@@ -19,7 +19,12 @@ def cos(x: Floats) -> Floats:
     return _each("cosines", x) if np.size(x) >= _LONG else np.cos(x)
 
 
+@cache
+def _kernels() -> Kernels:
+    return Kernels(Path(__file__).with_suffix(".c"))
+
+
 def _each(function: str, x: Floats) -> Floats:
     y = np.empty(x.shape)
-    _KERNELS.call(function, x.size, np.require(x, float, "CW"), y)
+    _kernels().call(function, x.size, np.require(x, float, "CW"), y)
     return y

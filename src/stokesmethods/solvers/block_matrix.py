@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from stokesmethods.runtime.kernels import DOUBLE, Argument, Kernels
+from stokesmethods.runtime.kernels import DOUBLE, SINGLE, Argument, Kernels
 from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats, Indices
+
+_SOURCE = Path(__file__).with_suffix(".c")
 
 
 class BlockMatrix:
@@ -29,13 +31,8 @@ class BlockMatrix:
         self.stored = np.zeros(size + 8, dtype=np.float32)[:size].reshape(-1, *block_shape[::-1])
         self.blocks = self.stored.mT
         self._block_bytes = self.stored[:1].nbytes + pattern.columns.itemsize
-        self._kernels = Kernels(
-            Path(__file__).with_suffix(".c"),
-            ROWS=block_shape[0],
-            COLUMNS=block_shape[1],
-            WIDTH=width,
-            GROUP=group,
-        )
+        sizes = {"ROWS": block_shape[0], "COLUMNS": block_shape[1], "WIDTH": width, "GROUP": group}
+        self._kernels = {each: Kernels(_SOURCE, each, **sizes) for each in (DOUBLE, SINGLE)}
 
     @classmethod
     def diagonal(cls, count: int, size: int, width: int = 1) -> Self:
@@ -73,7 +70,7 @@ class BlockMatrix:
         streams = int(starts[last] - starts[first]) * self._block_bytes
         own = last - first, starts[first:], columns, self.stored
         precision = getattr(arguments[-1], "dtype", DOUBLE)
-        self._kernels.call(kernel, *own, *arguments, precision=precision, streams=streams)
+        self._kernels[precision].call(kernel, *own, *arguments, streams=streams)
 
     def add_lower(
         self, cell_blocks: Indices, matrices: Floats, diagonal: Self | None = None

@@ -19,15 +19,15 @@ from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats
 
 
-def mobility(system: CondensedSystem, velocity: BlockSolver, precision: np.dtype) -> Floats:
+def mobility(system: CondensedSystem, velocity: BlockSolver) -> Floats:
     """The mean of w on each cell, as far as one multigrid cycle finds it."""
     free, d = system.ubar.free, system.elements.dimension
     means = np.kron(system.elements.velocity.mass.sum(axis=0)[:, None], np.eye(d))
     loads = np.outer(system.cells.geometry.volumes, means.sum(axis=1))
     loads = loads.reshape(-1, system.elements.velocity.size, d)
-    b = system.split(system.condensed(loads)).ubar.astype(precision)
+    b = system.split(system.condensed(loads)).ubar
     velocity.solve(b[:free], (wbar := np.zeros_like(b))[:free])
-    w = system.cell_velocity(loads, (wbar.astype(float), None, None))
+    w = system.cell_velocity(loads, (wbar, None, None))
     return np.abs(means.T @ w.reshape(-1, len(means)).T).max(axis=0)
 
 

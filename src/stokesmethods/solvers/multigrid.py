@@ -159,5 +159,5 @@ def prolongation(coarse: FacetSpace, fine: FacetSpace, width: int) -> BlockMatri
     kept = (weights != 0) & (columns < coarse.free)
     with shared_errors(fine.comm):
         matrix = BlockMatrix(Pattern.of(kept.sum(axis=1), columns[kept]), (1, 1), width)
-    matrix.blocks[:, 0, 0] = weights[kept]
-    return matrix.in_groups()
+        matrix.blocks[:, 0, 0] = weights[kept]
+        return matrix.in_groups()

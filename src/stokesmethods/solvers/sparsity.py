@@ -8,7 +8,7 @@ import numpy as np
 from stokesmethods.runtime.kernels import Kernels
 from stokesmethods.support.arrays import Indices
 
-_KERNELS = Kernels(Path(__file__).with_suffix(".c"))
+_SOURCE = Path(__file__).with_suffix(".c")
 
 
 class Pattern(NamedTuple):
@@ -31,7 +31,7 @@ class Pattern(NamedTuple):
     def transposed(self, width: int, sources: Indices | None = None) -> "Pattern":
         """Of the first `width` columns, with sorted rows. `sources` gets where each entry was."""
         starts, columns = np.zeros(width + 2, dtype=np.int64), np.empty_like(self.columns)
-        _KERNELS.call("transpose", self.rows, *self, width, starts, columns, sources)
+        Kernels(_SOURCE).call("transpose", self.rows, *self, width, starts, columns, sources)
         return Pattern(starts[:-1], columns[: starts[width]])
 
 
@@ -42,5 +42,5 @@ def lower_triangle(cell_blocks: Indices, rows: int) -> Pattern:
     seen = np.full(cell_blocks.max(initial=0) + 1, -1, dtype=np.int32)
     starts = np.empty(rows + 1, dtype=np.int64)
     columns = np.empty(cells * n * (n - 1) // 2 + 1, dtype=np.int32)
-    _KERNELS.call("find_neighbours", rows, *around, n, cell_blocks, seen, starts, columns)
+    Kernels(_SOURCE).call("find_neighbours", rows, *around, n, cell_blocks, seen, starts, columns)
     return Pattern(starts, columns[: starts[-1]]).transposed(rows)

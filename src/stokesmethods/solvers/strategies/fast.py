@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.runtime.kernels import SINGLE
+from stokesmethods.runtime.parallel import shared_errors
 from stokesmethods.solvers.gauss_seidel import ForwardSweep
 from stokesmethods.solvers.interface import Settings, Strategy
 from stokesmethods.solvers.layers import LayerSteps, stretching
@@ -62,7 +62,11 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
         return with_layers()
     is_worth_layers = share_above(_STRETCHED) and system.is_symmetric
     careful = Strategy(step, "gmres", _RESTART, 2, with_layers if is_worth_layers else None)
-    return Strategy(step, "cycles", _CYCLE, 2, lambda: careful) if is_ordinary else careful
+    if not is_ordinary:
+        return careful
+    with shared_errors(system.comm):
+        system.cells.add_single_precision()
+    return Strategy(step, "cycles", _CYCLE, 2, lambda: careful)
 
 
 def _tuning(system: CondensedSystem) -> _Tuning:
@@ -87,7 +91,7 @@ class _TriangularStep:
         )
         self._cells = PressureBlocks(system)
         self._facets = ForwardSweep(system.pbar, self._cells.factorise(tuning.masses, reduced=True))
-        w = mobility(system, self._velocity, SINGLE)
+        w = mobility(system, self._velocity)
         thin = max(system.comm.allgather((w * system.cells.viscosities).max(initial=0.0))) < _THIN
         self._lubrication = Lubrication(system, w) if thin else None
         # The two corrections overlap.
