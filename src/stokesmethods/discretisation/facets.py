@@ -65,7 +65,7 @@ class BoundaryFacets:
         self.points, self.weights = quadrature(d - 1, 2 * elements.degree + 8)
         self.basis = self.element.values(self.points)
         normals = self.area_normals(self.points)
-        self.areas: Floats = np.linalg.norm(normals, axis=2) @ self.weights
+        self.areas: Floats = _lengths(normals) @ self.weights
         self.flux_weights: Floats = self.basis.T * self.weights @ normals
         """(facets, nodes, d): ∫ φ n."""
 
@@ -114,7 +114,7 @@ class BoundaryFacets:
         """A condition's data, (facets, points) or (facets, points, d), at reference points."""
         assert condition.values is not None
         places, normals = self.positions(points, facets), self.area_normals(points, facets)
-        normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+        normals /= _lengths(normals)[..., None]
         d = places.shape[2]
         found = condition.values(places.reshape(-1, d).T, normals.reshape(-1, d).T, time)
         return found.T.reshape(*places.shape[:2], *found.shape[:-1])
@@ -128,3 +128,7 @@ class BoundaryFacets:
             return numbers
         labels = label_pieces(numbers.max() + 1, numbers[self.twins].mT.reshape(-1, 2))
         return np.unique(labels, return_inverse=True)[1][numbers]
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.square(vectors) @ np.ones(vectors.shape[-1]))

@@ -12,6 +12,7 @@ import dolfinx
 import numpy as np
 
 from stokesmethods.discretisation.elements import Elements
+from stokesmethods.discretisation.exchange import Exchange
 from stokesmethods.discretisation.partition import Partition
 from stokesmethods.meshing.topology import label_pieces
 from stokesmethods.support.arrays import Floats, Indices, Mask
@@ -45,7 +46,7 @@ class FacetSpace:
         self._index_map, cell_entities = self._entities()
         if len(partition.twins):
             self._index_map, cell_entities = self._glued(cell_entities)
-        self._buffers: dict[int, dolfinx.la.Vector] = {}
+        self._exchange = Exchange(self._index_map)
 
         entities = self._index_map.size_local + self._index_map.num_ghosts
         fixed = np.zeros(entities)
@@ -53,9 +54,8 @@ class FacetSpace:
             on = fixed_facets[partition.boundary]
             blocks = self.side_nodes[partition.boundary_sides[on]] // self.block_size
             fixed[cell_entities[partition.boundary_cells[on, None], blocks]] = 1
-        copies, fixed = self._sum_over_ranks(
-            np.arange(entities), np.column_stack([np.ones(entities), fixed])
-        ).T
+        self._exchange.sum(fixed.reshape(-1, 1))
+        copies = self._exchange.copies
         run = np.where(fixed > 0, 2, copies > 1)
 
         # Within a run, follow the cells, whose order is cache-friendly.
@@ -65,6 +65,7 @@ class FacetSpace:
         self._entity = used[np.argsort(run[used] * cell_entities.size + first_use[used])]
         block = np.empty(entities, dtype=np.int32)
         block[self._entity] = np.arange(len(used))
+        self._exchange.renumber(block)
 
         self.cell_blocks: Indices = np.ascontiguousarray(block[cell_entities])
         offsets = np.arange(self.block_size, dtype=np.int32)
@@ -74,9 +75,8 @@ class FacetSpace:
         runs = self.block_size * np.bincount(run[used], minlength=3).cumsum()
         self.private, self.free, self.size = map(int, runs)
         """The number of nodes up to the end of each run."""
-        self.copies: Floats = np.repeat(copies[self._entity], self.block_size)
+        self.copies: Indices = np.repeat(copies[self._entity], self.block_size)
         self.owned: Mask = np.repeat(self._entity < self._index_map.size_local, self.block_size)
-        self._shared = np.flatnonzero(copies[self._entity] > 1)
 
     def _entities(self) -> tuple[dolfinx.common.IndexMap, Indices]:
         """DOLFINx's numbering of the blocks, and the blocks of each cell."""
@@ -118,29 +118,13 @@ class FacetSpace:
         index_map = dolfinx.common.IndexMap(self.comm, last - first, ghosts, owners, 1)
         return index_map, local[cell_entities]
 
-    def _sum_over_ranks(self, entities: Indices, values: Floats) -> Floats:
-        width = values.shape[1]
-        if width not in self._buffers:
-            self._buffers[width] = dolfinx.la.vector(self._index_map, width)
-        buffer = self._buffers[width]
-        rows = buffer.array.reshape(-1, width)
-        rows[entities] = values
-        buffer.scatter_reverse(dolfinx.la.InsertMode.add)
-        buffer.scatter_forward()
-        return rows.take(entities, axis=0)
-
     def sum_shared(self, values: Floats, start: int = 0) -> None:
         """Make additive `values` consistent, in place.
 
         `values` has a row for each node from `start` on, and may stop after the free nodes.
         """
-        if self.comm.size == 1:
-            return
         blocks = values.reshape(-1, self.block_size * prod(values.shape[1:]))
-        first = start // self.block_size
-        shared = self._shared[slice(*self._shared.searchsorted([first, first + len(blocks)]))]
-        rows = shared - first
-        blocks[rows] = self._sum_over_ranks(self._entity[shared], blocks.take(rows, axis=0))
+        self._exchange.sum(blocks, start // self.block_size)
 
     def assemble(self, cell_values: Floats) -> Floats:
         """The additive vector with contributions (cells, nodes, ...)."""

@@ -1,6 +1,7 @@
 """PETSc's Krylov methods on the condensed system, stopped by the true residual."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -37,7 +38,7 @@ class Iteration:
     def __init__(self, system: GlobalSystem, strategy: Strategy, settings: Settings) -> None:
         self._system, self._stopwatch = system, settings.stopwatch
         self._is_strict = settings.tolerance < _TIGHTEST_EXCUSED_TOLERANCE
-        self._x, self._r, self._step, self._trial, self._work = (system.vector() for _ in range(5))
+        self._x, self._r, self._step, self._trial = (system.vector() for _ in range(4))
         self._solver: PETSc.KSP = None
         self._adopt(strategy)
 
@@ -71,6 +72,10 @@ class Iteration:
             solver.setPythonContext(SingleCycle(self._system, strategy))
         elif strategy.method == "gmres":
             solver.setGMRESRestart(strategy.restart)
+
+    @cached_property
+    def _work(self) -> PETSc.Vec:
+        return self._system.vector()
 
     def destroy(self) -> None:
         if self._solver:

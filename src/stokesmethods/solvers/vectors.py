@@ -112,10 +112,11 @@ class GlobalSystem:
         """Random signs keep the terms of K x from cancelling, which shows how large they are."""
         signs = np.random.default_rng(self._system.comm.rank).random(self._system.size) - 0.5
         self._system.sum_shared(signs)
-        terms = self.vector()
-        self._system.apply(np.copysign(x, signs), terms.array, columns=columns)
-        self._finish_rows(terms.array)
-        return terms.norm()
+        signed, terms = np.copysign(x, signs, out=signs), self._work[DOUBLE]
+        terms[:] = 0
+        self._system.apply(signed, terms, columns=columns)
+        self._finish_rows(terms)
+        return float(np.sqrt(self.comm.allreduce(terms @ terms)))
 
     def _copy(self, x: Floats, weights: Floats) -> Floats:
         work = self._work[x.dtype]
