@@ -11,7 +11,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import against_peers, general, own_targets
+from benchmarks import against_peers, general, many_ranks, own_targets, sphere
 from benchmarks.findings import table
 from benchmarks.measurements import REPEATS, Measurements, NotMeasured
 from benchmarks.plots import plot_all
@@ -23,6 +23,9 @@ SECTIONS = {
     for section in (
         against_peers.ngsolve,
         against_peers.taylor_hood,
+        sphere.sphere,
+        own_targets.release,
+        many_ranks.ranks,
         general.general_cells,
         general.inertia,
         general.reynolds,
@@ -105,7 +108,7 @@ def _parse_arguments() -> argparse.Namespace:
     if unknown := [name for name in arguments.sections if name not in SECTIONS]:
         parser.error(f"no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
     arguments.sections = arguments.sections or list(SECTIONS)
-    if {"ngsolve", "inertia"} & set(arguments.sections) and not find_spec("ngsolve"):
+    if {"ngsolve", "sphere", "inertia"} & set(arguments.sections) and not find_spec("ngsolve"):
         parser.error("NGSolve is missing: see benchmarks/README.md, or name other sections")
     return arguments
 

@@ -72,7 +72,7 @@ class Measurements:
             raise NotMeasured
         print(f"{run} ... ", end="", flush=True)
         sample = execute(run, self.caps)
-        if run.program == OURS and sample.get("seconds_compilation", 0) > 0:
+        if run.program.startswith(OURS) and sample.get("seconds_compilation", 0) > 0:
             # That run warmed the cache.
             sample = execute(run, self.caps)
         print(sample.get("note") or f"{sample.get('seconds', sample['process_seconds']):.2f} s")
@@ -96,5 +96,7 @@ def _checksum(program: str) -> str:
     package = Path(stokesmethods.__file__).parent
     folders = [FOLDER / "peers"] if program in PEERS else [package, FOLDER / "cases"]
     files = sorted(path for folder in folders for path in folder.rglob("*"))
-    sources = (path.read_bytes() for path in files if path.suffix in (".py", ".c", ".geo", ".yaml"))
+    sources = (
+        path.read_bytes() for path in files if path.suffix in (".py", ".c", ".h", ".geo", ".yaml")
+    )
     return "sha256:" + hashlib.sha256(b"".join(sources)).hexdigest()[:12]

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.findings import Findings, Target, gigabytes, number
 from benchmarks.measurements import Measurements
-from benchmarks.runs import IMPORT, TRIAD, Run
+from benchmarks.runs import IMPORT, RELEASE, TRIAD, Run
 from stokesmethods.cases.methods import METHODS
 
 FINEST_CUBE = Run(refine=2)
@@ -20,10 +20,29 @@ ITERATION_STUDIES = {
 }
 
 
+def release(measurements: Measurements) -> Findings:
+    """Against the first release, on the same mesh file."""
+    run = replace(FINEST_CUBE, from_file=True)
+    now, first = samples = measurements.interleaved([run, replace(run, program=RELEASE)])
+    rows = [
+        {"Program": sample["program"], "Iterations": sample["iterations"]}
+        | {"Time (s)": sample["seconds"], "Whole process (s)": sample["process_seconds"]}
+        | {"Memory (GB)": gigabytes(sample)}
+        for sample in samples
+    ]
+    targets = [
+        Target("The first release's time / ours", first["seconds"] / now["seconds"], "≥", 1.8),
+        Target("Whole process / time", now["process_seconds"] / now["seconds"], "≤", 1.6),
+    ]
+    caption = "`manufactured_3d`, EDG–HDG, k = 2, on one file of 33,536 cells."
+    return Findings("Against the first release", caption, [rows], targets)
+
+
 def scaling(measurements: Measurements) -> Findings:
     """Time and memory against size, and two ranks against one."""
-    levels = [measurements.best(Run(refine=refine)) for refine in range(4)]
-    serial = measurements.best(replace(FINEST_CUBE, cores=1))
+    *levels, serial = measurements.interleaved(
+        [*(Run(refine=refine) for refine in range(4)), replace(FINEST_CUBE, cores=1)]
+    )
     largest = measurements.once(replace(FINEST_CUBE, method="hdg", degree=3))
     auto = measurements.once(replace(FINEST_CUBE, solver="auto"))
     rows = [

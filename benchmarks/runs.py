@@ -16,6 +16,7 @@ from typing import Any
 import psutil
 import yaml
 
+from benchmarks import inputs
 from benchmarks.peers.clock import STARTED, STOPPED
 from stokesmethods.cases.problems import PROBLEMS
 from stokesmethods.cases.reading import read_yaml
@@ -32,9 +33,11 @@ OURS, NGSOLVE, TAYLOR_HOOD, IMPORT, TRIAD = (
     "import",
     "triad",
 )
-NGSOLVE_DFG = "NGSolve H(div)"
+NGSOLVE_DFG, NGSOLVE_SPHERE = "NGSolve H(div)", "NGSolve Taylor–Hood"
+BY_RANK, RELEASE = "stokesmethods by rank", f"stokesmethods {inputs.FIRST_RELEASE}"
 PEERS = {
     NGSOLVE_DFG: "benchmarks.peers.ngsolve_dfg",
+    NGSOLVE_SPHERE: "benchmarks.peers.ngsolve_sphere",
     NGSOLVE: "benchmarks.peers.ngsolve_hybrid",
     TAYLOR_HOOD: "benchmarks.peers.taylor_hood",
 }
@@ -61,6 +64,8 @@ class Run:
     cores: int = 2
     """Threads for NGSolve, and MPI ranks for the others."""
     store_fields: bool = False
+    from_file: bool = False
+    """Whether a built-in problem's mesh is read from a file, and not made."""
     keys: str = ""
     """More of the case, as YAML."""
 
@@ -70,7 +75,7 @@ class Run:
         return (
             f"{self.program} {self.solver}, {self.cores} core(s): {self.case}, "
             f"refine {self.refine}, {self.method}, k = {self.degree}, ν = {self.viscosity:g}"
-            f"{self.keys and ', '}{self.keys}"
+            f"{self.keys and ', '}{self.keys}{', from a file' * self.from_file}"
         )
 
 
@@ -90,6 +95,8 @@ def execute(run: Run, caps: Caps) -> Sample:
         "OPENBLAS_NUM_THREADS": "1",
         "UCX_TLS": "self,sm",
     }
+    if run.program == RELEASE:
+        environment["PYTHONPATH"] = inputs.first_release()
     with tempfile.TemporaryDirectory() as scratch:
         output, log, result = (Path(scratch, name) for name in ("output", "log", "result.h5"))
         command = _command(run, Path(scratch, "case.yaml"), result)
@@ -115,7 +122,7 @@ def execute(run: Run, caps: Caps) -> Sample:
             f"force_x:{name}": force[0] for name, force in metrics.get("forces", {}).items()
         }
         sample = {k: v for k, v in metrics.items() if isinstance(v, str | int | float)}
-        if run.program == OURS:
+        if run.program.startswith(OURS):
             timings = read_result(result, fields=False).timings
             sample |= {f"seconds_{phase}": seconds for phase, seconds in timings.items()}
         busy = max(0.0, _cpu_seconds_of_others() - others) / wall
@@ -125,13 +132,15 @@ def execute(run: Run, caps: Caps) -> Sample:
 def _command(run: Run, case: Path, result: Path) -> list[str]:
     if run.program == IMPORT:
         return [sys.executable, "-c", _BARE_IMPORT]
-    ranks = 1 if run.program in (NGSOLVE, NGSOLVE_DFG) else run.cores
+    ranks = 1 if run.program.startswith(NGSOLVE) else run.cores
     launcher = [*shlex.split(default_launcher()), "-n", str(ranks)] if ranks > 1 else []
     if run.program == TRIAD:
         return [*launcher, sys.executable, "-m", "benchmarks.triad"]
     case.write_text(json.dumps(_case(run)))
     if run.program in PEERS:
         return [*launcher, sys.executable, "-m", PEERS[run.program], str(case), run.solver]
+    if run.program == BY_RANK:
+        return [*launcher, sys.executable, "-m", "benchmarks.ranks", str(case), str(result)]
     program = Path(sys.executable).with_name("stokesmethods")
     return [
         *launcher,
@@ -141,12 +150,14 @@ def _command(run: Run, case: Path, result: Path) -> list[str]:
 
 def _case(run: Run) -> dict[str, Any]:
     case: dict[str, Any] = {"problem": run.case}
+    if run.from_file:
+        case |= {"mesh": inputs.mesh_file(run.case, run.refine), "refine": 0}
     if run.case not in PROBLEMS:
         case = read_yaml(FOLDER / "cases" / f"{run.case}.yaml", "case")
         case["mesh"] = str(FOLDER / "cases" / case["mesh"])
     keys = ("refine", "method", "degree", "viscosity", "store_fields")
     keys = tuple(key for key in keys if key not in case)
-    solver = run.solver if run.program == OURS else "auto"
+    solver = run.solver if run.program.startswith(OURS) else "auto"
     return (
         case
         | {key: getattr(run, key) for key in keys}

@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _solve(arguments: argparse.Namespace) -> str | None:
     """Solve and save, and give rank 0 the text to print."""
     with _kept_from_the_collector():
-        from stokesmethods import driver
+        from stokesmethods.driver.solving import record
         from stokesmethods.results.result import to_json
         from stokesmethods.results.steps import folder_beside
         from stokesmethods.runtime import parallel
@@ -72,17 +72,15 @@ def _solve(arguments: argparse.Namespace) -> str | None:
         )
     with parallel.abort_on_error(comm), closing(Progress(sys.stderr)) as progress:
         case = parallel.on_root(comm, lambda: _checked_case(arguments.case, output))
-        result = driver.solve(
-            case, comm=comm, progress=progress, steps=output and folder_beside(output)
-        )
+        recording = record(case, comm, progress, output and folder_beside(output))
         if output:
-            parallel.on_root(comm, lambda: result.save(output))
+            recording.save(lambda result: result.save(output))
     if comm.rank > 0:
         return None
     if arguments.json:
-        return to_json(result.metrics)
+        return to_json(recording.result.metrics)
     saved = f"Wrote {output}" if output else "Nothing was saved; add -o OUT.h5 to keep the result."
-    return f"{summary(result.metrics)}\n\n{saved}"
+    return f"{summary(recording.result.metrics)}\n\n{saved}"
 
 
 def _checked_case(path: Path, output: Path | None) -> "Case":

@@ -112,7 +112,7 @@ class Assembler:
                 givens[-1]["alpha"] = self._alpha * np.maximum(spread / 2, 1)
             out = np.zeros((*(size, d) * (2 if purpose == "matrix" else 1), len(run.cells)))
             for sample, given in zip(samples, givens, strict=True):
-                sample.add_integrals(sample.evaluate(terms, purpose, given), out)
+                sample.add_integrals(terms, purpose, given, out)
             shape = (size * d,) * 2 if purpose == "matrix" else (size, d)
             yield (
                 run.cells,

@@ -10,6 +10,13 @@
  */
 #include "lanes.h"
 
+/* Unrolling the outer loops of large matrices would only slow the compiler down. */
+#if U * UBAR <= 400
+#define UNROLLED_IF_SMALL UNROLLED
+#else
+#define UNROLLED_IF_SMALL _Pragma("GCC unroll 1")
+#endif
+
 #define SIDES (D + 1)
 #define TRIANGLE(n) ((n) * ((n) + 1) / 2)
 
@@ -61,9 +68,9 @@ INLINE void add_gradient(const group *g, const vector *restrict normals,
     EACH_COMPONENT
     for (int r = 0; r < D; r++) gradient[i][c] -= reference[r] * normals[r + 1][c];
   }
-  UNROLLED for (int s = 0; s < SIDES; s++) {
+  for (int s = 0; s < SIDES; s++) {
     pack moments[F] = {0};
-    UNROLLED for (int j = 0; j < F; j++) {
+    for (int j = 0; j < F; j++) {
       pack value = pressures[P + pbar_sides[s][j]] - pressures[0];
       for (int i = 0; i < F; i++) moments[i] += g->facet_mass[j][i] * value;
     }
@@ -94,9 +101,9 @@ INLINE void find_divergence(const group *g, const vector *restrict normals,
                             const vector *restrict u, pack *restrict rows) {
   find_cell_divergence(g, normals, u, rows);
   for (int i = 0; i < PBAR; i++) rows[P + i] = (pack){0};
-  UNROLLED for (int s = 0; s < SIDES; s++) {
+  for (int s = 0; s < SIDES; s++) {
     pack moments[F] = {0}, flux;
-    UNROLLED for (int j = 0; j < F; j++) {
+    for (int j = 0; j < F; j++) {
       find_flux(u[u_sides[s][j]], normals[s], &flux);
       for (int i = 0; i < F; i++) moments[i] += g->facet_mass[j][i] * flux;
     }
@@ -146,7 +153,7 @@ INLINE void add_products(int rows, int columns, const pack *a, const vector *x, 
   _Pragma("GCC unroll 1") EACH_COMPONENT {
     pack sums[U > UBAR ? U : UBAR];
     if (yt) UNROLLED for (int j = 0; j < n; j++) sums[j] = yt[j][c];
-    UNROLLED for (int i = 0; i < rows; i++) {
+    UNROLLED_IF_SMALL for (int i = 0; i < rows; i++) {
       pack sum = {0}, own = {0};
       if (yt) own = xt[i][c];
       UNROLLED for (int j = 0; j < (columns ? columns : i + 1); j++) {

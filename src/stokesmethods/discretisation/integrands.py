@@ -25,6 +25,7 @@ from stokesmethods.cases.expressions import (
     axes_in,
     coordinate,
     derivative,
+    in_dependency_order,
     number,
     substituted,
 )
@@ -66,6 +67,8 @@ class Integrand:
     """The array and the entry of it that each of the program's coordinates stands for."""
     entries: list[tuple[int, ...]]
     """For each output, its row and component in the test jet, and then in the trial jet."""
+    is_halved: bool = False
+    """Whether it is a symmetric matrix, of which the blocks below the diagonal are left out."""
 
 
 @cache
@@ -140,7 +143,27 @@ class _Point:
             for column, slope in _gradient(row, state).items():
                 columns[column] = columns.get(column, 0) + substituted(slope, at_state) * newton
             entries |= {(*place, *column): entry for column, entry in columns.items()}
-        return Integrand(Program(list(entries.values())), self._inputs, list(entries))
+        if is_halved := self._is_symmetric(entries):
+            entries = {
+                (row, c, column, e): entry
+                for (row, c, column, e), entry in entries.items()
+                if (row > d, c) <= (column > d, e)
+            }
+        return Integrand(Program(list(entries.values())), self._inputs, list(entries), is_halved)
+
+    def _is_symmetric(self, entries: dict[tuple, Expression]) -> bool:
+        """At random inputs, which settle it for formulas without position and without branches."""
+        program, random = Program(list(entries.values())), np.random.default_rng(0)
+        operations = {node.operation for node in in_dependency_order(entries.values())}
+        if operations & {"max", "min", "sign"} or any(
+            self._inputs[axis][0] == "x" for axis in program.axes
+        ):
+            return False
+        values = dict(zip(entries, program(lambda _: random.normal(size=32)), strict=True))
+        return all(
+            np.allclose(value, values.get((*place[2:], *place[:2]), 0), rtol=1e-10, atol=0)
+            for place, value in values.items()
+        )
 
     def _momentum(self, purpose: Purpose, u: Any, ubar: Any, v: Any, vbar: Any, w: Any) -> ufl.Form:
         terms, dx, ds, d = self._terms, self._dx, self._ds, self._terms.dimension

@@ -157,12 +157,15 @@ class Sample:
 
         return dict(zip(integrand.entries, integrand.program(value), strict=True))
 
-    def add_integrals(self, entries: Mapping[tuple, Any], out: Floats) -> None:
+    def add_integrals(
+        self, terms: Terms, purpose: Purpose, given: Mapping[str, Any], out: Floats
+    ) -> None:
         """Add to vectors (nodes, d, cells) or matrices (nodes, d, nodes, d, cells).
 
         The cell's own nodes come before those of its facets.
         """
-        rule = self.rule
+        rule, entries = self.rule, self.evaluate(terms, purpose, given)
+        is_halved = compiled(terms, purpose, rule.is_on_sides).is_halved
         blocks: dict[tuple, dict[tuple, Any]] = defaultdict(dict)
         own, facet_row = rule.tables[0].shape[1], len(rule.tables) - 1
         for place, values in entries.items():
@@ -173,9 +176,11 @@ class Sample:
             for row, values in zip(stacked, by_rows.values(), strict=True):
                 row[:] = values
             nodes = [slice(own, None) if is_on else slice(own) for is_on in on_facets]
-            target = out[tuple(x for pair in zip(nodes, components, strict=True) for x in pair)]
+            block = tuple(x for pair in zip(nodes, components, strict=True) for x in pair)
             sums = rule.products(tuple(by_rows)).T @ stacked.reshape(-1, self.shape[2])
-            target += sums.reshape(target.shape)
+            out[block] += (sums := sums.reshape(out[block].shape))
+            if is_halved and (mirrored := (*block[2:], *block[:2])) != block:
+                out[mirrored] += sums.swapaxes(0, 1)
 
 
 def _inverted(m: Floats) -> tuple[Floats, Floats]:

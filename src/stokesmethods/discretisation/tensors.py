@@ -105,9 +105,7 @@ def _matrices(
     matrices = np.zeros((size, d, size, d, len(corners)))
     for is_on_sides in (False, True):
         sample = Sample(Rule(elements, False, 2 * elements.degree, is_on_sides), corners)
-        sample.add_integrals(
-            sample.evaluate(Terms(d), purpose, {"alpha": alpha, "nu": nu}), matrices
-        )
+        sample.add_integrals(Terms(d), purpose, {"alpha": alpha, "nu": nu}, matrices)
     return np.moveaxis(matrices, -1, 0)
 
 

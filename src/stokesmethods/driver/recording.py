@@ -2,6 +2,8 @@
 
 import resource
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +22,47 @@ from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.results.fields import Fields, Walls, sample
 from stokesmethods.results.result import METRICS, Result
 from stokesmethods.runtime import stack
+from stokesmethods.runtime.lending import Lender
 from stokesmethods.runtime.parallel import gathered, on_root
 from stokesmethods.solvers.accuracy import BALANCED, imbalance
 from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.support.arrays import Floats
 from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
 
 TIMED_PHASES = ("spaces", "assembly", "condensation", "setup", "iteration", "recovery")
 """What the metric `seconds` adds up."""
+_ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A result whose velocity and pressure are still spread over the ranks. Collective."""
+
+    result: Result
+    lender: Lender
+
+    def save(self, write: Callable[[Result], None]) -> None:
+        self.lender.on_root(lambda: write(self.result))
+
+    def gathered(self) -> Result:
+        """With the whole fields on rank 0."""
+        whole: dict[str, Any] = {}
+
+        def gather() -> None:
+            if fields := self.result.fields:
+                u, p = _whole(fields.velocity), _whole(fields.pressure)
+                whole["fields"] = replace(fields, velocity=u, pressure=p)
+
+        self.lender.on_root(gather)
+        return replace(self.result, **whole)
+
+
+def _whole(lent: Floats) -> Floats:
+    array = np.empty(lent.shape)
+    for first in range(0, len(array), _ROWS_AT_ONCE):
+        array[first : first + _ROWS_AT_ONCE] = lent[first : first + _ROWS_AT_ONCE]
+    return array
 
 
 class Recorder:
@@ -38,8 +73,10 @@ class Recorder:
     ) -> None:
         self._case, self._mesh, self._solver, self.warnings = case, mesh, solver, warnings
 
-    def result(self, state: State, moment: Moment, residuals: list[float], **more: Any) -> Result:
-        """Measure, check and gather. Collective."""
+    def record(
+        self, state: State, moment: Moment, residuals: list[float], **more: Any
+    ) -> Recording:
+        """Measure and check. Collective."""
         case, mesh, system = self._case, self._mesh, self._solver.system
         comm, stopwatch, outline = (
             system.comm,
@@ -72,16 +109,16 @@ class Recorder:
             if case.stability:
                 metrics |= on_root(comm, lambda: _stability(mesh, system))
             _check(system, state, metrics, moment)
-            fields = None
+            fields, lender = None, Lender(comm, system.partition.cells)
             if case.store_fields or case.probes or case.lines:
-                fields = _gather_fields(mesh, system, solution, on_boundary)
-                metrics |= on_root(
-                    comm, lambda: sample(fields, case, outline.origin.sag) if fields else {}
+                fields = _lent_fields(mesh, system, solution, on_boundary, lender)
+                metrics |= lender.on_root(
+                    lambda: sample(fields, case, outline.origin.sag) if fields else {}
                 )
-        metrics["peak_memory_mb"] = comm.allreduce(_peak_memory_mb())
+        metrics["peak_memory_mb"] = comm.allreduce(peak_memory_mb())
         heard = (message for messages in comm.allgather(self.warnings) for message in messages)
         metrics["warnings"] = list(dict.fromkeys(heard))
-        return Result(
+        result = Result(
             case=case.record(),
             metrics=metrics,
             timings=dict(stopwatch.seconds),
@@ -90,6 +127,7 @@ class Recorder:
             mesh_checksum=comm.bcast(mesh and mesh.checksum),
             fields=fields if case.store_fields else None,
         )
+        return Recording(result, lender)
 
 
 def _check(system: CondensedSystem, state: State, metrics: dict[str, Any], moment: Moment) -> None:
@@ -141,13 +179,17 @@ def _stability(mesh: Mesh | None, system: CondensedSystem) -> dict[str, float]:
     )
 
 
-def _gather_fields(
-    mesh: Mesh | None, system: CondensedSystem, solution: Solution, on_boundary: BoundaryIntegrals
+def _lent_fields(
+    mesh: Mesh | None,
+    system: CondensedSystem,
+    solution: Solution,
+    on_boundary: BoundaryIntegrals,
+    lender: Lender,
 ) -> Fields | None:
     """The cell fields in the mesh's own order, on rank 0."""
     comm, partition, elements = system.comm, system.partition, system.elements
-    u = gathered(comm, partition.cells, solution.nodal_velocity(system))
-    p = gathered(comm, partition.cells, solution.p + solution.pressure_level)
+    u: Any = lender.lend(solution.nodal_velocity(system))
+    p: Any = lender.lend(solution.p + solution.pressure_level)
     shear = gathered(comm, partition.boundary, on_boundary.wall_shear(elements.facet.nodes))
     if mesh is None:
         return None
@@ -171,7 +213,7 @@ def _gather_fields(
     )
 
 
-def _peak_memory_mb() -> float:
+def peak_memory_mb() -> float:
     # Linux's own count, since getrusage's includes the parent's memory at the fork.
     if (status := Path("/proc/self/status")).exists():
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10

@@ -14,7 +14,7 @@ from stokesmethods.cases.resolve import check_sample_points, resolve_flow
 from stokesmethods.discretisation.assembly import Moment
 from stokesmethods.discretisation.partition import Partition
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.driver.recording import Recorder
+from stokesmethods.driver.recording import Recorder, Recording
 from stokesmethods.driver.unsteady import follow
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import read_mesh
@@ -52,7 +52,11 @@ def solve(
         InputError: The case or its mesh cannot be used.
         SolveError: The solver did not converge.
     """
-    comm = comm or world()
+    return record(case, comm or world(), progress, Path(steps) if steps else None).gathered()
+
+
+def record(case: Case, comm: MPI.Comm, progress: Progress | None, steps: Path | None) -> Recording:
+    """As `solve`, but the fields stay where they were computed."""
     stopwatch = Stopwatch(comm, progress)
     # The work is spread over ranks, and BLAS threads on such small matrices only get in the way.
     with threadpool_limits(1), collected() as heard:
@@ -60,7 +64,7 @@ def solve(
         with LinearSolver(system, settings) as solver:
             recorder = Recorder(case, mesh, solver, heard)
             if case.time:
-                return follow(case, mesh, solver, recorder, Path(steps) if steps else None)
+                return follow(case, mesh, solver, recorder, steps)
             moment, steps_taken = Moment(), None
             if system.assembler.is_nonlinear:
                 newton = Newton(solver)
@@ -71,7 +75,7 @@ def solve(
                 system.linearise(moment)
                 state, residuals = solve_linear(solver, moment, case.tolerance)
             solver.forget()
-            return recorder.result(state, moment, residuals, nonlinear_iterations=steps_taken)
+            return recorder.record(state, moment, residuals, nonlinear_iterations=steps_taken)
 
 
 def _prepare(

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,14 @@ from stokesmethods import __version__
 from stokesmethods.cases.case import Case
 from stokesmethods.discretisation.integrands import SOURCES
 from stokesmethods.discretisation.system import CondensedSystem, State
-from stokesmethods.driver.recording import Recorder
+from stokesmethods.driver.recording import Recorder, Recording
 from stokesmethods.measures.history import History
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.mesh import Mesh
-from stokesmethods.results.result import Result, to_json
+from stokesmethods.results.result import to_json
 from stokesmethods.results.steps import Checkpoint, StepFolder
-from stokesmethods.runtime.parallel import gathered, on_root, shared_errors
+from stokesmethods.runtime.parallel import on_root, shared_errors
 from stokesmethods.solvers.linear import LinearSolver
 from stokesmethods.solvers.stepping import Course, Stepper
 from stokesmethods.support.arrays import Floats, Indices
@@ -30,7 +31,7 @@ _TOLERATED_STEP_ERROR = 1e-3
 
 def follow(
     case: Case, mesh: Mesh | None, solver: LinearSolver, recorder: Recorder, folder: Path | None
-) -> Result:
+) -> Recording:
     """Step to the end. Only rank 0 has the `mesh`."""
     assert case.time
     system, stopwatch, time = solver.system, solver.settings.stopwatch, case.time
@@ -51,7 +52,7 @@ def follow(
             if time.save_every and course.step % time.save_every == 0 and course.step < time.steps:
                 stepper.refresh()
                 if saved:
-                    step = recorder.result(state, moment, stepper.residuals, time=moment.time)
+                    step = recorder.record(state, moment, stepper.residuals, time=moment.time)
                     _save(saved, step, course, solver, history)
     if course.worst_error > _TOLERATED_STEP_ERROR:
         shorter = (
@@ -61,7 +62,7 @@ def follow(
             f"`time.step` is too large to follow this flow: one step was off by about "
             f"{100 * course.worst_error:.2g}% of the velocity. Try {shorter:.2g} or less."
         )
-    result = recorder.result(
+    recording = recorder.record(
         state,
         moment,
         stepper.residuals,
@@ -70,9 +71,10 @@ def follow(
         nonlinear_iterations=course.corrections if system.assembler.is_nonlinear else None,
     )
     if saved and time.save_every:
-        last = replace(result, metrics=result.metrics | {"history": None})
-        on_root(comm, lambda: saved.save(course.step, last, None))
-    return result
+        metrics = recording.result.metrics | {"history": None}
+        recording.save(lambda last: saved.save_step(course.step, replace(last, metrics=metrics)))
+        on_root(comm, saved.finish)
+    return recording
 
 
 def _locate_probes(case: Case, mesh: Mesh | None) -> tuple[Indices, Floats]:
@@ -100,22 +102,23 @@ def _cell_places(system: CondensedSystem) -> Indices:
 
 
 def _save(
-    saved: StepFolder, step: Result, course: Course, solver: LinearSolver, history: History
+    saved: StepFolder, step: Recording, course: Course, solver: LinearSolver, history: History
 ) -> None:
     system = solver.system
-    places, cells = _cell_places(system), system.partition.cells
+    step.save(partial(saved.save_step, course.step))
+    places, lender = _cell_places(system), step.lender
     arrays = {
-        "u": gathered(system.comm, cells, np.stack([s.u for s in course.states], axis=1)),
-        "x": gathered(system.comm, cells, np.stack([s.x[places] for s in course.states], axis=1)),
+        "u": lender.lend(np.stack([s.u for s in course.states], axis=1)),
+        "x": lender.lend(np.stack([s.x[places] for s in course.states], axis=1)),
         "history": np.array(history.rows),
     }
     numbers: dict[str, Any] = {
         "course": vars(course) | {"states": []},
         "iterations": solver.iterations,
         "viscosity_unit": system.viscosity_unit,
-        "warnings": step.metrics["warnings"],
+        "warnings": step.result.metrics["warnings"],
     }
-    on_root(system.comm, lambda: saved.save(course.step, step, Checkpoint(numbers, arrays)))
+    lender.on_root(lambda: saved.save_checkpoint(Checkpoint(numbers, arrays)))
 
 
 def _resume(saved: StepFolder, solver: LinearSolver, history: History) -> Course | None:

@@ -113,4 +113,4 @@ def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Ind
 
 def _depth(reference: Floats) -> Floats:
     coordinates = np.moveaxis(reference, -1, 0)
-    return reduce(np.minimum, coordinates, 1 - sum(coordinates))
+    return np.minimum(reduce(np.minimum, coordinates), 1 - sum(coordinates))

@@ -1,6 +1,6 @@
 """The computed velocity and pressure, and their values at points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,7 +87,9 @@ def values_at(fields: Fields, points: ArrayLike, gap: float = 0.0) -> tuple[Floa
         raise InputError(f"points must be finite and of shape (n, {d}), not {points.shape}")
     cells, reference = locate_near(corners, curves, points, gap)
     basis = lagrange_basis(fields.velocity_nodes, reference)
-    velocity = np.einsum("pn,pni->pi", basis, unmapped_velocity(fields, curves)[cells])
+    used, places = np.unique(cells % len(corners), return_inverse=True)
+    near = replace(fields, cells=fields.cells[used], velocity=fields.velocity[used])
+    velocity = np.einsum("pn,pni->pi", basis, unmapped_velocity(near, curves.within(used))[places])
     if (bent := np.isin(cells, curves.cells)).any():
         own = corners[cells[bent]]
         mapping = piola(own, paired_map(own, curves.on(cells[bent]), reference[bent])[1])

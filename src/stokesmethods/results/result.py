@@ -1,7 +1,6 @@
 """The outcome of one solve, and its HDF5 file."""
 
 import dataclasses
-import io
 import json
 import math
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ import h5py
 import numpy as np
 
 from stokesmethods.results.fields import Fields, Walls
+from stokesmethods.results.hdf5 import new_file, store
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.destinations import writing
 from stokesmethods.support.errors import InputError, ResultFileError
@@ -82,9 +82,7 @@ class Result:
         Raises:
             ResultFileError: If the file cannot be written.
         """
-        # HDF5 does not recover from a failed write, so it writes to memory and Python to disk.
-        image = io.BytesIO()
-        with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        with new_file(path) as file:
             file.attrs.update(format=np.bytes_(FORMAT), format_version=FORMAT_VERSION)
             file.attrs["mesh_checksum"] = np.bytes_(self.mesh_checksum)
             for name, description in _RECORDS.items():
@@ -98,8 +96,6 @@ class Result:
                 store(file, "walls/names", np.array([to_json(walls.names)], "S"), "JSON: a list")
                 for name, description in _WALL_ARRAYS.items():
                     store(file, f"walls/{name}", getattr(walls, name), description)
-        with writing(path) as partial:
-            partial.write_bytes(image.getvalue())
 
     def export(self, path: str | Path) -> None:
         """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv.
@@ -177,12 +173,6 @@ def _suffix(path: str | Path, choices: list[str]) -> str:
     if (suffix := Path(path).suffix.lower()) not in choices:
         raise InputError(f"cannot write {path}; end its name with {' or '.join(choices)}")
     return suffix
-
-
-def store(file: h5py.File, name: str, data: np.ndarray, description: str) -> None:
-    # With checksums on the data as on HDF5's own structures, damage is never read as a result.
-    dataset = file.create_dataset(name, data=data, fletcher32=data.size > 0)
-    dataset.attrs["description"] = np.bytes_(description)
 
 
 def to_json(value: Any) -> str:

@@ -1,16 +1,14 @@
 """The folder of an unsteady run: a result for each saved step, and what it takes to go on."""
 
-import io
 import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
-from stokesmethods.results.result import FORMAT_VERSION, Result, store
-from stokesmethods.support.destinations import writing
+from stokesmethods.results.hdf5 import new_file, store
+from stokesmethods.results.result import FORMAT_VERSION, Result
 
 
 def folder_beside(result: Path) -> Path:
@@ -24,7 +22,7 @@ def saved_steps(folder: Path) -> list[Path]:
 @dataclass(frozen=True)
 class Checkpoint:
     numbers: dict[str, Any]
-    arrays: dict[str, np.ndarray]
+    arrays: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -50,17 +48,17 @@ class StepFolder:
             stale.unlink(missing_ok=True)
         return None
 
-    def save(self, step: int, result: Result, checkpoint: Checkpoint | None) -> None:
-        """Without a checkpoint, the run is finished."""
+    def save_step(self, step: int, result: Result) -> None:
         result.save(self.path / f"step-{step:07}.h5")
-        if checkpoint is None or self.identity is None:
-            self._checkpoint.unlink(missing_ok=True)
+
+    def save_checkpoint(self, checkpoint: Checkpoint) -> None:
+        if self.identity is None:
             return
-        image = io.BytesIO()
-        with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        with new_file(self._checkpoint) as file:
             file.attrs.update(format="stokesmethods checkpoint", format_version=FORMAT_VERSION)
             file.attrs.update(identity=self.identity, numbers=json.dumps(checkpoint.numbers))
             for name, array in checkpoint.arrays.items():
                 store(file, name, array, "for resuming the run")
-        with writing(self._checkpoint) as partial:
-            partial.write_bytes(image.getvalue())
+
+    def finish(self) -> None:
+        self._checkpoint.unlink(missing_ok=True)

@@ -13,6 +13,7 @@ import subprocess
 from functools import cache, partial
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Struct:
         self.words = (ctypes.c_int64 * len(members))(*words)
 
 
-type Constants = dict[str, int | list]
+type Constants = dict[str, Any]
 type Argument = np.ndarray | Struct | int | float | None
 
 

@@ -31,7 +31,7 @@ INLINE void fetch_further(int n, real *addresses[LANES]) {
 
 INLINE void gather(int n, pack *to, real *from[LANES]) {
   fetch_further(n, from);
-  UNROLLED for (int e = 0; e < n; e++) {
+  for (int e = 0; e < n; e++) {
     pack entry;
     EACH_LANE entry[lane] = from[lane][e];
     to[e] = entry;
@@ -41,7 +41,7 @@ INLINE void gather(int n, pack *to, real *from[LANES]) {
 INLINE void scatter_add(int n, const pack *from, real *to[LANES]) {
   fetch_further(n, to);
   EACH_LANE {
-    UNROLLED for (int e = 0; e + 1 < n; e += 2)
+    for (int e = 0; e + 1 < n; e += 2)
       *(pair *)(to[lane] + e) += (pair){from[e][lane], from[e + 1][lane]};
     if (n % 2) to[lane][n - 1] += from[n - 1][lane];
   }

@@ -26,5 +26,5 @@ def _kernels() -> Kernels:
 
 def _each(function: str, x: Floats) -> Floats:
     y = np.empty(x.shape)
-    _kernels().call(function, x.size, np.require(x, float, "CW"), y)
+    _kernels().call(function, x.size, np.require(x, float, ["C", "W"]), y)
     return y

@@ -42,6 +42,8 @@ _CAREFUL_CYCLES = 3
 _LUBRICATION_DAMPING = 0.5
 _STRETCHED, _LAYER = 4.0, 3.0
 """The stretching of cells that calls for exact solves, and that of the cells that then get them."""
+_SLIVER = 16.0
+"""A few cells that are stretched this much get exact solves, without the many milder ones."""
 
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
@@ -54,12 +56,15 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
     def share_above(limit: float) -> float:
         return system.comm.allreduce(np.sum(stretch > limit)) / system.partition.outline.size.cells
 
-    def with_layers() -> Strategy:
-        return Strategy(LayerSteps(system, stretch > _LAYER, step), "gmres", _RESTART, stride=2)
+    def with_layers(limit: float = _LAYER) -> Strategy:
+        layers = LayerSteps(system, stretch > limit, step)
+        return Strategy(layers, "gmres", _RESTART, 2, with_layers if limit > _LAYER else None)
 
     # Unstructured meshes have some stretched cells, which do no harm.
-    if share_above(_STRETCHED) > 0.15 or share_above(4 * _STRETCHED):
+    if share_above(_STRETCHED) > 0.15 or share_above(_SLIVER) > 0.005:
         return with_layers()
+    if share_above(_SLIVER):
+        return with_layers(_SLIVER / 2)
     is_worth_layers = share_above(_STRETCHED) and system.is_symmetric
     careful = Strategy(step, "gmres", _RESTART, 2, with_layers if is_worth_layers else None)
     if not is_ordinary:

@@ -1,0 +1,66 @@
+"""Arrays whose rows stay on the ranks that computed them, until the first rank reads some."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from stokesmethods.runtime.parallel import on_root
+from stokesmethods.support.arrays import Floats, Indices
+
+
+class Lender:
+    """This rank has the rows at `places`. All methods are collective."""
+
+    def __init__(self, comm: MPI.Comm, places: Indices) -> None:
+        self._comm, self._order = comm, np.argsort(places)
+        self._places, self._total = places[self._order], comm.allreduce(len(places))
+        self._arrays: list[Floats] = []
+
+    def lend(self, rows: Floats) -> "Lent":
+        self._arrays.append(rows)
+        return Lent(self, len(self._arrays) - 1, (self._total, *rows.shape[1:]))
+
+    def on_root[T](self, function: Callable[[], T]) -> T:
+        """As `parallel.on_root`, while the other ranks answer what it reads."""
+
+        def with_answers() -> T:
+            try:
+                return function()
+            finally:
+                self._comm.bcast(None)
+
+        while self._comm.rank > 0 and (request := self._comm.bcast(None)):
+            self._answer(*request)
+        return on_root(self._comm, with_answers)
+
+    def fetch(self, array: int, wanted: Indices) -> Floats:
+        """Called by rank 0 within `on_root`, for increasing places."""
+        rows = np.empty((len(wanted), *self._arrays[array].shape[1:]))
+        for which, values in self._answer(*self._comm.bcast((array, wanted))):
+            rows[which] = values
+        return rows
+
+    def _answer(self, array: int, wanted: Indices) -> list[tuple[Indices, Floats]]:
+        first, last = self._places.searchsorted([wanted[0], wanted[-1] + 1])
+        which = wanted.searchsorted(self._places[first:last])
+        is_wanted = wanted[which] == self._places[first:last]
+        rows = self._arrays[array][self._order[first:last][is_wanted]]
+        return self._comm.gather((which[is_wanted], rows)) or []
+
+
+@dataclass(frozen=True)
+class Lent:
+    """Reads like an array, by a slice or by indices, within its lender's `on_root`."""
+
+    lender: Lender
+    number: int
+    shape: tuple[int, ...]
+    dtype = np.dtype(float)
+
+    def __getitem__(self, rows: slice | Indices) -> Floats:
+        if isinstance(rows, slice):
+            return self.lender.fetch(self.number, np.arange(*rows.indices(self.shape[0])))
+        wanted, repeated = np.unique(rows % self.shape[0], return_inverse=True)
+        return self.lender.fetch(self.number, wanted)[repeated]
