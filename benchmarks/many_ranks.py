@@ -22,12 +22,12 @@ _COARSE_EXCHANGES, _COARSENING = 18, 6
 
 @dataclass(frozen=True)
 class Model:
-    """For the cube. Every coefficient comes from runs on one rank."""
+    """For the cube. But for `reading`, every coefficient comes from runs on one rank."""
 
     steps: float
     work: float
     reading: float
-    """Both in seconds a cell. The first rank alone reads the mesh."""
+    """Both in seconds a cell. `reading` includes the partitioning, and is taken not to scale."""
     boundary: float
     """Seconds for each cells^(2/3). Every rank works on the whole boundary."""
     idle_mb: float
@@ -72,7 +72,7 @@ def ranks(measurements: Measurements) -> Findings:
     model = Model(
         steps=2 * one["iterations"],
         work=(one["seconds"] - boundary * cells ** (2 / 3)) / cells,
-        reading=one["seconds_mesh"] / cells,
+        reading=two["seconds_mesh"] / cells,
         boundary=boundary,
         idle_mb=tiny[1]["first_rank_mb"],
         cell_mb=needed / cells,

@@ -1,10 +1,12 @@
 """The peers solve the problems that they are timed on."""
 
+from dataclasses import replace
 from importlib.util import find_spec
 
 import pytest
 
-from benchmarks.runs import NGSOLVE, TAYLOR_HOOD, Caps, Run, execute
+from benchmarks.runs import BY_RANK, NGSOLVE, NGSOLVE_SPHERE, TAYLOR_HOOD, Caps, Run, execute
+from benchmarks.sphere import DRAG
 
 needs_ngsolve = pytest.mark.skipif(
     not find_spec("ngsolve"), reason='NGSolve is missing: pip install -e ".[benchmarks]"'
@@ -34,6 +36,23 @@ def test_ngsolve_finds_our_cavity_flow():
     ours = execute(Run(case="cavity_2d", cores=1), Caps())
     theirs = execute(Run(NGSOLVE, "cavity_2d", solver="cholesky", cores=1), Caps())
     assert theirs["velocity_norm"] == pytest.approx(ours["velocity_norm"], rel=1e-9)
+
+
+@needs_ngsolve
+def test_ngsolve_finds_the_spheres_drag_with_either_solver():
+    run = Run(NGSOLVE_SPHERE, "sphere", degree=4, cores=1, keys="geometry: {near: 0.35, far: 0.8}")
+    direct, iterative = (
+        execute(replace(run, solver=solver), Caps())["force_x:sphere"]
+        for solver in ("sparsecholesky", "bddc")
+    )
+    assert direct == pytest.approx(DRAG, rel=1e-2)
+    assert iterative == pytest.approx(direct, rel=1e-4)
+
+
+def test_the_memory_of_each_rank_adds_up():
+    sample = execute(Run(BY_RANK, "cavity_2d", store_fields=True, from_file=True), Caps())
+    both = sample["first_rank_mb"] + sample["other_rank_mb"]
+    assert both == pytest.approx(sample["peak_memory_mb"], rel=0.1)
 
 
 def test_taylor_hood_converges_at_third_order():

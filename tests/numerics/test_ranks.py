@@ -196,3 +196,42 @@ def test_ctrl_c_during_the_iterations_is_one_line(tmp_path):
     process = run(tmp_path, 1, {"problem": "cavity_2d", "solver": "fast"}, prelude)
     assert process.stderr.strip().endswith("stokesmethods: interrupted")
     assert "Traceback" not in process.stderr
+
+
+def test_fields_are_saved_and_probed_a_slab_at_a_time(tmp_path):
+    prelude = """
+        from stokesmethods.runtime import stack, lending
+        from stokesmethods.results import hdf5
+
+        def fetch(self, array, wanted, real=lending.Lender.fetch):
+            assert len(wanted) <= 40, "too much was gathered"
+            return real(self, array, wanted)
+
+        lending.Lender.fetch, hdf5._CHUNK_BYTES, hdf5._SLAB_CHUNKS = fetch, 300, 3
+    """
+    lines = {"across": {"start": [-1.5, 0.1], "end": [0.9, 0.3], "points": 20}}
+    process = run(tmp_path, 3, {"problem": "cavity_2d", "lines": lines}, dedent(prelude))
+    assert process.returncode == 0, process.stderr
+    saved, serial = read_result(tmp_path / "out.h5"), solve(load_case(tmp_path / "case.yaml"))
+    assert_same_fields(saved, serial, 1e-9)
+    found, expected = (each.metrics["lines"]["across"]["pressure"] for each in (saved, serial))
+    assert found[0] is None
+    assert found == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_disk_that_fills_up_under_the_fields_ends_all_ranks(tmp_path):
+    prelude = """
+        import resource
+        from stokesmethods.runtime import stack
+        from stokesmethods.results.result import Result
+
+        def save(self, path, real=Result.save):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+            real(self, path)
+
+        Result.save = save
+    """
+    process = run(tmp_path, 2, {"problem": "cavity_2d", "refine": 1}, dedent(prelude))
+    assert process.returncode == 1
+    assert "cannot write out.h5" in process.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["case.yaml"]

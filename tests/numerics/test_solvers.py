@@ -1,13 +1,16 @@
-from dataclasses import replace
-
+import numpy as np
 import pytest
 from petsc4py import PETSc
 from small_flows import METHODS, assert_same_fields, box, metrics, write_box
 
 from stokesmethods import Case, InputError, SolveError, solve
-from stokesmethods.solvers.strategies import fast
+from stokesmethods.solvers import layers
+from stokesmethods.solvers.algebraic import default_options
+from stokesmethods.solvers.factors import Factors
+from stokesmethods.solvers.vectors import GlobalSystem
 
 ITERATIVE = ("fast", "paper-minres", "paper-gmres")
+NO_SLIP = {"default": "no-slip"}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -92,12 +95,47 @@ def test_fast_does_not_slow_down_in_a_long_channel(tmp_path):
     assert long["forces"]["1"][0] == pytest.approx(-200, rel=1e-2)
 
 
-def test_fast_falls_back_on_single_steps_if_double_ones_diverge(monkeypatch):
+@pytest.mark.parametrize("fault", [None, 0.3, np.nan])
+def test_double_precision_takes_over_only_if_single_precision_fails(monkeypatch, fault):
+    precisions, multiply = [], GlobalSystem.multiply
+
+    def faulty(self, x, product):
+        multiply(self, x, product)
+        precisions.append(x.itemsize)
+        if fault and x.itemsize == 4:
+            product *= 1 + fault * np.cos(np.arange(len(x)))
+
     direct = solve(Case(problem="cavity_2d", solver="direct"))
-    monkeypatch.setattr(fast, "_CONTINUOUS", replace(fast._CONTINUOUS, damping=5.0))
-    assert_same_fields(
-        solve(Case(problem="cavity_2d", solver="fast", max_iterations=150)), direct, 1e-8
-    )
+    monkeypatch.setattr(GlobalSystem, "multiply", faulty)
+    result = solve(Case(problem="cavity_2d", solver="fast"))
+    assert_same_fields(result, direct, 1e-9)
+    assert result.metrics["residual"] <= 1e-12
+    assert (precisions.count(8) > 10) == bool(fault)
+
+
+def test_petsc_options_reach_the_cycles(capfd):
+    with default_options(None, {"ksp_monitor": None}):
+        result = solve(Case(problem="cavity_2d", solver="fast"))
+    assert capfd.readouterr().out.count("KSP Residual norm") >= 2 * result.metrics["iterations"]
+    with default_options(None, {"ksp_type": "fgmres"}):
+        assert_same_fields(solve(Case(problem="cavity_2d", solver="fast")), result, 1e-9)
+
+
+def test_one_sliver_does_not_get_the_whole_mesh_factorised(tmp_path, monkeypatch):
+    points, cells = box(8, 8, 8, jitter=0.25)
+    corners = cells[len(cells) // 2 + 200]
+    points[corners[0]] += 0.98 * (points[corners[1]] - points[corners[0]])
+    shares = []
+
+    def counted(system, inside):
+        shares.append(inside.mean())
+        return Factors(system, inside)
+
+    monkeypatch.setattr(layers, "Factors", counted)
+    mesh = write_box(tmp_path / "box.msh", points, cells)
+    found = metrics(mesh=mesh, degree=1, force=["y", 0, 0], boundaries=NO_SLIP, solver="fast")
+    assert found["residual"] <= 1e-12
+    assert len(shares) == 1 and shares[0] < 0.1
 
 
 @pytest.mark.parametrize("solver", ITERATIVE)

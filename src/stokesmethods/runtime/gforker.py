@@ -1,10 +1,12 @@
-"""Makes up for two faults of `mpiexec.gforker`, the launcher that opens no network ports."""
+"""Makes up for three faults of `mpiexec.gforker`, the launcher that opens no network ports."""
 
+import atexit
 import ctypes
 import io
 import os
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
@@ -21,3 +23,11 @@ def adapt_to_gforker() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="ascii", errors="backslashreplace")
+    # It spins for up to two seconds if the output closes before it has seen every rank end.
+    atexit.register(_hold_output_open)
+
+
+def _hold_output_open() -> None:
+    wait = f"for _ in $(seq 200); do kill -0 {os.getpid()} 2>&- && sleep 0.005 || exit; done"
+    with suppress(OSError):
+        os.posix_spawnp("sh", ["sh", "-c", wait], os.environ)
