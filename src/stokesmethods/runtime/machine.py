@@ -1,11 +1,13 @@
 """What this process may really use, inside any container or batch job."""
 
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
+_LOAD = Path("/proc/loadavg")
 
 
 def memory_limit_mb() -> float:
@@ -27,6 +29,16 @@ def usable_cores() -> int:
         if len(quota) == 2 and quota[0].isdigit():
             limits.append(int(quota[0]) // int(quota[1]))
     return max(min(limits), 1)
+
+
+def is_crowded() -> bool:
+    """Whether more tasks want to run than the machine has cores, and not just for a moment."""
+    for _ in range(10):
+        words = _words(_LOAD)
+        if not words or int(words[3].partition("/")[0]) <= (os.cpu_count() or 1):
+            return False
+        time.sleep(0.003)
+    return True
 
 
 def _groups(controller: str) -> Iterator[Path]:

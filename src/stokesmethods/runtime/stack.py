@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from stokesmethods import __version__
+from stokesmethods.runtime.machine import is_crowded
 
 _BATCH_JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID", "FLUX_JOB_ID")
 _REMOTE_LAUNCH_VARIABLE = "MPIR_CVAR_CH3_INTERFACE_HOSTNAME"
@@ -17,6 +18,11 @@ _REMOTE_LAUNCH_VARIABLE = "MPIR_CVAR_CH3_INTERFACE_HOSTNAME"
 # Solves use one BLAS thread per rank, so none need be started.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
+
+# A rank that spins beside busy processes loses a whole time slice at every wait. One that sleeps
+# does not, but on an idle machine it is up to twice as slow.
+if os.environ.get("PMI_SIZE", "1") != "1" and is_crowded():
+    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 
 # h5py cannot initialise once the wheel's own HDF5 library is loaded.
 import_module("h5py")
