@@ -82,7 +82,7 @@ def inertia(measurements: Measurements) -> Findings:
 def reynolds(measurements: Measurements) -> Findings:
     """Iterations of `fast` with inertia, against the mesh and the Reynolds number."""
     rows, per_step = [], []
-    for refine, number in ((0, 100), (1, 100), (2, 100), (1, 400), (1, 1000)):
+    for refine, number in ((0, 100), (1, 100), (2, 100), (1, 400)):
         keys = f"{{density: {number}, penalty: safe}}"
         sample = measurements.once(Run(case="cavity_3d", refine=refine, keys=keys))
         per_step.append(sample["iterations"] / sample["nonlinear_iterations"])

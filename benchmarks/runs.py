@@ -113,7 +113,7 @@ def execute(run: Run, caps: Caps) -> Sample:
                 _end(process)
         wall = time.perf_counter() - start
         if status != 0:
-            return {"status": "failed", "note": log.read_text().strip().rpartition("\n")[2]}
+            return {"status": "failed", "note": " | ".join(log.read_text().splitlines()[-6:])}
         try:
             metrics = json.loads(printed := output.read_text())
         except ValueError:

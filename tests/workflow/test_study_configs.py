@@ -1,6 +1,7 @@
 """Config files to plans, without running anything."""
 
 import json
+import os
 import shutil
 from collections import Counter
 
@@ -199,3 +200,10 @@ def test_a_cpu_quota_limits_the_cores(tmp_path, monkeypatch):
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64))
     assert machine.usable_cores() == 1
+
+
+@pytest.mark.parametrize(("waiting", "is_crowded"), [(0, False), (1, True)])
+def test_a_machine_is_crowded_when_a_task_has_no_core(tmp_path, monkeypatch, waiting, is_crowded):
+    (tmp_path / "loadavg").write_text(f"9.0 9.0 9.0 {os.cpu_count() + waiting}/700 12345\n")
+    monkeypatch.setattr(machine, "_LOAD", tmp_path / "loadavg")
+    assert machine.is_crowded() == is_crowded

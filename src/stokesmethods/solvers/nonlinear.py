@@ -97,18 +97,8 @@ class Newton:
             solver.settings.stopwatch.announce("nonlinear step", self.steps, self.residuals[-1])
             if self.residuals[-1] < 1e-15 and speed(system, state) * 1e15 < self._pressure(state):
                 return state
-            if not self.residuals[-1] < 1e8:
+            if not self.residuals[-1] < 1e8 or (found := self._step()) is None:
                 return None
-            try:
-                outcome = solver.solve(
-                    STEP_TOLERANCE, None, min(solver.settings.max_iterations, 300)
-                )
-            except SolveError as error:
-                self._linear_failure = error
-                return None
-            with solver.settings.stopwatch.phase("recovery"):
-                found = system.recover(outcome.solution)
-            self.steps += 1
             change = speed(system, found - state) / (speed(system, found) or 1.0)
             if change <= tolerance:
                 self.residuals.append(
@@ -117,19 +107,31 @@ class Newton:
                 return found
             if picard_left:
                 state, picard_left = found, max(picard_left - 1, change > _NEWTON_BELOW)
-                continue
-            for share in (1, 0.5, 0.25):
-                trial = state + share * (found - state)
-                if (
-                    change < 1e-6
-                    or self._residual(trial, moment_at(system, trial, here))
-                    < (1 - share / 4) * norm
-                ):
-                    state = trial
-                    break
+            elif better := found if change < 1e-6 else self._search(state, found, here, norm):
+                state = better
             else:
                 picard_left = 3
         return None
+
+    def _search(self, state: State, found: State, moment: Moment, norm: float) -> State | None:
+        """The longest of a few steps towards `found` that lowers the residual's `norm` enough."""
+        for share in (1, 0.5, 0.25):
+            trial = state + share * (found - state)
+            reached = self._residual(trial, moment_at(self._system, trial, moment))
+            if reached < (1 - share / 4) * norm:
+                return trial
+        return None
+
+    def _step(self) -> State | None:
+        solver = self._solver
+        try:
+            outcome = solver.solve(STEP_TOLERANCE, None, min(solver.settings.max_iterations, 300))
+        except SolveError as error:
+            self._linear_failure = error
+            return None
+        self.steps += 1
+        with solver.settings.stopwatch.phase("recovery"):
+            return self._system.recover(outcome.solution)
 
     def _pressure(self, state: State) -> float:
         return max(self._system.comm.allgather(np.abs(state.x).max(initial=0)))
