@@ -29,9 +29,9 @@ class _Tuning:
 
 
 _CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), 1.15, Cycle(continuous_sweeps=2))
-_DISCONTINUOUS = _Tuning(MassWeights(cell=0.24, facet=0.2), 0.42, Cycle(discontinuous_sweeps=2))
+_DISCONTINUOUS = _Tuning(MassWeights(cell=0.24, facet=0.2), 0.55, Cycle(discontinuous_sweeps=2))
 # The paper's penalty is barely coercive at k = 1. More smoothing uncovers large eigenvalues there.
-_DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.36, Cycle())
+_DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.5, Cycle())
 _THIN = 0.01
 """The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
 _RESTART, _CYCLE = 200, 14
