@@ -1,21 +1,14 @@
 /* The matrices of a pack of LANES cells, and their products. condensation.py defines them.
  *
  * Fixed at compile time:
- *   D         the dimension
- *   U, UBAR   a cell's velocity nodes: its own, and those on its facets
- *   P, PBAR   likewise for the pressure
- *   F         the nodes of one facet
+ *   D                     the dimension
+ *   U, UBAR               a cell's velocity nodes: its own, and those on its facets
+ *   P, PBAR               likewise for the pressure
+ *   F                     the nodes of one facet
  *   U_SIDES, PBAR_SIDES   the nodes of U and of PBAR on each side
- *   GENERAL   whether the cells are general, and not plain
+ *   GENERAL               whether the cells are general, and not plain
  */
 #include "lanes.h"
-
-/* Unrolling the outer loops of large matrices would only slow the compiler down. */
-#if U * UBAR <= 400
-#define UNROLLED_IF_SMALL UNROLLED
-#else
-#define UNROLLED_IF_SMALL _Pragma("GCC unroll 1")
-#endif
 
 #define SIDES (D + 1)
 #define TRIANGLE(n) ((n) * ((n) + 1) / 2)
@@ -149,24 +142,17 @@ static void add_exchanges(const group *g, long at, const vector *ubar, vector *u
 /* y += A x and yt += Aᵀ xt, in one reading of A. No columns means a triangle. */
 INLINE void add_products(int rows, int columns, const pack *a, const vector *x, vector *y,
                          const vector *xt, vector *yt) {
-  int n = columns ? columns : rows, size = columns ? rows * columns : TRIANGLE(rows);
-  _Pragma("GCC unroll 1") EACH_COMPONENT {
-    pack sums[U > UBAR ? U : UBAR];
-    if (yt) UNROLLED for (int j = 0; j < n; j++) sums[j] = yt[j][c];
-    UNROLLED_IF_SMALL for (int i = 0; i < rows; i++) {
-      pack sum = {0}, own = {0};
-      if (yt) own = xt[i][c];
-      UNROLLED for (int j = 0; j < (columns ? columns : i + 1); j++) {
-        int e = (columns ? i * columns : TRIANGLE(i)) + j;
-        /* Each component fetches its share of the matrix two packs on. */
-        if (e % (2 * D) == 0) FETCH(a + 2 * size + e + 2 * c);
-        if (y) sum += a[e] * x[j][c];
-        if (yt) sums[j] += a[e] * own;
-      }
-      if (!columns) sums[i] += sum;
-      else if (y) y[i][c] += sum;
+  int size = columns ? rows * columns : TRIANGLE(rows);
+  for (int i = 0; i < rows; i++) {
+    vector sum = {0}, own = {0};
+    if (yt) EACH_COMPONENT own[c] = xt[i][c];
+    for (int j = 0; j < (columns ? columns : i + 1); j++, a++) {
+      FETCH(a + 2 * size);
+      pack entry = *a;
+      if (y) EACH_COMPONENT sum[c] += entry * x[j][c];
+      if (yt) EACH_COMPONENT yt[j][c] += entry * own[c];
     }
-    if (yt) UNROLLED for (int j = 0; j < n; j++) yt[j][c] = sums[j];
+    if (y) EACH_COMPONENT y[i][c] += sum[c];
   }
 }
 

@@ -125,7 +125,7 @@ INLINE void find_pressure_block(const group *g, long at, pack s[PRESSURES][PRESS
 #endif
 }
 
-/* B A_uu⁻¹ Bᵀ, for the cells at increasing `places` in the group, into some `rows` of `blocks`.
+/* B A_uu⁻¹ Bᵀ, for the cells at increasing `places` in the group, into `rows` of `blocks`.
  * With `masses`, add each cell's weight times them, and keep the symmetric part.
  * If `is_eliminated`, eliminate the cell's own pressure as well. */
 void pressure_blocks(const group *g, long count, const int64_t *places, const int64_t *rows,

@@ -1,5 +1,5 @@
 /* Sines and cosines of whole arrays. */
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__) && __has_include(<gnu/libc-version.h>)
+#if defined(__x86_64__) && !defined(__clang__) && __has_include(<gnu/libc-version.h>)
 /* glibc has vector versions, to within four units in the last place. */
 #define VECTORISED __attribute__((simd("notinbranch"), const))
 #else
