@@ -1,5 +1,6 @@
 """Sums over the ranks that hold the same block, in one round of messages."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import dolfinx
@@ -12,10 +13,16 @@ _TAG = 1
 
 
 class _Plan(NamedTuple):
+    """A buffer holds what each neighbour sends, then this rank's `shared` rows, then zeros."""
+
     shared: Indices
-    """The rows that any other rank holds."""
-    places: dict[int, Indices]
-    """For each such rank, which of those, in an order that both agree on."""
+    sent: Indices
+    """The rows that go to each neighbour in turn, in an order that both agree on."""
+    parts: dict[int, slice]
+    """Each neighbour's part of those, and of the buffer."""
+    terms: Indices
+    """(terms, shared): the buffer's rows to add. They are in the order of the ranks, so that all
+    copies agree to the last bit."""
 
 
 class Exchange:
@@ -42,36 +49,37 @@ class Exchange:
         """In place, for rows that start at block `first`. All ranks must mean the same blocks."""
         if not self._blocks:
             return
-        shared, places = self._plan(first, first + len(values))
-        own = values.take(shared, axis=0)
-        sent = {rank: own.take(rows, axis=0) for rank, rows in places.items()}
-        received = {rank: np.empty_like(rows) for rank, rows in sent.items()}
-        MPI.Request.Waitall(
-            [self._comm.Irecv(rows, rank, _TAG) for rank, rows in received.items()]
-            + [self._comm.Isend(rows, rank, _TAG) for rank, rows in sent.items()]
-        )
-        # Every rank adds in the order of the ranks, so that the copies agree to the last bit.
-        total = np.zeros_like(own)
-        for rank in sorted([*places, self._comm.rank]):
-            if rank in places:
-                _put(total, places[rank], total.take(places[rank], axis=0) + received[rank])
-            else:
-                total += own
-        _put(values, shared, total)
+        key = first, first + len(values)
+        shared, sent, parts, terms = self._plans.get(key) or self._plan(*key)
+        outgoing = values.take(sent, axis=0)
+        buffer = np.zeros((len(sent) + len(shared) + 1, values.shape[1]), values.dtype)
+        requests = [self._comm.Irecv(buffer[part], rank, _TAG) for rank, part in parts.items()]
+        requests += [self._comm.Isend(outgoing[part], rank, _TAG) for rank, part in parts.items()]
+        buffer[len(sent) : -1] = values.take(shared, axis=0)
+        MPI.Request.Waitall(requests)
+        total = reduce(np.add, buffer.take(terms, axis=0))
+        # NumPy assigns far faster if a row is one item.
+        item = f"V{values.itemsize * values.shape[1]}"
+        values.view(item)[:, 0][shared] = total.view(item)[:, 0]
 
     def _plan(self, first: int, last: int) -> _Plan:
-        if (first, last) not in self._plans:
-            rows = {
-                rank: blocks[(first <= blocks) & (blocks < last)] - first
-                for rank, blocks in self._blocks.items()
-            }
-            shared = np.flatnonzero(np.bincount(np.concatenate([*rows.values()])))
-            places = {rank: shared.searchsorted(each) for rank, each in rows.items() if len(each)}
-            self._plans[first, last] = _Plan(shared, places)
-        return self._plans[first, last]
-
-
-def _put(matrix: Floats, rows: Indices, values: Floats) -> None:
-    """matrix[rows] = values, which NumPy does far faster if a row is one item."""
-    item = f"V{matrix.itemsize * matrix.shape[1]}"
-    matrix.view(item)[:, 0][rows] = values.view(item)[:, 0]
+        rows = {
+            rank: blocks[(first <= blocks) & (blocks < last)] - first
+            for rank, blocks in self._blocks.items()
+        }
+        sent, ends = np.concatenate([*rows.values()]), np.cumsum([*map(len, rows.values())])
+        parts = {
+            rank: slice(end - len(each), end)
+            for (rank, each), end in zip(rows.items(), ends.tolist(), strict=True)
+            if len(each)
+        }
+        others = np.bincount(sent)
+        shared = np.flatnonzero(others)
+        terms = np.full((others.max(initial=0) + 1, len(shared)), -1)
+        filled, places = np.zeros(len(shared), dtype=int), np.arange(len(sent) + len(shared))
+        for rank in sorted([*parts, self._comm.rank]):
+            columns = shared.searchsorted(rows.get(rank, shared))
+            terms[filled[columns], columns] = places[parts.get(rank, slice(len(sent), None))]
+            filled[columns] += 1
+        self._plans[first, last] = plan = _Plan(shared, sent, parts, terms)
+        return plan

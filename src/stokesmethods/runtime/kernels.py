@@ -6,6 +6,7 @@ constants, which lets the compiler unroll and vectorise the small dense products
 """
 
 import ctypes
+import hashlib
 import os
 import platform
 import shlex
@@ -112,8 +113,7 @@ def compile_library(source: Path, target: Path, definitions: tuple[str, ...] = (
 @cache
 def _library(source: Path, definitions: tuple[str, ...]) -> ctypes.CDLL:
     build = partial(compile_library, source, definitions=definitions)
-    sources = [source, *sorted({*source.parent.glob("*.h"), *_HEADERS.glob("*.h")})]
-    key = ([each.read_bytes() for each in sources], _FLAGS, definitions, _processor())
+    key = (_digest(source), _FLAGS, definitions, _processor())
     library = cached_file(f"{source.stem}.so", key, build)
     try:
         return ctypes.CDLL(library)
@@ -122,6 +122,13 @@ def _library(source: Path, definitions: tuple[str, ...]) -> ctypes.CDLL:
             f"Cannot load {library}: {error}. If that file system is mounted noexec, set "
             "XDG_CACHE_HOME to a folder on another; if not, delete the file."
         ) from error
+
+
+@cache
+def _digest(source: Path) -> str:
+    """Of a file and of the headers that it can include."""
+    headers = sorted({*source.parent.glob("*.h"), *_HEADERS.glob("*.h")})
+    return hashlib.sha256(b"".join(map(Path.read_bytes, [source, *headers]))).hexdigest()
 
 
 @cache

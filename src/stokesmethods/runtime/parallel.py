@@ -11,6 +11,7 @@ import stokesmethods.runtime.stack  # noqa: F401
 # isort: split
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError, ResultFileError, SolveError
@@ -55,6 +56,13 @@ def _portable(error: BaseException | None) -> BaseException | None:
         return pickle.loads(pickle.dumps(error))
     except Exception:
         return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def summed(comm: MPI.Comm, values: ArrayLike) -> Floats:
+    """As `comm.allreduce`, without the pickling that an inner loop cannot afford."""
+    total = np.array(values, dtype=float)
+    comm.Allreduce(MPI.IN_PLACE, total)
+    return total
 
 
 def on_root[T](comm: MPI.Comm, function: Callable[[], T]) -> T:

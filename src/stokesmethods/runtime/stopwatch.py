@@ -11,7 +11,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from stokesmethods.runtime import cache
-from stokesmethods.runtime.parallel import raise_together
+from stokesmethods.runtime.parallel import raise_together, summed
 
 type Progress = Callable[[str, int | None, float | None], None]
 """Told the phase, and while iterating also the iteration and its relative residual."""
@@ -38,7 +38,7 @@ class Stopwatch:
 
     def must_stop(self) -> bool:
         """Whether an error is waiting on any rank."""
-        return bool(self._comm.allreduce(self._error is not None))
+        return bool(summed(self._comm, self._error is not None))
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:

@@ -11,6 +11,13 @@ typedef float block[COLUMNS][ROWS];
 typedef real input[COLUMNS][WIDTH];
 typedef real output[ROWS][WIDTH];
 
+typedef struct {
+  long rows;
+  const int64_t *starts;
+  const int32_t *columns;
+  block *blocks;
+} matrix;
+
 #if ROWS == 1 && (WIDTH == 2 || WIDTH == 4)
 /* A register holds the vectors' entries at one node. */
 #define STRIPS 1
@@ -61,39 +68,38 @@ INLINE void add_products(int n, const block *a, const int32_t *columns, const in
 }
 
 /* Row i times x, read in the direction `step` in which the rows are being visited. */
-INLINE row_sum row_product(long i, long step, const int64_t *starts, const int32_t *columns,
-                           const block *a, const input *x) {
+INLINE row_sum row_product(matrix a, long i, long step, const input *x) {
   row_sum sum = {0};
-  long e = step > 0 ? starts[i] : starts[i + 1] - GROUP;
-  for (long left = starts[i + 1] - starts[i]; left > 0; left -= GROUP, e += step * GROUP) {
-    fetch_ahead(a + e, step);
-    if (GROUP > 1) FETCH(a + e + step * 1024), FETCH(columns + e + step * 1024);
-    if (ROWS != COLUMNS) FETCH(x + columns[e] + 64);
-    add_products(GROUP, a + e, columns + e, x, &sum);
+  long e = step > 0 ? a.starts[i] : a.starts[i + 1] - GROUP;
+  for (long left = a.starts[i + 1] - a.starts[i]; left > 0; left -= GROUP, e += step * GROUP) {
+    fetch_ahead(a.blocks + e, step);
+    if (GROUP > 1) FETCH(a.blocks + e + step * 1024), FETCH(a.columns + e + step * 1024);
+    if (ROWS != COLUMNS) FETCH(x + a.columns[e] + 64);
+    add_products(GROUP, a.blocks + e, a.columns + e, x, &sum);
   }
   return sum;
 }
 
 /* y += factor A x. */
-void multiply_add(long rows, const int64_t *starts, const int32_t *columns, const block *a,
-                  double factor, const input *x, output *restrict y) {
-  for (long i = 0; i < rows; i++) {
-    row_sum sum = row_product(i, 1, starts, columns, a, x);
+void multiply_add(const matrix *of, double factor, const input *x, output *restrict y) {
+  matrix a = *of;
+  for (long i = 0; i < a.rows; i++) {
+    row_sum sum = row_product(a, i, 1, x);
     EACH_ENTRY y[i][r][w] += (real)factor * ENTRY(sum, r, w);
   }
 }
 
 /* y += factor Aᵀ x. */
-void multiply_transpose_add(long rows, const int64_t *starts, const int32_t *columns,
-                            const block *a, double factor, const output *x, input *restrict y) {
-  for (long i = 0; i < rows; i++) {
+void multiply_transpose_add(const matrix *of, double factor, const output *x, input *restrict y) {
+  matrix a = *of;
+  for (long i = 0; i < a.rows; i++) {
     output scaled;
     EACH_ENTRY scaled[r][w] = (real)factor * x[i][r][w];
-    for (long e = starts[i]; e < starts[i + 1]; e++) {
-      fetch_ahead(a + e, 1);
-      if (ROWS > 1) FETCH(y + columns[e] + 64);
+    for (long e = a.starts[i]; e < a.starts[i + 1]; e++) {
+      fetch_ahead(a.blocks + e, 1);
+      if (ROWS > 1) FETCH(y + a.columns[e] + 64);
       UNROLLED for (int j = 0; j < COLUMNS; j++)
-        EACH_ENTRY y[columns[e]][j][w] += a[e][j][r] * scaled[r][w];
+        EACH_ENTRY y[a.columns[e]][j][w] += a.blocks[e][j][r] * scaled[r][w];
     }
   }
 }
@@ -102,11 +108,11 @@ void multiply_transpose_add(long rows, const int64_t *starts, const int32_t *col
 /* A Gauss-Seidel sweep with a lower triangle (step 1) or an upper one (step -1). `rest` holds b
  * less the other triangle's product with x; on return it holds b less this one's, as the opposite
  * sweep needs it, unless b is null. */
-void sweep(long rows, const int64_t *starts, const int32_t *columns, const block *a, long step,
-           const block *inverse_diagonal, const output *restrict b, output *restrict rest,
-           output *restrict x) {
-  for (long left = rows, i = step > 0 ? 0 : rows - 1; left > 0; left--, i += step) {
-    row_sum sum = row_product(i, step, starts, columns, a, x), solved = {0};
+void sweep(const matrix *of, long step, const block *inverse_diagonal, const output *restrict b,
+           output *restrict rest, output *restrict x) {
+  matrix a = *of;
+  for (long left = a.rows, i = step > 0 ? 0 : a.rows - 1; left > 0; left--, i += step) {
+    row_sum sum = row_product(a, i, step, x), solved = {0};
     fetch_ahead(inverse_diagonal + i, step);
     if (ROWS > 1) FETCH(x + i + step * 64), FETCH(rest + i + step * 64);
     output defect;
@@ -117,36 +123,36 @@ void sweep(long rows, const int64_t *starts, const int32_t *columns, const block
   }
 }
 
-INLINE void add_block(block sum, const double *matrix, long i, long j, long down, long right) {
-  matrix += ROWS * (i * down + j * right);
-  for (int c = 0; c < ROWS; c++, matrix += right)
+INLINE void add_block(block sum, const double *cell, long i, long j, long down, long right) {
+  cell += ROWS * (i * down + j * right);
+  for (int c = 0; c < ROWS; c++, cell += right)
     if (down == 1) /* This case is vectorised. */
-      for (int r = 0; r < ROWS; r++) sum[c][r] += (float)matrix[r];
+      for (int r = 0; r < ROWS; r++) sum[c][r] += (float)cell[r];
     else
-      for (int r = 0; r < ROWS; r++) sum[c][r] += (float)matrix[r * down];
+      for (int r = 0; r < ROWS; r++) sum[c][r] += (float)cell[r * down];
 }
 
-/* Add the blocks of cell matrices, n by n each, that lie within the first `rows` rows: those below
+/* Add the blocks of cell matrices, n by n each, that lie within the rows of `a`: those below
  * the diagonal to `a`, and those on it to `diagonal`. The steps are those of the matrices' axes. */
-void add_lower(long rows, const int64_t *starts, const int32_t *columns, block *restrict a,
-               block *restrict diagonal, long cells, long n, const int32_t *cell_blocks,
-               const double *matrix, long next, long down, long right) {
-  for (long k = 0; k < cells; k++, cell_blocks += n, matrix += next)
+void add_lower(const matrix *of, block *restrict diagonal, long cells, long n,
+               const int32_t *cell_blocks, const double *cell, long next, long down, long right) {
+  matrix a = *of;
+  for (long k = 0; k < cells; k++, cell_blocks += n, cell += next)
     for (long first = 0; first < n; first++)
       for (long second = 0; second <= first; second++) {
         int swap = cell_blocks[first] < cell_blocks[second];
         long i = swap ? second : first, j = swap ? first : second;
         int32_t row = cell_blocks[i], column = cell_blocks[j];
-        if (row >= rows) continue;
+        if (row >= a.rows) continue;
         if (row > column) {
-          long e = starts[row];
-          for (long span = starts[row + 1] - e; span > 1; span -= span / 2)
-            e += columns[e + span / 2] <= column ? span / 2 : 0;
-          add_block(a[e], matrix, i, j, down, right);
+          long e = a.starts[row];
+          for (long span = a.starts[row + 1] - e; span > 1; span -= span / 2)
+            e += a.columns[e + span / 2] <= column ? span / 2 : 0;
+          add_block(a.blocks[e], cell, i, j, down, right);
         } else if (diagonal) {
-          add_block(diagonal[row], matrix, i, j, down, right);
+          add_block(diagonal[row], cell, i, j, down, right);
           /* Periodicity can make two of a cell's blocks one. */
-          if (i != j) add_block(diagonal[row], matrix, j, i, down, right);
+          if (i != j) add_block(diagonal[row], cell, j, i, down, right);
         }
       }
 }

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from stokesmethods.runtime.kernels import DOUBLE, SINGLE, Argument, Kernels
+from stokesmethods.runtime.kernels import DOUBLE, SINGLE, Argument, Kernels, Struct
 from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats, Indices
 
@@ -31,6 +31,7 @@ class BlockMatrix:
         self.stored = np.zeros(size + 8, dtype=np.float32)[:size].reshape(-1, *block_shape[::-1])
         self.blocks = self.stored.mT
         self._block_bytes = self.stored[:1].nbytes + pattern.columns.itemsize
+        self._views: dict[tuple, tuple[Struct, int]] = {}
         sizes = {"ROWS": block_shape[0], "COLUMNS": block_shape[1], "WIDTH": width, "GROUP": group}
         self._kernels = {each: Kernels(_SOURCE, each, **sizes) for each in (DOUBLE, SINGLE)}
 
@@ -65,12 +66,14 @@ class BlockMatrix:
 
         If the last argument is an array, that sets the precision.
         """
-        starts, columns = self.pattern
-        first, last, _ = rows.indices(len(starts) - 1)
-        streams = int(starts[last] - starts[first]) * self._block_bytes
-        own = last - first, starts[first:], columns, self.stored
+        if (key := (rows.start, rows.stop)) not in self._views:
+            starts, columns = self.pattern
+            first, last, _ = rows.indices(self.pattern.rows)
+            streams = int(starts[last] - starts[first]) * self._block_bytes
+            self._views[key] = Struct(last - first, starts[first:], columns, self.stored), streams
+        view, streams = self._views[key]
         precision = getattr(arguments[-1], "dtype", DOUBLE)
-        self._kernels[precision].call(kernel, *own, *arguments, streams=streams)
+        self._kernels[precision].call(kernel, view, *arguments, streams=streams)
 
     def add_lower(
         self, cell_blocks: Indices, matrices: Floats, diagonal: Self | None = None

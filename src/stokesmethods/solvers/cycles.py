@@ -8,6 +8,8 @@ accurate as any other.
 import numpy as np
 from petsc4py import PETSc
 
+from stokesmethods.runtime.kernels import SINGLE
+from stokesmethods.runtime.parallel import summed
 from stokesmethods.solvers.interface import Strategy
 from stokesmethods.solvers.vectors import GlobalSystem
 
@@ -22,13 +24,15 @@ class SingleCycle:
     def __init__(self, system: GlobalSystem, strategy: Strategy) -> None:
         self._system, self._strategy = system, strategy
         size = system.rhs.getLocalSize()
-        self._basis = np.empty((strategy.restart + 1, size), dtype=np.float32)
-        self._steps = np.empty((strategy.restart, size), dtype=np.float32)
+        self._basis = np.empty((strategy.restart + 1, size), SINGLE)
+        self._steps = np.empty((strategy.restart, size), SINGLE)
 
     def solve(self, solver: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         count, norm = 0, b.norm()
         np.multiply(b.array_r, 1 / norm, out=self._basis[0])
-        hessenberg, weights = np.zeros((len(self._basis), len(self._steps))), np.zeros(0)
+        hessenberg = np.zeros((len(self._basis), len(self._steps)))
+        # This stays orthogonal to the matrix's columns, so its length gives the least residual.
+        normal = np.eye(len(hessenberg))[0]
         reason = self._verdict(solver, 0, norm)
         while reason == _Reason.ITERATING:
             column = self._extend(count)
@@ -37,14 +41,14 @@ class SingleCycle:
                 break
             hessenberg[: count + 2, count] = column
             count += 1
-            matrix, first = hessenberg[: count + 1, :count], np.eye(count + 1)[0]
-            weights = np.linalg.lstsq(matrix, first)[0]
-            left = float(np.linalg.norm(first - matrix @ weights))
+            normal[count] = -(normal[:count] @ column[:-1]) / max(column[-1], 1e-30)
+            left = float(normal @ normal) ** -0.5
             reason = self._verdict(solver, count, norm * left)
             is_spent = left < _GAIN and count % self._strategy.stride == 0
             if reason == _Reason.ITERATING and (is_spent or count == len(self._steps)):
                 reason = _Reason.CONVERGED_ITS
-        self._system.set(x, weights.astype(np.float32) @ self._steps[:count])
+        weights = np.linalg.lstsq(hessenberg[: count + 1, :count], np.eye(count + 1)[0])[0]
+        self._system.set(x, weights.astype(SINGLE) @ self._steps[:count])
         x.scale(norm)
         solver.setIterationNumber(count)
         solver.setConvergedReason(reason)
@@ -55,10 +59,10 @@ class SingleCycle:
         with np.errstate(all="ignore"):
             system.correct(self._strategy.preconditioner, basis[-1], self._steps[count])
             system.multiply(self._steps[count], new)
-            overlaps = system.comm.allreduce(basis @ new)
-            new -= overlaps @ basis
-            length = np.sqrt(system.comm.allreduce(new @ new))
-            new /= length
+            overlaps = summed(system.comm, basis @ new)
+            new -= overlaps.astype(SINGLE) @ basis
+            length = np.sqrt(summed(system.comm, new @ new))
+            new *= SINGLE.type(1 / length)
         return np.append(overlaps, length)
 
     @staticmethod

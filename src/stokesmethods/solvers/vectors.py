@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+from numpy.random import default_rng
 from petsc4py import PETSc
 
 from stokesmethods.discretisation.system import CondensedSystem
@@ -110,7 +111,7 @@ class GlobalSystem:
 
     def _terms(self, x: Floats, columns: str) -> float:
         """Random signs keep the terms of K x from cancelling, which shows how large they are."""
-        signs = np.random.default_rng(self._system.comm.rank).random(self._system.size) - 0.5
+        signs = default_rng(self._system.comm.rank).random(self._system.size) - 0.5
         self._system.sum_shared(signs)
         signed, terms = np.copysign(x, signs, out=signs), self._work[DOUBLE]
         terms[:] = 0
