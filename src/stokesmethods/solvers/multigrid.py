@@ -31,8 +31,8 @@ class BlockSolver(Protocol):
 class Cycle:
     """The symmetric sweeps before and after the coarse correction, on each kind of level."""
 
-    discontinuous_sweeps: int = 1
-    continuous_sweeps: int = 1
+    discontinuous_sweeps: tuple[int, int] = (1, 1)
+    continuous_sweeps: tuple[int, int] = (1, 1)
     algebraic_cycles: int = 1
     """On P_1 and below."""
 
@@ -110,7 +110,7 @@ def velocity_multigrid(
 @dataclass
 class _Level:
     smoother: GaussSeidel
-    sweeps: int
+    sweeps: tuple[int, int]
     prolongation: BlockMatrix
     coarse_solver: BlockSolver
     coarse_shape: tuple[int, int]
@@ -118,11 +118,11 @@ class _Level:
     def solve(self, b: Floats, x: Floats) -> None:
         nodes, d = self.coarse_shape
         coarse_b, coarse_x = np.zeros((2, nodes, b.shape[1]), b.dtype)
-        self.smoother.solve(b, x, self.sweeps)
+        self.smoother.solve(b, x, self.sweeps[0])
         self.prolongation.multiply_transpose_add(1.0, self.smoother.residual(b, x), coarse_b)
         self.coarse_solver.solve(coarse_b[:, :d], coarse_x[:, :d])
         self.prolongation.multiply_add(1.0, coarse_x, x)
-        self.smoother.improve(b, x, self.sweeps)
+        self.smoother.improve(b, x, self.sweeps[1])
 
 
 @dataclass

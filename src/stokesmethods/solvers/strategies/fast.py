@@ -28,8 +28,10 @@ class _Tuning:
     cycle: Cycle
 
 
-_CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), 1.15, Cycle(continuous_sweeps=2))
-_DISCONTINUOUS = _Tuning(MassWeights(cell=0.24, facet=0.2), 0.55, Cycle(discontinuous_sweeps=2))
+_CONTINUOUS = _Tuning(MassWeights(cell=0.5, facet=0.05), 1.15, Cycle(continuous_sweeps=(1, 2)))
+_DISCONTINUOUS = _Tuning(
+    MassWeights(cell=0.24, facet=0.2), 0.55, Cycle(discontinuous_sweeps=(2, 2))
+)
 # The paper's penalty is barely coercive at k = 1. More smoothing uncovers large eigenvalues there.
 _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.5, Cycle())
 _THIN = 0.01
