@@ -28,7 +28,7 @@ class SingleCycle:
         self._steps = np.empty((strategy.restart, size), SINGLE)
 
     def solve(self, solver: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        count, norm = 0, b.norm()
+        count, norm = 0, b.norm() or 1.0
         np.multiply(b.array_r, 1 / norm, out=self._basis[0])
         hessenberg = np.zeros((len(self._basis), len(self._steps)))
         # This stays orthogonal to the matrix's columns, so its length gives the least residual.
