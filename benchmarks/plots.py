@@ -43,7 +43,7 @@ def _time_against_dofs(figure: Figure, samples: pd.DataFrame) -> None:
     rate = (fast["seconds"] / fast["dofs"]).iloc[-1]
     axes.loglog(fast["dofs"], rate * fast["dofs"], ":", color="grey", label="linear cost")
     axes.grid(alpha=0.3)
-    axes.legend()
+    axes.legend(loc="lower right")
 
 
 def _by_phase(figure: Figure, samples: pd.DataFrame) -> None:

@@ -30,7 +30,7 @@ def _cycle(system: CondensedSystem, method: str) -> Cycle:
     """MINRES slows down as soon as a block is inexact, most of all on the coarse levels."""
     if method == "gmres":
         return Cycle()
-    return Cycle(continuous_sweeps=(2, 2) if system.ubar.continuous else (1, 1), algebraic_cycles=2)
+    return Cycle(continuous_sweeps=(4, 4) if system.ubar.continuous else (1, 1), algebraic_cycles=2)
 
 
 @dataclass
