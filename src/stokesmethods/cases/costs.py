@@ -33,7 +33,7 @@ class _PowerLaw(NamedTuple):
 
 # Megabytes and one core's seconds, by solver and dimension. The DOF exponents are those of nested
 # dissection and of multigrid. The rest is fitted to measured solves. Those in reports/paper above
-# 60,000 DOFs take at most 1.2 times this memory, and about half to twice this time.
+# 60,000 DOFs take 0.5 to 1.5 times this memory, and a fifth to twice this time.
 _LAWS = {
     ("direct", 2): (_PowerLaw(1600, 1.1, 0.37), _PowerLaw(22, 1.25, 0.17)),
     ("direct", 3): (_PowerLaw(7700, 1.33, 0.73), _PowerLaw(200, 1.7, 0.9)),
