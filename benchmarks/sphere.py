@@ -63,7 +63,7 @@ def sphere(measurements: Measurements) -> Findings:
         Target("Sphere: largest drag error", max(map(error, samples)), "≤", TOLERANCE),
     ]
     caption = (
-        "On curved cells and two cores. Each solver has the fastest of two degrees and three meshes "
-        "that reaches the error. Iterative solvers stop at a relative residual of 1e-7."
+        "On curved cells and two cores. Each solver has the fastest of two degrees and three "
+        "meshes that reaches the error. Iterative solvers stop at a relative residual of 1e-7."
     )
     return Findings("A sphere in a tube", caption, [rows], targets)

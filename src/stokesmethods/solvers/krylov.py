@@ -188,8 +188,9 @@ class Iteration:
                 f"It has stopped making progress (PETSc: {names[solver.getConvergedReason()]}). "
                 "The penalty may be too small here: use `penalty: safe` or `solver: direct`."
             )
+        method = "GMRES" if solver.getType() == "python" else solver.getType().upper()
         raise SolveError(
-            f"{solver.getType().replace('python', 'gmres').upper()} did not converge: after {len(self._residuals) - 1} "
+            f"{method} did not converge: after {len(self._residuals) - 1} "
             f"iterations the relative residual is {residual:.1e}, above the tolerance "
             f"{self._tolerance:g}. {cause}"
         )
