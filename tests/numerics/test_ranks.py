@@ -143,12 +143,13 @@ def run_script(folder, script):
 def test_many_solves_free_their_memory_and_communicators(tmp_path):
     write_mesh(shipped_mesh("kovasznay"), 0, tmp_path / "a.msh")
     script = """
-        import psutil
+        import gc, psutil
         from stokesmethods import Case, solve
         from mpi4py import MPI
 
         # Leave so few communicators that a leak of one in each solve would use them up.
         held = [MPI.COMM_WORLD.Dup() for _ in range(1990)]
+        gc.disable()  # What a solve holds must not wait for the collector.
         sizes = []
         for count in range(70):
             solver = ["direct", "fast"][count % 2]

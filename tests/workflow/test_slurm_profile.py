@@ -67,11 +67,12 @@ def test_an_allocation_is_described_to_mpiexec():
 def test_a_solve_spans_two_nodes_that_cannot_hold_it_alone(project, tmp_path, launcher):
     is_large = launcher != "mpiexec"
     keys = {"problem": "manufactured_3d", "method": "hdg", "refine": 2 * is_large, "solver": "fast"}
+    keys |= {"degree": 2 + is_large}
     project.configure(json.dumps({"studies": {"wide": keys | {"ranks": 2, "store_fields": False}}}))
     # The nodes cannot load Gmsh.
     (tmp_path / "gmsh.py").write_text(NO_GMSH_IN_JOBS)
     project.environment |= {
-        "NODE_MEMORY_MB": "1500",
+        "NODE_MEMORY_MB": "2100",
         "PYTHONPATH": str(tmp_path),
     }
     if not is_large:  # The first attempt fails.
@@ -89,7 +90,7 @@ def test_a_solve_spans_two_nodes_that_cannot_hold_it_alone(project, tmp_path, la
     assert ends == ["FAILED"] * (not is_large) + ["COMPLETED"]
     (stored,) = map(read_result, project.results())
     assert stored.metrics["nodes"] == 2
-    assert (stored.metrics["peak_memory_mb"] > 1500) == is_large
+    assert (stored.metrics["peak_memory_mb"] > 2100) == is_large
     local = solve(Case(**keys, store_fields=False)).metrics
     for name in ("dofs", "velocity_error", "pressure_error"):
         assert stored.metrics[name] == pytest.approx(local[name], rel=1e-7)

@@ -38,7 +38,7 @@ _LAWS = {
     ("direct", 2): (_PowerLaw(1600, 1.1, 0.37), _PowerLaw(22, 1.25, 0.17)),
     ("direct", 3): (_PowerLaw(7700, 1.33, 0.73), _PowerLaw(200, 1.7, 0.9)),
     ("fast", 2): (_PowerLaw(540, 1, 0.15), _PowerLaw(4, 1, 0.14)),
-    ("fast", 3): (_PowerLaw(680, 1, 0.3), _PowerLaw(6, 1, 0.41)),
+    ("fast", 3): (_PowerLaw(600, 1, 0.3), _PowerLaw(6, 1, 0.41)),
 }
 _TIMES_SLOWER = {"direct": 1, "fast": 1, "paper-gmres": 3.5, "paper-minres": 30}
 """Other iterative solvers take about the memory of `fast`, and a multiple of its time."""

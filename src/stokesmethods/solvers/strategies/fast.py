@@ -59,14 +59,13 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
         return system.comm.allreduce(np.sum(stretch > limit)) / system.partition.outline.size.cells
 
     def with_layers(limit: float = _LAYER) -> Strategy:
-        layers = LayerSteps(system, stretch > limit, step)
-        return Strategy(layers, "gmres", _RESTART, 2, with_layers if limit > _LAYER else None)
+        return Strategy(LayerSteps(system, stretch > limit, step), "gmres", _RESTART, stride=2)
 
     # Unstructured meshes have some stretched cells, which do no harm.
     if share_above(_STRETCHED) > 0.15 or share_above(_SLIVER) > 0.005:
         return with_layers()
     if share_above(_SLIVER):
-        return with_layers(_SLIVER / 2)
+        return replace(with_layers(_SLIVER / 2), fallback=with_layers)
     is_worth_layers = share_above(_STRETCHED) and system.is_symmetric
     careful = Strategy(step, "gmres", _RESTART, 2, with_layers if is_worth_layers else None)
     if not is_ordinary:
