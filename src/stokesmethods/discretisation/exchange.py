@@ -26,7 +26,7 @@ class _Plan(NamedTuple):
 
 
 class Exchange:
-    """A forward and a reverse scatter in DOLFINx would do the same, at three times the cost."""
+    """A forward and a reverse scatter in DOLFINx would do the same, in two rounds."""
 
     def __init__(self, index_map: dolfinx.common.IndexMap) -> None:
         self._index_map = index_map  # It owns the communicator.

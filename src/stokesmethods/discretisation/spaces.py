@@ -62,9 +62,9 @@ class FacetSpace:
         first_use = np.full(entities, cell_entities.size)
         np.minimum.at(first_use, cell_entities.ravel(), np.arange(cell_entities.size))
         used = np.flatnonzero(first_use < cell_entities.size)
-        self._entity = used[np.argsort(run[used] * cell_entities.size + first_use[used])]
+        entity = used[np.argsort(run[used] * cell_entities.size + first_use[used])]
         block = np.empty(entities, dtype=np.int32)
-        block[self._entity] = np.arange(len(used))
+        block[entity] = np.arange(len(used))
         self._exchange.renumber(block)
 
         self.cell_blocks: Indices = np.ascontiguousarray(block[cell_entities])
@@ -75,8 +75,8 @@ class FacetSpace:
         runs = self.block_size * np.bincount(run[used], minlength=3).cumsum()
         self.private, self.free, self.size = map(int, runs)
         """The number of nodes up to the end of each run."""
-        self.copies: Indices = np.repeat(copies[self._entity], self.block_size)
-        self.owned: Mask = np.repeat(self._entity < self._index_map.size_local, self.block_size)
+        self.copies: Indices = np.repeat(copies[entity], self.block_size)
+        self.owned: Mask = np.repeat(entity < self._index_map.size_local, self.block_size)
 
     def _entities(self) -> tuple[dolfinx.common.IndexMap, Indices]:
         """DOLFINx's numbering of the blocks, and the blocks of each cell."""
@@ -85,10 +85,8 @@ class FacetSpace:
             dofmap = dolfinx.fem.functionspace(domain, self.elements.velocity.ufl).dofmap
             return dofmap.index_map, dofmap.list[self.partition.order, : self.side_nodes.max() + 1]
         domain.topology.create_entities(d - 1)
-        cell_facets = domain.topology.connectivity(d, d - 1).array
-        return domain.topology.index_map(d - 1), cell_facets.reshape(-1, d + 1)[
-            self.partition.order
-        ]
+        cell_facets = domain.topology.connectivity(d, d - 1).array.reshape(-1, d + 1)
+        return domain.topology.index_map(d - 1), cell_facets[self.partition.order]
 
     def _glued(self, cell_entities: Indices) -> tuple[dolfinx.common.IndexMap, Indices]:
         """The same, with each block on a periodic side replaced by the first of its copies."""
