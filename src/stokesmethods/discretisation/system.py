@@ -93,6 +93,8 @@ class CondensedSystem:
                 for facets in (boundary.open, boundary.fixed)
             )
         self.viscosity_unit = 0.0
+        self.unprojected_velocity: Floats | None = None
+        """The last cell velocity as the solver left it, before `recover` removed its divergence."""
         self._time: float | None = None
 
     @property
@@ -199,6 +201,7 @@ class CondensedSystem:
             u = self.cell_velocity(loads, blocks)
             if self._base:
                 u += self._base.u
+            self.unprojected_velocity = u.copy()
             self.cells.remove_divergence(u, blocks.p)
         return State(u, self._base.x + x if self._base else x)
 

@@ -26,10 +26,13 @@ _FOUR_POINT_RULE = (
 
 def measure(system: CondensedSystem, solution: Solution) -> dict[str, object]:
     """The metrics that are integrals over the domain. Collective."""
-    integrals = _Integrals(system, solution)
+    integrals, unprojected = _Integrals(system, solution), system.unprojected_velocity
     return {
         **integrals.errors(system.flow.exact),
-        "divergence_error": integrals.divergence(),
+        "divergence_error": integrals.divergence(solution.u),
+        "divergence_before_recovery": (
+            None if unprojected is None else integrals.divergence(unprojected)
+        ),
         "normal_jump": integrals.normal_jump(),
         **integrals.moments(),
     }
@@ -71,12 +74,10 @@ class _Integrals:
             "mesh_size": (volume / partition.outline.size.cells) ** (1 / d),
         }
 
-    def divergence(self) -> float:
+    def divergence(self, u: Floats) -> float:
         """‖∇·u_h‖, from its values at the pressure nodes, before any Piola map."""
         gradients = self.elements.velocity.gradients(self.elements.pressure.nodes)
-        values = np.tensordot(
-            self.solution.u @ self.inverse_jacobians.mT, gradients, ([1, 2], [2, 0])
-        )
+        values = np.tensordot(u @ self.inverse_jacobians.mT, gradients, ([1, 2], [2, 0]))
         return self.norm(self.volumes[:, None] * values * (values @ self.elements.pressure.mass))
 
     def normal_jump(self) -> float:

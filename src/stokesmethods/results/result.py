@@ -23,18 +23,10 @@ FORMAT_VERSION = 2
 
 METRICS = (
     *("problem", "method", "degree", "viscosity", "density", "stress", "penalty", "solver"),
-    *(
-        "multigrid",
-        "ranks",
-        "nodes",
-        "dimension",
-        "cells",
-        "dofs",
-        "iterations",
-        "nonlinear_iterations",
-    ),
-    *("residual", "bytes_per_iteration", "velocity_error", "velocity_error_paper_rule"),
-    *("pressure_error", "energy_error", "divergence_error", "normal_jump", "velocity_norm"),
+    *("multigrid", "ranks", "nodes", "dimension", "cells", "dofs"),
+    *("iterations", "krylov_steps", "nonlinear_iterations", "residual", "bytes_per_iteration"),
+    *("velocity_error", "velocity_error_paper_rule", "pressure_error", "energy_error"),
+    *("divergence_error", "divergence_before_recovery", "normal_jump", "velocity_norm"),
     *("volume", "mean_velocity", "mesh_size", "forces", "fluxes", "areas", "mean_pressures"),
     *("torques", "mean_wall_shear", "max_wall_shear", "probes", "lines", "time", "history"),
     *("inf_sup", "coercivity", "critical_penalty", "seconds", "peak_memory_mb", "warnings"),

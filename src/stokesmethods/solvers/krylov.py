@@ -27,6 +27,7 @@ _USERS_METHODS = ("gmres", "fgmres", "lgmres", "dgmres", "bcgs", "gcr", "minres"
 class Outcome:
     solution: Floats
     iterations: int
+    krylov_steps: int
     residuals: list[float]
     """Relative. The last is recomputed from the solution."""
     rhs_norm: float
@@ -89,8 +90,10 @@ class Iteration:
         system.rhs.copy(self._r)
         first = float(norm > 0) if guess is None else system.residual(self._x, self._r)
         self._tolerance, self._residuals = tolerance, [first]
+        self._krylov_steps = 0
         iterations = self._iterate(max_iterations) if self._solver else self._refine()
-        return Outcome(system.local(self._x).copy(), iterations, self._residuals, system.rhs_norm)
+        solution = system.local(self._x).copy()
+        return Outcome(solution, iterations, self._krylov_steps, self._residuals, system.rhs_norm)
 
     def precondition(self, r: PETSc.Vec, z: PETSc.Vec) -> None:
         self._system.precondition(self._strategy.preconditioner, r, z)
@@ -126,6 +129,7 @@ class Iteration:
             system.make_solvable(self._r)
             with self._stopwatch.interrupts_deferred():
                 solver.solve(self._r, self._step)
+            self._krylov_steps += solver.getIterationNumber()
             self._trial.waxpy(1.0, self._step, self._x)
             if np.isfinite(reached := system.residual(self._trial, self._r)):
                 self._trial.copy(self._x)

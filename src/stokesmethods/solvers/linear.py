@@ -22,7 +22,7 @@ class LinearSolver:
 
     def __init__(self, system: CondensedSystem, settings: Settings) -> None:
         self.system, self.settings = system, settings
-        self.iterations = 0
+        self.iterations = self.krylov_steps = 0
         self._streamed = 0
         self._own_metrics: dict[str, object] = {}
         self._iteration: Iteration | None = None
@@ -56,6 +56,7 @@ class LinearSolver:
         return {
             "solver": self.settings.solver,
             "iterations": self.iterations,
+            "krylov_steps": self.krylov_steps,
             "bytes_per_iteration": streamed // self.iterations if self.iterations else None,
             "multigrid": None,
             **self._own_metrics,
@@ -72,7 +73,8 @@ class LinearSolver:
                 raise
             failure = str(error).partition(". ")[0]
         warn(f"`{self.settings.solver}` failed, so `direct` took over. {failure}.")
-        self.settings, self.iterations = replace(self.settings, solver="direct"), 0
+        self.settings = replace(self.settings, solver="direct")
+        self.iterations = self.krylov_steps = 0
         self.forget()
         return self.solve(tolerance, guess)
 
@@ -89,4 +91,5 @@ class LinearSolver:
             outcome = self._iteration.run(tolerance, max(max_iterations, 1), guess)
         self._streamed += kernels.bytes_streamed - before
         self.iterations += outcome.iterations
+        self.krylov_steps += outcome.krylov_steps
         return outcome
