@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from stokesmethods import __version__, commands
+from stokesmethods.runtime import interrupts
 from stokesmethods.runtime.gforker import adapt_to_gforker
-from stokesmethods.support.errors import InputError, SolveError
+from stokesmethods.support.errors import EXPECTED, message_and_status
+from stokesmethods.support.notices import told_to
 
 _EPILOG = """\
 `stokesmethods COMMAND --help` describes a command.
@@ -23,22 +25,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     adapt_to_gforker()
     arguments = _parser().parse_args(argv)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), told_to(_say):
         warnings.showwarning = _show_warning
         try:
-            return arguments.run(arguments)
-        except KeyboardInterrupt:
-            _say("interrupted")
-            return 130
-        except MemoryError:
-            _say("error: out of memory; use a coarser mesh, a lower degree or `solver: fast`")
-            return 1
-        except ImportError as error:
-            _say(f"error: {error}. `stokesmethods doctor` checks the installation.")
-            return 1
-        except (InputError, SolveError, OSError) as error:
-            _say(f"error: {error}")
-            return 2 if isinstance(error, InputError) else 1
+            with interrupts.handled():
+                return arguments.run(arguments)
+        except (Exception, *EXPECTED) as error:
+            # On several ranks, each would print its own traceback.
+            if not isinstance(error, EXPECTED) and _rank_and_size()[1] == 1:
+                raise
+            message, status = message_and_status(error)
+            _say(message)
+            return status
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -69,6 +67,10 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def _say(message: str) -> None:
     """Print once, however many ranks came to the same conclusion."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is None or mpi.COMM_WORLD.rank == 0:
+    if _rank_and_size()[0] == 0:
         print(f"stokesmethods: {message}", file=sys.stderr, flush=True)
+
+
+def _rank_and_size() -> tuple[int, int]:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return (mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size) if mpi else (0, 1)

@@ -28,6 +28,8 @@ from stokesmethods.support.errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from stokesmethods.cases.case import Case
+    from stokesmethods.driver.recording import Recording
+    from stokesmethods.results.result import Result
 
 _OTHER_FORMATS = (".yaml", ".yml", ".geo", ".msh", ".vtu", ".csv", ".png", ".pdf", ".svg")
 
@@ -58,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _solve(arguments: argparse.Namespace) -> str | None:
     """Solve and save, and give rank 0 the text to print."""
     with _kept_from_the_collector():
-        from stokesmethods.driver.solving import record
+        from stokesmethods.driver.solving import solve_and_deliver
         from stokesmethods.results.result import to_json
         from stokesmethods.results.steps import folder_beside
         from stokesmethods.runtime import parallel
@@ -70,21 +72,27 @@ def _solve(arguments: argparse.Namespace) -> str | None:
             f"asked for {arguments.ranks} MPI rank(s) but started on {comm.size}; use the launcher "
             "of the MPI that DOLFINx was built with (under Slurm, try `srun --mpi=pmi2`)"
         )
-    with parallel.abort_on_error(comm), closing(Progress(sys.stderr)) as progress:
-        case = parallel.on_root(comm, lambda: _checked_case(arguments.case, output))
-        recording = record(case, comm, progress, output and folder_beside(output))
+
+    def deliver(recording: "Recording") -> "Result":
+        """The fields are written a slab at a time, and never gathered."""
         if output:
             recording.save(lambda result: result.save(output))
+        return recording.result
+
+    case = parallel.on_root(comm, lambda: _checked_case(arguments.case, output))
+    with closing(Progress(sys.stderr)) as progress:
+        result = solve_and_deliver(case, comm, progress, output and folder_beside(output), deliver)
     if comm.rank > 0:
         return None
     if arguments.json:
-        return to_json(recording.result.metrics)
+        return to_json(result.metrics)
     saved = f"Wrote {output}" if output else "Nothing was saved; add -o OUT.h5 to keep the result."
-    return f"{summary(recording.result.metrics)}\n\n{saved}"
+    return f"{summary(result.metrics)}\n\n{saved}"
 
 
 def _checked_case(path: Path, output: Path | None) -> "Case":
     from stokesmethods.cases.case import load_case
+    from stokesmethods.results.steps import folder_beside
     from stokesmethods.support.destinations import check_destination
 
     case = load_case(path)
@@ -95,6 +103,8 @@ def _checked_case(path: Path, output: Path | None) -> "Case":
                 f"the output {output} would be an HDF5 file, so end its name with .h5; "
                 "`stokesmethods export` and `stokesmethods plot` convert it"
             )
+        if case.time and case.time.save_every:
+            check_destination(folder_beside(output) / "checkpoint.h5")
     return case
 
 

@@ -11,7 +11,7 @@ from stokesmethods.discretisation.boundary import BoundaryData
 from stokesmethods.discretisation.elements import quadrature
 from stokesmethods.discretisation.facets import BoundaryFacets
 from stokesmethods.discretisation.partition import Partition
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import warn

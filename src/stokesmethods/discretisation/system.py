@@ -27,7 +27,7 @@ from stokesmethods.discretisation.operator import (
 )
 from stokesmethods.discretisation.partition import Partition
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.support.arrays import Floats
 

@@ -1,5 +1,7 @@
 """From a case to its mesh, its system and its solution."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -19,7 +21,9 @@ from stokesmethods.driver.unsteady import follow
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.results.result import Result
-from stokesmethods.runtime.parallel import on_root, shared_errors, world
+from stokesmethods.runtime import interrupts
+from stokesmethods.runtime.failures import all_or_none, shared_errors
+from stokesmethods.runtime.parallel import on_root, world
 from stokesmethods.runtime.stopwatch import Progress, Stopwatch
 from stokesmethods.solvers.accuracy import solve_linear
 from stokesmethods.solvers.algebraic import require_package
@@ -43,7 +47,7 @@ def solve(
         comm: Defaults to all ranks.
         progress: Called on rank 0 with the phase, the iteration and its residual.
         steps: For a case with `time`, the folder in which steps are saved, and from which an
-            unfinished run resumes.
+            unfinished run resumes or a finished one is extended.
 
     Returns:
         The metrics on every rank, and the fields on rank 0.
@@ -51,31 +55,45 @@ def solve(
     Raises:
         InputError: The case or its mesh cannot be used.
         SolveError: The solver did not converge.
+        ResultFileError: A step or a checkpoint cannot be written or read.
     """
-    return record(case, comm or world(), progress, Path(steps) if steps else None).gathered()
+    folder = Path(steps) if steps else None
+    return solve_and_deliver(case, comm or world(), progress, folder, Recording.gathered)
 
 
-def record(case: Case, comm: MPI.Comm, progress: Progress | None, steps: Path | None) -> Recording:
-    """As `solve`, but the fields stay where they were computed."""
-    stopwatch = Stopwatch(comm, progress)
+def solve_and_deliver(
+    case: Case,
+    comm: MPI.Comm,
+    progress: Progress | None,
+    steps: Path | None,
+    deliver: Callable[[Recording], Result],
+) -> Result:
+    """As `solve`, but all ranks call `deliver` to fetch or to save the fields."""
     # The work is spread over ranks, and BLAS threads on such small matrices only get in the way.
-    with threadpool_limits(1), collected() as heard:
-        mesh, system, settings = _prepare(case, comm, stopwatch)
-        with LinearSolver(system, settings) as solver:
-            recorder = Recorder(case, mesh, solver, heard)
-            if case.time:
-                return follow(case, mesh, solver, recorder, steps)
-            moment, steps_taken = Moment(), None
-            if system.assembler.is_nonlinear:
-                newton = Newton(solver)
-                state = newton.from_rest(moment)
-                moment = moment_at(system, state, moment)
-                residuals, steps_taken = newton.residuals, newton.steps
-            else:
-                system.linearise(moment)
-                state, residuals = solve_linear(solver, moment, case.tolerance)
-            solver.forget()
-            return recorder.record(state, moment, residuals, nonlinear_iterations=steps_taken)
+    with all_or_none(comm) as comm, threadpool_limits(1), collected() as heard:
+        stopwatch = Stopwatch(comm, progress)
+        # Ranks must stop at the same place.
+        with stopwatch.interrupts_deferred() if comm.size > 1 else interrupts.handled():
+            mesh, system, settings = _prepare(case, comm, stopwatch)
+            with LinearSolver(system, settings) as solver, shared_errors(comm, communicates=True):
+                recorder = Recorder(case, mesh, solver, heard)
+                if case.time:
+                    return follow(case, mesh, solver, recorder, steps, deliver)
+                return deliver(_solve_steady(solver, recorder))
+
+
+def _solve_steady(solver: LinearSolver, recorder: Recorder) -> Recording:
+    system, moment, steps_taken = solver.system, Moment(), None
+    if system.assembler.is_nonlinear:
+        newton = Newton(solver)
+        state = newton.from_rest(moment)
+        moment = moment_at(system, state, moment)
+        residuals, steps_taken = newton.residuals, newton.steps
+    else:
+        system.linearise(moment)
+        state, residuals = solve_linear(solver, moment, solver.settings.tolerance)
+    solver.forget()
+    return recorder.record(state, moment, residuals, nonlinear_iterations=steps_taken)
 
 
 def _prepare(
@@ -108,8 +126,8 @@ def _prepare(
 
 
 def _checked_mesh(case: Case, ranks: int, local_ranks: int) -> Mesh:
-    mesh = read_mesh(
-        case.mesh, case.refine, lambda size: check_size(case, size, ranks, local_ranks), case.recipe
-    )
+    with interrupts.handled():  # Meshing can take long, and the other ranks are only waiting.
+        check = partial(check_size, case, ranks=ranks, local_ranks=local_ranks)
+        mesh = read_mesh(case.mesh, case.refine, check, case.recipe)
     check_sample_points(case, mesh)
     return made_periodic(mesh, case.recipe.periodic)

@@ -12,7 +12,7 @@ from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.discretisation.tensors import reference_tensors
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import mapped_field, positions
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices
 
 

@@ -13,7 +13,7 @@ from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import mapped_field, piola, tangents
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats
 
 type Rule = tuple[Floats, Floats]

@@ -9,6 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from stokesmethods.runtime import interrupts
 from stokesmethods.support.destinations import writing
 
 _CHUNK_BYTES, _SLAB_CHUNKS = 2**18, 32
@@ -39,7 +40,8 @@ class _Forgiving(io.FileIO):
 @contextmanager
 def new_file(path: str | Path) -> Iterator[h5py.File]:
     """Raises ResultFileError if it cannot be written."""
-    with writing(path) as partial, _Forgiving(partial, "w+") as stream:
+    # HDF5 writes through Python, and would not recover from an interrupt there either.
+    with interrupts.postponed(), writing(path) as partial, _Forgiving(partial, "w+") as stream:
         try:
             with h5py.File(stream, "w", libver=("v110", "v110")) as file:
                 yield file

@@ -3,8 +3,9 @@
 import dataclasses
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +68,8 @@ class Result:
     versions: dict[str, str]
     mesh_checksum: str
     fields: Fields | None = dataclasses.field(repr=False)
+    run: str | None = dataclasses.field(default=None, repr=False)
+    """A random name that an unsteady run's result shares with its saved steps."""
 
     def save(self, path: str | Path) -> None:
         """Write an HDF5 file, whole or not at all. Under MPI, call this on rank 0 only.
@@ -77,6 +80,8 @@ class Result:
         with new_file(path) as file:
             file.attrs.update(format=np.bytes_(FORMAT), format_version=FORMAT_VERSION)
             file.attrs["mesh_checksum"] = np.bytes_(self.mesh_checksum)
+            if self.run:
+                file.attrs["run"] = np.bytes_(self.run)
             for name, description in _RECORDS.items():
                 store(file, name, np.array([to_json(getattr(self, name))], "S"), description)
             history = np.asarray(self.residual_history, dtype=float)
@@ -89,32 +94,37 @@ class Result:
                 for name, description in _WALL_ARRAYS.items():
                     store(file, f"walls/{name}", getattr(walls, name), description)
 
-    def export(self, path: str | Path) -> None:
+    def export(self, path: str | Path) -> list[Path]:
         """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv.
 
         The boundary goes to NAME-boundary.vtu. An unsteady flow's .csv is its history, unless it
         has lines; the history then goes to NAME-history.csv.
+
+        Returns:
+            The files that were written.
         """
         from stokesmethods.views.history import write_history
         from stokesmethods.views.paraview import write_boundary_vtu, write_vtu
         from stokesmethods.views.samples import write_csv
 
         path, history = Path(path), self.metrics.get("history")
+        writers: dict[Path, Callable[[Path], None]] = {}
         if _suffix(path, [".vtu", ".csv"]) == ".vtu":
             fields = self._stored_fields()
-            with writing(path) as partial:
-                write_vtu(fields, partial)
+            writers[path] = partial(write_vtu, fields)
             if fields.walls:
-                with writing(path.with_stem(f"{path.stem}-boundary")) as partial:
-                    write_boundary_vtu(fields, fields.walls, partial)
-            return
-        if not history or self.metrics["lines"]:
-            with writing(path) as partial:
-                write_csv(self.metrics, partial)
-            path = path.with_stem(f"{path.stem}-history")
-        if history:
-            with writing(path) as partial:
-                write_history(history, partial)
+                boundary = path.with_stem(f"{path.stem}-boundary")
+                writers[boundary] = partial(write_boundary_vtu, fields, fields.walls)
+        else:
+            if not history or self.metrics["lines"]:
+                writers[path] = partial(write_csv, self.metrics)
+                path = path.with_stem(f"{path.stem}-history")
+            if history:
+                writers[path] = partial(write_history, history)
+        for target, write in writers.items():
+            with writing(target) as unfinished:
+                write(unfinished)
+        return list(writers)
 
     def to_dolfinx(self) -> tuple[Any, Any]:
         """The velocity and the pressure as DOLFINx functions, on a mesh of this process alone."""
@@ -144,13 +154,18 @@ class Result:
 
         kind = _suffix(path, [".png", ".pdf", ".svg"]).lstrip(".")
         if history and not self.metrics.get("history"):
-            raise InputError("this flow is steady, so it has no history; give its case `time`")
+            if (time := self.metrics.get("time")) is None:
+                raise InputError("this flow is steady, so it has no history; give its case `time`")
+            raise InputError(
+                f"this is the step that was saved at t = {time:.6g}; the history is in the "
+                "result that its run writes at the end"
+            )
         if history:
             figure = draw_history(self.metrics["history"])
         else:
             figure = draw(self._stored_fields(), plane, window)
-        with writing(path) as partial:
-            figure.savefig(partial, format=kind, bbox_inches="tight")
+        with writing(path) as unfinished:
+            figure.savefig(unfinished, format=kind, bbox_inches="tight")
 
     def _stored_fields(self) -> Fields:
         if self.fields is None:
@@ -236,4 +251,5 @@ def _load(file: h5py.File, with_fields: bool) -> Result:
         residual_history=file["residual_history"][()],
         mesh_checksum=file.attrs["mesh_checksum"].decode(),
         fields=fields,
+        run=file.attrs["run"].decode() if "run" in file.attrs else None,
     )

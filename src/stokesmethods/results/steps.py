@@ -1,64 +1,200 @@
-"""The folder of an unsteady run: a result for each saved step, and what it takes to go on."""
+"""The folder of an unsteady run: a result for each saved step, and what it takes to go on.
+
+Every file names its run. The latest run's files are at the top of the folder. Those of other runs
+are set aside in subfolders, and are removed only after a run has delivered its result.
+"""
 
 import json
-from dataclasses import dataclass
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from stokesmethods.results.hdf5 import new_file, store
-from stokesmethods.results.result import FORMAT_VERSION, Result
+from stokesmethods.results.result import FORMAT_VERSION, Result, read_result
+from stokesmethods.support.errors import InputError, ResultFileError
+from stokesmethods.support.notices import tell
+
+_STEP = "step-" + "[0-9]" * 7 + ".h5"
+_CHECKPOINT = "checkpoint.h5"
+"""Exists only while a run is unfinished."""
+_END = "end.checkpoint"
+"""From which a finished run can be extended. In its folder, every .h5 file is a result."""
+_ASIDE = "earlier-"
+_UNKNOWN = "unknown"
+"""The run of a file that names none, or that cannot be read."""
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
 
 
 def folder_beside(result: Path) -> Path:
-    return result.with_suffix(".steps")
+    """flow.steps for flow.h5. Any other ending is part of the name, as in nu0.01.steps."""
+    result = result.resolve() if result.is_symlink() else result
+    return result.with_name(f"{result.name.removesuffix('.h5')}.steps")
 
 
-def saved_steps(folder: Path) -> list[Path]:
-    return sorted(folder.glob("step-" + "[0-9]" * 7 + ".h5"))
+def steps_of_result(path: Path) -> list[Path]:
+    """The saved steps of the run that wrote this result, in the order of time."""
+    result, folder = read_result(path, fields=False), folder_beside(path)
+    if result.metrics.get("time") is None:
+        raise InputError(f"{path} is a steady flow; a series needs `time` with `save_every`")
+    if path.match(_STEP) and not result.metrics.get("history"):
+        raise InputError(f"{path} is a single step; for the series, export its folder")
+    if result.run is None and not folder.exists():  # Older results dropped any ending.
+        folder = path.resolve().with_suffix(".steps")
+    if steps := _steps_of_run(folder, result, until=result.metrics["time"]):
+        return steps
+    if not (result.case.get("time") or {}).get("save_every"):
+        raise InputError(f"{path} has no saved steps; give its case's `time` a `save_every`")
+    others = ", only those of another run" if _files(folder, _STEP) else ""
+    raise InputError(f"{folder} holds no steps of {path}{others}; solve its case again")
+
+
+def steps_of_folder(folder: Path) -> list[Path]:
+    """The saved steps of the latest run in the folder, finished or not, in the order of time."""
+    if not (latest := max(folder.glob(_STEP), default=None)):
+        aside = [path for path in folder.glob(f"{_ASIDE}*") if any(path.glob(_STEP))]
+        hint = f"; those of an earlier run are in {aside[0]}" if aside else ""
+        raise InputError(f"{folder} holds no saved steps{hint}")
+    return _steps_of_run(folder, read_result(latest, fields=False))
+
+
+def _steps_of_run(folder: Path, member: Result, until: float = float("inf")) -> list[Path]:
+    times = {}
+    for path in _files(folder, _STEP):
+        if path.parent != folder and _run_of(path) != (member.run or _UNKNOWN):
+            continue
+        step = read_result(path, fields=False)
+        # Where neither names a run, the case and the mesh are all that can tell runs apart.
+        is_alike = (step.case, step.mesh_checksum) == (member.case, member.mesh_checksum)
+        is_in_time = step.metrics["time"] <= until * (1 + 1e-12)
+        if step.run == member.run and (member.run or is_alike) and is_in_time:
+            times[path] = step.metrics["time"]
+    return sorted(times, key=times.__getitem__)
 
 
 @dataclass(frozen=True)
 class Checkpoint:
+    time: float
     numbers: dict[str, Any]
     arrays: dict[str, Any]
+    """By name, anything that `store` takes."""
 
 
-@dataclass(frozen=True)
 class StepFolder:
-    path: Path
-    identity: str | None
-    """Of the run. Without one it never resumes."""
+    """One run's use of a folder. Nothing in it changes until that run has something to save.
 
-    @property
-    def _checkpoint(self) -> Path:
-        return self.path / "checkpoint.h5"
+    Args:
+        path: The folder.
+        identity: Equal for runs that take the same steps. Without one a run never resumes.
+    """
 
-    def resume(self) -> Checkpoint | None:
-        """Where an unfinished run of the same case got to. The steps of any other are removed."""
-        try:
-            with h5py.File(self._checkpoint, "r", locking=False) as file:
+    def __init__(self, path: Path, identity: str | None) -> None:
+        self.path, self.identity = path, identity
+        self.run = os.urandom(8).hex()
+        self._has_moved_in = False
+
+    def resume(self, end: float) -> Checkpoint | None:
+        """The latest checkpoint before `end` of a run like this, which then becomes that run.
+
+        Raises:
+            ResultFileError: If a checkpoint cannot be read.
+        """
+        times = {}
+        for path in _files(self.path, _CHECKPOINT, _END) if self.identity else ():
+            with _opened(path) as file:
                 if file.attrs["identity"] == self.identity:
-                    arrays = {name: file[name][()] for name in file}
-                    return Checkpoint(json.loads(file.attrs["numbers"]), arrays)
-        except (OSError, KeyError, ValueError):
-            pass
-        for stale in (self._checkpoint, *saved_steps(self.path)):
-            stale.unlink(missing_ok=True)
-        return None
+                    times[path] = float(file.attrs["time"])
+        usable = [path for path, time in times.items() if time < end * (1 - 1e-9)]
+        if not usable:
+            if (self.path / _CHECKPOINT).exists() or (not times and (self.path / _END).exists()):
+                cause = "is not before `time.end`" if times else "is of another case or version"
+                tell(f"starting from t = 0, since the checkpoint in {self.path} {cause}")
+            return None
+        latest = max(usable, key=times.__getitem__)
+        with _opened(latest) as file:
+            arrays = {name: file[name][()] for name in file}
+            numbers = json.loads(arrays.pop("numbers")[0])
+            self.run = file.attrs["run"].decode()
+        tell(f"resuming from t = {times[latest]:.6g}, with the checkpoint in {self.path}")
+        return Checkpoint(times[latest], numbers, arrays)
 
     def save_step(self, step: int, result: Result) -> None:
-        result.save(self.path / f"step-{step:07}.h5")
+        self._move_in()
+        replace(result, run=self.run).save(self.path / f"step-{step:07}.h5")
 
-    def save_checkpoint(self, checkpoint: Checkpoint) -> None:
+    def save_checkpoint(self, checkpoint: Checkpoint, is_at_end: bool = False) -> None:
         if self.identity is None:
             return
-        with new_file(self._checkpoint) as file:
+        self._move_in()
+        with new_file(self.path / (_END if is_at_end else _CHECKPOINT)) as file:
             file.attrs.update(format="stokesmethods checkpoint", format_version=FORMAT_VERSION)
-            file.attrs.update(identity=self.identity, numbers=json.dumps(checkpoint.numbers))
-            for name, array in checkpoint.arrays.items():
+            file.attrs.update(identity=self.identity, time=checkpoint.time, run=np.bytes_(self.run))
+            numbers = np.array([json.dumps(checkpoint.numbers)], "S")
+            for name, array in (checkpoint.arrays | {"numbers": numbers}).items():
                 store(file, name, array, "for resuming the run")
 
     def finish(self) -> None:
-        self._checkpoint.unlink(missing_ok=True)
+        """Once the result is safe, remove the runs that no result beside the folder refers to."""
+        name = self.path.name.removesuffix(".steps")
+        results = (self.path.parent / file for file in (name, f"{name}.h5"))
+        kept = {self.run, *(_run_of(result) for result in results if result.is_file())}
+        with suppress(OSError):  # What is left over does no harm.
+            for path in _files(self.path, _STEP, _CHECKPOINT, _END):
+                run = _run_of(path)
+                is_ours = path.parent == self.path and self._has_moved_in
+                if (run == self.run and path.name == _CHECKPOINT) or not (is_ours or run in kept):
+                    path.unlink()
+            for path in self.path.glob(".partial-*"):
+                path.unlink()
+            for path in self.path.glob(f"{_ASIDE}*"):
+                if not any(path.iterdir()):
+                    path.rmdir()
+
+    def _move_in(self) -> None:
+        """Set the other runs' files aside, and fetch back any of this one's."""
+        if self._has_moved_in:
+            return
+        runs = {path: _run_of(path) for path in _files(self.path, _STEP, _CHECKPOINT, _END)}
+        try:
+            for path, run in runs.items():
+                if path.parent == self.path and run != self.run:
+                    (aside := self.path / f"{_ASIDE}{run}").mkdir(exist_ok=True)
+                    path.replace(aside / path.name)
+            for path, run in runs.items():
+                if path.parent != self.path and run == self.run:
+                    path.replace(self.path / path.name)
+        except OSError as error:
+            raise ResultFileError(
+                f"cannot set aside the earlier steps in {self.path}: {error.strerror}"
+            ) from None
+        self._has_moved_in = True
+
+
+def _files(folder: Path, *patterns: str) -> list[Path]:
+    places = ("", f"{_ASIDE}*/")
+    return sorted(path for at in places for name in patterns for path in folder.glob(at + name))
+
+
+def _run_of(path: Path) -> str:
+    with suppress(*_DAMAGE), path.open("rb") as stream, h5py.File(stream, "r") as file:
+        if (run := bytes(file.attrs["run"]).decode()).isalnum():
+            return run
+    return _UNKNOWN
+
+
+@contextmanager
+def _opened(checkpoint: Path) -> Iterator[h5py.File]:
+    try:
+        with checkpoint.open("rb") as stream, h5py.File(stream, "r") as file:
+            yield file
+    except _DAMAGE as error:
+        cause = error.strerror if isinstance(error, OSError) else None
+        raise ResultFileError(
+            f"cannot read the checkpoint {checkpoint}: {cause or 'it is damaged'}. Nothing was "
+            "changed. Try again, or delete that file to go without it."
+        ) from error

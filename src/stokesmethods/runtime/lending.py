@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from stokesmethods.runtime.parallel import on_root
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices
 
 
@@ -25,15 +25,13 @@ class Lender:
     def on_root[T](self, function: Callable[[], T]) -> T:
         """As `parallel.on_root`, while the other ranks answer what it reads."""
 
-        def with_answers() -> T:
-            try:
-                return function()
-            finally:
+        with shared_errors(self._comm, communicates=True):
+            while self._comm.rank > 0 and (request := self._comm.bcast(None)):
+                self._answer(*request)
+            if self._comm.rank == 0:
+                value = function()
                 self._comm.bcast(None)
-
-        while self._comm.rank > 0 and (request := self._comm.bcast(None)):
-            self._answer(*request)
-        return on_root(self._comm, with_answers)
+        return self._comm.bcast(value if self._comm.rank == 0 else None)
 
     def fetch(self, array: int, wanted: Indices) -> Floats:
         """Called by rank 0 within `on_root`, for increasing places."""

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from stokesmethods import __version__
+from stokesmethods.runtime.interrupts import kept_from_petsc
 from stokesmethods.runtime.machine import is_crowded
 
 _BATCH_JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID", "FLUX_JOB_ID")
@@ -26,7 +27,8 @@ if os.environ.get("PMI_SIZE", "1") != "1" and is_crowded():
 
 # h5py cannot initialise once the wheel's own HDF5 library is loaded.
 import_module("h5py")
-if find_spec("dolfinx_solver"):
+_IS_WHEEL = bool(find_spec("dolfinx_solver"))
+if _IS_WHEEL:
     os.environ.setdefault("UCX_LOG_FILE", "stderr")  # Its warnings would spoil `--json`.
     if not any(name in os.environ for name in (*_BATCH_JOB_VARIABLES, _REMOTE_LAUNCH_VARIABLE)):
         # Otherwise the wheel's MPI listens on TCP ports, even in serial.
@@ -35,8 +37,9 @@ if find_spec("dolfinx_solver"):
         # Between nodes over plain TCP, the wheel's UCX hangs in PETSc's assembly.
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
         os.environ.setdefault("FI_PROVIDER", "tcp")
-    import_module("dolfinx_solver")
-import_module("dolfinx")
+with kept_from_petsc():
+    for _library in ["dolfinx_solver"] * _IS_WHEEL + ["dolfinx", "petsc4py.PETSc"]:
+        import_module(_library)
 
 
 def versions() -> dict[str, str]:

@@ -1,7 +1,5 @@
 """Wall-clock time by phase."""
 
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,8 +8,9 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from stokesmethods.runtime import cache
-from stokesmethods.runtime.parallel import raise_together, summed
+from stokesmethods.runtime import cache, interrupts
+from stokesmethods.runtime.failures import raise_together, shared_errors
+from stokesmethods.runtime.parallel import summed
 
 type Progress = Callable[[str, int | None, float | None], None]
 """Told the phase, and while iterating also the iteration and its relative residual."""
@@ -20,7 +19,8 @@ type Progress = Callable[[str, int | None, float | None], None]
 class Stopwatch:
     """Times the phases of a solve, announces them, and shows them to `-log_view` as stages.
 
-    An error in the `progress` callback is kept until all ranks can raise it together.
+    An error in a phase is raised on all ranks. One in the `progress` callback, or a deferred
+    interrupt, is kept until all ranks can raise it together.
     """
 
     def __init__(self, comm: MPI.Comm, progress: Progress | None = None) -> None:
@@ -34,7 +34,10 @@ class Stopwatch:
             if self._progress and not self._error:
                 self._progress(phase, step, residual)
         except BaseException as error:
-            self._error = error
+            self._keep(error)
+
+    def _keep(self, error: BaseException) -> None:
+        self._error = self._error or error
 
     def must_stop(self) -> bool:
         """Whether an error is waiting on any rank."""
@@ -46,7 +49,7 @@ class Stopwatch:
         self.announce(name)
         raise_together(self._comm, self._error)
         start, built = time.perf_counter(), cache.seconds_building
-        with PETSc.Log.Stage(name):
+        with shared_errors(self._comm, communicates=True), PETSc.Log.Stage(name):
             yield
         times = np.array([cache.seconds_building - built, time.perf_counter() - start])
         self._comm.Allreduce(MPI.IN_PLACE, times, MPI.MAX)
@@ -56,21 +59,9 @@ class Stopwatch:
 
     @contextmanager
     def interrupts_deferred(self) -> Iterator[None]:
-        """Hold Ctrl-C back for `must_stop`, since PETSc turns it into a page of errors."""
-
-        def hold(*_: object) -> None:
-            self._error = KeyboardInterrupt()
-
-        is_ours = threading.current_thread() is threading.main_thread() and (
-            signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if is_ours:
-            signal.signal(signal.SIGINT, hold)
-        try:
+        """Hold Ctrl-C and SIGTERM back until `must_stop`, the next phase or the block's end."""
+        with interrupts.handled(self._keep):
             yield
-        finally:
-            if is_ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
         raise_together(self._comm, self._error)
 
     @contextmanager

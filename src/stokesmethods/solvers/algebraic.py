@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.meshing.polynomials import barycentric
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.gauss_seidel import CellMatrices
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError

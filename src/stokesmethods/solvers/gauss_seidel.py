@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.sparsity import lower_triangle

@@ -127,8 +127,7 @@ class Iteration:
             stride = self._strategy.stride
             solver.setTolerances(max_it=stride * (max_iterations - self._earlier_iterations))
             system.make_solvable(self._r)
-            with self._stopwatch.interrupts_deferred():
-                solver.solve(self._r, self._step)
+            self._call_petsc()
             self._krylov_steps += solver.getIterationNumber()
             self._trial.waxpy(1.0, self._step, self._x)
             if np.isfinite(reached := system.residual(self._trial, self._r)):
@@ -148,6 +147,14 @@ class Iteration:
                 self._fall_short(solver, exhausted)
                 break
         return len(residuals) - 1
+
+    def _call_petsc(self) -> None:
+        """PETSc would turn an interrupt into a page of errors, and any exception into a number."""
+        with self._stopwatch.interrupts_deferred():
+            try:
+                self._solver.solve(self._r, self._step)
+            except PETSc.Error as error:
+                raise error.__cause__ or error from None
 
     def _test(self, solver: PETSc.KSP, count: int, estimate: float) -> int:
         """PETSc's call to ask whether to stop."""

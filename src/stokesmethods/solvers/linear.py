@@ -8,7 +8,6 @@ from petsc4py import PETSc
 
 from stokesmethods.discretisation.system import CondensedSystem
 from stokesmethods.runtime import kernels
-from stokesmethods.runtime.parallel import is_shared
 from stokesmethods.solvers.interface import Settings
 from stokesmethods.solvers.krylov import Iteration, Outcome
 from stokesmethods.solvers.vectors import GlobalSystem
@@ -18,7 +17,10 @@ from stokesmethods.support.notices import warn
 
 
 class LinearSolver:
-    """A strategy's preconditioner, kept until the matrix changes. Use it in a `with` block."""
+    """A strategy's preconditioner, kept until the matrix changes.
+
+    Use it in a `with` block, which all ranks must leave together.
+    """
 
     def __init__(self, system: CondensedSystem, settings: Settings) -> None:
         self.system, self.settings = system, settings
@@ -31,10 +33,8 @@ class LinearSolver:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        # After a crash on one rank, the others would never join in.
-        if error is None or self.system.comm.size == 1 or is_shared(error):
-            self.forget()
+    def __exit__(self, *_: object) -> None:
+        self.forget()
 
     def forget(self) -> None:
         """Free all that belongs to the present matrix."""

@@ -11,7 +11,7 @@ from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.operator import Blocks
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.multigrid import BlockSolver, prolongation

@@ -14,7 +14,7 @@ from stokesmethods.discretisation.elements import Elements
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.spaces import FacetSpace
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.algebraic import AlgebraicMultigrid
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.gauss_seidel import CellMatrices, GaussSeidel

@@ -7,7 +7,7 @@ import numpy as np
 
 from stokesmethods.discretisation.geometry import batches
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.block_matrix import BlockMatrix
 from stokesmethods.solvers.sparsity import Pattern
 from stokesmethods.support.arrays import Floats

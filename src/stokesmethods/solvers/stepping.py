@@ -8,7 +8,12 @@ earlier step for as long as that converges quickly.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import zip_longest
+from math import ceil, isclose
+from operator import add
+from typing import Any
 
 import numpy as np
 
@@ -16,27 +21,26 @@ from stokesmethods.discretisation.assembly import Moment
 from stokesmethods.discretisation.elements import quadrature
 from stokesmethods.discretisation.system import CondensedSystem, State
 from stokesmethods.meshing.curves import piola, tangents
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.accuracy import solve_linear
 from stokesmethods.solvers.linear import LinearSolver
 from stokesmethods.solvers.nonlinear import STEP_TOLERANCE, Newton, moment_at, speed
+from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
 _CORRECTED = 0.03
 """Corrections stop at this part of the first, which is of the size of the step's own error."""
 _MOST_CORRECTIONS = 12
-# One first step of first order does not lower the order of the whole.
-_FORMULAS = ((1, -1), (3 / 2, -2, 1 / 2), (5 / 3, -5 / 2, 1, -1 / 6))
-_PREDICTORS = ((1,), (2, -1), (3, -3, 1))
 
 
-@dataclass
-class Course:
+@dataclass(frozen=True)
+class StepHistory:
     """All that the next step depends on."""
 
-    step: int = 0
-    states: list[State] = field(default_factory=list)
-    """The last three, the newest first."""
+    count: int
+    times: list[float]
+    states: list[State]
+    """The last three, the newest first, like their `times`."""
     top_speed: float = 0.0
     worst_error: float = 0.0
     """The greatest error of a single step, as a part of `top_speed`."""
@@ -44,10 +48,20 @@ class Course:
 
 
 class Stepper:
-    def __init__(self, solver: LinearSolver, end: float, steps: int, course: Course | None) -> None:
+    """Takes equal steps of at most `step`, from t = 0 or from the end of a `history`, to `end`."""
+
+    def __init__(
+        self, solver: LinearSolver, end: float, step: float, history: StepHistory | None
+    ) -> None:
         self._solver, self._system = solver, solver.system
-        self._end, self._steps = end, steps
-        self.course = course or Course(states=[_initial_state(solver.system)])
+        self.history = history or StepHistory(0, [0.0], [_initial_state(solver.system)])
+        count, now = self.history.count, self.history.times[0]
+        self.last = count + max(ceil((end - now) / step * (1 - 1e-9)), 1)
+        """The number of the step that reaches the end."""
+        # Where it can, a resumed run takes an unbroken one's times, to the last bit.
+        if isclose(now, end * count / self.last, rel_tol=1e-12):
+            count, now = 0, 0.0
+        self._times = now + (end - now) * (np.arange(self.last + 1) - count) / (self.last - count)
         self.residuals = [0.0]
         self._is_stale = True
 
@@ -56,25 +70,32 @@ class Stepper:
         self._is_stale = True
 
     def __iter__(self) -> Iterator[tuple[State, Moment]]:
-        system, course = self._system, self.course
-        while course.step < self._steps:
-            moment = Moment(time=self._end * (course.step + 1) / self._steps)
+        system = self._system
+        while self.history.count < self.last:
+            moment = Moment(time=float(self._times[self.history.count + 1]))
             if system.flow.fluid.density:
                 state, moment = self._with_inertia(moment)
             else:
                 state = self._without_inertia(moment)
-            course.step, course.states = course.step + 1, [state, *course.states[:2]]
+            self._update(
+                count=self.history.count + 1,
+                times=[moment.time, *self.history.times[:2]],
+                states=[state, *self.history.states[:2]],
+            )
             yield state, moment_at(system, state, moment)
+
+    def _update(self, **changes: Any) -> None:
+        self.history = replace(self.history, **changes)
 
     def _without_inertia(self, moment: Moment) -> State:
         """Each time has its own steady flow."""
         system, solver = self._system, self._solver
         if system.assembler.is_nonlinear:
-            newton, last = Newton(solver), self.course.states[0]
-            state = newton.converge(last, moment, is_near=True) if self.course.step else None
+            newton, last = Newton(solver), self.history.states[0]
+            state = newton.converge(last, moment, is_near=True) if self.history.count else None
             state = state or newton.from_rest(moment)
             self.residuals = newton.residuals
-            self.course.corrections += newton.steps
+            self._update(corrections=self.history.corrections + newton.steps)
             return state
         if self._is_stale or system.assembler.changes_with_time:
             self._linearise(moment)
@@ -82,43 +103,36 @@ class Stepper:
         return state
 
     def _with_inertia(self, moment: Moment) -> tuple[State, Moment]:
-        course, rate = self.course, self._steps / self._end
-        now, (own, *earlier) = course.states[0], _FORMULAS[len(course.states) - 1]
-        past = sum(-weight * state.u for weight, state in zip(earlier, course.states, strict=True))
-        moment = replace(moment, rate=own * rate, past=rate * np.asarray(past))
+        history = self.history
+        ages = moment.time - np.array(history.times)
+        rate, *earlier = _derivative_weights(ages)
+        past = sum(-weight * state.u for weight, state in zip(earlier, history.states, strict=True))
+        moment = replace(moment, rate=rate, past=np.asarray(past))
         # The initial velocity need not fit the boundary data, so it predicts nothing.
-        known = course.states[: max(course.step, 1)]
-        weights = _PREDICTORS[len(known) - 1]
-        guess = State(
-            *(
-                sum(w * getattr(s, name) for w, s in zip(weights, known, strict=True))
-                for name in "ux"
-            )
-        )
-        self._is_stale |= course.step < 3
+        known = history.states[: max(history.count, 1)]
+        weights = _polynomial_weights(ages[: len(known)], derivative=0)
+        guess = reduce(add, (w * state for w, state in zip(weights, known, strict=True)))
+        self._is_stale |= history.count < 3
         state = self._corrected(guess, moment)
         if state is None:
             newton = Newton(self._solver)
-            state, self._is_stale = newton.converge(now, moment, is_near=False), True
-            course.corrections += newton.steps
+            state, self._is_stale = newton.converge(known[0], moment, is_near=False), True
+            self._update(corrections=self.history.corrections + newton.steps)
         if state is None:
             raise SolveError(
                 f"The step to t = {moment.time:.6g} did not converge: `time.step` is too large for "
                 "this flow. Try a quarter of it."
             )
-        course.top_speed = max(course.top_speed, speed(self._system, state))
-        if (
-            len(known) > 1
-            and course.top_speed
-            and (course.step > 5 or course.step + 1 == self._steps)
-        ):
-            error = speed(self._system, state - guess) / course.top_speed / 11
-            course.worst_error = max(course.worst_error, error)
+        top_speed = max(history.top_speed, speed(self._system, state))
+        self._update(top_speed=top_speed)
+        if len(known) > 1 and top_speed and (history.count > 5 or history.count + 1 == self.last):
+            error = speed(self._system, state - guess) / top_speed / 11
+            self._update(worst_error=max(history.worst_error, error))
         return state, moment
 
     def _corrected(self, state: State, moment: Moment) -> State | None:
         system, solver, changes = self._system, self._solver, []
-        is_last = self.course.step + 1 == self._steps
+        is_last = self.history.count + 1 == self.last
         for count in range(_MOST_CORRECTIONS):
             here = moment_at(
                 system, state, replace(moment, newton=not system.assembler.shear_thinning)
@@ -132,13 +146,13 @@ class Stepper:
                 return None
             with solver.settings.stopwatch.phase("recovery"):
                 before, state = state, system.recover(outcome.solution)
-            self.course.corrections += 1
+            self._update(corrections=self.history.corrections + 1)
             changes.append(speed(system, state - before))
-            size = max(speed(system, state), self.course.top_speed)
+            size = max(speed(system, state), self.history.top_speed)
             self.residuals = [change / (size or 1.0) for change in changes]
             aim = (
                 1e-9 * size
-                if is_last or self.course.step < 3
+                if is_last or self.history.count < 3
                 else min(_CORRECTED * changes[0], 1e-4 * size)
             )
             if changes[-1] <= max(aim, 1e-12 * size) or (
@@ -154,6 +168,19 @@ class Stepper:
         self._solver.forget()
         self._system.linearise(moment)
         self._is_stale = False
+
+
+def _derivative_weights(ages: Floats) -> list[float]:
+    """Of the new state and of the earlier ones, which are `ages` older, in ∂u/∂t."""
+    # One first step of first order does not lower the order of the whole.
+    second, third = (_polynomial_weights(np.append(0, ages[:order]), 1) for order in (2, 3))
+    return [(a + b) / 2 for a, b in zip_longest(second, third, fillvalue=0.0)]
+
+
+def _polynomial_weights(ages: Floats, derivative: int) -> list[float]:
+    """Those that give the present value (0) or slope (1) of the polynomial through past values."""
+    powers = np.vander(-ages / ages[-1], increasing=True)
+    return (np.linalg.inv(powers)[derivative] / ages[-1] ** derivative).tolist()
 
 
 def _initial_state(system: CondensedSystem) -> State:

@@ -1,5 +1,7 @@
 """The failures that reach users as a message, without a traceback."""
 
+import signal
+
 
 class InputError(ValueError):
     """A case, config or mesh cannot be used. The command line exits with status 2."""
@@ -11,3 +13,41 @@ class SolveError(RuntimeError):
 
 class ResultFileError(OSError):
     """A result file cannot be read or written. The message names the file."""
+
+
+class Terminated(SystemExit):
+    """SIGTERM has arrived. Left uncaught, this ends Python quietly, with the usual status."""
+
+    def __init__(self, status: int = 128 + signal.SIGTERM) -> None:
+        super().__init__(status)
+
+
+EXPECTED = (
+    InputError,
+    SolveError,
+    OSError,
+    MemoryError,
+    ImportError,
+    KeyboardInterrupt,
+    Terminated,
+)
+"""Anything else is a bug, which deserves its traceback."""
+
+
+def message_and_status(error: BaseException) -> tuple[str, int]:
+    """What the command line says of an error, and what it exits with."""
+    match error:
+        case Terminated():
+            words = ["terminated by SIGTERM", *getattr(error, "__notes__", [])]
+            return "; ".join(words), 128 + signal.SIGTERM
+        case KeyboardInterrupt():
+            return "interrupted", 128 + signal.SIGINT
+        case MemoryError():
+            return "error: out of memory; use a coarser mesh, a lower degree or `solver: fast`", 1
+        case ImportError():
+            return f"error: {error}. `stokesmethods doctor` checks the installation.", 1
+        case InputError():
+            return f"error: {error}", 2
+        case SolveError() | OSError():
+            return f"error: {error}", 1
+    return f"error: {type(error).__name__}: {error}", 1

@@ -1,11 +1,31 @@
-"""Warnings that are both shown at once and kept with the result."""
+"""Warnings, which are shown at once and kept with the result, and notes, which are only shown."""
 
+import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+# Python shows no lower level unless it is asked to.
+_teller: ContextVar[Callable[[str], None]] = ContextVar(
+    "teller", default=logging.getLogger("stokesmethods").warning
+)
+
+
+def tell(message: str) -> None:
+    """Say something of the run that casts no doubt on its result."""
+    _teller.get()(message)
+
+
+@contextmanager
+def told_to(teller: Callable[[str], None]) -> Iterator[None]:
+    """Give the block's notes to `teller`, in place of Python's logging."""
+    token = _teller.set(teller)
+    try:
+        yield
+    finally:
+        _teller.reset(token)
 
 
 def warn(message: str) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.runtime.parallel import shared_errors
+from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.gauss_seidel import ForwardSweep
 from stokesmethods.solvers.interface import Settings, Strategy
 from stokesmethods.solvers.layers import LayerSteps, stretching

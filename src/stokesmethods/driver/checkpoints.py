@@ -1,0 +1,106 @@
+"""What an unsteady run needs in order to go on later, on any number of ranks."""
+
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stokesmethods.cases.case import Case
+from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.measures.history import History
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.results.result import to_json
+from stokesmethods.results.steps import Checkpoint, StepFolder
+from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.runtime.lending import Lender
+from stokesmethods.runtime.parallel import on_root
+from stokesmethods.runtime.sources import digest, solver_code
+from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.solvers.stepping import StepHistory
+from stokesmethods.support.arrays import Indices
+from stokesmethods.support.notices import warn
+
+
+class Checkpoints:
+    """Saves and restores a run. Its methods are collective, but only rank 0 touches `folder`.
+
+    Args:
+        mesh: Only on rank 0.
+        warnings: The list that the solve's warnings arrive in.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        case: Case,
+        mesh: Mesh | None,
+        solver: LinearSolver,
+        history: History,
+        warnings: list[str],
+    ) -> None:
+        self._solver, self._history, self._warnings = solver, history, warnings
+        self._system, self._comm = solver.system, solver.system.comm
+        self.folder = StepFolder(path, on_root(self._comm, lambda: _identity(case, mesh)))
+
+    def save(self, steps: StepHistory, is_at_end: bool = False) -> None:
+        system, solver = self._system, self._solver
+        places, lender = _cell_places(system), Lender(self._comm, system.partition.cells)
+        arrays = {
+            "u": lender.lend(np.stack([state.u for state in steps.states], axis=1)),
+            "x": lender.lend(np.stack([state.x[places] for state in steps.states], axis=1)),
+            "history": np.array(self._history.rows[: steps.count]),
+        }
+        numbers: dict[str, Any] = {
+            "steps": vars(replace(steps, states=[])),
+            "iterations": [solver.iterations, solver.krylov_steps],
+            "seconds": solver.settings.stopwatch.seconds,
+            "viscosity_unit": system.viscosity_unit,
+            "warnings": [text for texts in self._comm.allgather(self._warnings) for text in texts],
+        }
+        checkpoint = Checkpoint(steps.times[0], numbers, arrays)
+        lender.on_root(lambda: self.folder.save_checkpoint(checkpoint, is_at_end))
+
+    def restore(self, end: float) -> StepHistory | None:
+        """The steps so far, if this run can go on from a checkpoint before `end`."""
+        system, solver, comm = self._system, self._solver, self._comm
+        with shared_errors(comm):
+            found = self.folder.resume(end) if comm.rank == 0 else None
+        if not (numbers := comm.bcast(found and found.numbers)):
+            return None
+        wanted = comm.gather(system.partition.cells) or []
+        u, x = comm.scatter(
+            [(found.arrays["u"][c], found.arrays["x"][c]) for c in wanted] if found else None
+        )
+        self._history.rows = list(comm.bcast(found and found.arrays["history"]))
+        steps, places = StepHistory(**numbers["steps"]), _cell_places(system)
+        for age in range(u.shape[1]):
+            steps.states.append(State(np.ascontiguousarray(u[:, age]), np.zeros(system.size)))
+            steps.states[-1].x[places] = x[:, age]
+        solver.iterations, solver.krylov_steps = numbers["iterations"]
+        system.viscosity_unit = numbers["viscosity_unit"]
+        seconds = solver.settings.stopwatch.seconds
+        for phase, earlier in numbers["seconds"].items():
+            seconds[phase] = seconds.get(phase, 0.0) + earlier
+        for message in numbers["warnings"]:
+            warn(message)
+        return steps
+
+
+def _identity(case: Case, mesh: Mesh | None) -> str | None:
+    """Equal for runs that take the same steps. None if the case has functions, which may differ."""
+    assert mesh
+    assert case.time
+    # How far a run goes, how often it saves and when it gives up do not change a step.
+    changes = {"mesh": mesh.checksum, "time": case.time.step, "max_iterations": None}
+    record = to_json(case.record() | changes)
+    groups = [(group.label, group.facets.tobytes(), group.cells.tobytes()) for group in mesh.groups]
+    return None if '"<function ' in record else digest(record, groups, solver_code())
+
+
+def _cell_places(system: CondensedSystem) -> Indices:
+    """Where each cell's share of a vector is. Saved by cell, a state suits any number of ranks."""
+    places = system.split(np.arange(system.size))
+    parts = places.ubar[system.ubar.cell_nodes], places.p, places.pbar[system.pbar.cell_nodes]
+    return np.hstack([part.reshape(len(part), prod(part.shape[1:])) for part in parts])
