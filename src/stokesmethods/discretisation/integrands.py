@@ -6,6 +6,7 @@ between two jets. Its entries come from differentiating the integrand, and so do
 """
 
 import pickle
+import sys
 from dataclasses import dataclass
 from functools import cache
 from math import factorial
@@ -17,7 +18,6 @@ import numpy as np
 import ufl
 from ufl import classes
 
-from stokesmethods.cases import expressions
 from stokesmethods.cases.expressions import (
     Expression,
     Program,
@@ -32,14 +32,36 @@ from stokesmethods.cases.expressions import (
 from stokesmethods.discretisation import forms
 from stokesmethods.discretisation.elements import SIMPLICES
 from stokesmethods.discretisation.translation import integrand, refusal
-from stokesmethods.runtime.cache import cached_file
+from stokesmethods.runtime.cache import cached
+from stokesmethods.runtime.sources import PACKAGE, digest, file_digest
 
 type Purpose = Literal["matrix", "residual", "force", "wall_force", "coupling", "shear_rate"]
 
 SOURCES = [
-    Path(expressions.__file__),
-    *(Path(__file__).with_stem(name) for name in ("forms", "translation", "integrands")),
+    PACKAGE / name
+    for name in (
+        "cases/expressions.py",
+        "discretisation/elements.py",
+        "discretisation/forms.py",
+        "discretisation/geometry.py",
+        "discretisation/integrands.py",
+        "discretisation/integration.py",
+        "discretisation/tensors.py",
+        "discretisation/translation.py",
+        "meshing/polynomials.py",
+        "meshing/topology.py",
+        "runtime/waves.c",
+        "runtime/waves.py",
+    )
 ]
+# Taken on import: after a later edit, the files are no longer the code that this process runs.
+CODE_DIGEST = digest(
+    *map(file_digest, SOURCES),
+    *(library.__version__ for library in (basix, np, ufl)),
+    sys.version_info[:2],
+)
+"""Of the code and the libraries behind the translated forms and the reference tensors."""
+
 _SIZES = {
     classes.CellDiameter: "longest_edge",
     classes.MaxCellEdgeLength: "longest_edge",
@@ -79,8 +101,8 @@ def compiled(terms: Terms, purpose: Purpose, on_sides: bool) -> Integrand:
         target.write_bytes(pickle.dumps(_Point(terms, on_sides).compile(purpose)))
 
     settings = vars(terms) | {"coefficients": sorted(terms.coefficients)}
-    key = (settings, purpose, on_sides, [source.read_bytes() for source in SOURCES])
-    return pickle.loads(cached_file("integrand.pickle", key, build).read_bytes())
+    key = (settings, purpose, on_sides, CODE_DIGEST)
+    return cached("integrand.pickle", key, build, lambda entry: pickle.loads(entry.read_bytes()))
 
 
 class _Point:

@@ -9,15 +9,14 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-import basix
 import numpy as np
 
 from stokesmethods.discretisation.elements import Elements, quadrature
 from stokesmethods.discretisation.geometry import Geometry
-from stokesmethods.discretisation.integrands import SOURCES, Purpose, Terms, compiled
+from stokesmethods.discretisation.integrands import CODE_DIGEST, Purpose, Terms, compiled
 from stokesmethods.discretisation.integration import Rule, Sample
 from stokesmethods.discretisation.translation import refusal
-from stokesmethods.runtime.cache import cached_file
+from stokesmethods.runtime.cache import cached
 from stokesmethods.support.arrays import Floats
 
 
@@ -45,10 +44,11 @@ def reference_tensors(dimension: int, degree: int) -> ReferenceTensors:
     def build(target: Path) -> None:
         np.savez(target, **vars(_tabulate(Elements(dimension, degree))))
 
-    sources = [Path(__file__).with_stem(name) for name in ("elements", "integration", "tensors")]
-    key = (dimension, degree, basix.__version__, [s.read_bytes() for s in (*SOURCES, *sources)])
-    with np.load(cached_file("tensors.npz", key, build)) as stored:
-        return ReferenceTensors(**stored)
+    def load(entry: Path) -> ReferenceTensors:
+        with np.load(entry) as stored:
+            return ReferenceTensors(**stored)
+
+    return cached("tensors.npz", (dimension, degree, CODE_DIGEST), build, load)
 
 
 def _tabulate(elements: Elements) -> ReferenceTensors:

@@ -6,11 +6,6 @@ constants, which lets the compiler unroll and vectorise the small dense products
 """
 
 import ctypes
-import hashlib
-import os
-import platform
-import shlex
-import subprocess
 from functools import cache, partial
 from math import prod
 from pathlib import Path
@@ -18,21 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.runtime.cache import cached_file
+from stokesmethods.runtime import compiler
+from stokesmethods.runtime.cache import cached
 from stokesmethods.support.arrays import Floats
-from stokesmethods.support.errors import SolveError
 
 DOUBLE, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
 LANES = {DOUBLE: 4, SINGLE: 8}
 """How many cells the kernels work on at once."""
 
-_FLAGS = (
-    "-O3 -ffp-contract=fast -fassociative-math -fno-signed-zeros -fno-trapping-math "
-    "-fno-math-errno -shared -fPIC"
-)
 _BRACES = str.maketrans("[]", "{}")
-_HEADERS = Path(__file__).parent
-_NATIVE = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
 
 # Several times as fast as `array.ctypes`, and it refuses an array that is not contiguous.
 _address_of = (ctypes.c_char * 0).from_buffer
@@ -97,45 +86,10 @@ def _c_value(argument: Argument) -> object:
     return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_long(argument)
 
 
-def compile_library(source: Path, target: Path, definitions: tuple[str, ...] = ()) -> None:
-    compiler = shlex.split(os.environ.get("CC", "cc"))
-    options = [*_FLAGS.split(), _NATIVE, f"-I{_HEADERS}", *definitions]
-    command = [*compiler, *options, str(source), "-o", str(target), "-lm"]
-    try:
-        subprocess.run(command, check=True, capture_output=True, text=True)
-    except (OSError, subprocess.CalledProcessError) as error:
-        raise SolveError(
-            f"Cannot compile {source.name}: {getattr(error, 'stderr', error)}. "
-            "Install a C compiler, or name one in CC; `stokesmethods doctor` checks it."
-        ) from error
-
-
 @cache
 def _library(source: Path, definitions: tuple[str, ...]) -> ctypes.CDLL:
-    build = partial(compile_library, source, definitions=definitions)
-    key = (_digest(source), _FLAGS, definitions, _processor())
-    library = cached_file(f"{source.stem}.so", key, build)
-    try:
-        return ctypes.CDLL(library)
-    except OSError as error:
-        raise SolveError(
-            f"Cannot load {library}: {error}. If that file system is mounted noexec, set "
-            "XDG_CACHE_HOME to a folder on another; if not, delete the file."
-        ) from error
-
-
-@cache
-def _digest(source: Path) -> str:
-    """Of a file and of the headers that it can include."""
-    headers = sorted({*source.parent.glob("*.h"), *_HEADERS.glob("*.h")})
-    return hashlib.sha256(b"".join(map(Path.read_bytes, [source, *headers]))).hexdigest()
-
-
-@cache
-def _processor() -> str:
-    """Tells apart the instruction sets of cluster nodes that share a cache."""
-    try:
-        with Path("/proc/cpuinfo").open() as lines:
-            return next(line for line in lines if line.startswith(("flags", "Features")))
-    except (OSError, StopIteration):
-        return platform.machine()
+    headers = sorted([*source.parent.glob("*.h"), *compiler.HEADERS.glob("*.h")])
+    code = [file.read_bytes() for file in (source, *headers)]
+    key = (code, definitions, compiler.command(), compiler.processor())
+    build = partial(compiler.compile_library, source, definitions=definitions)
+    return cached(f"{source.stem}.so", key, build, ctypes.CDLL, compiler.identity())

@@ -29,18 +29,18 @@ if world().rank == 0:
 _COMPILER = """
 import os, tempfile
 from pathlib import Path
-from stokesmethods.runtime.kernels import compile_library
+from stokesmethods.runtime.compiler import compile_library
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "probe.c").write_text("int probe(void) { return 0; }")
     compile_library(Path(folder, "probe.c"), Path(folder, "probe.so"))
-print(os.environ.get("CC", "cc"), "builds a shared library")
+print(os.environ.get("CC") or "cc", "builds a shared library")
 """
 
 _CACHE = """
 import ctypes, os, shutil, _ctypes
-from stokesmethods.runtime.cache import cached_file
+from stokesmethods.runtime.cache import cached
 library = getattr(_ctypes, "__file__", None) or __import__("numpy")._core._multiarray_umath.__file__
-entry = cached_file("probe.so", os.urandom(8), lambda path: shutil.copy(library, path))
+entry = cached("probe.so", os.urandom(8), lambda to: shutil.copy(library, to), lambda path: path)
 try:
     ctypes.CDLL(entry, os.RTLD_LAZY)
 except OSError as error:
