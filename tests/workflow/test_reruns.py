@@ -1,5 +1,6 @@
 """What runs again after a change, and what does not."""
 
+import os
 import shutil
 
 import pytest
@@ -71,3 +72,20 @@ def test_only_solver_code_reruns_solves(finished, patterns, solves, builds):
             file.write_bytes(file.read_bytes() + b"\n")
     pending = finished.pending()
     assert (len(pending["solving"]), len(pending["building"])) == (solves, builds)
+
+
+def test_another_version_of_a_numerical_library_reruns_solves(finished, tmp_path):
+    metadata = tmp_path / "site/fenics_basix-99.dist-info/METADATA"
+    metadata.parent.mkdir(parents=True)
+    metadata.write_text("Name: fenics-basix\nVersion: 99\n")
+    folders = (tmp_path / "site", CHECKOUT / "src")
+    finished.environment["PYTHONPATH"] = os.pathsep.join(map(str, folders))
+    assert [len(finished.pending()[step]) for step in ("meshing", "solving")] == [0, 2]
+
+
+def test_another_count_of_dofs_reruns_solves_since_results_hold_it(finished):
+    package = shutil.copytree(CHECKOUT / "src/stokesmethods", finished.folder / "src/stokesmethods")
+    finished.environment["PYTHONPATH"] = str(package.parent)
+    with (package / "cases/costs.py").open("a") as costs:
+        costs.write("count_dofs = lambda *_: 1000\n")
+    assert len(finished.pending()["solving"]) == 2

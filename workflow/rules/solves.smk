@@ -1,3 +1,5 @@
+from stokesmethods.runtime.libraries import library_versions
+
 SMALL = {name for name, solve in plan.solves.items() if is_small(solve, plan.settings)}
 
 
@@ -40,7 +42,9 @@ rule solve:
         launch=requested("launch"),
     params:
         solver=lambda wildcards: plan.solves[wildcards.solve].cost().solver,
+        dofs=lambda wildcards: plan.solves[wildcards.solve].cost().dofs,
         code=fingerprints.solver_code(),
+        libraries=library_versions(),
     message:
         (
             "Solving {wildcards.solve} with tasks={resources.tasks},"

@@ -8,6 +8,8 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1]
 
 # A list of exceptions, so that a new module counts as solver code until it is named here.
+# cases/costs.py gives a result only its DOF count and the solver that `auto` stands for. The
+# workflow compares those two, so that a refit of the estimates repeats no solve.
 _NOT_SOLVER_CODE = (
     "cases/costs.py",
     "cases/limits.py",
