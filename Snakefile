@@ -7,7 +7,8 @@ from stokesmethods.workflow.startup import load_plan, refuse_oversized, use_own_
 plan = load_plan(workflow, default_config=f"{workflow.basedir}/config/quick.yaml")
 use_own_environment()
 hosting.quote_builtin_names(workflow)
-is_only_run = hosting.is_main_process(workflow) and recovery.join_project()
+if hosting.is_main_process(workflow):
+    recovery.join_project()
 
 REPORT = outlook.report = f"output/reports/{plan.name}"
 
@@ -39,8 +40,7 @@ onstart:
     if not site().is_cluster:
         refuse_oversized(pending_solves())
         hosting.lift_rate_limit(workflow)
-    if is_only_run:
-        recovery.remove_partial_files("output")
+    recovery.remove_partial_files("output")
 
 
 onsuccess:

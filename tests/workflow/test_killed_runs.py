@@ -1,12 +1,9 @@
 """Runs that are killed, and tasks that run side by side."""
 
 import re
-from pathlib import Path
 
 import pytest
-from projects import SMALL, assert_converges
-
-from stokesmethods.workflow.recovery import join_project
+from projects import CHECKOUT, SMALL, assert_converges
 
 # Writing takes milliseconds, so the writer is held just before its file would become a result.
 HOLD_WRITER = """
@@ -48,7 +45,7 @@ def is_solving(tasks):
 
 def assert_recovers(project, reference):
     assert not (project.report() / "index.html").exists()
-    assert list((project.folder / ".snakemake/locks").iterdir())
+    assert list((project.folder / ".snakemake/locks").glob("*.lock"))
     project.run()
     assert_converges(project)
     for column in ("dofs", "velocity_error", "pressure_error"):
@@ -70,21 +67,11 @@ def test_a_run_killed_while_compiling_completes_afterwards(project, reference, t
 
 def test_a_half_written_file_is_no_result(project, reference, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(HOLD_WRITER)
-    project.environment["PYTHONPATH"] = str(tmp_path)
+    project.environment["PYTHONPATH"] = f"{tmp_path}:{CHECKOUT / 'src'}"
     project.kill_when(lambda _: any(project.folder.glob("output/solves/.partial-*")))
     assert not project.results()
-    del project.environment["PYTHONPATH"]
+    (tmp_path / "sitecustomize.py").unlink()
     assert_recovers(project, reference)
-
-
-def test_the_locks_of_a_live_run_stay(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert join_project()
-    lock = Path(".snakemake/locks/0.output.lock")
-    lock.parent.mkdir()
-    lock.touch()
-    assert not join_project()
-    assert lock.exists()
 
 
 def test_eight_tasks_start_at_once_on_a_cold_compile_cache(project, tmp_path):

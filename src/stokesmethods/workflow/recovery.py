@@ -1,35 +1,57 @@
-"""Clears away what a killed run left behind."""
+"""Clears away what a killed run left behind, and nothing whose owner may be alive."""
 
-import fcntl
-import os
-import shutil
+import atexit
+import socket
+import sys
+from contextlib import suppress
 from pathlib import Path
 
-_STATE = Path(".snakemake")
+from stokesmethods.support.files import abandoned_files
+from stokesmethods.support.processes import Process
+
+_LOCKS = Path(".snakemake/locks")
+_RUN_SUFFIX = ".run"
 
 
 def join_project() -> bool:
-    """Mark this process as a run of the project, and drop stale locks if it is the only one.
+    """Record this process as a run of the project, and drop the locks if all others have ended.
 
-    Snakemake's locks are files, which outlive a killed process. The kernel's do not, so they tell
-    a dead run from a live one. Returns whether no other run is alive.
+    Snakemake's locks outlive a killed run, and do not say whose they are. So each run leaves a
+    record among them, where `--unlock` removes it too. Returns whether no other run can be alive.
     """
-    _STATE.mkdir(exist_ok=True)
-    held_until_exit = os.open(_STATE / "alive", os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        fcntl.flock(held_until_exit, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        is_alone = False
-    except OSError:  # A file system without locks: `--unlock` is then up to the user.
-        return False
-    else:
-        is_alone = True
-        shutil.rmtree(_STATE / "locks", ignore_errors=True)
-    fcntl.flock(held_until_exit, fcntl.LOCK_SH)
-    return is_alone
+    locks = _LOCKS.absolute()
+    locks.mkdir(parents=True, exist_ok=True)
+    own = locks / f"{Process.current().name}{_RUN_SUFFIX}"
+    own.write_text(f"{socket.gethostname()}\n")
+    atexit.register(own.unlink, missing_ok=True)
+
+    # One listing, so that the locks of a run that starts after it are not among those removed.
+    files = set(locks.iterdir()) - {own}
+    records = {file for file in files if file.suffix == _RUN_SUFFIX}
+    if not records:
+        return not files
+    runs = {record: Process.named(record.stem) for record in records}
+    if all(run and run.has_ended() for run in runs.values()):
+        for file in (*(files - records), *records):  # The records last, in case of another kill.
+            file.unlink(missing_ok=True)
+        return True
+    for record, run in runs.items():
+        if run and not run.is_visible():
+            _warn_of_remote_run(record, run)
+    return False
 
 
 def remove_partial_files(folder: str) -> None:
     """Delete what `written_atomically` had no chance to."""
-    for partial in Path(folder).rglob(".partial-*"):
+    for partial in abandoned_files(Path(folder)):
         partial.unlink(missing_ok=True)
+
+
+def _warn_of_remote_run(record: Path, run: Process) -> None:
+    with suppress(FileNotFoundError):
+        print(
+            f"stokesmethods: warning: process {run.pid} on {record.read_text().strip()} started a "
+            "run of this project, and cannot be seen from here, so its locks are kept. If it has "
+            "ended, `--unlock` removes them.",
+            file=sys.stderr,
+        )
