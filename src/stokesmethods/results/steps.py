@@ -18,6 +18,7 @@ import numpy as np
 from stokesmethods.results.hdf5 import new_file, store
 from stokesmethods.results.result import FORMAT_VERSION, Result, read_result
 from stokesmethods.support.errors import InputError, ResultFileError
+from stokesmethods.support.files import abandoned_files
 from stokesmethods.support.notices import tell
 
 _STEP = "step-" + "[0-9]" * 7 + ".h5"
@@ -149,7 +150,7 @@ class StepFolder:
                 is_ours = path.parent == self.path and self._has_moved_in
                 if (run == self.run and path.name == _CHECKPOINT) or not (is_ours or run in kept):
                     path.unlink()
-            for path in self.path.glob(".partial-*"):
+            for path in list(abandoned_files(self.path)):
                 path.unlink()
             for path in self.path.glob(f"{_ASIDE}*"):
                 if not any(path.iterdir()):
