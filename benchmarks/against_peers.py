@@ -98,9 +98,10 @@ def taylor_hood(measurements: Measurements) -> Findings:
                 "Cells": our["cells"],
                 "EDG–HDG (s)": our["seconds"],
                 "EDG–HDG error": our["velocity_error"],
+                "EDG–HDG Krylov steps": our["krylov_steps"],
                 "Taylor–Hood (s)": number(their["seconds"], is_capped(their)),
                 "Taylor–Hood error": their["velocity_error"],
-                "Taylor–Hood iterations": their["iterations"],
+                "Taylor–Hood Krylov steps": their["krylov_steps"],
             }
             for our, their in zip(ours, theirs, strict=True)
         ]

@@ -70,7 +70,7 @@ def ranks(measurements: Measurements) -> Findings:
     boundary, cells = unforced["seconds_assembly"] / unforced["cells"] ** (2 / 3), one["cells"]
     needed = one["first_rank_mb"] - tiny[1]["first_rank_mb"]
     model = Model(
-        steps=2 * one["iterations"],
+        steps=one["krylov_steps"],
         work=(one["seconds"] - boundary * cells ** (2 / 3)) / cells,
         reading=two["seconds_mesh"] / cells,
         boundary=boundary,

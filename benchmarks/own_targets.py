@@ -52,6 +52,7 @@ def scaling(measurements: Measurements) -> Findings:
             "Cells": sample["cells"],
             "DOFs": sample["dofs"],
             "Iterations": sample["iterations"],
+            "Krylov steps": sample["krylov_steps"],
             "Time (s)": sample["seconds"],
             "µs/DOF": 1e6 * sample["seconds"] / sample["dofs"],
             "Memory (GB)": gigabytes(sample),

@@ -39,6 +39,7 @@ studies:
     degree: [1, 2]
     refine: [0, 1]  # 176 and 704 cells
     solver: paper-minres
+    ranks: 1  # so that the counts do not depend on the number of cores
     store_fields: false
   table3_fast: {<<: *table3, solver: fast}
 
@@ -49,6 +50,7 @@ studies:
     degree: [1, 2]
     refine: [0, 1]  # 524 and 4,192 cells
     solver: paper-minres
+    ranks: 1
     store_fields: false
   table4_fast: {<<: *table4, solver: fast}
 

@@ -69,7 +69,7 @@ def solve(case: Case, solver: str) -> dict[str, float]:
     return clock.stop() | {
         "cells": len(mesh.cells),
         "dofs": count_dofs(case.method, case.degree, mesh.size),
-        "iterations": iterations,
+        "krylov_steps": iterations,
         "residual": residual.Norm() / initial,
         **_norms(system, solution, mesh, flow),
     }

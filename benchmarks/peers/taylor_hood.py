@@ -108,7 +108,7 @@ def solve(case: Case, solver: str) -> dict[str, float]:
     return seconds | {
         "cells": len(mesh.cells),
         "dofs": b.size,
-        "iterations": ksp.getIterationNumber(),
+        "krylov_steps": ksp.getIterationNumber(),
         "residual": (rhs - A @ x).norm() / rhs.norm(),
         "velocity_error": float(np.sqrt(comm.allreduce(square))),
     }

@@ -1,13 +1,19 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from petsc4py import PETSc
 from small_flows import METHODS, assert_same_fields, box, metrics, write_box
 
 from stokesmethods import Case, InputError, SolveError, solve
-from stokesmethods.solvers import layers
+from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.reporting.collect import collect_results
+from stokesmethods.solvers import layers, paper
 from stokesmethods.solvers.algebraic import default_options
 from stokesmethods.solvers.factors import Factors
 from stokesmethods.solvers.vectors import GlobalSystem
+from stokesmethods.views.terminal import summary
+from stokesmethods.workflow.reports import check_claims
 
 ITERATIVE = ("fast", "paper-minres", "paper-gmres")
 NO_SLIP = {"default": "no-slip"}
@@ -49,6 +55,20 @@ def test_other_multigrids_are_used_and_recorded_or_refused(multigrid):
     assert_same_fields(ours, other, 1e-8)
 
 
+def test_the_papers_solvers_use_one_cycle_for_every_method(monkeypatch):
+    cycles, multigrid = [], paper.velocity_multigrid
+
+    def recorded(block, cycle):
+        cycles.append(cycle)
+        return multigrid(block, cycle)
+
+    monkeypatch.setattr(paper, "velocity_multigrid", recorded)
+    for method, solver in product(METHODS, ("paper-minres", "paper-gmres")):
+        found = metrics(problem="cavity_2d", method=method, solver=solver)
+        assert found["krylov_steps"] == found["iterations"]
+    assert len(cycles) == 6 and len(set(cycles)) == 1
+
+
 @pytest.mark.parametrize(
     ("problem", "refine", "degree", "published"),
     [
@@ -63,7 +83,40 @@ def test_minres_is_near_the_papers_counts(problem, refine, degree, published):
         found = metrics(
             problem=problem, refine=refine, degree=degree, method=method, solver="paper-minres"
         )
-        assert found["iterations"] <= 1.4 * count, method
+        assert count / 1.4 <= found["iterations"] <= 1.4 * count, method
+
+
+def test_the_summary_gives_the_krylov_steps_of_fast():
+    found = metrics(problem="cavity_2d", solver="fast")
+    assert f"{found['iterations']} iterations, {found['krylov_steps']} Krylov steps" in summary(
+        found
+    )
+    assert f"{found['divergence_before_recovery']:.3e}" in summary(found)
+
+
+def failed_claims(case, study, folder):
+    result = solve(case)
+    result.save(folder / "result.h5")
+    assert result.metrics["divergence_error"] < 1e-10
+    entry = {"study": study, "solver": case.solver, "refine": 0, "path": folder / "result.h5"}
+    collect_results([entry], folder / "results.csv")
+    return {verdict.claim.name for verdict in check_claims(folder / "results.csv")}
+
+
+def test_a_random_solution_fails_the_divergence_claims(tmp_path, monkeypatch):
+    case = Case(problem="kovasznay", refine=2, solver="direct")
+    assert not failed_claims(case, "table1", tmp_path)
+    recover, random = CondensedSystem.recover, np.random.default_rng(0)
+    monkeypatch.setattr(
+        CondensedSystem, "recover", lambda self, x: recover(self, random.standard_normal(len(x)))
+    )
+    assert {"divergence_free", "table1_divergence"} <= failed_claims(case, "table1", tmp_path)
+
+
+@pytest.mark.parametrize("tolerance", [1e-12, 1e-8])
+def test_a_solve_that_stops_early_fails_the_divergence_claim(tmp_path, tolerance):
+    case = Case(problem="cavity_2d", method="edg", solver="paper-minres", tolerance=tolerance)
+    assert ("divergence_free" in failed_claims(case, "table3", tmp_path)) == (tolerance > 1e-12)
 
 
 @pytest.mark.parametrize(("method", "limit"), [("hdg", 60), ("edg", 45), ("edg-hdg", 45)])

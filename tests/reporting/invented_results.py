@@ -37,18 +37,20 @@ def solve(study, method, degree, refine, coarsest=6, dimension=2, **columns):
         "pressure_error": h**degree,
         "energy_error": h**degree / COST[method],
         "divergence_error": 1e-13,
+        "divergence_before_recovery": 1e-12,
         "normal_jump": 1e-3 if method == "edg" else 1e-13,
         "velocity_norm": 1,
         "seconds": 1e-3 * cells * degree * COST[method],
         "peak_memory_mb": 200,
     } | columns
-    return {"requested_solver": row["solver"]} | row
+    steps = row["iterations"] * (2 if row["solver"] == "fast" else 1)
+    return {"requested_solver": row["solver"], "krylov_steps": steps} | row
 
 
 def like_the_paper():
     """Every solve of the full reproduction, with values for which every claim holds."""
     rows = [_like(line) for line in published(*COARSEST)]
-    fast = {"solver": "fast", "requested_solver": "fast", "iterations": 40}
+    fast = {"solver": "fast", "requested_solver": "fast", "iterations": 20, "krylov_steps": 40}
     rows += [
         row | fast | {"study": f"{row['study']}_fast", "seconds": row["seconds"] / 4}
         for row in rows
@@ -94,7 +96,9 @@ def _like(line):
         (hdg,) = (other for other in published(study) if other.case == case | {"method": "hdg"})
         for column in ("dofs", "iterations"):
             row[column] = round(hdg.value(column) * line.value(f"relative_{column}"))
-    return row
+        if case["cells"] == 33_536:
+            row["seconds"] *= line.value("relative_seconds") / COST[method]
+    return row | {"krylov_steps": row["iterations"]}
 
 
 def users_study(name="channel", boundary="outlet"):

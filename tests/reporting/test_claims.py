@@ -15,6 +15,8 @@ CORNER = {"study": "figure1", "method": "edg", "degree": 4, "refine": 5}
 TABLE3 = {"study": "table3", "method": "edg", "degree": 2, "cells": 45_056}
 CLASSICAL = {"study": "table5_classical", "method": "edg-hdg", "cells": 4192}
 TABLE5 = {"study": "table5", "method": "edg", "degree": 3, "cells": 33_536}
+HEADLINE = TABLE5 | {"degree": 2}
+COARSE = {"study": "table5", "method": "edg-hdg", "degree": 2, "cells": 524}
 STABILITY = {"study": "stability", "method": "edg", "degree": 1, "refine": 2}
 THINNEST = {"study": "viscosity", "viscosity": 1e-8}
 
@@ -29,8 +31,17 @@ EDGES = {
     "edg_not_robust": (TABLE2 | {"method": "edg"}, "velocity_error", 0.091, 0.089),
     "corner_velocity_rate": (CORNER, "velocity_error", 2**0.19, 2**0.21),
     "corner_pressure_rate": (CORNER, "pressure_error", 2**-0.09, 2**-0.11),
-    "mesh_independence": (TABLE3, "iterations", 193 / 127, 194 / 127),
-    "cost_ranking": (TABLE5, "seconds", 1.99, 2.01),
+    "mesh_independence": (TABLE3, "krylov_steps", 193 / 127, 194 / 127),
+    "fewer_minres_iterations": (TABLE3, "krylov_steps", 183 / 127, 185 / 127),
+    "error_penalty": (COARSE, "velocity_error_paper_rule", 1.64 / 1.59, 1.66 / 1.59),
+    "time_savings": (TABLE5, "seconds", 0.54 / 0.11, 0.56 / 0.11),
+    "smaller_systems": (TABLE5, "dofs", 0.54 / 0.3, 0.56 / 0.3),
+    "fewer_gmres_iterations": (TABLE5, "krylov_steps", 68 / 34, 80 / 34),
+    "edg_error": (HEADLINE, "velocity_error_paper_rule", 1.81 / 1.38, 1.83 / 1.38),
+    "edg_time": (HEADLINE, "seconds", 0.036 / 0.06, 0.035 / 0.06),
+    # At k = 2 the invented HDG reaches EDG–HDG's error in 0.4 of its time.
+    "time_to_accuracy": (HEADLINE | {"method": "edg-hdg"}, "seconds", 0.54 / 0.225, 0.56 / 0.225),
+    "cost_ranking": (TABLE5, "seconds", 0.139 / 0.11, 0.141 / 0.11),
     "classical_savings": (CLASSICAL, "seconds", 0.249 / 0.16, 0.251 / 0.16),
     "cube_rate": (TABLE5 | {"method": "hdg", "degree": 3}, "velocity_error", 2**0.19, 2**0.21),
     "table1_errors": (TABLE1, "velocity_error_paper_rule", 0.71, 0.69),
@@ -38,16 +49,29 @@ EDGES = {
     "table1_divergence": (TABLE1, "divergence_error", 0.99e3, 1.01e3),
     "table2_errors": (TABLE2, "velocity_error_paper_rule", 1.029, 1.031),
     "dofs": (TABLE3, "dofs", 1, 1 + 1 / 407_619),
-    "iterations": (TABLE3, "iterations", 177 / 127, 178 / 127),
+    "iterations": (TABLE3, "krylov_steps", 91 / 127, 90 / 127),
     "relative_dofs": (TABLE5, "dofs", 0.349 / 0.3, 0.351 / 0.3),
-    "table5_errors": (TABLE5, "velocity_error_paper_rule", 1.99, 2.01),
+    "table5_errors": (TABLE5, "velocity_error_paper_rule", 1.29, 1.31),
+    "relative_errors": (TABLE5, "velocity_error_paper_rule", 0.71, 0.69),
+    "gmres_iterations": (COARSE | {"method": "hdg"}, "krylov_steps", 1.39, 1.41),
+    "relative_iterations": (TABLE5, "krylov_steps", 0.72, 0.70),
+    "relative_times": (TABLE5, "seconds", 0.72, 0.71),
     "energy_rate": (TABLE1, "energy_error", 2**0.19, 2**0.21),
     "inf_sup": (STABILITY, "inf_sup", 0.81, 0.79),
     "coercivity": (STABILITY, "coercivity", 0.81, 0.79),
     "critical_penalty": (STABILITY, "critical_penalty", 1.33, 1.34),
     "viscosity_independence": (THINNEST | {"method": "hdg"}, "velocity_error", 0.991, 0.989),
     "edg_viscosity_growth": (THINNEST | {"method": "edg"}, "velocity_error", 0.91, 0.89),
-    "fast_mesh_independence": (TABLE3 | {"study": "table3_fast"}, "iterations", 1.49, 1.51),
+    "fast_mesh_independence": (TABLE3 | {"study": "table3_fast"}, "krylov_steps", 1.49, 1.51),
+}
+# The solve and column to scale, a factor that gives the known difference, and one beyond it.
+KNOWN = {
+    "error_penalty": (TABLE5, "velocity_error_paper_rule", 0.99, 0.85),
+    "fewer_gmres_iterations": (COARSE, "krylov_steps", 53 / 45, 60 / 45),
+    "edg_time": (HEADLINE, "seconds", 3, 6),
+    "table5_errors": (TABLE5, "velocity_error_paper_rule", 0.18, 0.1),
+    "relative_iterations": (TABLE5, "krylov_steps", 1.85, 2.1),
+    "relative_times": (TABLE5, "seconds", 3, 7),
 }
 NAMES = [claim.name for claims in CLAIMS.values() for claim in claims]
 
@@ -79,10 +103,54 @@ def test_one_entry_just_past_the_tolerance_refutes_a_claim(name, outcomes):
     assert outcomes(scaled(solve, column, outside))[name] == "fails"
 
 
+def test_every_known_difference_is_probed():
+    assert KNOWN.keys() == {c.name for claims in CLAIMS.values() for c in claims if c.known}
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_known_difference_excuses_nothing_beyond_it(name, outcomes):
+    solve, column, known, beyond = KNOWN[name]
+    assert outcomes(scaled(solve, column, known))[name] == "differs"
+    for factor in (beyond, 0, -1, 1e6):
+        found = outcomes(scaled(solve, column, factor))
+        # A claim of “fewer” is met by any low count, which the comparison with the paper refutes.
+        is_met = name == "fewer_gmres_iterations" and factor <= 0
+        assert found["relative_iterations" if is_met else name] == "fails", factor
+
+
+def test_a_known_difference_excuses_no_other_solve(outcomes):
+    rows = scaled(TABLE5, "velocity_error_paper_rule", 0.18)
+    selected(rows, **COARSE)[0]["velocity_error_paper_rule"] *= 0.18
+    assert outcomes(rows)["table5_errors"] == "fails"
+
+
+def test_as_many_iterations_are_not_fewer(outcomes):
+    rows = like_the_paper()
+    selected(rows, **TABLE3)[0]["krylov_steps"] = 184
+    assert outcomes(rows)["fewer_minres_iterations"] == "fails"
+
+
+@pytest.mark.parametrize("name", ["divergence_free", "table1_divergence"])
+def test_a_divergence_that_recovery_removed_refutes_a_claim(name, outcomes):
+    assert outcomes(scaled(TABLE1, "divergence_before_recovery", 1e7))[name] == "fails"
+
+
+def test_results_of_an_earlier_release_confirm_nothing_that_they_lack(outcomes):
+    lacking = {"krylov_steps": None, "divergence_before_recovery": None}
+    assert outcomes([row | lacking for row in like_the_paper()]) == dict.fromkeys(
+        NAMES, "holds"
+    ) | {
+        "divergence_free": "partly tested",
+        "table1_divergence": "partly tested",
+        "fast_mesh_independence": "not tested",
+    }
+
+
 def test_a_value_that_is_not_a_number_refutes_a_claim(outcomes):
     rows = like_the_paper()
     for solve, column, *_ in EDGES.values():
-        selected(rows, **solve)[0][column] = math.nan
+        # A gap in the steps is that of an earlier release, and no fault.
+        selected(rows, **solve)[0][column] = math.inf if column == "krylov_steps" else math.nan
     assert outcomes(rows) == dict.fromkeys(NAMES, "fails")
 
 
@@ -97,7 +165,18 @@ def test_a_steady_constant_must_also_be_positive(constant, outcomes):
 def test_missing_solves_neither_confirm_nor_refute(outcomes):
     rows = like_the_paper()
     lose([selected(rows, **solve)[0] for solve, *_ in EDGES.values()])
-    expected = dict.fromkeys(NAMES, "partly tested") | {"edg_viscosity_growth": "not tested"}
+    expected = dict.fromkeys(NAMES, "partly tested") | dict.fromkeys(
+        (
+            "edg_viscosity_growth",
+            "edg_error",
+            "edg_time",
+            "time_savings",
+            "relative_times",
+            "time_to_accuracy",
+            "cost_ranking",
+        ),
+        "not tested",
+    )
     assert outcomes(rows) == expected
     lose(rows)
     assert outcomes(rows) == dict.fromkeys(NAMES, "not tested")
@@ -134,5 +213,5 @@ def test_an_excused_velocity_error_does_not_excuse_its_pressure_error(solve, out
 
 
 def test_a_failure_names_the_solve_the_value_and_the_bound(tmp_path):
-    (verdict,) = check_claims(write_csv(scaled(TABLE3, "iterations", 1.45), tmp_path))
-    assert "at most 1.4, but is 1.45 for table3, EDG, k = 2, ν = 1, 45,056 cells" in str(verdict)
+    (verdict,) = check_claims(write_csv(scaled(TABLE3, "krylov_steps", 0.69), tmp_path))
+    assert "0.714 to 1.4, but is 0.69 for table3, EDG, k = 2, ν = 1, 45,056 cells" in str(verdict)

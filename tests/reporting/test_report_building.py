@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -39,6 +40,27 @@ def test_the_committed_reproduction_regenerates_from_its_results(tmp_path):
 def test_the_committed_reproduction_tests_every_claim_in_full():
     for verdict in judge_claims(read_rows(COMMITTED / "results.csv")):
         assert verdict.measured == verdict.entries, verdict.claim.name
+
+
+def test_the_readme_counts_the_committed_verdicts():
+    counts = Counter(v.outcome for v in judge_claims(read_rows(COMMITTED / "results.csv")))
+    readme = " ".join((COMMITTED.parents[1] / "README.md").read_text(encoding="utf-8").split())
+    assert counts.keys() <= {"holds", "differs"}
+    assert (
+        f"{counts.total()} claims, {counts['holds']} hold and {counts['differs']} differ" in readme
+    )
+
+
+def test_a_known_difference_is_counted_and_explained_and_passes_the_check(tmp_path):
+    rows = selected(like_the_paper(), study="table5", degree=2, cells=524)
+    rows[1]["krylov_steps"] = rows[0]["krylov_steps"]
+    assert main(["report", str(write_csv(rows, tmp_path)), "--check"]) == 0
+    for page in ("README.md", "index.html", "tables/claims.md", "tables/claims.tex"):
+        text = (tmp_path / page).read_text(encoding="utf-8")
+        assert "differs" in text and "We do not know the cause." in text
+        assert page.startswith("tables") or re.search(r"Of \d+ claims, 1 differs,", text)
+    rows[1]["krylov_steps"] *= 3
+    assert main(["report", str(write_csv(rows, tmp_path)), "--check"]) == 1
 
 
 @pytest.mark.parametrize("lost", [slice(None, None, 4), slice(None)], ids=["some", "all"])
@@ -90,7 +112,7 @@ def test_check_fails_when_a_claim_does_and_the_page_leads_with_it(tmp_path, caps
 
 def test_a_failed_claim_is_a_whole_sentence(tmp_path):
     rows = selected(like_the_paper(), study="table4", method="hdg", degree=1)
-    rows[-1]["iterations"] = 1.625 * rows[0]["iterations"]
+    rows[-1]["krylov_steps"] = 1.625 * rows[0]["krylov_steps"]
     assert main(["report", str(write_csv(rows, tmp_path)), "--check"]) == 1
     for page in ("README.md", "index.html"):
         text = (tmp_path / page).read_text(encoding="utf-8")
@@ -122,6 +144,7 @@ def test_tidied_headings_are_read_and_lost_ones_are_named(tmp_path):
         read_rows(path)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_a_released_results_file_still_builds_its_report(tmp_path):
     build_report(Path(__file__).with_name("results_version_1.csv"), tmp_path)
     assert "| 672 | 1.34e-2 |" in (tmp_path / "tables/table1.md").read_text(encoding="utf-8")
@@ -232,3 +255,10 @@ def test_the_committed_validation_holds_and_its_verdicts_follow_its_results(tmp_
     assert [verdict.claim.name for verdict in check_claims(tmp_path / "results.csv")] == [
         "Wannier: torque"
     ]
+
+
+def test_an_order_far_above_the_expected_one_is_not_near_it(tmp_path):
+    rows = [solve("validation_annulus", "hdg", 2, refine) for refine in (0, 1)]
+    assert not check_claims(write_csv(rows, tmp_path))
+    rows[1]["velocity_error"] /= 2
+    assert [v.claim.name for v in check_claims(write_csv(rows, tmp_path))] == ["annulus"]

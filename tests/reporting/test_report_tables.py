@@ -63,7 +63,7 @@ def test_table2_has_nothing_from_the_paper_for_another_mesh(tables):
 
 def test_table3_marks_a_missing_solve_and_never_fills_it_from_the_paper(tables):
     rows = like_the_paper()
-    selected(rows, study="table3", method="hdg", degree=1, cells=176)[0]["iterations"] = 102
+    selected(rows, study="table3", method="hdg", degree=1, cells=176)[0]["krylov_steps"] = 102
     lose(selected(rows, study="table3", method="edg", degree=1, cells=176))
     own, beside = tables("table3", rows)
     assert own["P¹–P⁰"][0] == "176 1,892 102 missing missing 970 193"
@@ -85,8 +85,14 @@ def test_table5_is_relative_to_our_own_hdg(tables):
 def test_a_users_study_has_orders_costs_forces_and_fluxes(tables):
     errors, outlet, costs = (table["HDG, k = 2"][1] for table in tables("channel", users_study()))
     assert errors == "24 480 8.51e-3 3.00 4.17e-2 2.00"
-    assert costs == "24 480 fast 31 0.048 200 1.0e-13 1.0e-13"
+    assert costs == "24 480 fast 62 0.048 200 1.0e-13 1.0e-13"
     assert outlet == "24 3.25 -0.5 0.666667"
+
+
+def test_iterations_of_an_earlier_release_are_never_shown_as_the_steps_of_fast(tables):
+    rows = [row | {"krylov_steps": None} for row in like_the_paper() + users_study()]
+    assert tables("table3", rows)[1]["P¹–P⁰"][0].startswith("176 204 204 1.00 – 177")
+    assert tables("channel", rows)[2]["HDG, k = 2"][1].startswith("24 480 fast 31 ")
 
 
 def test_a_study_without_an_exact_solution_has_no_table_of_errors(tables):

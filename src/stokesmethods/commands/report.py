@@ -18,7 +18,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="where to write the report (default: beside results.csv)",
     )
     parser.add_argument(
-        "--check", action="store_true", help="exit with status 1 if the results refute a claim"
+        "--check",
+        action="store_true",
+        help="exit with status 1 if a claim fails; one that differs in a known way does not",
     )
 
 

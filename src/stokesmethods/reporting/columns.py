@@ -27,12 +27,14 @@ NUMBER_COLUMNS = (
     "mesh_size",
     "dofs",
     "iterations",
+    "krylov_steps",
     "residual",
     "velocity_error",
     "velocity_error_paper_rule",
     "pressure_error",
     "energy_error",
     "divergence_error",
+    "divergence_before_recovery",
     "normal_jump",
     "velocity_norm",
     "inf_sup",
@@ -44,6 +46,9 @@ NUMBER_COLUMNS = (
 # Checksums and versions go after the numbers, which people open the file to see.
 COLUMNS = (*TEXT_COLUMNS[:-2], *NUMBER_COLUMNS, *TEXT_COLUMNS[-2:])
 """Every results.csv has these. The others are there when a solve has a value for them."""
+
+LATER_COLUMNS = ("krylov_steps", "divergence_before_recovery")
+"""Results of earlier releases lack these, so a gap in one is no fault of the solve."""
 
 OTHER_TEXT = ("warnings", "mesh", "stress")
 OTHER_NUMBERS = (

@@ -18,9 +18,10 @@ PAGES = ("README.md", "index.html")
 SIGNATURE = "<!-- Written by stokesmethods from results.csv. Edits are lost when it is rebuilt. -->"
 
 _KEY = (
-    "Each verdict is computed from the results. A claim fails if one entry is out of bounds, and "
-    "holds if all are within them. It is partly tested if those that were measured are within them "
-    "but solves are lacking for others, and not tested if they are lacking for all."
+    "Each verdict is computed from the results. A claim holds if all its entries are within "
+    "bounds. It differs if some are not, but only where and as far as is known and stated beside "
+    "it. Any other entry out of bounds makes it fail. It is partly tested if the measured entries "
+    "are within bounds but results are lacking for others, and not tested if they are for all."
 )
 
 
@@ -46,6 +47,7 @@ def render_pages(report: Report) -> dict[str, str]:
         "source": report.judgement.source,
         "tally": _tally(verdicts),
         "failed": [verdict for verdict in verdicts if verdict.failures],
+        "differing": [verdict for verdict in verdicts if verdict.outcome == Outcome.DIFFERS],
         "key": _KEY,
         "solves": len(rows),
         "missing": [_name(row, rows) for row in rows if row.missing],
@@ -65,11 +67,15 @@ def _tally(verdicts: Sequence[Verdict]) -> str:
     counts = Counter(verdict.outcome for verdict in verdicts)
     if counts[Outcome.HOLDS] == len(verdicts):
         return f"All {len(verdicts)} claims hold."
-    return (
-        f"Of {len(verdicts)} claims: {counts[Outcome.HOLDS]} confirmed, {counts[Outcome.FAILS]} "
-        f"failed, {counts[Outcome.PARTLY_TESTED]} partly tested, {counts[Outcome.NOT_TESTED]} not "
-        "tested."
-    )
+    words = {
+        Outcome.HOLDS: ("holds", "hold"),
+        Outcome.DIFFERS: ("differs", "differ"),
+        Outcome.FAILS: ("fails", "fail"),
+        Outcome.PARTLY_TESTED: ("is partly tested", "are partly tested"),
+        Outcome.NOT_TESTED: ("is not tested", "are not tested"),
+    }
+    *parts, last = (f"{counts[o]} {words[o][counts[o] != 1]}" for o in Outcome if counts[o])
+    return f"Of {len(verdicts)} claims, {', '.join(parts)}{' and ' * bool(parts)}{last}."
 
 
 def _warnings(rows: Rows) -> dict[str, str]:

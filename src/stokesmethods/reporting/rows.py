@@ -11,6 +11,7 @@ import pandas as pd
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.reporting.columns import (
     COLUMNS,
+    LATER_COLUMNS,
     MEASURED,
     NUMBER_COLUMNS,
     OTHER_NUMBERS,
@@ -70,6 +71,13 @@ class Rows(tuple[Row, ...]):
         return self.where(status="ok")
 
     @property
+    def step_count(self) -> tuple[str, str]:
+        """The heading and column of the solvers' work: Krylov steps, if every solve has them."""
+        if all(row.has("krylov_steps") for row in self.solved):
+            return "Krylov steps", "krylov_steps"
+        return "Iterations", "iterations"
+
+    @property
     def settings(self) -> list[str]:
         """The columns that a study can sweep, besides the method, the degree and the refinement."""
         own = dict.fromkeys(c for row in self for c in row if c.startswith(SETTINGS))
@@ -119,6 +127,9 @@ def read_rows(csv_path: str | Path) -> Rows:
             "give the results.csv that the workflow wrote, or run it again to write a new one"
         ) from error
     _complete_missing(table)
+    # Earlier releases recorded only iterations, which are steps for every solver but `fast`.
+    steps = table["iterations"].where(table["solver"] != "fast")
+    table["krylov_steps"] = table["krylov_steps"].fillna(steps)
     table = table.assign(rank=table["method"].map(list(METHODS).index)).sort_values(
         ["rank", *SERIES[1:], "refine"], ascending=[True, True, False, True, True]
     )
@@ -144,7 +155,7 @@ def _typed(text: pd.DataFrame) -> pd.DataFrame:
         raise ValueError(f"it has no column {', '.join(absent)}")
     if text.empty:
         raise ValueError("it has no rows")
-    if absent := [column for column in COLUMNS if column not in text]:
+    if absent := [column for column in COLUMNS if column not in (*text, *LATER_COLUMNS)]:
         warn(f"results.csv has no column {', '.join(absent)}; what needs one is left out")
     text = text.reindex(
         columns=list(dict.fromkeys([*COLUMNS, *OTHER_TEXT, *text])), fill_value=""

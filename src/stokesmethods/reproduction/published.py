@@ -9,6 +9,7 @@ from pathlib import Path
 from stokesmethods.reporting.rows import Row, Rows, ratio
 
 OUR_COLUMN = {
+    "iterations": "krylov_steps",
     "velocity_error": "velocity_error_paper_rule",
     "velocity_order": "velocity_error_paper_rule_order",
     "pressure_order": "pressure_error_order",

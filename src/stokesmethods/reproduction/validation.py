@@ -196,11 +196,12 @@ CLAIMS = (
             statement,
             "Last order of the velocity − k",
             partial(_last_orders, study=study),
-            low=least,
+            low=1 - margin,
+            high=1 + margin,
         )
-        for study, statement, least in (
-            ("annulus", "Slip annulus: the velocity converges at an order near k + 1", 0.7),
-            ("kovasznay", "Kovasznay's flow, with inertia and no force: likewise", 0.8),
+        for study, statement, margin in (
+            ("annulus", "Slip annulus: the velocity converges at an order near k + 1", 0.3),
+            ("kovasznay", "Kovasznay's flow, with inertia and no force: likewise", 0.2),
         )
     ),
 )

@@ -26,13 +26,6 @@ def as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Str
     return Strategy(preconditioner, method, restart=30, metrics={"multigrid": settings.multigrid})
 
 
-def _cycle(system: CondensedSystem, method: str) -> Cycle:
-    """MINRES slows down as soon as a block is inexact, most of all on the coarse levels."""
-    if method == "gmres":
-        return Cycle()
-    return Cycle(continuous_sweeps=(4, 4) if system.ubar.continuous else (1, 1), algebraic_cycles=2)
-
-
 @dataclass
 class _Sweeps:
     """Stands in for multigrid on p̄, whose block is like a mass matrix and needs no coarse level."""
@@ -57,7 +50,8 @@ class _BlockGaussSeidel:
         self._facet_pressure: BlockSolver
         block = VelocityBlock(system)
         if multigrid == "auxiliary":
-            cycle = velocity_multigrid(block, _cycle(system, method))
+            # The paper has one preconditioner, of plain V-cycles, for every method and table.
+            cycle = velocity_multigrid(block, Cycle())
             self._velocity = ChebyshevCycles(system, cycle, CYCLES)
             self._facet_pressure = _Sweeps(GaussSeidel(system.pbar, on_facets, 1), CYCLES)
         elif multigrid == "classical":

@@ -8,6 +8,7 @@ _MEASURES = {
     "velocity_error": "Velocity error (L2)",
     "pressure_error": "Pressure error (L2)",
     "divergence_error": "Divergence (L2)",
+    "divergence_before_recovery": "  before recovery",
     "normal_jump": "Normal jump",
     "inf_sup": "Inf-sup constant",
     "coercivity": "Coercivity constant",
@@ -19,6 +20,8 @@ def summary(metrics: Mapping[str, Any]) -> str:
     """The metrics of a solve as aligned tables."""
     axes = "xyz"[: metrics["dimension"]]
     iterations = f"{metrics['iterations']} iterations, " if metrics["iterations"] else ""
+    if (steps := metrics.get("krylov_steps")) and steps != metrics["iterations"]:
+        iterations += f"{steps} Krylov steps, "
     overview = [
         *([["Problem", metrics["problem"]]] if metrics["problem"] else []),
         ["Method", f"{metrics['method'].upper()}, degree {metrics['degree']}"],

@@ -59,7 +59,7 @@ def build_report(csv_path: str | Path, folder: str | Path) -> None:
 
 
 def check_claims(csv_path: str | Path) -> list[Verdict]:
-    """The claims that the results refute. `str` of each says where, and by how much."""
+    """The claims that fail, without those that differ in a known way. `str` of each says where."""
     return [verdict for verdict in _report(csv_path).judgement.verdicts if verdict.failures]
 
 

@@ -85,7 +85,7 @@ def _quantities(rows: Rows, sweep: str) -> Iterator[Quantity]:
 
     is_exact = all(row["velocity_error"] <= _EXACT * row["velocity_norm"] for row in rows.solved)
     errors = [] if is_exact else [column(title, name) for name, (title, _) in _ERRORS.items()]
-    costs = [column("Iterations", "iterations"), column("Seconds", "seconds")]
+    costs = [column(*rows.step_count), column("Seconds", "seconds")]
     flow = list(headlines(rows))
     # A sweep over the design asks about the flow, and any other about the method.
     for quantity in errors + (flow + costs if _is_design(sweep) else costs + flow):

@@ -6,7 +6,11 @@ from stokesmethods.reporting.claim import Claim, Outcome, Verdict
 from stokesmethods.reporting.rows import Rows
 from stokesmethods.reporting.tables.table import Cell, Column, Table, Tone
 
-_TONES: dict[Outcome, Tone] = {Outcome.HOLDS: "good", Outcome.FAILS: "bad"}
+_TONES: dict[Outcome, Tone] = {
+    Outcome.HOLDS: "good",
+    Outcome.DIFFERS: "caution",
+    Outcome.FAILS: "bad",
+}
 
 
 def claim_table(caption: str, claims: Iterable[Claim], rows: Rows) -> Table:
@@ -18,7 +22,9 @@ def claim_table(caption: str, claims: Iterable[Claim], rows: Rows) -> Table:
         Column("Measured", lambda verdict: verdict.spread),
         Column("Entries", lambda verdict: f"{len(verdict.measured)} of {len(verdict.entries)}"),
     ]
-    return Table(caption, columns, {"": [claim.judge(rows) for claim in claims]})
+    verdicts = [claim.judge(rows) for claim in claims]
+    notes = [f"{v.claim.statement}. {v.explanation}" for v in verdicts if v.explanation]
+    return Table(caption, columns, {"": verdicts}, notes)
 
 
 def _outcome(verdict: Verdict) -> Cell:

@@ -89,4 +89,4 @@ def _spanning(text: str, width: int) -> str:
 
 def _cell(cell: Cell) -> str:
     text = escaped(cell.text)
-    return rf"\textbf{{{text}}}" if cell.tone in ("strong", "bad") else text
+    return rf"\textbf{{{text}}}" if cell.tone in ("strong", "caution", "bad") else text

@@ -6,7 +6,14 @@ from collections.abc import Iterable
 
 from stokesmethods.reporting.tables.table import Cell, Table
 
-_TONES = {"plain": "{}", "strong": "**{}**", "good": "✅ {}", "bad": "❌ **{}**", "open": "◻️ {}"}
+_TONES = {
+    "plain": "{}",
+    "strong": "**{}**",
+    "good": "✅ {}",
+    "caution": "⚠️ **{}**",
+    "bad": "❌ **{}**",
+    "open": "◻️ {}",
+}
 
 
 def escaped(text: str) -> str:

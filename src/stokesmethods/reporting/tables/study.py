@@ -57,7 +57,7 @@ def study_tables(rows: Rows) -> list[Table]:
         *first,
         DOFS,
         Column("Solver", lambda row: row["solver"], kind="name"),
-        measured("Iterations", "iterations", notation.count),
+        measured(*rows.step_count, notation.count),
         measured("Seconds", "seconds", notation.seconds),
         measured("Memory (MB)", "peak_memory_mb", notation.count),
         DIVERGENCE,

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.rows import Row, Rows
 
-type Tone = Literal["plain", "strong", "good", "bad", "open"]
+type Tone = Literal["plain", "strong", "good", "caution", "bad", "open"]
 
 
 @dataclass(frozen=True)

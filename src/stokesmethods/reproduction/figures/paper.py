@@ -41,21 +41,23 @@ def figure1(rows: Rows) -> Figure:
 
 def agreement(rows: Rows) -> Figure:
     """Every compared entry over its printed value, on a band that shows the tolerance."""
-    figure = Figure(figsize=(9.6, 3.9))
+    figure = Figure(figsize=(9.6, 1.3 + 0.65 * len(RATIOS)))
     axes = figure.add_subplot()
     verdicts = [claim.judge(rows) for claim in RATIOS]
     values = [entry.value for verdict in verdicts for entry in verdict.measured if entry.value > 0]
     left, right = min([0.5, *values]) / 1.1, max([2, *values]) * 1.1
     for level, verdict in enumerate(verdicts):
-        low = max(verdict.claim.low, left)
+        low = verdict.claim.low
         axes.barh(level, verdict.claim.high - low, 0.76, low, color="#e3ecf3")
         for entry in verdict.measured:
-            (row,) = entry.solves
+            row, *_ = entry.solves
             lane = level + _LANES[row["method"]]
             axes.plot(entry.value, lane, alpha=0.65, mew=0, **style.method_style(row))
     axes.axvline(1, color=style.GREY, linewidth=0.8, zorder=1)
     axes.set_xscale("log")
-    ticks = [tick for tick in (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 5, 10) if left <= tick <= right]
+    ticks = [
+        tick for tick in (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10) if left <= tick <= right
+    ]
     axes.set_xticks(ticks, map(notation.general, ticks))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_yticks(

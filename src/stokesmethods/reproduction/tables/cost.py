@@ -18,7 +18,7 @@ from stokesmethods.reporting.tables.table import (
     Table,
     measured,
 )
-from stokesmethods.reproduction.published import printed_for
+from stokesmethods.reproduction.published import OUR_COLUMN, printed_for
 from stokesmethods.reproduction.tables.beside_paper import PAPER_RULE, notes_on, printed, with_ratio
 
 _BY_FALLING_COST = ("hdg", "edg-hdg", "edg")
@@ -26,7 +26,7 @@ _BY_FALLING_COST = ("hdg", "edg-hdg", "edg")
 
 def iteration_tables(rows: Rows, study: str) -> list[Table]:
     """Table 3 or 4, and its comparison with the paper and with `fast`."""
-    iterations = measured("Its", "iterations", notation.count)
+    iterations = measured("Its", "krylov_steps", notation.count)
     comparison = with_ratio("", "iterations", notation.count)
     own, beside = [CELLS.under("")], [CELLS.under("")]
     for first, *_ in rows.groups("method"):
@@ -46,12 +46,14 @@ def iteration_tables(rows: Rows, study: str) -> list[Table]:
             meshes(rows.where(study=study)),
         ),
         Table(
-            f"Iterations beside the paper's Table {study[-1]} and the fast solver",
+            f"Krylov steps beside the paper's Table {study[-1]} and the fast solver",
             beside,
             meshes(rows),
             [
                 "Ours and Paper are MINRES with the paper's preconditioner. The fast solver is "
-                "this package's own, and solves the same systems."
+                "this package's own, and solves the same systems. All count steps, each with one "
+                "application of the preconditioner: an iteration of MINRES is one, and an "
+                "iteration of the fast solver is two."
             ],
         ),
     ]
@@ -67,7 +69,7 @@ def table5(rows: Rows) -> list[Table]:
         METHOD,
         _relative(rows, f"Rel. {notation.VELOCITY_ERROR}", "velocity_error", notation.error),
         _relative(rows, "Rel. n", "dofs", notation.count),
-        _relative(rows, "Rel. its", "iterations", notation.count),
+        _relative(rows, "Rel. steps", "krylov_steps", notation.count),
         _relative(rows, "Rel. time", "seconds", lambda time: f"{notation.seconds(time)} s"),
     ]
     comparison = [CELLS, METHOD, *with_ratio(notation.VELOCITY_ERROR, "velocity_error")]
@@ -134,8 +136,9 @@ def _savings(solves: Rows, rows: Rows) -> Iterator[str]:
     """What the two cheaper methods save here and in the paper, on the finest of these meshes."""
     finest = [Rows(), *solves.solved.split("refine")][-1]
     lines = [printed_for(Row(row, study="table5")) for row in finest if row["method"] != "hdg"]
-    for column, name in (("seconds", "time"), ("iterations", "GMRES iterations")):
-        ours, theirs = _shares(finest, rows, column), [x.value(f"relative_{column}") for x in lines]
+    for quantity, name in (("seconds", "time"), ("iterations", "GMRES iterations")):
+        ours = _shares(finest, rows, OUR_COLUMN.get(quantity, quantity))
+        theirs = [line.value(f"relative_{quantity}") for line in lines]
         if _span(ours) and _span(theirs):
             gap = np.nanmean(ours) / np.nanmean(theirs)
             verdict = "less than" if gap > 1.1 else "more than" if gap < 0.9 else "about as much as"

@@ -1,30 +1,24 @@
 """Our numbers against the paper's, entry by entry."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from operator import sub
 
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.claim import Claim, Entry
-from stokesmethods.reporting.rows import Row, Rows, ratio
+from stokesmethods.reporting.rows import Rows
 from stokesmethods.reproduction.published import ours, printed_for, published
-from stokesmethods.reproduction.verdicts.series import kovasznay_steps, subject
+from stokesmethods.reproduction.verdicts import performance
+from stokesmethods.reproduction.verdicts.bounds import COST, ERROR
+from stokesmethods.reproduction.verdicts.series import (
+    DIVERGENCES,
+    compared,
+    kovasznay_steps,
+    subject,
+)
 
 _ERRORS = ("velocity_error", "pressure_error")
-
-
-def _compared(
-    rows: Rows,
-    studies: tuple[str, ...],
-    quantities: tuple[str, ...],
-    compare: Callable[[float, float], float] = ratio,
-) -> Iterator[Entry]:
-    for line in published(*studies):
-        row = line.ours(rows)
-        for quantity in quantities:
-            if line.value(quantity) > 0 and quantity not in line.excused:
-                name = f"{subject(line.case, 'viscosity', 'cells')}, {quantity}"
-                yield Entry(name, compare(ours(row, quantity), line.value(quantity)), [row])
 
 
 def _orders(rows: Rows) -> Iterator[Entry]:
@@ -36,27 +30,24 @@ def _orders(rows: Rows) -> Iterator[Entry]:
                 yield Entry(f"{subject(case, 'cells')}, {quantity}", difference, (coarse, fine))
 
 
-def _relative_dofs(rows: Rows) -> Iterator[Entry]:
-    for line in published("table5"):
-        if line.text("relative_dofs"):
-            row, hdg = line.ours(rows), rows.one(**Row(line.case, method="hdg"))
-            difference = ratio(row["dofs"], hdg["dofs"]) - line.value("relative_dofs")
-            yield Entry(subject(line.case, "cells"), difference, (row, hdg))
+def _divergences(rows: Rows) -> Iterator[Entry]:
+    for line, column in product(published("table1"), DIVERGENCES):
+        row = line.ours(rows)
+        yield Entry(f"{subject(line.case, 'cells')}, {column}", row[column], [row], column)
 
 
 TABLE1_ERRORS = Claim(
     "table1_errors",
     "Table 1: errors",
     "Ours over the paper's",
-    partial(_compared, studies=("table1",), quantities=_ERRORS),
-    low=0.7,
-    high=1.3,
+    partial(compared, studies=("table1",), quantities=_ERRORS),
+    **ERROR,
 )
 TABLE2_ERRORS = Claim(
     "table2_errors",
     "Table 2: errors",
     "Ours over the paper's",
-    partial(_compared, studies=("table2",), quantities=_ERRORS),
+    partial(compared, studies=("table2",), quantities=_ERRORS),
     low=0.97,
     high=1.03,
 )
@@ -64,17 +55,10 @@ ITERATIONS = Claim(
     "iterations",
     "Tables 3 and 4: iterations",
     "Ours over the paper's",
-    partial(_compared, studies=("table3", "table4"), quantities=("iterations",)),
-    high=1.4,
+    partial(compared, studies=("table3", "table4"), quantities=("iterations",)),
+    **COST,
 )
-TABLE5_ERRORS = Claim(
-    "table5_errors",
-    "Table 5: errors",
-    "Ours over the paper's",
-    partial(_compared, studies=("table5",), quantities=("velocity_error",)),
-    high=2,
-)
-RATIOS = (TABLE1_ERRORS, TABLE2_ERRORS, ITERATIONS, TABLE5_ERRORS)
+RATIOS = (TABLE1_ERRORS, TABLE2_ERRORS, ITERATIONS, *performance.RATIOS)
 
 AGREEMENT = (
     TABLE1_ERRORS,
@@ -82,14 +66,9 @@ AGREEMENT = (
     Claim(
         "table1_divergence",
         "Table 1: divergence",
-        notation.DIVERGENCE,
-        partial(
-            _compared,
-            studies=("table1",),
-            quantities=("divergence_error",),
-            compare=lambda our_value, _: our_value,
-        ),
-        high=1e-10,
+        f"{notation.DIVERGENCE} before and after recovery",
+        _divergences,
+        high=1e-10,  # Round-off, as the printed values are, so it has no lower bound.
     ),
     TABLE2_ERRORS,
     Claim(
@@ -97,19 +76,12 @@ AGREEMENT = (
         "Tables 3 to 5: DOF counts",
         "Ours − the paper's",
         partial(
-            _compared, studies=("table3", "table4", "table5"), quantities=("dofs",), compare=sub
+            compared, studies=("table3", "table4", "table5"), quantities=("dofs",), compare=sub
         ),
         low=0,
         high=0,
     ),
     ITERATIONS,
-    Claim(
-        "relative_dofs",
-        "Table 5: DOFs relative to HDG, printed to one decimal",
-        "Ours − the paper's",
-        _relative_dofs,
-        low=-0.05,
-        high=0.05,
-    ),
-    TABLE5_ERRORS,
+    performance.RELATIVE_DOFS,
+    *performance.RATIOS,
 )

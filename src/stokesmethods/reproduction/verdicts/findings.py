@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.reporting import notation
@@ -11,8 +11,10 @@ from stokesmethods.reporting.rows import Row, Rows, ratio
 from stokesmethods.reproduction.artefacts import PAPER_STUDIES
 from stokesmethods.reproduction.verdicts.series import (
     CONFORMING,
+    DIVERGENCES,
     excess_orders,
     iteration_growth,
+    over_hdg,
     refinements,
     subject,
 )
@@ -21,7 +23,13 @@ _ZERO = 1e-8
 """Round-off grows as 1/ν, and iterative solves stop at a residual of 1e-12."""
 
 _LEAST_VISCOSITY = 1e-6
-_MIDDLE_CUBE, _FINEST_CUBE = 4_192, 33_536
+
+_TOLERANCE = 1e-12
+"""The relative residual at which the paper stops its solvers."""
+
+_RESIDUAL_TO_NORM = 100
+"""What `_allowed_divergence` leaves out: the inverse root of the pressure's mass matrix on a cell
+of unit volume, which is up to 16 at these degrees, and cells smaller than the mean."""
 
 
 def _every_solve(
@@ -36,7 +44,25 @@ def _every_solve(
         if not in_range:
             yield Entry(METHODS[method].label, Row()[column], [Row()])
         for row in in_range:
-            yield Entry(subject(row, "viscosity", "cells"), row[column], [row])
+            yield Entry(subject(row, "viscosity", "cells"), row[column], [row], column)
+
+
+def _allowed_divergence(row: Row) -> float:
+    """An upper estimate of the ‖∇·u‖ that a residual of the tolerance times ‖b‖ can leave.
+
+    The residual's rows for p are the moments of ∇·u, so ‖∇·u‖ is about ‖r‖ / h^(d/2). On that scale
+    the boundary velocity puts α ‖u‖ / h^(3/2) into b, and a force of order one puts in 1/ν.
+    """
+    boundary = ratio(row["penalty"] * row["velocity_norm"], abs(row["mesh_size"]) ** 1.5)
+    return _RESIDUAL_TO_NORM * _TOLERANCE * (boundary + ratio(1, row["viscosity"]))
+
+
+def _divergences(rows: Rows) -> Iterator[Entry]:
+    for column in DIVERGENCES:
+        for entry in _every_solve(rows, column, tuple(METHODS)):
+            (row,) = entry.solves
+            limit = _ZERO if column == "divergence_error" else _allowed_divergence(row)
+            yield Entry(f"{entry.subject}, {column}", ratio(entry.value, limit), [row], column)
 
 
 def _viscosity_ratios(rows: Rows, methods: tuple[str, ...]) -> Iterator[Entry]:
@@ -55,32 +81,6 @@ def _corner_slopes(rows: Rows, error: str) -> Iterator[Entry]:
 
 def _paper_iteration_growth(rows: Rows) -> Iterator[Entry]:
     return iteration_growth(rows, "table3", "table4")
-
-
-def _time_ratios(rows: Rows) -> Iterator[Entry]:
-    # Times on the coarser cubes are too short to rank reliably.
-    solves = rows.where(study="table5", cells=_FINEST_CUBE)
-    for degree, pair in product((2, 3), pairwise(("edg", "edg-hdg", "hdg"))):
-        cheap, dear = (solves.one(method=method, degree=degree) for method in pair)
-        name = " over ".join(METHODS[method].label for method in pair)
-        yield Entry(
-            f"{name}, k = {degree}", ratio(cheap["seconds"], dear["seconds"]), (cheap, dear)
-        )
-
-
-def _classical_savings(rows: Rows) -> Iterator[Entry]:
-    solves = rows.where(study="table5_classical", cells=_MIDDLE_CUBE, degree=2)
-    hdg = solves.one(method="hdg")
-    for method in ("edg", "edg-hdg"):
-        row = solves.one(method=method)
-        yield Entry(METHODS[method].label, ratio(row["seconds"], hdg["seconds"]), (row, hdg))
-
-
-def _cube_orders(rows: Rows) -> Iterator[Entry]:
-    for name, series in refinements(rows, "table5", degrees=(2, 3), meshes=3):
-        for coarse, fine in pairwise(series):
-            excess = fine["velocity_error_order"] - fine["degree"]
-            yield Entry(f"{name}, {notation.described(fine, 'cells')}", excess, (coarse, fine))
 
 
 FINDINGS = (
@@ -103,9 +103,10 @@ FINDINGS = (
     Claim(
         "divergence_free",
         "The velocity is pointwise divergence-free in all three methods",
-        f"Every solve with ν ≥ 1e-6: {notation.DIVERGENCE}",
-        partial(_every_solve, column="divergence_error", methods=tuple(METHODS)),
-        high=_ZERO,
+        f"Every solve with ν ≥ 1e-6: {notation.DIVERGENCE} over its limit, which is what the "
+        "solver's tolerance allows before recovery, and 1e-8 after it",
+        _divergences,
+        high=1,
     ),
     Claim(
         "conforming",
@@ -162,24 +163,11 @@ FINDINGS = (
         high=1.5,  # The paper's own counts grow by up to 1.32.
     ),
     Claim(
-        "cost_ranking",
-        "EDG is faster than EDG–HDG, which is faster than HDG",
-        "Table 5, finest mesh: time over the next method's",
-        _time_ratios,
+        "fewer_minres_iterations",
+        "EDG and EDG–HDG need fewer MINRES iterations than HDG in all cases",
+        "Tables 3 and 4: iterations over HDG's",
+        partial(over_hdg, studies=("table3", "table4"), quantity="iterations"),
         high=1,
-    ),
-    Claim(
-        "classical_savings",
-        "With classical multigrid, EDG and EDG–HDG take at most a quarter of HDG's time",
-        "Table 5, 4,192 cells, k = 2: time over HDG's",
-        _classical_savings,
-        high=0.25,
-    ),
-    Claim(
-        "cube_rate",
-        "On the cube the velocity converges at an order near k + 1 at every refinement",
-        "Table 5: order − k",
-        _cube_orders,
-        low=0.8,
+        strict=True,
     ),
 )

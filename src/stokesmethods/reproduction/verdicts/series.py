@@ -1,6 +1,6 @@
-"""Entries that follow a method from mesh to mesh."""
+"""Entries that several claims share: from mesh to mesh, against HDG, and against the paper."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -9,10 +9,13 @@ from stokesmethods.cases.methods import METHODS
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.claim import Entry
 from stokesmethods.reporting.rows import Row, Rows, ratio
-from stokesmethods.reproduction.published import published
+from stokesmethods.reproduction.published import ours, published
 
 CONFORMING = tuple(name for name, method in METHODS.items() if not method.continuous_pressure)
 """The methods whose velocity is in H(div), and so the pressure-robust ones."""
+
+DIVERGENCES = ("divergence_before_recovery", "divergence_error")
+"""Recovery projects the divergence out of any velocity, so the second alone shows little."""
 
 
 def subject(case: Row, *columns: str) -> str:
@@ -52,5 +55,37 @@ def iteration_growth(rows: Rows, *studies: str) -> Iterator[Entry]:
     """The greatest iteration count over that on the coarsest mesh."""
     for study in studies:
         for name, series in refinements(rows, study, degrees=(1, 2), meshes=3):
-            counts = [row["iterations"] for row in series]
-            yield Entry(name, ratio(np.max(counts), counts[0]), series)
+            counts = [row["krylov_steps"] for row in series]
+            yield Entry(name, ratio(np.max(counts), counts[0]), series, "krylov_steps")
+
+
+def compared(
+    rows: Rows,
+    studies: tuple[str, ...],
+    quantities: tuple[str, ...],
+    compare: Callable[[float, float], float] = ratio,
+) -> Iterator[Entry]:
+    """Our value against each printed one that is judged."""
+    for line in published(*studies):
+        row = line.ours(rows)
+        for quantity in quantities:
+            if line.value(quantity) > 0 and quantity not in line.excused:
+                name = f"{subject(line.case, 'viscosity', 'cells')}, {quantity}"
+                yield Entry(name, compare(ours(row, quantity), line.value(quantity)), [row])
+
+
+def over_hdg(
+    rows: Rows,
+    studies: tuple[str, ...],
+    quantity: str,
+    compare: Callable[[float, float], float] | None = None,
+    **wanted: object,
+) -> Iterator[Entry]:
+    """EDG's and EDG–HDG's value over HDG's, or how that compares with the printed quotient."""
+    for line in published(*studies):
+        if line.case["method"] != "hdg" and Rows([line.case]).where(**wanted):
+            row, hdg = line.ours(rows), rows.one(**Row(line.case, method="hdg"))
+            value = ratio(ours(row, quantity), ours(hdg, quantity))
+            if compare:
+                value = compare(value, line.value(f"relative_{quantity.removeprefix('velocity_')}"))
+            yield Entry(subject(line.case, "cells"), value, (row, hdg))

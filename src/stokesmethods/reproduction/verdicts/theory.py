@@ -100,7 +100,7 @@ THEORY = (
     Claim(
         "fast_mesh_independence",
         "Iterations of the fast solver grow at most weakly with the mesh",
-        "Tables 3 and 4: greatest count over the first, on three or more meshes",
+        "Tables 3 and 4: most Krylov steps over the first, on three or more meshes",
         lambda rows: iteration_growth(rows, "table3_fast", "table4_fast"),
         high=1.5,
     ),

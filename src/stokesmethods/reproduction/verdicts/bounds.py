@@ -1,0 +1,18 @@
+"""How near to the paper's a number must be. Each kind of number has one two-sided bound."""
+
+from typing import TypedDict
+
+
+class Bounds(TypedDict):
+    low: float
+    high: float
+
+
+ERROR = Bounds(low=0.7, high=1.3)
+"""Ours over the paper's, on meshes that have its cell counts but are not the authors' own."""
+
+COST = Bounds(low=1 / 1.4, high=1.4)
+"""Ours over the paper's, for iterations and relative times under another multigrid."""
+
+MUCH_LESS = 0.55
+"""“Substantially” or “significantly” less: a half or less, to the one decimal of Table 5."""
