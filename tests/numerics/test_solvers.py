@@ -103,6 +103,7 @@ def failed_claims(case, study, folder):
     return {verdict.claim.name for verdict in check_claims(folder / "results.csv")}
 
 
+@pytest.mark.filterwarnings("ignore:Mass is not conserved")
 def test_a_random_solution_fails_the_divergence_claims(tmp_path, monkeypatch):
     case = Case(problem="kovasznay", refine=2, solver="direct")
     assert not failed_claims(case, "table1", tmp_path)

@@ -66,6 +66,7 @@ EDGES = {
 }
 # The solve and column to scale, a factor that gives the known difference, and one beyond it.
 KNOWN = {
+    "iterations": (HEADLINE | {"study": "table4"}, "krylov_steps", 1.48, 1.7),
     "error_penalty": (TABLE5, "velocity_error_paper_rule", 0.99, 0.85),
     "fewer_gmres_iterations": (COARSE, "krylov_steps", 53 / 45, 60 / 45),
     "edg_time": (HEADLINE, "seconds", 3, 6),

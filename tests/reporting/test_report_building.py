@@ -58,7 +58,7 @@ def test_a_known_difference_is_counted_and_explained_and_passes_the_check(tmp_pa
     for page in ("README.md", "index.html", "tables/claims.md", "tables/claims.tex"):
         text = (tmp_path / page).read_text(encoding="utf-8")
         assert "differs" in text and "We do not know the cause." in text
-        assert page.startswith("tables") or re.search(r"Of \d+ claims, 1 differs,", text)
+        assert page.startswith("tables") or re.search(r"Of \d+ claims, .*\b1 differs,", text)
     rows[1]["krylov_steps"] *= 3
     assert main(["report", str(write_csv(rows, tmp_path)), "--check"]) == 1
 

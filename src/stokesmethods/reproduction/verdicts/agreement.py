@@ -6,7 +6,7 @@ from itertools import product
 from operator import sub
 
 from stokesmethods.reporting import notation
-from stokesmethods.reporting.claim import Claim, Entry
+from stokesmethods.reporting.claim import Claim, Difference, Entry
 from stokesmethods.reporting.rows import Rows
 from stokesmethods.reproduction.published import ours, printed_for, published
 from stokesmethods.reproduction.verdicts import performance
@@ -57,6 +57,16 @@ ITERATIONS = Claim(
     "Ours over the paper's",
     partial(compared, studies=("table3", "table4"), quantities=("iterations",)),
     **COST,
+    known=(
+        Difference(
+            "In 3D, EDG and EDG–HDG need more MINRES iterations with our multigrid than with the "
+            "paper's BoomerAMG. Our cycle, which is the same for all three methods, inverts their "
+            "velocity block less exactly than it could: more smoothing lowers the counts.",
+            low=1.4,
+            high=1.63,
+            where={"study": "table4", "method": ("edg", "edg-hdg")},
+        ),
+    ),
 )
 RATIOS = (TABLE1_ERRORS, TABLE2_ERRORS, ITERATIONS, *performance.RATIOS)
 

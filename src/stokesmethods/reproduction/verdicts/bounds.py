@@ -1,4 +1,8 @@
-"""How near to the paper's a number must be. Each kind of number has one two-sided bound."""
+"""How near to the paper's a number must be. Each kind of number has one two-sided bound.
+
+A known difference extends over the measured values, and beyond them by a tenth for errors and
+counts and by a factor of two for times, which is what a busy machine can do to them.
+"""
 
 from typing import TypedDict
 

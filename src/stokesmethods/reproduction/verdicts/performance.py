@@ -1,8 +1,4 @@
-"""What the paper says and prints of Table 5, its comparison of the methods' cost and accuracy.
-
-A known difference extends over the measured values, and beyond them by a tenth for errors and
-counts and by a factor of two for times, which is what a busy machine can do to them.
-"""
+"""What the paper says and prints of Table 5, its comparison of the methods' cost and accuracy."""
 
 import math
 from collections.abc import Callable, Iterator
