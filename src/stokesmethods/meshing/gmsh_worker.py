@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 type Point = list[float]
+type Entity = tuple[int, int]
 
 _SIMPLICES = {1: "line", 2: "triangle", 3: "tetrahedron"}
 
@@ -87,30 +88,26 @@ class Model:
         self.model.removeEntities(ungrouped)
         return len(ungrouped), final
 
-    def largest_cell(self) -> tuple[float, list[float]]:
-        """A bound on the edge length that the geometry asks for, and its extent on each axis."""
-        size = self._get("MeshSizeMax")
-        if self.model.getDimension() < 2:
-            return size, []
-        at_points = self.mesh.getSizes(self.model.getEntities(0))
-        if self._get("MeshSizeFromPoints") and self._get("MeshSizeExtendFromBoundary"):
-            size = min(size, max((s or size for s in at_points), default=size))
-        box = self.model.getBoundingBox(-1, -1)
-        extents = sorted((box[i + 3] - box[i] for i in range(3)), reverse=True)
-        scale = self._get("ScalingFactor")
-        size *= self._get("MeshSizeFactor") * scale
-        return size, [extent * scale for extent in extents[: self.model.getDimension()]]
+    def reports(self, prefix: str) -> list[str]:
+        """The rest of the name of each ONELAB parameter that starts with `prefix`."""
+        names = self.gmsh.onelab.getNames()
+        return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
-    def generate(self, coarsening: float, periodic: tuple[tuple[str, str], ...]) -> None:
-        self._set("MeshSizeFactor", self._get("MeshSizeFactor") * coarsening)
+    def generate(self, periodic: tuple[tuple[str, str], ...]) -> None:
         if self.mesh.getElementTypes(self.model.getDimension()):  # The script has meshed.
             return
-        for pair in periodic:
-            with suppress(Exception):  # Sides that cannot match are refused later, with the reason.
-                self._mesh_alike(*pair)
+        self.make_periodic(periodic)
         self.mesh.generate(3)
 
-    def _mesh_alike(self, first: str, second: str) -> None:
+    def make_periodic(self, pairs: tuple[tuple[str, str], ...]) -> list[tuple[Entity, int, Point]]:
+        """Returns each entity whose mesh is now a copy, with its source and the shift."""
+        copies: list[tuple[Entity, int, Point]] = []
+        for pair in pairs:
+            with suppress(Exception):  # Sides that cannot match are refused later, with the reason.
+                copies += self._mesh_alike(*pair)
+        return copies
+
+    def _mesh_alike(self, first: str, second: str) -> Iterator[tuple[Entity, int, Point]]:
         """Copy each entity's mesh to its translate, unless the script has seen to that."""
         d = self.model.getDimension() - 1
         sides = [self._outlines(d, name) for name in (first, second)]
@@ -130,6 +127,7 @@ class Model:
                 )
                 if is_copy and list(self.mesh.getPeriodic(d, [source, copy])) == [source, copy]:
                     self.mesh.setPeriodic(d, [copy], [source], [*affine, 0, 0, 0, 1])
+                    yield (d, copy), source, shift
 
     def _outlines(self, dimension: int, name: str) -> dict[int, list[Point]]:
         """The corner points of each entity in a group, which is found by name or by number."""
@@ -236,7 +234,7 @@ class Model:
         self.gmsh.option.setNumber(f"Mesh.{option}", value)
 
 
-def serve() -> None:
+def serve(kind: type[Model]) -> None:
     """Answer calls until the caller goes away."""
     calls, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     for stream in (0, 1):  # Gmsh may neither prompt nor print on the pipes.
@@ -247,7 +245,7 @@ def serve() -> None:
         method, arguments = pickle.load(calls)
         reply: tuple[str, Any]
         try:
-            model = model or Model()
+            model = model or kind()
             reply = "done", getattr(model, method)(*arguments)
         except UnicodeDecodeError as error:  # Gmsh's message quotes half of a character.
             reply = "failed", error.object.decode(errors="replace")
@@ -258,4 +256,4 @@ def serve() -> None:
 
 
 if __name__ == "__main__":
-    serve()
+    serve(Model)

@@ -1,12 +1,14 @@
 """Bring a .geo or .msh file into Gmsh, or say why that cannot be."""
 
 import re
-from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from stokesmethods.meshing import scripts
-from stokesmethods.meshing.session import Gmsh, GmshError
+from stokesmethods.meshing import statements
+from stokesmethods.meshing.scripts import Script
+from stokesmethods.meshing.session import Gmsh, GmshError, gmsh_session
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.file_kinds import advice_for
 from stokesmethods.support.notices import warn
@@ -32,19 +34,19 @@ def checked_content(path: Path) -> bytes:
     return content
 
 
-def open_script(gmsh: Gmsh, path: Path, numbers: Mapping[str, float]) -> None:
-    """Run a script with `numbers` defined, as Gmsh's -setnumber does."""
+def open_script(gmsh: Gmsh, script: Script, periodic: tuple[tuple[str, str], ...]) -> None:
+    """Run a script. If it meshes by itself, the `periodic` pairs of boundaries are meshed alike."""
+    path, numbers = script.path, script.numbers
     for name in numbers:
-        if not scripts.reads(path, name):
+        if not statements.uses(script.text, name):
             raise InputError(
                 f"geometry.{name}: the script never reads {quoted(name)}; check the spelling, or "
                 "move it to `parameters`"
             )
-    with scripts.runnable(path) as (runnable, prefix):
-        try:
-            left_out, final = gmsh("open_geometry", str(runnable), dict(numbers))
-        except GmshError as error:
-            raise GmshError(str(error).replace(prefix, "")) from None
+    copies = _periodic_statements(script, periodic)
+    left_out, final = script.run(
+        gmsh, partial(statements.before_meshing, statements=copies) if copies else bytes
+    )
     for name, value in numbers.items():
         if final[name] != [value]:
             raise InputError(
@@ -53,6 +55,26 @@ def open_script(gmsh: Gmsh, path: Path, numbers: Mapping[str, float]) -> None:
             )
     if left_out:
         warn(f"{path.name}: as in Gmsh, {left_out} region(s) in no physical group are left out")
+
+
+def _periodic_statements(script: Script, pairs: tuple[tuple[str, str], ...]) -> bytes:
+    """What a script must say before it meshes. A run without meshing finds the sides."""
+    copies = []
+    if pairs and statements.meshes(script.text):
+        # Sides that then do not match are refused later.
+        with suppress(GmshError), gmsh_session() as gmsh:
+            script.run(gmsh, statements.without_meshing)
+            copies = gmsh("make_periodic", pairs)
+    lines = []
+    for (dimension, copy), source, (x, y, z) in copies:
+        kind = "Curve" if dimension == 1 else "Surface"
+        # The script may mesh a part before it has made these.
+        lines.append(
+            f"stokesmethods_all() = {kind}{{:}}; stokesmethods_sides() = {{{copy}, {source}}}; "
+            "stokesmethods_sides() -= stokesmethods_all(); If (!#stokesmethods_sides()) "
+            f"Periodic {kind}{{{copy}}} = {{{source}}} Translate{{{x!r}, {y!r}, {z!r}}}; EndIf "
+        )
+    return "".join(lines).encode()
 
 
 def open_mesh(gmsh: Gmsh, content: bytes) -> None:

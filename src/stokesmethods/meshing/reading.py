@@ -1,10 +1,9 @@
 """Gmsh's .geo and .msh files to meshes."""
 
-import math
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from stokesmethods.meshing.bends import polygon_error
 from stokesmethods.meshing.curves import Curves
 from stokesmethods.meshing.curving import along_shapes, with_smooth_interiors
+from stokesmethods.meshing.estimating import estimated_sizes
 from stokesmethods.meshing.extraction import extract_mesh
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.opening import checked_content, open_mesh, open_script
@@ -19,11 +19,11 @@ from stokesmethods.meshing.pieces import in_one_piece
 from stokesmethods.meshing.projection import Projector, curved_shapes, is_faceted
 from stokesmethods.meshing.recipe import Recipe
 from stokesmethods.meshing.refining import refined
+from stokesmethods.meshing.scripts import Script
 from stokesmethods.meshing.session import Gmsh, GmshError, gmsh_session
 from stokesmethods.meshing.size import MeshSize
 from stokesmethods.meshing.storing import restored, store_mesh
 from stokesmethods.meshing.untangling import untangled
-from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import collected, warn
 from stokesmethods.support.wording import position
@@ -32,10 +32,9 @@ type SizeCheck = Callable[[MeshSize], None]
 
 MAX_CELLS = 50_000_000
 
-_QUICKLY_MESHED_CUBES = 50_000
-_TRIAL_CUBES = 2000
-# Gmsh makes at least this many vertices, edges, (faces) and cells per cube of the mesh size.
-_ENTITIES_PER_CUBE = {2: (1, 3, 2), 3: (0.7, 4.7, 8, 4)}
+
+class _TooLargeError(InputError):
+    """A refusal from an estimate, whose message is complete."""
 
 
 def read_mesh(
@@ -50,7 +49,7 @@ def read_mesh(
         path: The file.
         refine: How often to halve every edge.
         check_size: Called with the final size before refining, so that it can refuse early. For
-            a large geometry it is first called with a lower estimate, before meshing.
+            a geometry that is slow to mesh, it is first called with lower estimates.
         recipe: By default, straight cells.
     """
     path, recipe = Path(path), recipe or Recipe()
@@ -74,9 +73,24 @@ def read_mesh(
     if stored and not refine and (recipe.order > 1 or not len(stored.curves)):
         check(stored.size)
         return stored
-    with gmsh_session() as gmsh:
-        mesh = _generated(gmsh, path, recipe, check) if is_script else stored
+    with _blaming(path):
+        script = Script(path, recipe.geometry).traced()
+    is_meshed = not is_script
+
+    @cache
+    def check_estimates() -> None:
+        try:
+            for size in () if is_meshed else estimated_sizes(script):
+                check(size)
+        except InputError as error:
+            raise _TooLargeError(
+                f"{str(error).rstrip('.')}. The size is a lower estimate."
+            ) from None
+
+    with gmsh_session(when_slow=check_estimates) as gmsh:
         with _blaming(path):
+            mesh = _generated(gmsh, script, recipe, check_estimates) if is_script else stored
+            is_meshed = True
             if mesh is None:
                 open_mesh(gmsh, content)
                 mesh = replace(extract_mesh(gmsh, path), shapes=())
@@ -97,15 +111,16 @@ def write_mesh(
     store_mesh(mesh, heard, Path(target))
 
 
-def _generated(gmsh: Gmsh, path: Path, recipe: Recipe, check: SizeCheck) -> Mesh:
-    with _blaming(path):
-        open_script(gmsh, path, recipe.geometry)
-        estimate = _estimate_size(gmsh, path, recipe)
-    if estimate:
-        check(estimate)
-    with _blaming(path):
-        gmsh("generate", 1, recipe.periodic)
-        mesh = extract_mesh(gmsh, path)
+def _generated(
+    gmsh: Gmsh, script: Script, recipe: Recipe, check_estimates: Callable[[], None]
+) -> Mesh:
+    try:
+        open_script(gmsh, script, recipe.periodic)
+        gmsh("generate", recipe.periodic)
+    except GmshError:  # It may have run out of memory at once.
+        check_estimates()
+        raise
+    mesh = extract_mesh(gmsh, script.path)
     return replace(mesh, origin=replace(mesh.origin, geometry=dict(recipe.geometry)))
 
 
@@ -114,13 +129,17 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
     straight, shapes = Curves.none(mesh.dimension), curved_shapes(mesh)
     is_known = path.suffix.lower() == ".geo" and not any(map(is_faceted, mesh.shapes))
     order, periodic = recipe.order, {name for pair in recipe.periodic for name in pair}
-    left_straight: list[Floats] = []
+    dents: list[tuple[float, ...]] = []
+    subdivisions = mesh.origin.subdivisions
 
     def curved(mesh: Mesh, curves: Curves) -> Mesh:
         sides = [g.facets for g in mesh.groups if {g.name, str(g.number)} & periodic]
-        curves, cells = untangled(mesh, curves, np.concatenate([straight.cells, *sides]))
-        left_straight.extend(mesh.points[mesh.cells[cells]].mean(axis=1))
-        return replace(mesh, curves=curves)
+        usable, cells = untangled(mesh, curves, np.concatenate([straight.cells, *sides]))
+        corners, lost = mesh.points[mesh.cells[cells]], curves.on(cells) - usable.on(cells)
+        depths = np.linalg.norm(lost, axis=2).max(axis=1)
+        sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)
+        dents.extend(map(tuple, np.column_stack([depths, sizes, corners.mean(axis=1)]).tolist()))
+        return replace(mesh, curves=usable)
 
     if shapes and not (len(mesh.curves) and all(map(is_faceted, shapes))):
         project, mesh = Projector(gmsh), replace(mesh, shapes=tuple(shapes))
@@ -133,16 +152,16 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
     else:
         mesh = curved(replace(mesh, shapes=()), with_smooth_interiors(mesh))
         keeps_polygon = not len(mesh.curves)
-        coarse = mesh
+        coarse, subdivisions = mesh, subdivisions + refine
         for _ in range(refine):
             mesh = refined(mesh)
         mesh = mesh if order > 1 else replace(mesh, curves=straight)
         is_polygon = not is_known
         error, sag = polygon_error(coarse if keeps_polygon else mesh) if is_polygon else (0.0, 0.0)
-    if left_straight:
+    if dents:
         warn(
-            f"{path.name}: {len(left_straight)} cell(s) are left partly or wholly straight, since "
-            f"following the boundary would invert them; one is at {position(left_straight[0])}. "
+            f"{path.name}: {len(dents)} cell(s) are left partly or wholly straight, since "
+            f"following the boundary would invert them; one is at {position(dents[0][2:])}. "
             "Mesh finer there."
         )
     if error:
@@ -155,7 +174,13 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
         mesh,
         shapes=(),
         size=replace(mesh.size, curved=len(mesh.curves)),
-        origin=replace(mesh.origin, polygon_error=error, sag=sag),
+        origin=replace(
+            mesh.origin,
+            polygon_error=error,
+            sag=sag,
+            dents=(*mesh.origin.dents, *dents),
+            subdivisions=subdivisions,
+        ),
     )
 
 
@@ -163,32 +188,9 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
 def _blaming(path: Path) -> Iterator[None]:
     try:
         yield
+    except _TooLargeError:
+        raise
     except GmshError as error:
         raise InputError(f"mesh {path}: {error}; open the file in Gmsh and correct it") from None
     except InputError as error:
         raise InputError(f"mesh {path}: {error}") from None
-
-
-def _estimate_size(gmsh: Gmsh, path: Path, recipe: Recipe) -> MeshSize | None:
-    """A lower estimate for a geometry that is slow to mesh, from the volume of a coarse trial."""
-    edge, extents = gmsh("largest_cell")
-    d = len(extents)
-    if not extents or edge <= 0:
-        return None
-    cubes_in_box = math.prod(extent / edge for extent in extents)
-    if not _QUICKLY_MESHED_CUBES < cubes_in_box < math.inf:
-        return None
-    try:
-        with (
-            gmsh_session() as trial,
-            warnings.catch_warnings(action="ignore"),
-            collected(alone=True),
-        ):
-            open_script(trial, path, recipe.geometry)
-            trial("generate", (cubes_in_box / _TRIAL_CUBES) ** (1 / d), ())
-            mesh = extract_mesh(trial, path)
-    except InputError:  # Some geometries can only be meshed finely.
-        return None
-    edges = mesh.points[mesh.cells[:, 1:]] - mesh.points[mesh.cells[:, :1]]
-    cubes = np.abs(np.linalg.det(edges / edge)).sum() / math.factorial(d)
-    return MeshSize(tuple(int(count * cubes) for count in _ENTITIES_PER_CUBE[d]))

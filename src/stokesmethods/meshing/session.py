@@ -1,6 +1,8 @@
 """Calls into a Gmsh process."""
 
 import pickle
+import selectors
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -13,26 +15,44 @@ from stokesmethods.support.errors import InputError, SolveError
 type Gmsh = Callable[..., Any]
 """Calls the method of `gmsh_worker.Model` that its first argument names."""
 
+_SLOW_SECONDS = 1.0
+
 
 class GmshError(InputError):
     """Gmsh reported an error, crashed or ran past its limits."""
 
 
 @contextmanager
-def gmsh_session() -> Iterator[Gmsh]:
-    """Start Gmsh in its own process, and end it with the block."""
-    with subprocess.Popen(
-        [sys.executable, "-P", Path(__file__).with_name("gmsh_worker.py")],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-    ) as worker:
+def gmsh_session(
+    program: str = "gmsh_worker", when_slow: Callable[[], None] | None = None
+) -> Iterator[Gmsh]:
+    """Start Gmsh in its own process, and end it with the block.
+
+    Args:
+        program: The module that answers the calls.
+        when_slow: Called, with Gmsh paused, if a call takes long. It may raise to give up.
+    """
+    with (
+        subprocess.Popen(
+            [sys.executable, "-P", Path(__file__).with_name(f"{program}.py")],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        ) as worker,
+        selectors.DefaultSelector() as answers,
+    ):
+        assert worker.stdout
+        answers.register(worker.stdout, selectors.EVENT_READ)
 
         def call(method: str, *arguments: object) -> Any:
             assert worker.stdin and worker.stdout
             try:
                 pickle.dump((method, arguments), worker.stdin)
                 worker.stdin.flush()
+                if when_slow and not answers.select(_SLOW_SECONDS):
+                    worker.send_signal(signal.SIGSTOP)
+                    when_slow()
+                    worker.send_signal(signal.SIGCONT)
                 outcome, value = pickle.load(worker.stdout)
             except (EOFError, BrokenPipeError, pickle.UnpicklingError):
                 raise GmshError("Gmsh stopped without an answer") from None

@@ -2,12 +2,11 @@
 
 import json
 import os
-import pickle
 import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 
 import yaml
@@ -19,13 +18,14 @@ from stokesmethods.cases.resolve import check_sample_points, resolve_flow
 from stokesmethods.cases.study import Config, Study
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import MAX_CELLS, read_mesh
+from stokesmethods.meshing.recipe import Recipe
 from stokesmethods.meshing.size import MeshSize
 from stokesmethods.reporting.artefacts import Artefact
 from stokesmethods.reproduction.artefacts import PAPER_STUDIES
 from stokesmethods.support.errors import InputError
-from stokesmethods.support.files import written_atomically
+from stokesmethods.support.notices import collected, warn
 from stokesmethods.support.wording import quoted
-from stokesmethods.workflow import fingerprints
+from stokesmethods.workflow import fingerprints, plan_cache
 from stokesmethods.workflow.artefacts import artefacts_for
 
 # The rules' file patterns.
@@ -36,8 +36,6 @@ RESULT = "output/solves/{solve}.h5"
 REPORT = "output/reports/{name}"
 OWNER = ".config"
 """In a report's folder: the config that it is of."""
-
-_MESH_CACHE = Path(".snakemake/stokesmethods")
 
 
 @dataclass(frozen=True)
@@ -120,10 +118,9 @@ class Plan:
 
     def __init__(self, config: Config) -> None:
         self.name, self._config = _report_name(config.path), _place(config.path)
-        self._digests = cache(fingerprints.mesh_source)
         self.settings = config.settings
         self.artefacts = {name_of(artefact): artefact for artefact in artefacts_for(config.studies)}
-        self._sources: dict[str, tuple[str, Mesh]] = {}
+        self._sources: dict[str, tuple[str, str, Mesh]] = {}
         self.studies: dict[str, list[Solve]] = {}
         for name, study in config.studies.items():
             try:
@@ -162,26 +159,41 @@ class Plan:
         ranks = study.ranks or (1 if study.timed or cases[0].multigrid == "classical" else None)
         tasks, checked = {}, set()
         for case in sorted(cases, key=lambda case: -case.degree):
-            contents, mesh = self._source(case)
+            digest, contents, mesh = self._source(case)
             if contents not in checked:
                 checked.add(contents)
                 # A probe near a curved boundary may lie inside only the refined meshes.
                 check_sample_points(case.model_copy(update={"probes": {}}), mesh)
                 resolve_flow(case, made_periodic(mesh, case.recipe.periodic))
-            tasks[id(case)] = _mesh_task(case, self._digests(case.mesh), contents, mesh)
+            tasks[id(case)] = _mesh_task(case, digest, contents, mesh)
         return [Solve(case, tasks[id(case)], ranks, study.timed) for case in cases]
 
-    def _source(self, case: Case) -> tuple[str, Mesh]:
-        """The unrefined mesh, and a digest of all that it depends on. Its order does not count."""
+    def _source(self, case: Case) -> tuple[str, str, Mesh]:
+        """A digest of the files, one of those and the recipe, and the unrefined mesh.
+
+        The mesh's order does not count.
+        """
         recipe = replace(case.recipe, order=min(case.recipe.order, 2))
         if (key := repr((case.mesh, recipe))) not in self._sources:
-            contents = fingerprints.digest(self._digests(case.mesh), recipe)
-            cached = _MESH_CACHE / f"{contents}-{fingerprints.meshing_code()}.pickle"
-            if not cached.exists():
-                with written_atomically(cached) as partial:
-                    partial.write_bytes(pickle.dumps(read_mesh(case.mesh, recipe=recipe)))
-            self._sources[key] = contents, pickle.loads(cached.read_bytes())
+            digest = fingerprints.mesh_source(case.mesh, recipe.geometry, cached=True)
+            contents = fingerprints.digest(digest, recipe)
+            self._sources[key] = digest, contents, _cached_mesh(case.mesh, recipe, contents)
         return self._sources[key]
+
+
+def _cached_mesh(path: Path, recipe: Recipe, contents: str) -> Mesh:
+    """What `read_mesh` gives, warnings included."""
+    key = "mesh-" + fingerprints.digest(path.name, contents, fingerprints.own_meshing_code())
+    version = fingerprints.gmsh_version()
+    mesh, warnings, made_by = plan_cache.load(key) or (None, [], None)
+    if mesh is None or version not in (None, made_by):
+        with collected() as warnings:
+            mesh = read_mesh(path, recipe=recipe)
+        plan_cache.store(key, (mesh, warnings, version))
+    else:
+        for message in warnings:
+            warn(message)
+    return mesh
 
 
 def name_of(artefact: Artefact) -> str:
