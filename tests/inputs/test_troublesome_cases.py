@@ -69,9 +69,20 @@ def test_narrow_throat():
     assert result.metrics["warnings"] == []
 
 
+def test_nearly_planar_inlet():
+    metrics = solved("nearly_planar_inlet").metrics
+    assert metrics["mean_pressures"]["inlet"] == pytest.approx(48, rel=1e-3)
+    assert metrics["fluxes"]["inlet"] == pytest.approx(-1, rel=1e-12)
+
+
 def test_obstacle_ignored():
     assert has_warning(solved("obstacle_ignored"), "'cylinder'")
     assert not has_warning(solved("obstacle_ignored", "cut", probes={}), "'cylinder'")
+
+
+def test_periodic_script_meshes():
+    fluxes = solved("periodic_script_meshes").metrics["fluxes"]
+    assert fluxes["outlet"] == pytest.approx(0.065, abs=5e-4)
 
 
 @pytest.mark.parametrize("curved", [True, False])
@@ -99,6 +110,12 @@ def test_round_pipe():
     assert solved("round_pipe").metrics["fluxes"]["outlet"] == pytest.approx(
         8.18123e-11, rel=1e-3, abs=0
     )
+
+
+def test_squirmer():
+    result = solved("squirmer")
+    assert has_warning(result, "'body' is too coarse")
+    assert abs(result.metrics["fluxes"]["body"]) < 1e-12
 
 
 @pytest.mark.parametrize("method", ["hdg", "edg", "edg-hdg"])

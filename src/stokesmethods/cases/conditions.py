@@ -1,6 +1,7 @@
 """From a case's `boundaries` to the conditions on a mesh's facets."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +49,8 @@ def conditions_of(
             twins = twin_facets(mesh, facets, named_facets(boundary.periodic, mesh))[0]
             yield Condition(name, "periodic", facets, twins=twins)
         elif exact and boundary.velocity == FROM_EXACT:
-            yield given_velocity(name, exact.velocity, facets)
+            given = given_velocity(name, exact.velocity, facets)
+            yield replace(given, is_compressible=exact.is_compressible)
         elif exact and boundary.traction == FROM_EXACT:
             zones = mesh.zones[mesh.boundary_cells[facets]]
             for zone in np.unique(zones):

@@ -25,6 +25,8 @@ class Condition:
     """The other side's copy of each periodic facet."""
     is_exact: bool = False
     """Derived from an exact solution, and so to be left as it is."""
+    is_compressible: bool = False
+    """Taken from an exact velocity that is not divergence-free."""
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ class Manufactured:
     fluid: Fluid
     velocity: Function
     pressure: Function | None
+    is_compressible: bool = False
+    """Whether the velocity was found not to be divergence-free."""
 
     @property
     def is_symbolic(self) -> bool:

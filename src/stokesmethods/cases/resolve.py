@@ -1,5 +1,7 @@
 """From a case and its mesh to the flow that the discretisation sees."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stokesmethods.cases.boundaries import DEFAULT, assign_facets, reported_facets
@@ -156,6 +158,7 @@ def _exact_solution(case: Case, mesh: Mesh, scope: Scope, fluid: Fluid) -> Manuf
     exact = Manufactured(fluid, velocity, pressure)
     if velocity.expressions and not exact.is_divergence_free(points, time):
         warn("exact.velocity is not divergence-free, so the solution cannot converge to it")
+        return replace(exact, is_compressible=True)
     return exact
 
 

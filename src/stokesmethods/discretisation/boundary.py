@@ -1,5 +1,7 @@
 """Boundary data on the facet velocity space, at one time."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from stokesmethods.cases.flow import Condition, Fluid
@@ -14,6 +16,14 @@ TOLERATED_NET_FLUX = 1e-3
 """Relative to the gross flux, and besides what a polygon in place of a curve accounts for."""
 
 _EPSILON = np.finfo(float).eps
+_UNNOTICED_NET_FLUX = 1e-6
+"""Relative to the gross flux."""
+_ROUND_OFF = 1e-11
+"""What is left of a formula where it vanishes, relative to its value in the cell behind."""
+_DIFFERENCE_STEP = 1e-4
+"""Relative to a facet."""
+_TANGENTIAL = 0.5
+"""A velocity runs along a boundary if less than this part of it crosses the facets."""
 
 
 class BoundaryData:
@@ -57,10 +67,7 @@ class BoundaryData:
             self._nodes = np.arange(projected[..., 0].size).reshape(len(projected), -1)
             self.velocity = projected
         if facets.enclosed:
-            self._check_net_flux(projected, interpolated)
-            self._remove_flux(
-                facets.fluxes(self.velocity).sum(), np.ones(self._nodes.max() + 1, dtype=bool)
-            )
+            self._balance(projected, interpolated, time)
 
     def _traction(self, condition: Condition, time: float) -> tuple[Floats, Floats]:
         """A pressure, and the tangential rest times the area, at the quadrature points."""
@@ -116,26 +123,99 @@ class BoundaryData:
                     "raise the degree, or use `method: hdg`."
                 )
 
-    def _check_net_flux(self, projected: Floats, interpolated: Floats) -> None:
+    def _balance(self, projected: Floats, interpolated: Floats, time: float) -> None:
+        """Remove a net flux that the discretisation explains, and refuse any other."""
         facets = self._facets
         fluxes = facets.fluxes(projected)
-        net, gross = fluxes.sum(), np.abs(fluxes).sum()
-        if abs(net) <= 1e-8 * facets.areas @ np.abs(projected).max(axis=(1, 2)):
+        net, gross = float(abs(fluxes.sum())), np.abs(fluxes).sum()
+        is_balanced = net <= 1e-8 * facets.areas @ np.abs(projected).max(axis=(1, 2))
+        if not is_balanced and net > _ROUND_OFF * self._flux_scale(time):
+            leaks = self._leaks(projected, time)
+            leaking = leaks > 0
+            tolerated = (TOLERATED_NET_FLUX + facets.mesh.origin.polygon_error / 2) * gross
+            tolerated += np.abs(facets.fluxes(interpolated) - fluxes).sum()
+            if net > tolerated + leaks.sum():
+                raise InputError(self._imbalance(fluxes))
+            if net <= leaks.sum() or np.abs(fluxes[leaking]).sum() > gross / 2:
+                self._remove_leak(leaking, net)
+            elif net > _UNNOTICED_NET_FLUX * gross:
+                warn(
+                    f"The boundary velocity has a small net outward flux, {net / gross:.0e} of "
+                    "the gross; inflow and outflow were rescaled to balance."
+                )
+        self._remove_flux(
+            facets.fluxes(self.velocity).sum(), np.ones(self._nodes.max() + 1, dtype=bool)
+        )
+
+    def _flux_scale(self, time: float) -> float:
+        """Area times the formulas' speed just inside, where they need not vanish."""
+        facets, mesh, scale = self._facets, self._facets.mesh, 0.0
+        for condition in (c for c in facets.conditions if c.kind == "velocity"):
+            assert condition.values is not None
+            own = condition.facets
+            centres = mesh.points[mesh.cells[mesh.boundary_cells[own]]].mean(axis=1)
+            normals = facets.straight_normals[own]
+            normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+            with suppress(InputError):  # A formula need be finite only on its boundary.
+                speeds = np.abs(condition.values(centres.T, normals.T, time)).max(axis=0)
+                scale += facets.areas[own] @ speeds
+        return scale
+
+    def _leaks(self, velocity: Floats, time: float) -> Floats:
+        """The flux that a velocity tangent to the true boundary may have through each facet.
+
+        In sum it is the formula's divergence in the gap between the two: gap × |div| × area.
+        """
+        facets, leaks = self._facets, np.zeros(len(velocity))
+        for condition in (c for c in facets.conditions if c.kind == "velocity"):
+            own = condition.facets[facets.gaps[condition.facets] > 0]
+            values = facets.basis @ velocity[own]
+            normal = (values * facets.area_normals(facets.points, own)).sum(axis=2)
+            through = np.abs(normal) @ facets.weights
+            along = np.linalg.norm(values, axis=2) @ facets.weights * facets.areas[own]
+            # Nothing leaks through a flat wall that slides, and an inlet is no leak.
+            own = own[(1e-8 * along < through) & (through < _TANGENTIAL * along)]
+            if not len(own):
+                continue
+            sizes = np.linalg.norm(np.ptp(facets.corners[own], axis=1), axis=1)
+            try:
+                slopes = facets.divergences(condition, own, _DIFFERENCE_STEP * sizes, time)
+            except InputError:  # A formula need be finite only on its boundary.
+                slopes = np.linalg.norm(np.ptp(velocity[own], axis=1), axis=1) / sizes
+            leaks[own] = facets.gaps[own] * slopes * facets.areas[own]
+        return leaks
+
+    def _imbalance(self, fluxes: Floats) -> str:
+        conditions = self._facets.conditions
+        shares = ", ".join(f"{c.label}: {fluxes[c.facets].sum():.6g}" for c in conditions)
+        net = f"a net outward flux of {fluxes.sum():.6g} ({shares})"
+        if any(condition.is_compressible for condition in conditions):
+            return (
+                "exact.velocity is not divergence-free, so no incompressible flow has its boundary "
+                f"values: they give {net}. Correct the formula."
+            )
+        return (
+            f"The velocity is given on the whole boundary, with {net}, but an incompressible flow "
+            "has none. Balance inflow and outflow, or give the outlet a traction or a pressure."
+        )
+
+    def _remove_leak(self, leaking: Mask, net: float) -> None:
+        """Tilt the velocity on these facets. Rescaling it would change its tangential part."""
+        facets, nodes = self._facets, self._nodes
+        normals = np.zeros((nodes.max() + 1, self.velocity.shape[2]))
+        np.add.at(normals, nodes[leaking], facets.area_normals(facets.element.nodes, leaking))
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+        change = np.linalg.norm(self.velocity, axis=2, keepdims=True) * normals[nodes]
+        if not (response := facets.fluxes(change).sum()):
             return
-        tolerated = (TOLERATED_NET_FLUX + facets.mesh.origin.polygon_error / 2) * gross
-        if abs(net) > tolerated + np.abs(facets.fluxes(interpolated) - fluxes).sum():
-            shares = ", ".join(
-                f"{c.label}: {fluxes[c.facets].sum():.6g}" for c in facets.conditions
-            )
-            raise InputError(
-                f"The velocity is given on the whole boundary, with a net outward flux of "
-                f"{net:.6g} ({shares}), but an incompressible flow has none. "
-                "Balance inflow and outflow, or give the outlet a traction or a pressure."
-            )
-        if abs(net) > 1e-6 * gross:
+        self.velocity = self.velocity - facets.fluxes(self.velocity).sum() / response * change
+        if net > _UNNOTICED_NET_FLUX * response:
+            labels = dict.fromkeys(c.label for c in facets.conditions if leaking[c.facets].any())
             warn(
-                f"The boundary velocity has a small net outward flux, {abs(net) / gross:.0e} of "
-                "the gross; inflow and outflow were rescaled to balance."
+                f"The mesh of the curved boundary {', '.join(map(quoted, labels))} is too coarse "
+                "to tell whether its velocity is tangent to it. A net flux, of "
+                f"{net / response:.0e} of the speed times the area, was removed there. Refine the "
+                "mesh to reduce it."
             )
 
     def _remove_flux(self, excess: np.floating, adjustable: Mask) -> None:

@@ -4,11 +4,13 @@ The boundary is small, so every rank works on all of it and nothing here needs c
 """
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from stokesmethods.cases.flow import Condition, Kind
 from stokesmethods.discretisation.elements import Elements, quadrature
+from stokesmethods.meshing.bends import is_curved
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.polynomials import (
     barycentric,
@@ -17,12 +19,20 @@ from stokesmethods.meshing.polynomials import (
     lattice,
     lattice_points,
 )
-from stokesmethods.meshing.topology import label_pieces, node_keys, rank_rows
+from stokesmethods.meshing.topology import (
+    label_pieces,
+    local_facets,
+    neighbouring_sides,
+    node_keys,
+    rank_rows,
+)
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 type Selection = Indices | Mask | slice
 
 _ALL = slice(None)
+# Mean gaps, as parts of the greatest: along a chord, and over the facets around a straight cell.
+_MEAN_OF_SAG, _MEAN_OF_DENT = 1 / 2, 1 / 4
 
 
 class BoundaryFacets:
@@ -118,6 +128,54 @@ class BoundaryFacets:
         d = places.shape[2]
         found = condition.values(places.reshape(-1, d).T, normals.reshape(-1, d).T, time)
         return found.T.reshape(*places.shape[:2], *found.shape[:-1])
+
+    def divergences(
+        self, condition: Condition, facets: Indices, steps: Floats, time: float
+    ) -> Floats:
+        """The mean |div| of a velocity's formula half a gap from each facet, by differences."""
+        assert condition.values is not None
+        d = self.mesh.dimension
+        points, weights = quadrature(d - 1, 2)
+        normals = self.area_normals(points, facets)
+        normals /= _lengths(normals)[..., None]
+        offsets = np.multiply.outer([-0.5, 0.5], self.gaps[facets, None, None] * normals)
+        places = self.positions(points, facets) + offsets
+        normals = np.broadcast_to(normals, places.shape).reshape(-1, d).T
+        total = np.zeros(places.shape[:-1])
+        for axis, sign in product(range(d), (-1, 1)):
+            moved = places + sign * steps[:, None, None] * np.eye(d)[axis]
+            values = condition.values(moved.reshape(-1, d).T, normals, time)
+            total += sign * values[axis].reshape(total.shape)
+        return np.abs(total).max(axis=0) @ weights / (2 * steps)
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """About how far each facet may be from the smooth boundary that it stands for.
+
+        A curved facet shows its error in the kinks between it and its neighbours.
+        """
+        d, sides = self.mesh.dimension, local_facets(self.mesh.dimension - 1)
+        origin, coarser = self.mesh.origin, 2**self.mesh.origin.subdivisions
+        normals = self.area_normals(np.eye(d)[:, 1:])
+        normals /= _lengths(normals)[..., None]
+        turning = coarser * _lengths(normals - np.roll(normals, 1, axis=1)).max(axis=1)
+        pairs = neighbouring_sides(rank_rows(self.vertices[:, sides].reshape(-1, d - 1)))
+        ends = normals[:, sides].reshape(-1, d - 1, d)[pairs]
+        jumps = _lengths(ends[:, 0] - ends[:, 1]).max(axis=1)
+        # A larger kink than the facets' own bending explains is an edge of the geometry.
+        jumps[jumps > turning[pairs // d].max(axis=1)] = 0
+        kinks = np.zeros(len(normals))
+        np.maximum.at(kinks, pairs // d, jumps[:, None])
+        sizes = _lengths(self.corners - np.roll(self.corners, 1, axis=1)).max(axis=1)
+        # A parabola that leaves its chord at half the kink rises by an eighth of kink × chord.
+        # Subdivision shortens the chord, and leaves that many fewer facets at a kink.
+        gaps = np.minimum(kinks, turning**2) * sizes / 8 * coarser**2
+        gaps = np.where(self._is_curved, gaps * is_curved(self.mesh), _MEAN_OF_SAG * origin.sag)
+        centres = self.corners.mean(axis=1)
+        for depth, size, *centre in origin.dents:
+            near = _lengths(centres - centre) < size / 2
+            gaps[near] = np.maximum(gaps[near], _MEAN_OF_DENT * depth)
+        return gaps
 
     @cached_property
     def shared_nodes(self) -> Indices:

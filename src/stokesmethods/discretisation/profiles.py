@@ -1,4 +1,4 @@
-"""The fully developed profile of a planar section, computed on the section's own facets."""
+"""The fully developed profile of a nearly planar section, computed on the section's own facets."""
 
 import numpy as np
 
@@ -9,8 +9,11 @@ from stokesmethods.meshing.polynomials import barycentric
 from stokesmethods.meshing.topology import find_rows, local_facets
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError, SolveError
+from stokesmethods.support.notices import warn
 
 _MOST_STEPS = 500
+# Degrees between a section's normals and their mean: the root mean square, and the largest.
+_UNNOTICED_TILT, _TOLERATED_TILT, _TOLERATED_LOCAL_TILT = 1.5, 6.0, 30.0
 
 
 def developed_profile(
@@ -26,12 +29,7 @@ def developed_profile(
     facets, element = condition.facets, boundary.element
     normals = boundary.area_normals(boundary.points, facets)
     sizes = np.linalg.norm(normals, axis=2)
-    normal = normals.sum(axis=(0, 1)) / sizes.sum()
-    if np.linalg.norm(normal) < 1 - 1e-6:
-        raise InputError(
-            f"boundaries.{condition.label}: `flow_rate` needs a planar section, and this one is "
-            "not; give each plane a group of its own, or give a `velocity`"
-        )
+    normal = _mean_normal(normals * boundary.weights[:, None], condition.label)
     numbers, nodes = np.unique(boundary.shared_nodes[facets], return_inverse=True)
     on_walls = boundary.shared_nodes[boundary.fixed & (boundary.of_kind("velocity"))]
     on_other_sections = boundary.shared_nodes[
@@ -54,6 +52,7 @@ def developed_profile(
     zones = boundary.zones[facets, None]
     resistance = fluid.resistance(places, zones, time) if fluid.resistance else 0
     loads = np.bincount(nodes.ravel(), (weights @ basis).ravel())
+    fluxes = np.bincount(nodes.ravel(), (boundary.flux_weights[facets] @ normal).ravel())
     rows, columns = (a.ravel() for a in np.broadcast_arrays(nodes[:, :, None], nodes[:, None]))
     friction = _rim_friction(boundary, condition, time)
 
@@ -73,13 +72,34 @@ def developed_profile(
         matrix += sparse.diags_array(shift * np.abs(loads[free]))
         before = speed.copy()
         speed[free] = spsolve(matrix.tocsc(), loads[free])
-        speed *= flow_rate / (loads @ speed)
+        speed *= flow_rate / (fluxes @ speed)
         is_settled = np.abs(speed - before).max() <= 1e-9 * np.abs(speed).max()
         if is_settled or not fluid.viscosity.uses(SHEAR_RATE):
-            return -speed[nodes][..., None] * normal / (normal @ normal)
+            return -speed[nodes][..., None] * normal
         found = np.linalg.norm(np.einsum("fqri,fi->fqr", slopes, speed[nodes]), axis=2)
         shear_rate = np.hypot(found, 1e-6 * typical) ** 0.7 * shear_rate**0.3
     raise SolveError(f"The profile of {condition.label} did not converge; give it a `velocity`.")
+
+
+def _mean_normal(area_normals: Floats, label: str) -> Floats:
+    """The unit normal of a section, which may bow a little, as the cap of a cut vessel does."""
+    areas, total = np.linalg.norm(area_normals, axis=2), area_normals.sum(axis=(0, 1))
+    normal = total / (np.linalg.norm(total) or 1)
+    tilts = np.degrees(np.arccos(np.clip(area_normals @ normal / areas, -1, 1)))
+    typical = np.sqrt(np.average(tilts**2, weights=areas))
+    found = f"it tilts by {typical:.2g}° on average and {tilts.max():.0f}° at most"
+    if typical > _TOLERATED_TILT or tilts.max() > _TOLERATED_LOCAL_TILT:
+        raise InputError(
+            f"boundaries.{label}: `flow_rate` needs a planar section, and this one is not: "
+            f"{found}, where {_TOLERATED_TILT:g}° and {_TOLERATED_LOCAL_TILT:g}° are allowed; "
+            "give each plane a group of its own, or give a `velocity`"
+        )
+    if typical > _UNNOTICED_TILT:
+        warn(
+            f"boundaries.{label} is not quite planar: {found}. Its flow rate is exact, but its "
+            "profile is only close to a fully developed one."
+        )
+    return normal
 
 
 def _rim_friction(boundary: BoundaryFacets, condition: Condition, time: float) -> Floats:
