@@ -43,7 +43,7 @@ def refusal(*arguments):
 
 def test_long_domain(tmp_path):
     case = Path(__file__).with_name("cases") / "long_domain/case.yaml"
-    assert "lower estimate" in refusal("solve", case, "-o", tmp_path / "a.h5")
+    assert "past the limit of 50,000,000" in refusal("solve", case, "-o", tmp_path / "a.h5")
 
 
 @pytest.mark.parametrize("name", SIZED)

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from stokesmethods.cases.study import load_config
-from stokesmethods.runtime import sources
 from stokesmethods.workflow import fingerprints
 from stokesmethods.workflow.plan import Plan
 
@@ -127,8 +126,8 @@ def test_another_gmsh_meshes_again(monkeypatch):
     ],
 )
 def test_code_digests_follow_the_modules_that_are_used(tmp_path, monkeypatch, digest, file):
-    package = shutil.copytree(sources.PACKAGE, tmp_path / "package")
-    monkeypatch.setattr(sources, "PACKAGE", package)
+    package = shutil.copytree(Path(fingerprints.__file__).parents[1], tmp_path / "package")
+    monkeypatch.setattr("stokesmethods.runtime.sources.PACKAGE", package)
     before = digest()
     (package / file).write_text("")
     assert digest() != before

@@ -49,7 +49,7 @@ def read_mesh(
         path: The file.
         refine: How often to halve every edge.
         check_size: Called with the final size before refining, so that it can refuse early. For
-            a geometry that is slow to mesh, it is first called with lower estimates.
+            a geometry that is slow to mesh, it is first called with a lower estimate.
         recipe: By default, straight cells.
     """
     path, recipe = Path(path), recipe or Recipe()
@@ -79,9 +79,10 @@ def read_mesh(
 
     @cache
     def check_estimates() -> None:
+        if is_meshed or not (sizes := list(estimated_sizes(script))):
+            return
         try:
-            for size in () if is_meshed else estimated_sizes(script):
-                check(size)
+            check(max(sizes, key=lambda size: size.cells))
         except InputError as error:
             raise _TooLargeError(
                 f"{str(error).rstrip('.')}. The size is a lower estimate."
