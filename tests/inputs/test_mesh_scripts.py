@@ -12,6 +12,8 @@ from stokesmethods.meshing import session
 from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.meshing.recipe import Recipe
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 OCC = 'SetFactory("OpenCASCADE");\n'
 # Each makes a few thousand cells at s = 1, and over a hundred million at s = 1000.
 SIZED = {

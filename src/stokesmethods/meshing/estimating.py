@@ -24,7 +24,8 @@ _TRIAL_SECONDS = 10
 _TRIAL_CELLS = 3000
 _RESOLUTIONS = [2**k for k in range(1, 13)]
 """How many of a trial's smallest cells span the geometry."""
-_COARSENINGS = [10.0**k for k in range(9, -1, -1)]
+_STEP = 10.0
+_COARSENINGS = [_STEP**k for k in range(9, -1, -1)]
 _ENOUGH_SEGMENTS = 50
 """A curve that gains this many from one coarsening to the next can be extrapolated."""
 _TRIAL_LAYERS = 200
@@ -108,7 +109,7 @@ def _segments(gmsh: Gmsh, curves: list[int]) -> dict[int, float]:
         for curve, count in counts.items():
             gain = count - before.get(curve, count)
             if gain >= _ENOUGH_SEGMENTS or coarsening == 1:
-                final[curve] = count + gain * (coarsening - 1)
+                final[curve] = count + gain * (coarsening - 1) / (1 - 1 / _STEP)
         before = counts
     return final
 
