@@ -25,7 +25,7 @@ def generate_mesh(source: str, refine: str, target: str) -> None:
     from stokesmethods.meshing.recipe import Recipe
 
     path, digest, recipe = json.loads(source)
-    if digest != fingerprints.mesh_source(Path(path)):
+    if digest != fingerprints.mesh_source(Path(path), recipe["geometry"]):
         raise InputError(f"{path} has changed since this run started; run again")
     write_mesh(path, int(refine), target, Recipe(**recipe))
 
