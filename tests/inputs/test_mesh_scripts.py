@@ -63,6 +63,21 @@ def test_estimates_are_below_the_size_and_near_it(tmp_path, monkeypatch, name):
     assert len(mesh.cells) / 5 < max(size.cells for size in sizes[:-1]) <= len(mesh.cells)
 
 
+@pytest.mark.parametrize(
+    "grading",
+    [
+        "Transfinite Curve{:} = 30 Using Bump 0.01;",
+        "Field[1] = Distance; Field[1].PointsList = {1:8}; Field[2] = MathEval;"
+        'Field[2].F = "0.002 + 0.6 * F1"; Background Field = 2;',
+    ],
+)
+def test_a_graded_mesh_is_not_overestimated(tmp_path, monkeypatch, grading):
+    monkeypatch.setattr(session, "_SLOW_SECONDS", 0)
+    sizes, script = [], OCC + "Box(1) = {0, 0, 0, 1, 1, 1}; MeshSize{:} = 1;" + grading
+    mesh = read_mesh(write(tmp_path / "a.geo", script), check_size=sizes.append)
+    assert max(size.cells for size in sizes[:-1]) <= len(mesh.cells)
+
+
 def test_a_periodic_script_keeps_its_own_refinement(tmp_path):
     script = CHANNEL + "MeshSize{1} = 0.1; Mesh 2;\n"
     coarse, fine = (

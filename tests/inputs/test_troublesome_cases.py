@@ -118,6 +118,13 @@ def test_squirmer():
     assert abs(result.metrics["fluxes"]["body"]) < 1e-12
 
 
+def test_a_squirmer_does_not_excuse_a_source_elsewhere():
+    walls = load_case(CASES / "squirmer/case.yaml").boundaries
+    source = {"velocity": [f"-1e-4 * {axis}" for axis in "xyz"]}
+    with pytest.raises(InputError, match="net outward flux"):
+        solved("squirmer", boundaries=walls | {"default": source})
+
+
 @pytest.mark.parametrize("method", ["hdg", "edg", "edg-hdg"])
 def test_stretched_cells(method):
     metrics = solved("stretched_cells", method=method).metrics

@@ -37,6 +37,7 @@ def test_a_viscosity_that_is_undefined_in_one_corner(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "victim", "ranks"),
     [
+        (STEADY, "views.terminal:Progress", [1]),
         (STEADY, "discretisation.partition:_along_z_curve", [1]),
         (STEADY, "discretisation.system:CondensedSystem._set_data", [2]),
         (STEADY, "discretisation.spaces:FacetSpace._entities", [0]),

@@ -153,6 +153,16 @@ def test_a_later_end_goes_on_from_the_last_step(end, steps, caplog):
     assert extended["velocity_error"] < 1.5 * unbroken["velocity_error"] < 1e-4
 
 
+def test_a_result_that_was_never_written_costs_no_step():
+    case = write_case(time={"save_every": 100})
+    lost = solve(case, steps="f.steps")
+    assert steps_taken(case) == []
+    found = read_result("f.h5")
+    assert found.metrics == lost.metrics
+    np.testing.assert_array_equal(found.fields.velocity, lost.fields.velocity)
+    assert steps_taken(case) == [1, 2, 3, 4, 5, 6]
+
+
 def test_an_earlier_end_starts_again_and_the_command_says_when_it_resumes(capsys):
     steps_taken(write_case(), stop_at=5)
     assert run() == 0
@@ -183,10 +193,10 @@ def test_a_checkpoint_that_cannot_be_read_costs_no_step(capsys):
 
 @pytest.mark.parametrize("save_every", [None, 2])
 def test_sigterm_leaves_a_checkpoint_of_the_last_whole_step(save_every, monkeypatch, capsys):
-    def record(self, solution, real=checkpoints.History.record):
+    def record(self, *arguments, real=checkpoints.History.record):
         if len(self.rows) == 3:
             signal.raise_signal(signal.SIGTERM)
-        real(self, solution)
+        real(self, *arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr(checkpoints.History, "record", record)
@@ -219,7 +229,7 @@ def assert_nothing_is_lost(finished):
     assert described(steps_of_result(Path("f.h5"))) == whole_run(owner)
     assert set(whole_run(2)[:finished]) <= set(described(Path("f.steps").rglob("step-*.h5")))
     taken = steps_taken(write_case(viscosity=2))
-    assert owner == 2 or taken[0] > 2 * (finished - 1)
+    assert owner == 2 or not taken or taken[0] > 2 * (finished - 1)
     assert described(steps_of_result(Path("f.h5"))) == whole_run(2)
 
 

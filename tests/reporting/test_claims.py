@@ -37,7 +37,7 @@ EDGES = {
     "time_savings": (TABLE5, "seconds", 0.54 / 0.11, 0.56 / 0.11),
     "smaller_systems": (TABLE5, "dofs", 0.54 / 0.3, 0.56 / 0.3),
     "fewer_gmres_iterations": (TABLE5, "krylov_steps", 68 / 34, 80 / 34),
-    "edg_error": (HEADLINE, "velocity_error_paper_rule", 1.81 / 1.38, 1.83 / 1.38),
+    "edg_error": (HEADLINE, "velocity_error_paper_rule", 1.44 / 1.38, 1.46 / 1.38),
     "edg_time": (HEADLINE, "seconds", 0.036 / 0.06, 0.035 / 0.06),
     # At k = 2 the invented HDG reaches EDG–HDG's error in 0.4 of its time.
     "time_to_accuracy": (HEADLINE | {"method": "edg-hdg"}, "seconds", 0.54 / 0.225, 0.56 / 0.225),
@@ -52,7 +52,7 @@ EDGES = {
     "iterations": (TABLE3, "krylov_steps", 91 / 127, 90 / 127),
     "relative_dofs": (TABLE5, "dofs", 0.349 / 0.3, 0.351 / 0.3),
     "table5_errors": (TABLE5, "velocity_error_paper_rule", 1.29, 1.31),
-    "relative_errors": (TABLE5, "velocity_error_paper_rule", 0.71, 0.69),
+    "relative_errors": (TABLE5, "velocity_error_paper_rule", 0.91, 0.89),
     "gmres_iterations": (COARSE | {"method": "hdg"}, "krylov_steps", 1.39, 1.41),
     "relative_iterations": (TABLE5, "krylov_steps", 0.72, 0.70),
     "relative_times": (TABLE5, "seconds", 0.72, 0.71),

@@ -27,6 +27,8 @@ from typing import TYPE_CHECKING
 from stokesmethods.support.errors import InputError, SolveError
 
 if TYPE_CHECKING:
+    from mpi4py import MPI
+
     from stokesmethods.cases.case import Case
     from stokesmethods.driver.recording import Recording
     from stokesmethods.results.result import Result
@@ -49,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     with _standard_output_diverted():
-        report = _solve(arguments)
+        report = _solve_on_all_ranks(arguments)
     if report:
         print(report, flush=True)
     if arguments.json:
@@ -57,16 +59,26 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _solve(arguments: argparse.Namespace) -> str | None:
+def _solve_on_all_ranks(arguments: argparse.Namespace) -> str | None:
+    with _kept_from_the_collector():
+        from stokesmethods.runtime.failures import all_or_none
+        from stokesmethods.runtime.parallel import world
+
+    # From here on, even a library that fails to load on one node ends the others.
+    with all_or_none(world()) as comm:
+        return _solve(arguments, comm)
+
+
+def _solve(arguments: argparse.Namespace, comm: "MPI.Comm") -> str | None:
     """Solve and save, and give rank 0 the text to print."""
     with _kept_from_the_collector():
         from stokesmethods.driver.solving import solve_and_deliver
         from stokesmethods.results.result import to_json
         from stokesmethods.results.steps import folder_beside
-        from stokesmethods.runtime import parallel
+        from stokesmethods.runtime.parallel import on_root
         from stokesmethods.views.terminal import Progress, summary
 
-    comm, output = parallel.world(), arguments.output
+    output = arguments.output
     if arguments.ranks not in (None, comm.size):
         raise SolveError(
             f"asked for {arguments.ranks} MPI rank(s) but started on {comm.size}; use the launcher "
@@ -79,7 +91,7 @@ def _solve(arguments: argparse.Namespace) -> str | None:
             recording.save(lambda result: result.save(output))
         return recording.result
 
-    case = parallel.on_root(comm, lambda: _checked_case(arguments.case, output))
+    case = on_root(comm, lambda: _checked_case(arguments.case, output))
     with closing(Progress(sys.stderr)) as progress:
         result = solve_and_deliver(case, comm, progress, output and folder_beside(output), deliver)
     if comm.rank > 0:

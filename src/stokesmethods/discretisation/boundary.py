@@ -134,9 +134,15 @@ class BoundaryData:
             leaking = leaks > 0
             tolerated = (TOLERATED_NET_FLUX + facets.mesh.origin.polygon_error / 2) * gross
             tolerated += np.abs(facets.fluxes(interpolated) - fluxes).sum()
-            if net > tolerated + leaks.sum():
+            explained = sum(
+                min(abs(fluxes[c.facets].sum()), leaks[c.facets].sum()) for c in facets.conditions
+            )
+            if net > tolerated + explained:
                 raise InputError(self._imbalance(fluxes))
-            if net <= leaks.sum() or np.abs(fluxes[leaking]).sum() > gross / 2:
+            if (
+                net <= (1 + TOLERATED_NET_FLUX) * explained
+                or np.abs(fluxes[leaking]).sum() > gross / 2
+            ):
                 self._remove_leak(leaking, net)
             elif net > _UNNOTICED_NET_FLUX * gross:
                 warn(

@@ -69,7 +69,7 @@ class CondensedSystem:
         is_steady: bool = True,
     ) -> None:
         self.partition, self.flow, self.method, self.alpha = partition, flow, method, alpha
-        self.comm, self._stopwatch = partition.comm, stopwatch
+        self.comm, self.stopwatch = partition.comm, stopwatch
         self.elements = elements = Elements(partition.outline.dimension, degree)
         continuous = method.continuous_velocity
 
@@ -127,7 +127,7 @@ class CondensedSystem:
 
     def linearise(self, moment: Moment) -> None:
         cells = self.cells
-        with self._stopwatch.phase("condensation"):
+        with self.stopwatch.phase("condensation"):
             with shared_errors(self.comm):
                 viscosities = self.assembler.viscosities(moment)
             if not self.viscosity_unit:
@@ -160,9 +160,9 @@ class CondensedSystem:
     def load(self, moment: Moment, base: State | None = None) -> None:
         """Set `rhs` for the step from `base`, whose velocity is the moment's, if it has one."""
         if moment.time != self._time:
-            with self._stopwatch.phase("assembly"):
+            with self.stopwatch.phase("assembly"):
                 self._set_data(moment.time)
-        with self._stopwatch.phase("condensation"):
+        with self.stopwatch.phase("condensation"):
             self._base, self._loads, self.rhs = base, self._forces.copy(), np.zeros(self.size)
             b, lifting = self.split(self.rhs), np.zeros(self.size)
             loads = self.data.loads[self.partition.boundary] / self.force_unit

@@ -9,6 +9,7 @@ import numpy as np
 
 from stokesmethods.cases.case import Case
 from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.driver.recording import Recording
 from stokesmethods.measures.history import History
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.results.result import to_json
@@ -62,8 +63,14 @@ class Checkpoints:
         checkpoint = Checkpoint(steps.times[0], numbers, arrays)
         lender.on_root(lambda: self.folder.save_checkpoint(checkpoint, is_at_end))
 
+    def saved_step(self, count: int) -> Recording:
+        with shared_errors(self._comm):
+            result = self.folder.read_step(count) if self._comm.rank == 0 else None
+        outline = self._comm.bcast(result and replace(result, fields=None))
+        return Recording(result or outline, Lender(self._comm, self._system.partition.cells))
+
     def restore(self, end: float) -> StepHistory | None:
-        """The steps so far, if this run can go on from a checkpoint before `end`."""
+        """The steps so far, if this run can go on from a checkpoint up to `end`."""
         system, solver, comm = self._system, self._solver, self._comm
         with shared_errors(comm):
             found = self.folder.resume(end) if comm.rank == 0 else None

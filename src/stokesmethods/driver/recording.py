@@ -116,8 +116,7 @@ class Recorder:
                     lambda: sample(fields, case, outline.origin.sag) if fields else {}
                 )
         metrics["peak_memory_mb"] = comm.allreduce(peak_memory_mb())
-        heard = (message for messages in comm.allgather(self.warnings) for message in messages)
-        metrics["warnings"] = list(dict.fromkeys(heard))
+        metrics["warnings"] = self.all_warnings()
         result = Result(
             case=case.record(),
             metrics=metrics,
@@ -128,6 +127,11 @@ class Recorder:
             fields=fields if case.store_fields else None,
         )
         return Recording(result, lender)
+
+    def all_warnings(self) -> list[str]:
+        """Those of every rank so far. Collective."""
+        by_rank = self._solver.system.comm.allgather(self.warnings)
+        return list(dict.fromkeys(message for messages in by_rank for message in messages))
 
 
 def _check(system: CondensedSystem, state: State, metrics: dict[str, Any], moment: Moment) -> None:

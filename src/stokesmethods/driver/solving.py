@@ -75,7 +75,7 @@ def solve_and_deliver(
         # Ranks must stop at the same place.
         with stopwatch.interrupts_deferred() if comm.size > 1 else interrupts.handled():
             mesh, system, settings = _prepare(case, comm, stopwatch)
-            with LinearSolver(system, settings) as solver, shared_errors(comm, communicates=True):
+            with LinearSolver(system, settings) as solver:
                 recorder = Recorder(case, mesh, solver, heard)
                 if case.time:
                     return follow(case, mesh, solver, recorder, steps, deliver)

@@ -11,7 +11,6 @@ from stokesmethods.cases.case import Case
 from stokesmethods.driver.checkpoints import Checkpoints
 from stokesmethods.driver.recording import Recorder, Recording
 from stokesmethods.measures.history import History
-from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.results.result import Result
@@ -36,59 +35,66 @@ def follow(
 ) -> Result:
     """Step to the end, and `deliver` the result. Only rank 0 has the `mesh`."""
     assert case.time
-    system, stopwatch, time = solver.system, solver.settings.stopwatch, case.time
+    system, time = solver.system, case.time
     comm = system.comm
     history = History(system, list(case.probes), *on_root(comm, lambda: _locate_probes(case, mesh)))
     saved = folder and Checkpoints(folder, case, mesh, solver, history, recorder.warnings)
     if time.save_every and not saved:
         warn("`save_every` has no effect, since there is nowhere to save: give -o, or `steps`.")
     stepper = Stepper(solver, time.end, time.step, saved.restore(time.end) if saved else None)
+    if saved and stepper.history.count == stepper.last:
+        last = saved.saved_step(stepper.last)
+    else:
+        with solver.settings.stopwatch.stepping(time.end) as announce:
+            last = _take_steps(stepper, time.save_every, history, recorder, saved, announce)
 
-    def save(step: Recording, is_at_end: bool = False) -> None:
-        assert saved
-        step.save(partial(saved.folder.save_step, stepper.history.count))
-        saved.save(stepper.history, is_at_end)
+    _check_step(stepper)
+    metrics = last.result.metrics | {
+        "history": history.metric(),
+        "nonlinear_iterations": (
+            stepper.history.corrections if system.assembler.is_nonlinear else None
+        ),
+        "warnings": recorder.all_warnings(),
+    }
+    run = comm.bcast(saved.folder.run) if saved else None
+    result = deliver(replace(last, result=replace(last.result, metrics=metrics, run=run)))
+    if saved:
+        on_root(comm, saved.folder.finish)
+    return result
 
-    # The last step before the end that has been both measured and, if it is due, saved.
+
+def _take_steps(
+    stepper: Stepper,
+    save_every: int | None,
+    history: History,
+    recorder: Recorder,
+    saved: Checkpoints | None,
+    announce: Callable[[float, int], None],
+) -> Recording:
+    """The last step. On SIGTERM, leave a checkpoint of the latest that was measured and saved."""
     finished: StepHistory | None = None
     try:
-        with stopwatch.stepping(time.end) as reach:
-            for state, moment in stepper:
-                count = stepper.history.count
-                with stopwatch.phase("measures"):
-                    history.record(Solution.of(system, state, moment))
-                reach(moment.time, count)
-                if count == stepper.last:
-                    break
-                if time.save_every and count % time.save_every == 0:
-                    stepper.refresh()
-                    if saved:
-                        save(recorder.record(state, moment, stepper.residuals, time=moment.time))
-                finished = stepper.history
-            if saved and time.save_every:
-                save(recorder.record(state, moment, stepper.residuals, time=time.end), True)
-            _check_step(stepper)
-            corrections = stepper.history.corrections if system.assembler.is_nonlinear else None
-            recording = recorder.record(
-                state,
-                moment,
-                stepper.residuals,
-                time=time.end,
-                history=history.metric(),
-                nonlinear_iterations=corrections,
-            )
+        for state, moment in stepper:
+            count = stepper.history.count
+            history.record(state, moment)
+            announce(moment.time, count)
+            is_last = count == stepper.last
+            is_due = save_every and (is_last or count % save_every == 0)
+            if is_last or (is_due and saved):
+                step = recorder.record(state, moment, stepper.residuals, time=moment.time)
+            if is_due:
+                stepper.refresh()
+            if is_due and saved:
+                step.save(partial(saved.folder.save_step, count))
+                saved.save(stepper.history, is_at_end=is_last)
+            finished = stepper.history
     except Terminated as error:
-        if saved and saved.folder.identity and finished:
+        if saved and saved.folder.identity and finished and finished.count < stepper.last:
             with interrupts.handled(lambda _: None):  # A launcher may pass the signal on again.
                 saved.save(finished)
             error.add_note(f"the same command resumes from t = {finished.times[0]:.6g}")
         raise
-    if not saved:
-        return deliver(recording)
-    run = comm.bcast(saved.folder.run)
-    result = deliver(replace(recording, result=replace(recording.result, run=run)))
-    on_root(comm, saved.folder.finish)
-    return result
+    return step
 
 
 def _check_step(stepper: Stepper) -> None:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.discretisation.assembly import Moment
+from stokesmethods.discretisation.system import CondensedSystem, State
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import paired_map, piola
@@ -30,8 +31,12 @@ class History:
         self.rows: list[Floats] = []
         """For each step: the time, then all forces, all fluxes and all probes."""
 
-    def record(self, solution: Solution) -> None:
+    def record(self, state: State, moment: Moment) -> None:
         """Collective."""
+        with self._system.stopwatch.phase("measures"):
+            self._record(Solution.of(self._system, state, moment))
+
+    def _record(self, solution: Solution) -> None:
         velocity, pressure = self._bases
         sampled = np.zeros((len(self._names), self._system.elements.dimension + 1))
         sampled[self._probes, :-1] = (velocity[:, None] @ solution.u[self._cells] @ self._piola)[

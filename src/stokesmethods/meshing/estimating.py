@@ -94,24 +94,29 @@ def estimated_sizes(script: Script) -> Iterator[MeshSize]:
             )
             for c in curves:
                 thinned[c] += 2 * (more[c] - fewer[c]) * (thinning - 1) / max(more[c], 1)
-        segments = _segments(gmsh, curves)
+        segments, gradings = _segments(gmsh, curves)
         yield size(max((segments[c] * thinned[c] for c in curves), default=0))
         if trial := _finest_trial(gmsh, rules, segments, thinned):
-            yield size(trial.final_cells())
+            yield size(trial.final_cells(gradings))
 
 
-def _segments(gmsh: Gmsh, curves: list[int]) -> dict[int, float]:
-    """How many segments each curve will have. Those of extruded layers do not coarsen."""
+def _segments(gmsh: Gmsh, curves: list[int]) -> tuple[dict[int, float], dict[int, float]]:
+    """How many segments each curve will have, and how many times their mean the longest is.
+
+    Those of extruded layers do not coarsen.
+    """
     final: dict[int, float] = {}
+    gradings: dict[int, float] = {}
     before: dict[int, int] = {}
     for coarsening in _COARSENINGS:
         counts = gmsh("count_segments", [c for c in curves if c not in final], coarsening)
+        gradings |= gmsh("gradings", list(counts))
         for curve, count in counts.items():
             gain = count - before.get(curve, count)
             if gain >= _ENOUGH_SEGMENTS or coarsening == 1:
                 final[curve] = count + gain * (coarsening - 1) / (1 - 1 / _STEP)
         before = counts
-    return final
+    return final, gradings
 
 
 def _finest_trial(
@@ -164,9 +169,9 @@ class _Trial:
     def total(self, dimension: int) -> int:
         return sum(count for entity, count in self._counts.items() if entity[0] == dimension)
 
-    def final_cells(self) -> float:
+    def final_cells(self, gradings: dict[int, float]) -> float:
         d, sides = self._rules.dimension, self._rules.sides
-        extended = self._sizes_from_curves()
+        extended = self._sizes_from_curves(gradings)
         final: dict[Entity, float] = {(1, tag): count for tag, count in self._segments.items()}
         thinned = {(1, tag): factor for tag, factor in self._thinned.items()}
         for entity in sorted(entity for entity in sides if entity[0] > 1):
@@ -210,8 +215,8 @@ class _Trial:
         cubes = self._measures(cells)[sizes > 0] / sizes[sizes > 0] ** entity[0]
         return _CELLS_PER_CUBE[entity[0]] * float(cubes.sum())
 
-    def _sizes_from_curves(self) -> Floats:
-        """At each node: the mean length of a curve's segments, extended harmonically."""
+    def _sizes_from_curves(self, gradings: dict[int, float]) -> Floats:
+        """At each node: a curve's longest segment, extended harmonically."""
         from scipy import sparse
         from scipy.sparse.csgraph import laplacian
         from scipy.sparse.linalg import spsolve
@@ -220,7 +225,8 @@ class _Trial:
         edges: list[Indices] = [np.zeros((0, 2), dtype=np.int64)]
         for (dimension, tag), cells in self._cells.items():
             if dimension == 1 and self._segments.get(tag):
-                np.maximum.at(sizes, cells, self._measures(cells).sum() / self._segments[tag])
+                mean = self._measures(cells).sum() / self._segments[tag]
+                np.maximum.at(sizes, cells, mean * gradings.get(tag, 1))
             elif (dimension, tag) not in self._structure:
                 edges += [cells[:, pair] for pair in combinations(range(dimension + 1), 2)]
         if not self._rules.extends or not sizes.any():

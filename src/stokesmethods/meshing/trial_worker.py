@@ -69,6 +69,15 @@ class TrialModel(Model):
         self._generate(1, coarsening * self._factor / in_sizes, lambda size, *_: size * in_sizes)
         return {c: sum(map(len, self.mesh.getElements(1, c)[1])) for c in curves}
 
+    def gradings(self, curves: list[int]) -> dict[int, float]:
+        """Each curve's longest segment over its mean, in the mesh that was made last."""
+        gradings = {}
+        for curve in curves:
+            for tags in self.mesh.getElements(1, curve)[1]:
+                lengths = self.mesh.getElementQualities(tags, "maxEdge")
+                gradings[curve] = float(max(lengths) * len(lengths) / (sum(lengths) or 1))
+        return gradings
+
     def trial(self, resolution: int, coarsening: float) -> tuple[Any, ...]:
         """Mesh with no size below 1 / `resolution` of the whole, and transfinite curves coarsened.
 

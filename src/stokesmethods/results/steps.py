@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -100,17 +101,22 @@ class StepFolder:
         self._has_moved_in = False
 
     def resume(self, end: float) -> Checkpoint | None:
-        """The latest checkpoint before `end` of a run like this, which then becomes that run.
+        """The latest checkpoint up to `end` of a run like this, which then becomes that run.
+
+        One at the very end counts only if its result was never written.
 
         Raises:
             ResultFileError: If a checkpoint cannot be read.
         """
-        times = {}
+        times, usable = {}, []
         for path in _files(self.path, _CHECKPOINT, _END) if self.identity else ():
             with _opened(path) as file:
-                if file.attrs["identity"] == self.identity:
-                    times[path] = float(file.attrs["time"])
-        usable = [path for path, time in times.items() if time < end * (1 - 1e-9)]
+                if file.attrs["identity"] != self.identity:
+                    continue
+                times[path] = time = float(file.attrs["time"])
+            is_undelivered = path.name == _END and _run_of(path) not in self._delivered_runs()
+            if is_undelivered if isclose(time, end) else time < end:
+                usable.append(path)
         if not usable:
             if (self.path / _CHECKPOINT).exists() or (not times and (self.path / _END).exists()):
                 cause = "is not before `time.end`" if times else "is of another case or version"
@@ -126,7 +132,13 @@ class StepFolder:
 
     def save_step(self, step: int, result: Result) -> None:
         self._move_in()
-        replace(result, run=self.run).save(self.path / f"step-{step:07}.h5")
+        replace(result, run=self.run).save(self._file_of(step))
+
+    def read_step(self, step: int) -> Result:
+        self._move_in()
+        if (result := read_result(self._file_of(step))).run != self.run:
+            raise ResultFileError(f"{self._file_of(step)} is of another run; delete {self.path}")
+        return result
 
     def save_checkpoint(self, checkpoint: Checkpoint, is_at_end: bool = False) -> None:
         if self.identity is None:
@@ -141,9 +153,7 @@ class StepFolder:
 
     def finish(self) -> None:
         """Once the result is safe, remove the runs that no result beside the folder refers to."""
-        name = self.path.name.removesuffix(".steps")
-        results = (self.path.parent / file for file in (name, f"{name}.h5"))
-        kept = {self.run, *(_run_of(result) for result in results if result.is_file())}
+        kept = {self.run, *self._delivered_runs()}
         with suppress(OSError):  # What is left over does no harm.
             for path in _files(self.path, _STEP, _CHECKPOINT, _END):
                 run = _run_of(path)
@@ -155,6 +165,15 @@ class StepFolder:
             for path in self.path.glob(f"{_ASIDE}*"):
                 if not any(path.iterdir()):
                     path.rmdir()
+
+    def _file_of(self, step: int) -> Path:
+        return self.path / f"step-{step:07}.h5"
+
+    def _delivered_runs(self) -> set[str]:
+        """Those of the results that this is the folder of."""
+        name = self.path.name.removesuffix(".steps")
+        results = (self.path.parent / file for file in (name, f"{name}.h5"))
+        return {_run_of(result) for result in results if result.is_file()}
 
     def _move_in(self) -> None:
         """Set the other runs' files aside, and fetch back any of this one's."""

@@ -57,7 +57,7 @@ def all_or_none(comm: MPI.Comm) -> Iterator[MPI.Comm]:
 
     Yields the communicator for the block to use.
     """
-    if comm.size == 1:
+    if comm.size == 1 or isinstance(comm, _VotingComm):
         yield comm
         return
     voting = _VotingComm(comm)  # type: ignore[arg-type]

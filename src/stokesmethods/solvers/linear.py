@@ -17,10 +17,7 @@ from stokesmethods.support.notices import warn
 
 
 class LinearSolver:
-    """A strategy's preconditioner, kept until the matrix changes.
-
-    Use it in a `with` block, which all ranks must leave together.
-    """
+    """A strategy's preconditioner, kept until the matrix changes. Use it in a `with` block."""
 
     def __init__(self, system: CondensedSystem, settings: Settings) -> None:
         self.system, self.settings = system, settings
@@ -33,8 +30,10 @@ class LinearSolver:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.forget()
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        # Freeing is collective, and after an error the other ranks may never join in.
+        if error is None or self.system.comm.size == 1:
+            self.forget()
 
     def forget(self) -> None:
         """Free all that belongs to the present matrix."""

@@ -56,12 +56,13 @@ class Stepper:
         self._solver, self._system = solver, solver.system
         self.history = history or StepHistory(0, [0.0], [_initial_state(solver.system)])
         count, now = self.history.count, self.history.times[0]
-        self.last = count + max(ceil((end - now) / step * (1 - 1e-9)), 1)
+        self.last = count + (0 if isclose(now, end) else ceil((end - now) / step * (1 - 1e-9)))
         """The number of the step that reaches the end."""
         # Where it can, a resumed run takes an unbroken one's times, to the last bit.
-        if isclose(now, end * count / self.last, rel_tol=1e-12):
+        if isclose(now, end * count / self.last):
             count, now = 0, 0.0
         self._times = now + (end - now) * (np.arange(self.last + 1) - count) / (self.last - count)
+        self._times[-1] = end
         self.residuals = [0.0]
         self._is_stale = True
 

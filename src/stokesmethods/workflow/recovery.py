@@ -51,7 +51,7 @@ def _warn_of_remote_run(record: Path, run: Process) -> None:
     with suppress(FileNotFoundError):
         print(
             f"stokesmethods: warning: process {run.pid} on {record.read_text().strip()} started a "
-            "run of this project, and cannot be seen from here, so its locks are kept. If it has "
-            "ended, `--unlock` removes them.",
+            "run of this project, and cannot be seen from here, so no locks are removed, not even "
+            "those of later runs that are killed. If it has ended, run with `--unlock` once.",
             file=sys.stderr,
         )

@@ -15,6 +15,9 @@ class Bounds(TypedDict):
 ERROR = Bounds(low=0.7, high=1.3)
 """Ours over the paper's, on meshes that have its cell counts but are not the authors' own."""
 
+SAME_MESH = Bounds(low=0.9, high=1.1)
+"""Ours over the paper's, for a ratio of errors on one mesh, from which the mesh largely cancels."""
+
 COST = Bounds(low=1 / 1.4, high=1.4)
 """Ours over the paper's, for iterations and relative times under another multigrid."""
 

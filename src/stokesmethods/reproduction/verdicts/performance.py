@@ -12,7 +12,7 @@ from stokesmethods.cases.methods import METHODS
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.claim import Claim, Difference, Entry
 from stokesmethods.reporting.rows import Row, Rows, ratio
-from stokesmethods.reproduction.verdicts.bounds import COST, ERROR, MUCH_LESS
+from stokesmethods.reproduction.verdicts.bounds import COST, ERROR, MUCH_LESS, SAME_MESH
 from stokesmethods.reproduction.verdicts.series import compared, over_hdg, refinements
 
 _MIDDLE_CUBE, _FINEST_CUBE = 4_192, 33_536
@@ -124,8 +124,8 @@ STATEMENTS = (
         "On the finest cube at k = 2, EDG's error is 1.4 times HDG's",
         "Table 5: error over HDG's",
         _over_hdg("velocity_error", method="edg", degree=2, cells=_FINEST_CUBE),
-        low=1.4 * ERROR["low"],
-        high=1.4 * ERROR["high"],
+        low=1.35,  # What rounds to the stated digits.
+        high=1.45,
     ),
     Claim(
         "edg_time",
@@ -185,7 +185,7 @@ RELATIVE_ERRORS = Claim(
     "Table 5: errors relative to HDG",
     "Ours over the paper's",
     _over_hdg("velocity_error", ratio),
-    **ERROR,
+    **SAME_MESH,
 )
 HDG_ITERATIONS = Claim(
     "gmres_iterations",
