@@ -37,7 +37,7 @@ EDGES = {
     "time_savings": (TABLE5, "seconds", 0.54 / 0.11, 0.56 / 0.11),
     "smaller_systems": (TABLE5, "dofs", 0.54 / 0.3, 0.56 / 0.3),
     "fewer_gmres_iterations": (TABLE5, "krylov_steps", 68 / 34, 80 / 34),
-    "edg_error": (HEADLINE, "velocity_error_paper_rule", 1.44 / 1.38, 1.46 / 1.38),
+    "edg_error": (HEADLINE, "velocity_error_paper_rule", 1.36 / 1.38, 1.34 / 1.38),
     "edg_time": (HEADLINE, "seconds", 0.036 / 0.06, 0.035 / 0.06),
     # At k = 2 the invented HDG reaches EDG–HDG's error in 0.4 of its time.
     "time_to_accuracy": (HEADLINE | {"method": "edg-hdg"}, "seconds", 0.54 / 0.225, 0.56 / 0.225),
@@ -70,6 +70,13 @@ KNOWN = {
     "error_penalty": (TABLE5, "velocity_error_paper_rule", 0.99, 0.85),
     "fewer_gmres_iterations": (COARSE, "krylov_steps", 53 / 45, 60 / 45),
     "edg_time": (HEADLINE, "seconds", 3, 6),
+    "edg_error": (HEADLINE, "velocity_error_paper_rule", 1.1, 1.25),
+    "relative_errors": (
+        TABLE5 | {"method": "edg-hdg", "degree": 3, "refine": 1},
+        "velocity_error_paper_rule",
+        0.85,
+        0.75,
+    ),
     "table5_errors": (TABLE5, "velocity_error_paper_rule", 0.18, 0.1),
     "relative_iterations": (TABLE5, "krylov_steps", 1.85, 2.1),
     "relative_times": (TABLE5, "seconds", 3, 7),

@@ -22,6 +22,10 @@ _AS_MANY_ITERATIONS = (
     "EDG and EDG–HDG need half of HDG's on the finest cube. Classical multigrid narrows the gap on "
     "the coarser cubes but does not close it. We do not know the cause."
 )
+_OTHER_MESHES = (
+    "Our meshes have the paper's cell counts but are not the authors' own, which is the likely "
+    "cause. Without their meshes we cannot confirm it."
+)
 _CHEAPER_HDG = (
     "Our multigrid is not the paper's BoomerAMG. A classical cycle is very costly on HDG's matrix "
     "and ours is not, so here EDG and EDG–HDG save about what their fewer DOFs suggest. Classical "
@@ -126,6 +130,7 @@ STATEMENTS = (
         _over_hdg("velocity_error", method="edg", degree=2, cells=_FINEST_CUBE),
         low=1.35,  # What rounds to the stated digits.
         high=1.45,
+        known=(Difference(_OTHER_MESHES, low=1.45, high=1.66),),
     ),
     Claim(
         "edg_time",
@@ -186,6 +191,11 @@ RELATIVE_ERRORS = Claim(
     "Ours over the paper's",
     _over_hdg("velocity_error", ratio),
     **SAME_MESH,
+    known=(
+        Difference(
+            _OTHER_MESHES, 0.77, 0.9, {"method": "edg-hdg", "degree": 3, "cells": _MIDDLE_CUBE}
+        ),
+    ),
 )
 HDG_ITERATIONS = Claim(
     "gmres_iterations",
