@@ -66,7 +66,7 @@ def test_estimates_are_below_the_size_and_near_it(tmp_path, monkeypatch, name):
 @pytest.mark.parametrize(
     "grading",
     [
-        "Transfinite Curve{:} = 30 Using Bump 0.01;",
+        "Transfinite Curve{:} = 20 Using Progression 1.3;",
         "Field[1] = Distance; Field[1].PointsList = {1:8}; Field[2] = MathEval;"
         'Field[2].F = "0.002 + 0.6 * F1"; Background Field = 2;',
     ],
@@ -105,7 +105,9 @@ def test_periodic_faces_of_a_script_that_meshes(tmp_path, commands):
     case = Case(
         mesh=write(tmp_path / "a.geo", script + commands), force=[12, 0, 0], boundaries=sides
     )
-    assert solve(case).metrics["fluxes"]["b"] == pytest.approx(1e-12, rel=1e-6, abs=0)
+    metrics = solve(case).metrics
+    assert metrics["fluxes"]["b"] == pytest.approx(1e-12, rel=1e-6, abs=0)
+    assert sum(force[0] for force in metrics["forces"].values()) == pytest.approx(12e-9, abs=1e-15)
 
 
 @pytest.mark.parametrize("name", ['Sprintf("part%g.geo", n)', 'StrCat(CurrentDir, "part2.geo")'])

@@ -5,6 +5,8 @@ import json
 import os
 import shutil
 import signal
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -272,6 +274,35 @@ def test_a_failed_write_at_any_point_loses_no_step(tmp_path, monkeypatch):
         if status == 0:
             break
     assert point > 9
+
+
+def test_a_damaged_step_is_kept_and_a_missing_one_is_named():
+    assert run() == 0
+    Path("f.steps/step-0000002.h5").write_text("damaged")
+    assert run(time={"end": 0.8, "save_every": None}) == 0
+    assert main(["export", "f.h5", "-o", "f.pvd"]) == 1
+    Path("f.steps/step-0000002.h5").unlink()
+    with pytest.warns(UserWarning, match="missing from f.steps, first step-0000002.h5"):
+        assert described(steps_of_result(Path("f.h5"))) == [(1, 0.4), (1, 0.6), (1, 0.8)]
+
+
+def test_a_folder_that_is_in_use_is_left_alone():
+    second = []
+
+    def progress(phase, step, _):
+        if phase.startswith("t = ") and step == 5:
+            write_case(viscosity=2)
+            command = [Path(sys.executable).with_name("stokesmethods"), "solve", "case.yaml"]
+            second.append(subprocess.run([*command, "-o", "f.h5"], capture_output=True, text=True))
+
+    solve(write_case(), progress=progress, steps="f.steps").save("f.h5")
+    assert f"process {os.getpid()} is still saving steps" in second[0].stderr
+    assert described(steps_of_result(Path("f.h5"))) == whole_run(1)
+
+
+def test_data_that_go_wrong_later_are_refused_with_the_time(capsys):
+    assert run(force=["sqrt(0.25 - t)", 0]) == 2
+    assert "in the step after t = 0.2, force is not finite" in capsys.readouterr().err
 
 
 def test_a_saved_step_is_not_called_steady(capsys):

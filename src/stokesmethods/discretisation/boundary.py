@@ -130,12 +130,15 @@ class BoundaryData:
         net, gross = float(abs(fluxes.sum())), np.abs(fluxes).sum()
         is_balanced = net <= 1e-8 * facets.areas @ np.abs(projected).max(axis=(1, 2))
         if not is_balanced and net > _ROUND_OFF * self._flux_scale(time):
-            leaks = self._leaks(projected, time)
+            is_compressible = any(condition.is_compressible for condition in facets.conditions)
+            leaks = self._leaks(projected, time) * (not is_compressible)
             leaking = leaks > 0
             tolerated = (TOLERATED_NET_FLUX + facets.mesh.origin.polygon_error / 2) * gross
             tolerated += np.abs(facets.fluxes(interpolated) - fluxes).sum()
+            towards_net = fluxes * np.sign(fluxes.sum())
             explained = sum(
-                min(abs(fluxes[c.facets].sum()), leaks[c.facets].sum()) for c in facets.conditions
+                np.clip(towards_net[c.facets].sum(), 0, leaks[c.facets].sum())
+                for c in facets.conditions
             )
             if net > tolerated + explained:
                 raise InputError(self._imbalance(fluxes))

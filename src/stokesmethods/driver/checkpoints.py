@@ -43,7 +43,7 @@ class Checkpoints:
     ) -> None:
         self._solver, self._history, self._warnings = solver, history, warnings
         self._system, self._comm = solver.system, solver.system.comm
-        self.folder = StepFolder(path, on_root(self._comm, lambda: _identity(case, mesh)))
+        self.folder = on_root(self._comm, lambda: StepFolder(path, _identity(case, mesh)))
 
     def save(self, steps: StepHistory, is_at_end: bool = False) -> None:
         system, solver = self._system, self._solver
@@ -62,6 +62,10 @@ class Checkpoints:
         }
         checkpoint = Checkpoint(steps.times[0], numbers, arrays)
         lender.on_root(lambda: self.folder.save_checkpoint(checkpoint, is_at_end))
+
+    @property
+    def has_steps(self) -> bool:
+        return self._comm.bcast(bool(self.folder.steps))
 
     def saved_step(self, count: int) -> Recording:
         with shared_errors(self._comm):

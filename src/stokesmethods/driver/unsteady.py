@@ -19,7 +19,7 @@ from stokesmethods.runtime.parallel import on_root
 from stokesmethods.solvers.linear import LinearSolver
 from stokesmethods.solvers.stepping import StepHistory, Stepper
 from stokesmethods.support.arrays import Floats, Indices
-from stokesmethods.support.errors import Terminated
+from stokesmethods.support.errors import InputError, Terminated
 from stokesmethods.support.notices import warn
 
 _TOLERATED_STEP_ERROR = 1e-3
@@ -38,29 +38,34 @@ def follow(
     system, time = solver.system, case.time
     comm = system.comm
     history = History(system, list(case.probes), *on_root(comm, lambda: _locate_probes(case, mesh)))
-    saved = folder and Checkpoints(folder, case, mesh, solver, history, recorder.warnings)
+    saved = Checkpoints(folder, case, mesh, solver, history, recorder.warnings) if folder else None
     if time.save_every and not saved:
         warn("`save_every` has no effect, since there is nowhere to save: give -o, or `steps`.")
-    stepper = Stepper(solver, time.end, time.step, saved.restore(time.end) if saved else None)
-    if saved and stepper.history.count == stepper.last:
-        last = saved.saved_step(stepper.last)
-    else:
-        with solver.settings.stopwatch.stepping(time.end) as announce:
-            last = _take_steps(stepper, time.save_every, history, recorder, saved, announce)
-
-    _check_step(stepper)
-    metrics = last.result.metrics | {
-        "history": history.metric(),
-        "nonlinear_iterations": (
-            stepper.history.corrections if system.assembler.is_nonlinear else None
-        ),
-        "warnings": recorder.all_warnings(),
-    }
-    run = comm.bcast(saved.folder.run) if saved else None
-    result = deliver(replace(last, result=replace(last.result, metrics=metrics, run=run)))
-    if saved:
-        on_root(comm, saved.folder.finish)
-    return result
+    if time.save_every and not case.store_fields:
+        warn("With `store_fields: false` the saved steps hold no fields to export.")
+    try:
+        stepper = Stepper(solver, time.end, time.step, saved.restore(time.end) if saved else None)
+        if saved and stepper.history.count == stepper.last:
+            last = saved.saved_step(stepper.last)
+        else:
+            with solver.settings.stopwatch.stepping(time.end) as announce:
+                last = _take_steps(stepper, time.save_every, history, recorder, saved, announce)
+        _check_step(stepper)
+        corrections = stepper.history.corrections if system.assembler.is_nonlinear else None
+        metrics = last.result.metrics | {
+            "history": history.metric(),
+            "nonlinear_iterations": corrections,
+            "warnings": recorder.all_warnings(),
+        }
+        run, steps = comm.bcast((saved.folder.run, saved.folder.steps) if saved else (None, []))
+        whole = replace(last.result, metrics=metrics, run=run, saved_steps=steps)
+        result = deliver(replace(last, result=whole))
+        if saved:
+            on_root(comm, saved.folder.finish)
+        return result
+    finally:
+        if saved and comm.rank == 0:
+            saved.folder.release()
 
 
 def _take_steps(
@@ -73,13 +78,14 @@ def _take_steps(
 ) -> Recording:
     """The last step. On SIGTERM, leave a checkpoint of the latest that was measured and saved."""
     finished: StepHistory | None = None
+    has_steps = save_every or (saved and saved.has_steps)
     try:
         for state, moment in stepper:
             count = stepper.history.count
             history.record(state, moment)
             announce(moment.time, count)
             is_last = count == stepper.last
-            is_due = save_every and (is_last or count % save_every == 0)
+            is_due = (is_last and has_steps) or (save_every and count % save_every == 0)
             if is_last or (is_due and saved):
                 step = recorder.record(state, moment, stepper.residuals, time=moment.time)
             if is_due:
@@ -88,6 +94,8 @@ def _take_steps(
                 step.save(partial(saved.folder.save_step, count))
                 saved.save(stepper.history, is_at_end=is_last)
             finished = stepper.history
+    except InputError as error:
+        raise InputError(f"in the step after t = {stepper.history.times[0]:.6g}, {error}") from None
     except Terminated as error:
         if saved and saved.folder.identity and finished and finished.count < stepper.last:
             with interrupts.handled(lambda _: None):  # A launcher may pass the signal on again.

@@ -80,14 +80,19 @@ class BoundaryIntegrals:
             return fluxes
         # Between cells it is u that carries mass, and not ū. The Piola map keeps fluxes.
         traces = self._solution.u[cells[:, None], self._system.elements.side_nodes(True)[sides]]
-        own = np.zeros(len(boundary.fixed))
-        own[facets] = (
-            boundary.element.mass.sum(axis=0) @ traces * boundary.straight_normals[facets]
-        ).sum(axis=1)
-        own, (near, far) = self._system.comm.allreduce(own), boundary.twins.T
-        own[near] = (own[near] - own[far]) / 2
-        own[far] = -own[near]
-        return np.where(boundary.of_kind("periodic")[facets], own[facets], fluxes)
+        own = (boundary.element.mass.sum(axis=0) @ traces * boundary.straight_normals[facets]).sum(
+            axis=1
+        )
+        return np.where(boundary.of_kind("periodic")[facets], self._opposed(own), fluxes)
+
+    def _opposed(self, values: Floats) -> Floats:
+        """With those of each periodic pair of facets made equal and opposite."""
+        whole = np.zeros((len(self._boundary.fixed), *values.shape[1:]))
+        whole[self._facets] = values
+        whole, (near, far) = self._system.comm.allreduce(whole), self._boundary.twins.T
+        whole[near] = (whole[near] - whole[far]) / 2
+        whole[far] = -whole[near]
+        return whole[self._facets]
 
     @cached_property
     def _tractions(self) -> Floats:
@@ -135,6 +140,8 @@ class BoundaryIntegrals:
         bears = fixed[:, None] | (slip[:, None] & ~held)
         around = np.where(held, fixed_around[nodes], slip_around[nodes])
         tractions += (bears * areas[:, None] / np.where(bears, around, 1))[..., None] * borne[nodes]
+        if len(boundary.twins):
+            tractions[:] = self._opposed(tractions)
         return tractions - solution.pressure_level * boundary.flux_weights[facets]
 
     def _side_fluxes(self, purpose: Purpose, cells: Indices) -> Floats:

@@ -57,6 +57,8 @@ class _Rules(NamedTuple):
 
 def estimated_sizes(script: Script) -> Iterator[MeshSize]:
     """A quick estimate and then a closer one, as far as the geometry can be meshed coarsely."""
+    if any(statements.uses(script.text, grading) for grading in ("Bump", "Beta")):
+        return  # Gmsh never finishes such a curve once it is coarsened to one segment.
     with suppress(GmshError), ExitStack() as sessions:
 
         def opened(layers: str) -> tuple[Gmsh, _Rules]:

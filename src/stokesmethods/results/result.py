@@ -70,6 +70,8 @@ class Result:
     fields: Fields | None = dataclasses.field(repr=False)
     run: str | None = dataclasses.field(default=None, repr=False)
     """A random name that an unsteady run's result shares with its saved steps."""
+    saved_steps: list[int] = dataclasses.field(default_factory=list, repr=False)
+    """The numbers of those steps."""
 
     def save(self, path: str | Path) -> None:
         """Write an HDF5 file, whole or not at all. Under MPI, call this on rank 0 only.
@@ -84,6 +86,13 @@ class Result:
                 file.attrs["run"] = np.bytes_(self.run)
             for name, description in _RECORDS.items():
                 store(file, name, np.array([to_json(getattr(self, name))], "S"), description)
+            if self.saved_steps:
+                store(
+                    file,
+                    "saved_steps",
+                    np.array(self.saved_steps),
+                    "the numbers of the saved steps",
+                )
             history = np.asarray(self.residual_history, dtype=float)
             store(file, "residual_history", history, "relative residual by iteration")
             for name, description in _FIELD_ARRAYS.items() if self.fields else ():
@@ -252,4 +261,5 @@ def _load(file: h5py.File, with_fields: bool) -> Result:
         mesh_checksum=file.attrs["mesh_checksum"].decode(),
         fields=fields,
         run=file.attrs["run"].decode() if "run" in file.attrs else None,
+        saved_steps=file["saved_steps"][()].tolist() if "saved_steps" in file else [],
     )

@@ -20,7 +20,8 @@ from stokesmethods.results.hdf5 import new_file, store
 from stokesmethods.results.result import FORMAT_VERSION, Result, read_result
 from stokesmethods.support.errors import InputError, ResultFileError
 from stokesmethods.support.files import abandoned_files
-from stokesmethods.support.notices import tell
+from stokesmethods.support.notices import tell, warn
+from stokesmethods.support.processes import Process
 
 _STEP = "step-" + "[0-9]" * 7 + ".h5"
 _CHECKPOINT = "checkpoint.h5"
@@ -28,8 +29,9 @@ _CHECKPOINT = "checkpoint.h5"
 _END = "end.checkpoint"
 """From which a finished run can be extended. In its folder, every .h5 file is a result."""
 _ASIDE = "earlier-"
-_UNKNOWN = "unknown"
-"""The run of a file that names none, or that cannot be read."""
+_UNNAMED, _UNREADABLE = "unnamed", "unreadable"
+"""These stand for the run of a file that names none, and of one that cannot be read."""
+_IN_USE = ".in-use-by-"
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
 
 
@@ -49,9 +51,13 @@ def steps_of_result(path: Path) -> list[Path]:
     if result.run is None and not folder.exists():  # Older results dropped any ending.
         folder = path.resolve().with_suffix(".steps")
     if steps := _steps_of_run(folder, result, until=result.metrics["time"]):
+        if missing := sorted(set(map(_file_name, result.saved_steps)) - {s.name for s in steps}):
+            warn(f"{len(missing)} step(s) of {path} are missing from {folder}, first {missing[0]}")
         return steps
     if not (result.case.get("time") or {}).get("save_every"):
         raise InputError(f"{path} has no saved steps; give its case's `time` a `save_every`")
+    if not folder.exists():
+        raise InputError(f"{folder} is missing; if {path} was moved or renamed, move its steps too")
     others = ", only those of another run" if _files(folder, _STEP) else ""
     raise InputError(f"{folder} holds no steps of {path}{others}; solve its case again")
 
@@ -68,7 +74,7 @@ def steps_of_folder(folder: Path) -> list[Path]:
 def _steps_of_run(folder: Path, member: Result, until: float = float("inf")) -> list[Path]:
     times = {}
     for path in _files(folder, _STEP):
-        if path.parent != folder and _run_of(path) != (member.run or _UNKNOWN):
+        if path.parent != folder and _run_of(path) != (member.run or _UNNAMED):
             continue
         step = read_result(path, fields=False)
         # Where neither names a run, the case and the mesh are all that can tell runs apart.
@@ -98,7 +104,15 @@ class StepFolder:
     def __init__(self, path: Path, identity: str | None) -> None:
         self.path, self.identity = path, identity
         self.run = os.urandom(8).hex()
-        self._has_moved_in = False
+        self.steps: list[int] = []
+        """The numbers of those that the run has saved."""
+        self._has_moved_in = self._is_resumed = False
+        self._marker = path / f"{_IN_USE}{Process.current().name}"
+        self._check_that_unused()
+
+    def release(self) -> None:
+        with suppress(OSError):
+            self._marker.unlink()
 
     def resume(self, end: float) -> Checkpoint | None:
         """The latest checkpoint up to `end` of a run like this, which then becomes that run.
@@ -126,18 +140,22 @@ class StepFolder:
         with _opened(latest) as file:
             arrays = {name: file[name][()] for name in file}
             numbers = json.loads(arrays.pop("numbers")[0])
-            self.run = file.attrs["run"].decode()
+            self.steps = numbers.pop("saved_steps")
+            self.run, self._is_resumed = file.attrs["run"].decode(), True
         tell(f"resuming from t = {times[latest]:.6g}, with the checkpoint in {self.path}")
         return Checkpoint(times[latest], numbers, arrays)
 
     def save_step(self, step: int, result: Result) -> None:
         self._move_in()
-        replace(result, run=self.run).save(self._file_of(step))
+        replace(result, run=self.run).save(self.path / _file_name(step))
+        self.steps.append(step)
 
     def read_step(self, step: int) -> Result:
         self._move_in()
-        if (result := read_result(self._file_of(step))).run != self.run:
-            raise ResultFileError(f"{self._file_of(step)} is of another run; delete {self.path}")
+        if (result := read_result(self.path / _file_name(step))).run != self.run:
+            raise ResultFileError(
+                f"{self.path / _file_name(step)} is of another run; delete {self.path}"
+            )
         return result
 
     def save_checkpoint(self, checkpoint: Checkpoint, is_at_end: bool = False) -> None:
@@ -147,27 +165,26 @@ class StepFolder:
         with new_file(self.path / (_END if is_at_end else _CHECKPOINT)) as file:
             file.attrs.update(format="stokesmethods checkpoint", format_version=FORMAT_VERSION)
             file.attrs.update(identity=self.identity, time=checkpoint.time, run=np.bytes_(self.run))
-            numbers = np.array([json.dumps(checkpoint.numbers)], "S")
+            numbers = np.array([json.dumps(checkpoint.numbers | {"saved_steps": self.steps})], "S")
             for name, array in (checkpoint.arrays | {"numbers": numbers}).items():
                 store(file, name, array, "for resuming the run")
 
     def finish(self) -> None:
         """Once the result is safe, remove the runs that no result beside the folder refers to."""
-        kept = {self.run, *self._delivered_runs()}
+        if not self._has_moved_in and any(self.path.glob(f"{_IN_USE}*")):
+            return
+        kept = {self.run, _UNREADABLE, *self._delivered_runs()}
         with suppress(OSError):  # What is left over does no harm.
             for path in _files(self.path, _STEP, _CHECKPOINT, _END):
                 run = _run_of(path)
                 is_ours = path.parent == self.path and self._has_moved_in
                 if (run == self.run and path.name == _CHECKPOINT) or not (is_ours or run in kept):
                     path.unlink()
-            for path in list(abandoned_files(self.path)):
+            for path in [*abandoned_files(self.path), *self.path.glob(f"{_IN_USE}*")]:
                 path.unlink()
             for path in self.path.glob(f"{_ASIDE}*"):
                 if not any(path.iterdir()):
                     path.rmdir()
-
-    def _file_of(self, step: int) -> Path:
-        return self.path / f"step-{step:07}.h5"
 
     def _delivered_runs(self) -> set[str]:
         """Those of the results that this is the folder of."""
@@ -175,24 +192,40 @@ class StepFolder:
         results = (self.path.parent / file for file in (name, f"{name}.h5"))
         return {_run_of(result) for result in results if result.is_file()}
 
+    def _check_that_unused(self) -> None:
+        """A process on another machine cannot be asked, and is taken to have been killed."""
+        for marker in set(self.path.glob(f"{_IN_USE}*")) - {self._marker}:
+            user = Process.named(marker.name.removeprefix(_IN_USE))
+            if user and user.is_visible() and not user.has_ended():
+                raise ResultFileError(
+                    f"process {user.pid} is still saving steps in {self.path}; wait for it, or "
+                    "choose another output"
+                )
+
     def _move_in(self) -> None:
         """Set the other runs' files aside, and fetch back any of this one's."""
         if self._has_moved_in:
             return
+        self._check_that_unused()
         runs = {path: _run_of(path) for path in _files(self.path, _STEP, _CHECKPOINT, _END)}
+        staying = {self.run, _UNREADABLE} if self._is_resumed else {self.run}
         try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._marker.touch()
             for path, run in runs.items():
-                if path.parent == self.path and run != self.run:
+                if path.parent == self.path and run not in staying:
                     (aside := self.path / f"{_ASIDE}{run}").mkdir(exist_ok=True)
                     path.replace(aside / path.name)
             for path, run in runs.items():
                 if path.parent != self.path and run == self.run:
                     path.replace(self.path / path.name)
         except OSError as error:
-            raise ResultFileError(
-                f"cannot set aside the earlier steps in {self.path}: {error.strerror}"
-            ) from None
+            raise ResultFileError(f"cannot save steps in {self.path}: {error.strerror}") from None
         self._has_moved_in = True
+
+
+def _file_name(step: int) -> str:
+    return f"step-{step:07}.h5"
 
 
 def _files(folder: Path, *patterns: str) -> list[Path]:
@@ -202,9 +235,9 @@ def _files(folder: Path, *patterns: str) -> list[Path]:
 
 def _run_of(path: Path) -> str:
     with suppress(*_DAMAGE), path.open("rb") as stream, h5py.File(stream, "r") as file:
-        if (run := bytes(file.attrs["run"]).decode()).isalnum():
+        if (run := bytes(file.attrs.get("run", _UNNAMED.encode())).decode()).isalnum():
             return run
-    return _UNKNOWN
+    return _UNREADABLE
 
 
 @contextmanager
