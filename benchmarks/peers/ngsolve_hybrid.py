@@ -15,8 +15,8 @@ from stokesmethods.cases.costs import count_dofs
 from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.cases.resolve import resolve_flow
-from stokesmethods.discretisation.elements import quadrature
-from stokesmethods.discretisation.geometry import Geometry, mapped_points
+from stokesmethods.discretisation.spaces.elements import quadrature
+from stokesmethods.discretisation.spaces.geometry import Geometry, mapped_points
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.support.arrays import Floats

@@ -9,10 +9,10 @@ from ngsolve.comp import SumOfIntegrals
 
 from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.methods import Method
-from stokesmethods.discretisation.boundary import BoundaryData
-from stokesmethods.discretisation.elements import Elements, barycentric, quadrature
-from stokesmethods.discretisation.facets import BoundaryFacets
-from stokesmethods.discretisation.geometry import mapped_points
+from stokesmethods.discretisation.boundaries.conditions import BoundaryData
+from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
+from stokesmethods.discretisation.spaces.elements import Elements, barycentric, quadrature
+from stokesmethods.discretisation.spaces.geometry import mapped_points
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.support.arrays import Floats
 

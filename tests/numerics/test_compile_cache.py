@@ -9,7 +9,7 @@ from pathlib import Path
 import grimp
 import pytest
 
-from stokesmethods.discretisation.integrands import SOURCES
+from stokesmethods.discretisation.compiler.integrands import SOURCES
 from stokesmethods.runtime.sources import PACKAGE
 
 KERNEL = """
@@ -25,7 +25,7 @@ except SolveError as error:
 TENSORS = """
 import basix, numpy, ufl
 {before}
-from stokesmethods.discretisation.tensors import reference_tensors
+from stokesmethods.discretisation.compiler.tensors import reference_tensors
 {after}
 print(abs(reference_tensors(2, 1).penalty).sum())
 """
@@ -163,7 +163,7 @@ def test_an_edit_during_a_session_does_not_file_old_forms_under_the_new_source(n
 
 
 def test_the_key_covers_every_module_that_the_tensors_import():
-    top = "stokesmethods.discretisation.tensors"
+    top = "stokesmethods.discretisation.compiler.tensors"
     imported = grimp.build_graph("stokesmethods", cache_dir=None).find_upstream_modules(top)
     files = {Path(PACKAGE.parent, *name.split(".")).with_suffix(".py") for name in (top, *imported)}
     plumbing = {

@@ -15,7 +15,7 @@ from small_flows import METHODS, box, write_box
 from stokesmethods import Case, solve
 from stokesmethods.cases import methods
 from stokesmethods.discretisation import forms
-from stokesmethods.discretisation.elements import SIMPLICES
+from stokesmethods.discretisation.spaces.elements import SIMPLICES
 
 DEGREE, VISCOSITY, ALPHA = 2, 0.3, 40.0
 

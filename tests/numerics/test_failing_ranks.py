@@ -38,13 +38,13 @@ def test_a_viscosity_that_is_undefined_in_one_corner(tmp_path):
     ("keys", "victim", "ranks"),
     [
         (STEADY, "views.terminal:Progress", [1]),
-        (STEADY, "discretisation.partition:_along_z_curve", [1]),
-        (STEADY, "discretisation.system:CondensedSystem._set_data", [2]),
-        (STEADY, "discretisation.spaces:FacetSpace._entities", [0]),
-        (STEADY, "discretisation.system:CondensedSystem.condensed", [1]),
-        (STEADY, "solvers.pressure_blocks:PressureBlocks.__init__", [1]),
-        (STEADY, "solvers.vectors:GlobalSystem.correct", [1, 2]),
-        (STEADY, "discretisation.system:CondensedSystem.recover", [2]),
+        (STEADY, "discretisation.spaces.partition:_along_z_curve", [1]),
+        (STEADY, "discretisation.problem:DiscreteProblem._find_forcing", [2]),
+        (STEADY, "discretisation.spaces.facet_space:FacetSpace._entities", [0]),
+        (STEADY, "discretisation.condensed.system:CondensedSystem.condensed", [1]),
+        (STEADY, "solvers.preconditioners.pressure_blocks:PressureBlocks.__init__", [1]),
+        (STEADY, "solvers.linear.global_system:GlobalSystem.correct", [1, 2]),
+        (STEADY, "discretisation.condensed.right_hand_side:RightHandSide.recover", [2]),
         (STEADY, "measures.boundary_integrals:BoundaryIntegrals._fluxes", [1]),
         (STEADY, "runtime.lending:Lender._answer", [1]),
         (UNSTEADY, "solvers.stepping:_derivative_weights", [1]),
@@ -82,7 +82,7 @@ def test_sigterm_is_one_line(tmp_path, ranks):
     prelude = """
         import os, signal
         from stokesmethods.runtime.parallel import world
-        from stokesmethods.solvers.vectors import GlobalSystem
+        from stokesmethods.solvers.linear.global_system import GlobalSystem
 
         def correct(*arguments, real=GlobalSystem.correct):
             if world().rank == world().size - 1:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from stokesmethods import Case, solve
-from stokesmethods.solvers import algebraic
+from stokesmethods.solvers.preconditioners import algebraic
 
 PACKAGES = sorted(Path("/usr/lib/petscdir").glob("petsc*/*-real/lib/python3/dist-packages"))
 PROGRAM = """

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from stokesmethods.runtime import waves
 from stokesmethods.runtime.small_inverses import inverses
-from stokesmethods.solvers.block_matrix import BlockMatrix
-from stokesmethods.solvers.sparsity import lower_triangle
+from stokesmethods.solvers.preconditioners.block_matrix import BlockMatrix
+from stokesmethods.solvers.preconditioners.sparsity import lower_triangle
 
 SEEDS = st.integers(0, 2**32)
 quick = settings(max_examples=15, deadline=None, derandomize=True)

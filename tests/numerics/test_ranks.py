@@ -95,8 +95,9 @@ def test_bad_data_on_one_rank_ends_all_with_one_message(tmp_path):
 
 def test_a_crash_on_one_rank_ends_all(tmp_path):
     prelude = (
-        "from stokesmethods.driver import solving\n"
-        "if solving.world().rank == 1: solving.CondensedSystem.apply = lambda *_, **__: 1 / 0"
+        "from stokesmethods.runtime.parallel import world\n"
+        "from stokesmethods.discretisation.condensed.system import CondensedSystem\n"
+        "if world().rank == 1: CondensedSystem.apply = lambda *_, **__: 1 / 0"
     )
     process = run(tmp_path, 2, {"problem": "cavity_2d"}, prelude)
     assert process.returncode == 1
@@ -191,7 +192,8 @@ def test_an_error_on_one_rank_is_raised_on_all_and_the_next_solve_works(tmp_path
 def test_ctrl_c_during_the_iterations_is_one_line(tmp_path):
     prelude = (
         "import os, signal\nfrom stokesmethods.runtime import stack\n"
-        "from stokesmethods.solvers.vectors import GlobalSystem\nreal = GlobalSystem.correct\n"
+        "from stokesmethods.solvers.linear.global_system import GlobalSystem\n"
+        "real = GlobalSystem.correct\n"
         "GlobalSystem.correct = lambda *a: (os.kill(os.getpid(), signal.SIGINT), real(*a))"
     )
     process = run(tmp_path, 1, {"problem": "cavity_2d", "solver": "fast"}, prelude)

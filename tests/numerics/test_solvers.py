@@ -6,12 +6,12 @@ from petsc4py import PETSc
 from small_flows import METHODS, assert_same_fields, box, metrics, write_box
 
 from stokesmethods import Case, InputError, SolveError, solve
-from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.discretisation.condensed.right_hand_side import RightHandSide
 from stokesmethods.reporting.collect import collect_results
-from stokesmethods.solvers import layers, paper
-from stokesmethods.solvers.algebraic import default_options
-from stokesmethods.solvers.factors import Factors
-from stokesmethods.solvers.vectors import GlobalSystem
+from stokesmethods.solvers.linear.factorisation import Factors
+from stokesmethods.solvers.linear.global_system import GlobalSystem
+from stokesmethods.solvers.linear.petsc import default_options
+from stokesmethods.solvers.preconditioners import layers, paper
 from stokesmethods.views.terminal import summary
 from stokesmethods.workflow.reports import check_claims
 
@@ -107,9 +107,9 @@ def failed_claims(case, study, folder):
 def test_a_random_solution_fails_the_divergence_claims(tmp_path, monkeypatch):
     case = Case(problem="kovasznay", refine=2, solver="direct")
     assert not failed_claims(case, "table1", tmp_path)
-    recover, random = CondensedSystem.recover, np.random.default_rng(0)
+    recover, random = RightHandSide.recover, np.random.default_rng(0)
     monkeypatch.setattr(
-        CondensedSystem, "recover", lambda self, x: recover(self, random.standard_normal(len(x)))
+        RightHandSide, "recover", lambda self, x: recover(self, random.standard_normal(len(x)))
     )
     assert {"divergence_free", "table1_divergence"} <= failed_claims(case, "table1", tmp_path)
 

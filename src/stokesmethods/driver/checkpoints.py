@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stokesmethods.cases.case import Case
-from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.driver.recording import Recording
 from stokesmethods.measures.history import History
 from stokesmethods.meshing.mesh import Mesh
@@ -18,7 +18,7 @@ from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.lending import Lender
 from stokesmethods.runtime.parallel import on_root
 from stokesmethods.runtime.sources import digest, solver_code
-from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.stepping import StepHistory
 from stokesmethods.support.arrays import Indices
 from stokesmethods.support.notices import warn
@@ -42,12 +42,12 @@ class Checkpoints:
         warnings: list[str],
     ) -> None:
         self._solver, self._history, self._warnings = solver, history, warnings
-        self._system, self._comm = solver.system, solver.system.comm
+        self._problem, self._comm = solver.problem, solver.problem.comm
         self.folder = on_root(self._comm, lambda: StepFolder(path, _identity(case, mesh)))
 
     def save(self, steps: StepHistory, is_at_end: bool = False) -> None:
-        system, solver = self._system, self._solver
-        places, lender = _cell_places(system), Lender(self._comm, system.partition.cells)
+        problem, solver = self._problem, self._solver
+        places, lender = _cell_places(problem), Lender(self._comm, problem.partition.cells)
         arrays = {
             "u": lender.lend(np.stack([state.u for state in steps.states], axis=1)),
             "x": lender.lend(np.stack([state.x[places] for state in steps.states], axis=1)),
@@ -57,7 +57,6 @@ class Checkpoints:
             "steps": vars(replace(steps, states=[])),
             "iterations": [solver.iterations, solver.krylov_steps],
             "seconds": solver.settings.stopwatch.seconds,
-            "viscosity_unit": system.viscosity_unit,
             "warnings": [text for texts in self._comm.allgather(self._warnings) for text in texts],
         }
         checkpoint = Checkpoint(steps.times[0], numbers, arrays)
@@ -71,26 +70,27 @@ class Checkpoints:
         with shared_errors(self._comm):
             result = self.folder.read_step(count) if self._comm.rank == 0 else None
         outline = self._comm.bcast(result and replace(result, fields=None))
-        return Recording(result or outline, Lender(self._comm, self._system.partition.cells))
+        return Recording(result or outline, Lender(self._comm, self._problem.partition.cells))
 
     def restore(self, end: float) -> StepHistory | None:
         """The steps so far, if this run can go on from a checkpoint up to `end`."""
-        system, solver, comm = self._system, self._solver, self._comm
+        problem, solver, comm = self._problem, self._solver, self._comm
         with shared_errors(comm):
             found = self.folder.resume(end) if comm.rank == 0 else None
         if not (numbers := comm.bcast(found and found.numbers)):
             return None
-        wanted = comm.gather(system.partition.cells) or []
+        wanted = comm.gather(problem.partition.cells) or []
         u, x = comm.scatter(
             [(found.arrays["u"][c], found.arrays["x"][c]) for c in wanted] if found else None
         )
         self._history.rows = list(comm.bcast(found and found.arrays["history"]))
-        steps, places = StepHistory(**numbers["steps"]), _cell_places(system)
+        steps, places = StepHistory(**numbers["steps"]), _cell_places(problem)
         for age in range(u.shape[1]):
-            steps.states.append(State(np.ascontiguousarray(u[:, age]), np.zeros(system.size)))
+            steps.states.append(
+                State(np.ascontiguousarray(u[:, age]), np.zeros(problem.space.size))
+            )
             steps.states[-1].x[places] = x[:, age]
         solver.iterations, solver.krylov_steps = numbers["iterations"]
-        system.viscosity_unit = numbers["viscosity_unit"]
         seconds = solver.settings.stopwatch.seconds
         for phase, earlier in numbers["seconds"].items():
             seconds[phase] = seconds.get(phase, 0.0) + earlier
@@ -110,8 +110,12 @@ def _identity(case: Case, mesh: Mesh | None) -> str | None:
     return None if '"<function ' in record else digest(record, groups, solver_code())
 
 
-def _cell_places(system: CondensedSystem) -> Indices:
+def _cell_places(problem: DiscreteProblem) -> Indices:
     """Where each cell's share of a vector is. Saved by cell, a state suits any number of ranks."""
-    places = system.split(np.arange(system.size))
-    parts = places.ubar[system.ubar.cell_nodes], places.p, places.pbar[system.pbar.cell_nodes]
+    places = problem.space.split(np.arange(problem.space.size))
+    parts = (
+        places.ubar[problem.space.ubar.cell_nodes],
+        places.p,
+        places.pbar[problem.space.pbar.cell_nodes],
+    )
     return np.hstack([part.reshape(len(part), prod(part.shape[1:])) for part in parts])

@@ -12,8 +12,8 @@ from mpi4py import MPI
 
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.costs import count_dofs
-from stokesmethods.discretisation.assembly import Moment
-from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.norms import measure
 from stokesmethods.measures.solution import Solution
@@ -24,8 +24,8 @@ from stokesmethods.results.result import METRICS, Result
 from stokesmethods.runtime import stack
 from stokesmethods.runtime.lending import Lender
 from stokesmethods.runtime.parallel import gathered, on_root
-from stokesmethods.solvers.accuracy import BALANCED, imbalance
-from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.linear.stopping import BALANCED, imbalance
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
@@ -74,26 +74,26 @@ class Recorder:
         self._case, self._mesh, self._solver, self.warnings = case, mesh, solver, warnings
 
     def record(
-        self, state: State, moment: Moment, residuals: list[float], **more: Any
+        self, state: State, point: LinearisationPoint, residuals: list[float], **more: Any
     ) -> Recording:
         """Measure and check. Collective."""
-        case, mesh, system = self._case, self._mesh, self._solver.system
+        case, mesh, problem = self._case, self._mesh, self._solver.problem
         comm, stopwatch, outline = (
-            system.comm,
+            problem.comm,
             self._solver.settings.stopwatch,
-            system.partition.outline,
+            problem.partition.outline,
         )
         with stopwatch.phase("measures"):
-            solution = Solution.of(system, state, moment)
-            on_boundary = BoundaryIntegrals(system, solution)
+            solution = Solution.of(problem, state, point)
+            on_boundary = BoundaryIntegrals(problem, solution)
             metrics = dict.fromkeys(METRICS) | {
                 "problem": case.problem,
                 "method": case.method,
                 "degree": case.degree,
-                "viscosity": system.flow.fluid.viscosity.constant,
-                "density": system.flow.fluid.density,
-                "stress": "symmetric" if system.flow.fluid.symmetric else "gradient",
-                "penalty": system.alpha,
+                "viscosity": problem.flow.fluid.viscosity.constant,
+                "density": problem.flow.fluid.density,
+                "stress": "symmetric" if problem.flow.fluid.symmetric else "gradient",
+                "penalty": problem.alpha,
                 "ranks": comm.size,
                 "nodes": len(set(comm.allgather(MPI.Get_processor_name()))),
                 "dimension": outline.dimension,
@@ -101,17 +101,17 @@ class Recorder:
                 "dofs": count_dofs(case.method, case.degree, outline.size),
                 "residual": residuals[-1],
                 **self._solver.metrics,
-                **measure(system, solution),
+                **measure(problem, solution),
                 **on_boundary.all(),
                 "seconds": sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES),
                 **more,
             }
             if case.stability:
-                metrics |= on_root(comm, lambda: _stability(mesh, system))
-            _check(system, state, metrics, moment)
-            fields, lender = None, Lender(comm, system.partition.cells)
+                metrics |= on_root(comm, lambda: _stability(mesh, problem))
+            _check(problem, state, metrics, point)
+            fields, lender = None, Lender(comm, problem.partition.cells)
             if case.store_fields or case.probes or case.lines:
-                fields = _lent_fields(mesh, system, solution, on_boundary, lender)
+                fields = _lent_fields(mesh, problem, solution, on_boundary, lender)
                 metrics |= lender.on_root(
                     lambda: sample(fields, case, outline.origin.sag) if fields else {}
                 )
@@ -130,12 +130,14 @@ class Recorder:
 
     def all_warnings(self) -> list[str]:
         """Those of every rank so far. Collective."""
-        by_rank = self._solver.system.comm.allgather(self.warnings)
+        by_rank = self._solver.problem.comm.allgather(self.warnings)
         return list(dict.fromkeys(message for messages in by_rank for message in messages))
 
 
-def _check(system: CondensedSystem, state: State, metrics: dict[str, Any], moment: Moment) -> None:
-    if not (lost := imbalance(system, state)) <= BALANCED:
+def _check(
+    problem: DiscreteProblem, state: State, metrics: dict[str, Any], point: LinearisationPoint
+) -> None:
+    if not (lost := imbalance(problem, state)) <= BALANCED:
         warn(
             f"Mass is not conserved: the fluxes balance only to {lost:.0e} of the flow through the "
             "domain. Lower `tolerance`, or use `solver: direct`."
@@ -145,59 +147,62 @@ def _check(system: CondensedSystem, state: State, metrics: dict[str, Any], momen
             f"The coercivity constant is negative ({metrics['coercivity']:.3g}), so the method is "
             f"unstable. Use a penalty above {metrics['critical_penalty']:.3g}, or `penalty: safe`."
         )
-    if moment.backflow is None:
+    if point.backflow is None:
         return
-    boundary, facets = system.boundary, system.partition.boundary
-    fluxes = system.boundary_fluxes(state)
+    boundary, facets = problem.boundary, problem.partition.boundary
+    fluxes = problem.boundary_fluxes(state)
     returning = np.bincount(
         boundary.condition[facets],
-        moment.backflow[facets] * fluxes.clip(max=0),
+        point.backflow[facets] * fluxes.clip(max=0),
         len(boundary.conditions),
     )
-    returning, gross = system.comm.allreduce(returning), system.comm.allreduce(np.abs(fluxes).sum())
+    returning, gross = (
+        problem.comm.allreduce(returning),
+        problem.comm.allreduce(np.abs(fluxes).sum()),
+    )
     for condition, flux in zip(boundary.conditions, returning, strict=True):
         # The second test leaves out fluid that is as good as at rest.
-        if -flux > 0.01 * gross and -flux * system.flow.fluid.density > 1e-3 * system.force_unit:
+        if -flux > 0.01 * gross and -flux * problem.flow.fluid.density > 1e-3 * problem.force_unit:
             warn(
                 f"Fluid comes back in through {quoted(condition.label)}, where it is slowed for "
                 "stability. Move that outlet downstream if the flow near it matters."
             )
 
 
-def _stability(mesh: Mesh | None, system: CondensedSystem) -> dict[str, float]:
+def _stability(mesh: Mesh | None, problem: DiscreteProblem) -> dict[str, float]:
     # Imported here, since SciPy takes longer to load than a small case takes to solve.
     from stokesmethods.measures.stability import stability_constants
 
     assert mesh
     if (
-        len(system.cells.general.cells)
-        or len(system.boundary.twins)
-        or (system.comm.size > 1 and len(mesh.curves))
+        not problem.is_plain.all()
+        or len(problem.boundary.twins)
+        or (problem.comm.size > 1 and len(mesh.curves))
     ):
         warn(
             "The stability constants are those of the paper's forms on the straight cells, with "
             "slip and periodic sides left free."
         )
     return stability_constants(
-        mesh, system.method, system.elements.degree, system.alpha, system.boundary.fixed
+        mesh, problem.method, problem.elements.degree, problem.alpha, problem.boundary.fixed
     )
 
 
 def _lent_fields(
     mesh: Mesh | None,
-    system: CondensedSystem,
+    problem: DiscreteProblem,
     solution: Solution,
     on_boundary: BoundaryIntegrals,
     lender: Lender,
 ) -> Fields | None:
     """The cell fields in the mesh's own order, on rank 0."""
-    comm, partition, elements = system.comm, system.partition, system.elements
-    u: Any = lender.lend(solution.nodal_velocity(system))
+    comm, partition, elements = problem.comm, problem.partition, problem.elements
+    u: Any = lender.lend(solution.nodal_velocity(problem))
     p: Any = lender.lend(solution.p + solution.pressure_level)
     shear = gathered(comm, partition.boundary, on_boundary.wall_shear(elements.facet.nodes))
     if mesh is None:
         return None
-    named, owners = system.flow.reported_boundaries, np.empty(len(mesh.boundary_cells), dtype=int)
+    named, owners = problem.flow.reported_boundaries, np.empty(len(mesh.boundary_cells), dtype=int)
     for number, facets in reversed(list(enumerate(named.values()))):
         owners[facets] = number
     facets = np.column_stack([mesh.boundary_cells, mesh.boundary_sides, owners])
@@ -210,7 +215,7 @@ def _lent_fields(
         elements.pressure.nodes,
         p,
         curves.cells if len(curves) else None,
-        positions(mesh.points[mesh.cells[curves.cells]], curves.bulges, curves.nodes)
+        positions(mesh.points[mesh.cells[curves.cells]], curves.displacements, curves.nodes)
         if len(curves)
         else None,
         Walls(list(named), facets, elements.facet.nodes, shear),

@@ -1,4 +1,4 @@
-"""From a case to its mesh, its system and its solution."""
+"""From a case to its mesh, its problem and its solution."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,9 +13,9 @@ from stokesmethods.cases.costs import estimate_cost
 from stokesmethods.cases.limits import check_size, fits
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.cases.resolve import check_sample_points, resolve_flow
-from stokesmethods.discretisation.assembly import Moment
-from stokesmethods.discretisation.partition import Partition
-from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.discretisation.spaces.partition import Partition
 from stokesmethods.driver.recording import Recorder, Recording
 from stokesmethods.driver.unsteady import follow
 from stokesmethods.meshing.mesh import Mesh
@@ -25,11 +25,11 @@ from stokesmethods.runtime import interrupts
 from stokesmethods.runtime.failures import all_or_none, shared_errors
 from stokesmethods.runtime.parallel import on_root, world
 from stokesmethods.runtime.stopwatch import Progress, Stopwatch
-from stokesmethods.solvers.accuracy import solve_linear
-from stokesmethods.solvers.algebraic import require_package
-from stokesmethods.solvers.interface import Settings
-from stokesmethods.solvers.linear import LinearSolver
-from stokesmethods.solvers.nonlinear import Newton, moment_at
+from stokesmethods.solvers.linear.interface import Settings
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.linear.stopping import solve_linear
+from stokesmethods.solvers.nonlinear import Newton, point_at
+from stokesmethods.solvers.preconditioners.algebraic import require_package
 from stokesmethods.support.notices import collected
 
 
@@ -74,8 +74,8 @@ def solve_and_deliver(
         stopwatch = Stopwatch(comm, progress)
         # Ranks must stop at the same place.
         with stopwatch.interrupts_deferred() if comm.size > 1 else interrupts.handled():
-            mesh, system, settings = _prepare(case, comm, stopwatch)
-            with LinearSolver(system, settings) as solver:
+            mesh, problem, settings = _prepare(case, comm, stopwatch)
+            with LinearSolver(problem, settings) as solver:
                 recorder = Recorder(case, mesh, solver, heard)
                 if case.time:
                     return follow(case, mesh, solver, recorder, steps, deliver)
@@ -83,22 +83,22 @@ def solve_and_deliver(
 
 
 def _solve_steady(solver: LinearSolver, recorder: Recorder) -> Recording:
-    system, moment, steps_taken = solver.system, Moment(), None
-    if system.assembler.is_nonlinear:
+    problem, point, steps_taken = solver.problem, LinearisationPoint(), None
+    if problem.assembler.is_nonlinear:
         newton = Newton(solver)
-        state = newton.from_rest(moment)
-        moment = moment_at(system, state, moment)
+        state = newton.from_rest(point)
+        point = point_at(problem, state, point)
         residuals, steps_taken = newton.residuals, newton.steps
     else:
-        system.linearise(moment)
-        state, residuals = solve_linear(solver, moment, solver.settings.tolerance)
+        solver.linearise(point)
+        state, residuals = solve_linear(solver, point, solver.settings.tolerance)
     solver.forget()
-    return recorder.record(state, moment, residuals, nonlinear_iterations=steps_taken)
+    return recorder.record(state, point, residuals, nonlinear_iterations=steps_taken)
 
 
 def _prepare(
     case: Case, comm: MPI.Comm, stopwatch: Stopwatch
-) -> tuple[Mesh | None, CondensedSystem, Settings]:
+) -> tuple[Mesh | None, DiscreteProblem, Settings]:
     require_package(case.multigrid, comm.size if case.solver.startswith("paper") else 1)
     local_ranks = comm.allgather(MPI.Get_processor_name()).count(MPI.Get_processor_name())
     with stopwatch.phase("mesh"):
@@ -111,7 +111,10 @@ def _prepare(
     size, method = partition.outline.size, METHODS[case.method]
     alpha = method.penalty(case.penalty, size.dimension, case.degree, flow.fluid.symmetric)
     is_steady = not (case.time and case.density)
-    system = CondensedSystem(partition, flow, method, case.degree, alpha, stopwatch, is_steady)
+    first_time = case.time.step if case.time else 0.0
+    problem = DiscreteProblem(
+        partition, flow, method, case.degree, alpha, stopwatch, is_steady, first_time
+    )
     direct = case.model_copy(update={"solver": "direct"})
     settings = Settings(
         on_root(comm, lambda: estimate_cost(case, size, comm.size).solver),
@@ -122,7 +125,7 @@ def _prepare(
         case.solver == "auto" and on_root(comm, lambda: fits(direct, size, comm.size, local_ranks)),
         keeps_papers_test=bool(case.problem) and case.solver.startswith("paper"),
     )
-    return mesh, system, settings
+    return mesh, problem, settings
 
 
 def _checked_mesh(case: Case, ranks: int, local_ranks: int) -> Mesh:

@@ -16,7 +16,7 @@ from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.results.result import Result
 from stokesmethods.runtime import interrupts
 from stokesmethods.runtime.parallel import on_root
-from stokesmethods.solvers.linear import LinearSolver
+from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.stepping import StepHistory, Stepper
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError, Terminated
@@ -35,9 +35,11 @@ def follow(
 ) -> Result:
     """Step to the end, and `deliver` the result. Only rank 0 has the `mesh`."""
     assert case.time
-    system, time = solver.system, case.time
-    comm = system.comm
-    history = History(system, list(case.probes), *on_root(comm, lambda: _locate_probes(case, mesh)))
+    problem, time = solver.problem, case.time
+    comm = problem.comm
+    history = History(
+        problem, list(case.probes), *on_root(comm, lambda: _locate_probes(case, mesh))
+    )
     saved = Checkpoints(folder, case, mesh, solver, history, recorder.warnings) if folder else None
     if time.save_every and not saved:
         warn("`save_every` has no effect, since there is nowhere to save: give -o, or `steps`.")
@@ -51,7 +53,7 @@ def follow(
             with solver.settings.stopwatch.stepping(time.end) as announce:
                 last = _take_steps(stepper, time.save_every, history, recorder, saved, announce)
         _check_step(stepper)
-        corrections = stepper.history.corrections if system.assembler.is_nonlinear else None
+        corrections = stepper.history.corrections if problem.assembler.is_nonlinear else None
         metrics = last.result.metrics | {
             "history": history.metric(),
             "nonlinear_iterations": corrections,
@@ -80,14 +82,14 @@ def _take_steps(
     finished: StepHistory | None = None
     has_steps = save_every or (saved and saved.has_steps)
     try:
-        for state, moment in stepper:
+        for state, point in stepper:
             count = stepper.history.count
-            history.record(state, moment)
-            announce(moment.time, count)
+            history.record(state, point)
+            announce(point.time, count)
             is_last = count == stepper.last
             is_due = (is_last and has_steps) or (save_every and count % save_every == 0)
             if is_last or (is_due and saved):
-                step = recorder.record(state, moment, stepper.residuals, time=moment.time)
+                step = recorder.record(state, point, stepper.residuals, time=point.time)
             if is_due:
                 stepper.refresh()
             if is_due and saved:

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from stokesmethods.discretisation.elements import on_sides, quadrature
-from stokesmethods.discretisation.geometry import batches
-from stokesmethods.discretisation.integrands import Purpose
-from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.discretisation.tensors import reference_tensors
+from stokesmethods.discretisation.compiler.integrands import Purpose
+from stokesmethods.discretisation.compiler.tensors import reference_tensors
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.discretisation.spaces.elements import on_sides, quadrature
+from stokesmethods.discretisation.spaces.geometry import batches
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import mapped_field, positions
 from stokesmethods.runtime.failures import shared_errors
@@ -19,9 +19,9 @@ from stokesmethods.support.arrays import Floats, Indices
 class BoundaryIntegrals:
     """Arrays run over this rank's boundary facets. Public methods are collective."""
 
-    def __init__(self, system: CondensedSystem, solution: Solution) -> None:
-        self._system, self._solution, self._boundary = system, solution, system.boundary
-        partition = system.partition
+    def __init__(self, problem: DiscreteProblem, solution: Solution) -> None:
+        self._problem, self._solution, self._boundary = problem, solution, problem.boundary
+        partition = problem.partition
         self._facets = partition.boundary
         self._places = partition.boundary_cells, partition.boundary_sides
 
@@ -37,7 +37,7 @@ class BoundaryIntegrals:
         measures = np.linalg.norm(boundary.area_normals(points, facets), axis=2) * weights
         pressures = solution.pbar[self._places] @ boundary.element.values(points).T
         tractions = self._tractions
-        with shared_errors(self._system.comm):
+        with shared_errors(self._problem.comm):
             shear = np.linalg.norm(self.wall_shear(points), axis=2)
             torques = self._torques(points, weights, tractions)
         areas = self._by_name(boundary.areas[facets])
@@ -69,8 +69,8 @@ class BoundaryIntegrals:
     def _by_name(self, local_values: Floats, combine: Callable = np.sum) -> dict:
         values = np.zeros((len(self._boundary.fixed), *local_values.shape[1:]))
         values[self._facets] = local_values
-        named = self._system.flow.reported_boundaries
-        parts = self._system.comm.allgather([combine(values[f], axis=0) for f in named.values()])
+        named = self._problem.flow.reported_boundaries
+        parts = self._problem.comm.allgather([combine(values[f], axis=0) for f in named.values()])
         return dict(zip(named, combine(parts, axis=0).tolist(), strict=True))
 
     def _fluxes(self) -> Floats:
@@ -79,7 +79,7 @@ class BoundaryIntegrals:
         if not len(boundary.twins):
             return fluxes
         # Between cells it is u that carries mass, and not ū. The Piola map keeps fluxes.
-        traces = self._solution.u[cells[:, None], self._system.elements.side_nodes(True)[sides]]
+        traces = self._solution.u[cells[:, None], self._problem.elements.side_nodes(True)[sides]]
         own = (boundary.element.mass.sum(axis=0) @ traces * boundary.straight_normals[facets]).sum(
             axis=1
         )
@@ -89,7 +89,7 @@ class BoundaryIntegrals:
         """With those of each periodic pair of facets made equal and opposite."""
         whole = np.zeros((len(self._boundary.fixed), *values.shape[1:]))
         whole[self._facets] = values
-        whole, (near, far) = self._system.comm.allreduce(whole), self._boundary.twins.T
+        whole, (near, far) = self._problem.comm.allreduce(whole), self._boundary.twins.T
         whole[near] = (whole[near] - whole[far]) / 2
         whole[far] = -whole[near]
         return whole[self._facets]
@@ -102,13 +102,13 @@ class BoundaryIntegrals:
         a wall also bears the flux of the other facets that touch it. With that share, the forces
         add up to the body force exactly, and converge at twice the rate.
         """
-        system, solution, boundary, facets = (
-            self._system,
+        problem, solution, boundary, facets = (
+            self._problem,
             self._solution,
             self._boundary,
             self._facets,
         )
-        space, (cells, sides) = system.ubar, self._places
+        space, (cells, sides) = problem.space.ubar, self._places
         nodes, is_open = space.boundary_nodes(), boundary.open[facets]
         fixed, slip, areas = boundary.fixed[facets], boundary.slip[facets], boundary.areas[facets]
         fixed_around, slip_around = np.zeros((2, space.size))
@@ -119,10 +119,11 @@ class BoundaryIntegrals:
         touching = np.union1d(touching, cells)
         places = touching.searchsorted(cells), sides
 
-        with shared_errors(system.comm):
+        data = problem.forcing(solution.point.time).boundary
+        with shared_errors(problem.comm):
             fluxes = self._side_fluxes("force", touching)
-            applied = system.data.loads[facets[is_open]]
-            if system.flow.fluid.symmetric or system.flow.fluid.density:
+            applied = data.loads[facets[is_open]]
+            if problem.flow.fluid.symmetric or problem.flow.fluid.density:
                 beside = np.unique(cells[is_open])
                 added = self._side_fluxes("wall_force", beside)
                 applied = applied - added[beside.searchsorted(cells[is_open]), sides[is_open]]
@@ -146,19 +147,20 @@ class BoundaryIntegrals:
 
     def _side_fluxes(self, purpose: Purpose, cells: Indices) -> Floats:
         """(cells, sides, nodes, d): a form, tested with each v̄ of each side."""
-        system, solution = self._system, self._solution
-        elements, partition, n = system.elements, system.partition, system.elements.velocity.size
+        problem, solution = self._problem, self._solution
+        elements, partition, n = problem.elements, problem.partition, problem.elements.velocity.size
         d, fluxes = elements.dimension, np.zeros((len(cells), *solution.ubar.shape[1:]))
-        is_general = np.isin(cells, system.cells.general.cells)
-        for run, rows in system.assembler.integrals(purpose, cells[is_general], solution.moment):
-            fluxes[cells.searchsorted(run)] = rows[:, n:].reshape(-1, *fluxes.shape[1:])
-        tested = reference_tensors(d, elements.degree).viscous(system.alpha)[:, n:]
+        is_general = ~problem.is_plain[cells]
+        for own, rows in problem.assembler.integrals(purpose, cells[is_general], solution.point):
+            fluxes[cells.searchsorted(own)] = rows[:, n:].reshape(-1, *fluxes.shape[1:])
+        tested = reference_tensors(d, elements.degree).viscous(problem.alpha)[:, n:]
         plain = np.flatnonzero(~is_general)
+        viscosities = problem.assembler.zone_viscosities[partition.zones] / problem.viscosity_unit
         for batch in batches(len(plain), tested[0].size):
-            run = cells[plain[batch]]
-            values = np.hstack([solution.u[run], solution.ubar[run].reshape(len(run), -1, d)])
-            metrics = partition.geometry.metrics(run) * system.cells.viscosities[run, None]
-            rows = system.force_unit * np.tensordot(metrics, tested, 1) @ values
+            own = cells[plain[batch]]
+            values = np.hstack([solution.u[own], solution.ubar[own].reshape(len(own), -1, d)])
+            metrics = partition.geometry.metrics(own) * viscosities[own, None]
+            rows = problem.force_unit * np.tensordot(metrics, tested, 1) @ values
             fluxes[plain[batch]] = rows.reshape(-1, *fluxes.shape[1:])
         return fluxes
 
@@ -166,7 +168,7 @@ class BoundaryIntegrals:
         """About the origin. The gradient stress lacks ν(∇uᵀ)n, which ū determines along a wall."""
         boundary, facets = self._boundary, self._facets
         torques = _cross(boundary.positions(boundary.element.nodes, facets), tractions).sum(axis=1)
-        if not self._system.flow.fluid.symmetric:
+        if not self._problem.flow.fluid.symmetric:
             normals, ubar = boundary.area_normals(points, facets), self._solution.ubar[self._places]
             slopes = boundary.element.gradients(points).transpose(1, 0, 2) @ ubar[:, None]
             tangents = boundary.tangents(points, facets)
@@ -174,7 +176,7 @@ class BoundaryIntegrals:
             lacking = (along @ normals[..., None])[..., 0] - np.einsum("fqii->fq", along)[
                 ..., None
             ] * normals
-            constant = self._system.flow.fluid.viscosity.constant
+            constant = self._problem.flow.fluid.viscosity.constant
             viscosity = constant or self._viscosity_and_gradient(points)[0][..., None]
             lacking *= viscosity * weights[:, None]
             torques += _cross(boundary.positions(points, facets), lacking).sum(axis=1)
@@ -182,8 +184,8 @@ class BoundaryIntegrals:
 
     def _viscosity_and_gradient(self, points: Floats) -> tuple[Floats, Floats]:
         """Those of the cell behind each facet."""
-        system, moment, (cells, sides) = self._system, self._solution.moment, self._places
-        partition, d = system.partition, system.elements.dimension
+        problem, point, (cells, sides) = self._problem, self._solution.point, self._places
+        partition, d = problem.partition, problem.elements.dimension
         gradient, places = (
             np.empty((len(cells), len(points), d, d)),
             np.empty((len(cells), len(points), d)),
@@ -192,14 +194,14 @@ class BoundaryIntegrals:
             own = cells[sides == side]
             shape = partition.vertices[own], partition.curves.on(own)
             gradient[sides == side] = mapped_field(
-                *shape, system.elements.velocity.nodes, self._solution.u[own], reference
+                *shape, problem.elements.velocity.nodes, self._solution.u[own], reference
             )[1]
             places[sides == side] = positions(*shape, reference + 1e-8 * (1 / (d + 1) - reference))
         squares = ((gradient + gradient.mT) ** 2).sum(axis=(2, 3)) / 2
-        shear_rate = np.sqrt(squares + moment.least_shear_rate**2)
+        shear_rate = np.sqrt(squares + point.least_shear_rate**2)
         zones = partition.zones[cells, None]
-        return system.flow.fluid.viscosity(
-            places.transpose(2, 0, 1), zones, moment.time, shear_rate
+        return problem.flow.fluid.viscosity(
+            places.transpose(2, 0, 1), zones, point.time, shear_rate
         ), gradient
 
 

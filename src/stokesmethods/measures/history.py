@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.discretisation.assembly import Moment
-from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import paired_map, piola
@@ -17,40 +17,40 @@ class History:
     """The metric `history`, for probes that lie in the mesh's `cells` at `reference` points."""
 
     def __init__(
-        self, system: CondensedSystem, names: list[str], cells: Indices, reference: Floats
+        self, problem: DiscreteProblem, names: list[str], cells: Indices, reference: Floats
     ) -> None:
-        self._system, self._names, partition = system, names, system.partition
+        self._problem, self._names, partition = problem, names, problem.partition
         self._probes, self._cells = np.nonzero(cells[:, None] == partition.cells)
         corners, reference = partition.vertices[self._cells], reference[self._probes]
         tangents = paired_map(corners, partition.curves.on(self._cells), reference)[1]
         self._piola = piola(corners, tangents)
         self._bases = [
             lagrange_basis(element.nodes, reference)
-            for element in (system.elements.velocity, system.elements.pressure)
+            for element in (problem.elements.velocity, problem.elements.pressure)
         ]
         self.rows: list[Floats] = []
         """For each step: the time, then all forces, all fluxes and all probes."""
 
-    def record(self, state: State, moment: Moment) -> None:
+    def record(self, state: State, point: LinearisationPoint) -> None:
         """Collective."""
-        with self._system.stopwatch.phase("measures"):
-            self._record(Solution.of(self._system, state, moment))
+        with self._problem.stopwatch.phase("measures"):
+            self._record(Solution.of(self._problem, state, point))
 
     def _record(self, solution: Solution) -> None:
         velocity, pressure = self._bases
-        sampled = np.zeros((len(self._names), self._system.elements.dimension + 1))
+        sampled = np.zeros((len(self._names), self._problem.elements.dimension + 1))
         sampled[self._probes, :-1] = (velocity[:, None] @ solution.u[self._cells] @ self._piola)[
             :, 0
         ]
         sampled[self._probes, -1] = (pressure * solution.p[self._cells]).sum(
             axis=1
         ) + solution.pressure_level
-        forces, fluxes = BoundaryIntegrals(self._system, solution).forces_and_fluxes().values()
-        parts = [[solution.moment.time], *forces.values(), list(fluxes.values())]
-        self.rows.append(np.concatenate([*parts, self._system.comm.allreduce(sampled).ravel()]))
+        forces, fluxes = BoundaryIntegrals(self._problem, solution).forces_and_fluxes().values()
+        parts = [[solution.point.time], *forces.values(), list(fluxes.values())]
+        self.rows.append(np.concatenate([*parts, self._problem.comm.allreduce(sampled).ravel()]))
 
     def metric(self) -> dict[str, Any]:
-        names, d = list(self._system.flow.reported_boundaries), self._system.elements.dimension
+        names, d = list(self._problem.flow.reported_boundaries), self._problem.elements.dimension
         ends = np.cumsum([1, d * len(names), len(names)])
         times, forces, fluxes, probes = np.hsplit(np.array(self.rows), ends)
         probes = probes.reshape(len(times), len(self._names), d + 1)

@@ -7,10 +7,10 @@ import numpy as np
 
 from stokesmethods.cases.flow import ExactSolution
 from stokesmethods.cases.functions import Function
-from stokesmethods.discretisation.elements import on_sides, quadrature
-from stokesmethods.discretisation.partition import Run
-from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.discretisation.spaces.elements import on_sides, quadrature
+from stokesmethods.discretisation.spaces.facet_space import FacetSpace
+from stokesmethods.discretisation.spaces.partition import CellBatch
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import mapped_field, piola, tangents
 from stokesmethods.runtime.failures import shared_errors
@@ -24,11 +24,11 @@ _FOUR_POINT_RULE = (
 )
 
 
-def measure(system: CondensedSystem, solution: Solution) -> dict[str, object]:
+def measure(problem: DiscreteProblem, solution: Solution) -> dict[str, object]:
     """The metrics that are integrals over the domain. Collective."""
-    integrals, unprojected = _Integrals(system, solution), system.unprojected_velocity
+    integrals, unprojected = _Integrals(problem, solution), solution.unprojected_u
     return {
-        **integrals.errors(system.flow.exact),
+        **integrals.errors(problem.flow.exact),
         "divergence_error": integrals.divergence(solution.u),
         "divergence_before_recovery": (
             None if unprojected is None else integrals.divergence(unprojected)
@@ -39,9 +39,9 @@ def measure(system: CondensedSystem, solution: Solution) -> dict[str, object]:
 
 
 class _Integrals:
-    def __init__(self, system: CondensedSystem, solution: Solution) -> None:
-        self.system, self.solution, self.elements = system, solution, system.elements
-        geometry, length = system.partition.geometry, system.partition.length
+    def __init__(self, problem: DiscreteProblem, solution: Solution) -> None:
+        self.problem, self.solution, self.elements = problem, solution, problem.elements
+        geometry, length = problem.partition.geometry, problem.partition.length
         d = geometry.dimension
         self.volumes = geometry.volumes * length**d
         self.inverse_jacobians = geometry.adjugates / (
@@ -52,21 +52,21 @@ class _Integrals:
         self.traces = solution.u[:, self.elements.side_nodes(continuous=True)]
 
     def total(self, values: Floats | float) -> float:
-        return float(self.system.comm.allreduce(np.sum(values)))
+        return float(self.problem.comm.allreduce(np.sum(values)))
 
     def norm(self, squares: Floats | float) -> float:
         return float(np.sqrt(abs(self.total(squares))))
 
     def moments(self) -> dict[str, object]:
-        d, partition = self.elements.dimension, self.system.partition
+        d, partition = self.elements.dimension, self.problem.partition
         points, weights = quadrature(
             d, 2 * self.elements.degree + 2 * (partition.outline.curves.order - 1)
         )
         sums, basis = np.zeros(2 + d), self.elements.velocity.values(points)
-        for run in partition.runs(d * len(points)):
-            u, measures = self._velocity(run, points, basis), run.volumes(points) * weights
+        for batch in partition.batches(d * len(points)):
+            u, measures = self._velocity(batch, points, basis), batch.volumes(points) * weights
             sums += [measures.sum(), np.vdot(u * measures, u), *(u * measures).sum(axis=(1, 2))]
-        volume, squares, *momentum = self.system.comm.allreduce(sums).tolist()
+        volume, squares, *momentum = self.problem.comm.allreduce(sums).tolist()
         return {
             "velocity_norm": abs(squares) ** 0.5,
             "volume": volume,
@@ -82,7 +82,7 @@ class _Integrals:
 
     def normal_jump(self) -> float:
         """‖⟦u_h·n⟧‖ over the interior and the periodic facets, likewise."""
-        space, partition = self.system.pbar, self.system.partition
+        space, partition = self.problem.space.pbar, self.problem.partition
         if space.continuous:
             space = FacetSpace(partition, self.elements, continuous=False)
         outward = (self.traces @ (self.area_normals / self.areas[..., None])[..., None])[..., 0]
@@ -115,30 +115,32 @@ class _Integrals:
     def _components(self) -> Floats:
         return np.ascontiguousarray(self.solution.u.transpose(2, 0, 1))
 
-    def _velocity(self, run: Run, points: Floats, basis: Floats) -> Floats:
+    def _velocity(self, batch: CellBatch, points: Floats, basis: Floats) -> Floats:
         """(d, cells, points)."""
-        values = self._components[:, run.cells] @ basis.T
-        if run.bulges is None:
+        values = self._components[:, batch.cells] @ basis.T
+        if batch.displacements is None:
             return values
-        mapping = piola(run.corners, tangents(run.corners, run.bulges, points))
+        mapping = piola(batch.corners, tangents(batch.corners, batch.displacements, points))
         return np.einsum("acq,cqai->icq", values, mapping)
 
-    def _exact(self, function: Function, rule: Rule) -> Iterator[tuple[Run, Floats, Floats]]:
-        """Runs of cells, with the function's values (..., cells, points) and the weights."""
-        (points, weights), time = rule, self.solution.moment.time
-        with shared_errors(self.system.comm):
-            for run in self.system.partition.runs(np.prod(function.shape, dtype=int) * len(points)):
-                values = function(run.points(points).reshape(points.shape[1], -1), time)
+    def _exact(self, function: Function, rule: Rule) -> Iterator[tuple[CellBatch, Floats, Floats]]:
+        """Batches of cells, with the function's values (..., cells, points) and the weights."""
+        (points, weights), time = rule, self.solution.point.time
+        with shared_errors(self.problem.comm):
+            for batch in self.problem.partition.batches(
+                np.prod(function.shape, dtype=int) * len(points)
+            ):
+                values = function(batch.points(points).reshape(points.shape[1], -1), time)
                 yield (
-                    run,
-                    values.reshape(*function.shape, len(run.cells), -1),
-                    run.volumes(points) * weights,
+                    batch,
+                    values.reshape(*function.shape, len(batch.cells), -1),
+                    batch.volumes(points) * weights,
                 )
 
     def _velocity_error(self, exact: Function, rule: Rule) -> float:
         basis, squares = self.elements.velocity.values(rule[0]), 0.0
-        for run, errors, measures in self._exact(exact, rule):
-            errors -= self._velocity(run, rule[0], basis)
+        for batch, errors, measures in self._exact(exact, rule):
+            errors -= self._velocity(batch, rule[0], basis)
             squares += _integral_of_square(errors, measures)
         return self.norm(squares)
 
@@ -146,12 +148,12 @@ class _Integrals:
         """With the means removed, cell by cell first so that a large offset costs no digits."""
         volumes, means, spreads = np.zeros((3, len(self.volumes)))
         basis = self.elements.pressure.values(rule[0])
-        for run, errors, measures in self._exact(exact, rule):
+        for batch, errors, measures in self._exact(exact, rule):
             errors -= self.solution.pressure_level
-            errors -= self.solution.p[run.cells] @ basis.T
-            volumes[run.cells] = measures.sum(axis=1)
-            means[run.cells] = (errors * measures).sum(axis=1) / volumes[run.cells]
-            spreads[run.cells] = ((errors - means[run.cells, None]) ** 2 * measures).sum(axis=1)
+            errors -= self.solution.p[batch.cells] @ basis.T
+            volumes[batch.cells] = measures.sum(axis=1)
+            means[batch.cells] = (errors * measures).sum(axis=1) / volumes[batch.cells]
+            spreads[batch.cells] = ((errors - means[batch.cells, None]) ** 2 * measures).sum(axis=1)
         means -= self.total(volumes * means) / self.total(volumes)
         return self.norm(spreads + volumes * means**2)
 
@@ -163,20 +165,20 @@ class _Integrals:
             elements.velocity.nodes,
         )
         basis, squares, traces = elements.pressure.values(rule[0]), 0.0, self.traces.copy()
-        for run, errors, measures in self._exact(exact_gradient, rule):
-            if run.bulges is None:
-                derivatives = np.tensordot(u[run.cells], slopes, (1, 2))
-                gradients = self.inverse_jacobians[run.cells, None].mT @ derivatives
+        for batch, errors, measures in self._exact(exact_gradient, rule):
+            if batch.displacements is None:
+                derivatives = np.tensordot(u[batch.cells], slopes, (1, 2))
+                gradients = self.inverse_jacobians[batch.cells, None].mT @ derivatives
                 errors -= gradients.transpose(1, 2, 0, 3) @ basis.T
             else:
-                field = run.corners, run.bulges, nodes, u[run.cells]
+                field = batch.corners, batch.displacements, nodes, u[batch.cells]
                 errors -= mapped_field(*field, rule[0])[1].transpose(2, 3, 0, 1)
                 values = mapped_field(*field, on_sides(elements.facet.nodes).reshape(-1, d))[0]
-                traces[run.cells] = values.reshape(-1, *traces.shape[1:])
+                traces[batch.cells] = values.reshape(-1, *traces.shape[1:])
             squares += _integral_of_square(errors, measures)
         jumps = traces - self.solution.ubar
         means = np.einsum("csni,csni->cs", elements.facet.mass @ jumps, jumps)
-        penalties = self.system.alpha * (self.areas**2 * means).sum(axis=1) / (d * self.volumes)
+        penalties = self.problem.alpha * (self.areas**2 * means).sum(axis=1) / (d * self.volumes)
         return self.norm(squares + penalties.sum())
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stokesmethods.discretisation.assembly import Moment
-from stokesmethods.discretisation.elements import quadrature
-from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.discretisation.spaces.elements import quadrature
 from stokesmethods.meshing.curves import piola, tangents
 from stokesmethods.support.arrays import Floats
 
@@ -21,40 +21,44 @@ class Solution:
     pbar: Floats
     pressure_level: float
     """Both pressures are above this."""
-    moment: Moment
+    point: LinearisationPoint
+    unprojected_u: Floats | None
 
     @classmethod
-    def of(cls, system: CondensedSystem, state: State, moment: Moment) -> "Solution":
-        x, mean = system.split(state.x), 0.0
-        if system.boundary.enclosed:
-            mean = _mean_pressure(system, x.p)
+    def of(cls, problem: DiscreteProblem, state: State, point: LinearisationPoint) -> "Solution":
+        x, mean = problem.space.split(state.x), 0.0
+        if problem.boundary.enclosed:
+            mean = _mean_pressure(problem, x.p)
         return cls(
             state.u,
-            x.ubar[system.ubar.cell_nodes[:, system.ubar.side_nodes]],
-            system.pressure_unit * (x.p - mean),
-            system.pressure_unit
-            * (x.pbar[system.pbar.cell_nodes[:, system.pbar.side_nodes]] - mean),
-            system.data.pressure_level,
-            system.at(state, moment),
+            x.ubar[problem.space.ubar.cell_nodes[:, problem.space.ubar.side_nodes]],
+            problem.pressure_unit * (x.p - mean),
+            problem.pressure_unit
+            * (x.pbar[problem.space.pbar.cell_nodes[:, problem.space.pbar.side_nodes]] - mean),
+            problem.forcing(point.time).boundary.pressure_level,
+            problem.at(state, point),
+            state.unprojected_u,
         )
 
-    def nodal_velocity(self, system: CondensedSystem) -> Floats:
+    def nodal_velocity(self, problem: DiscreteProblem) -> Floats:
         """The velocity itself at each cell's nodes."""
-        partition, u = system.partition, self.u
+        partition, u = problem.partition, self.u
         if not len(curves := partition.curves):
             return u
         corners, u = partition.vertices[curves.cells], u.copy()
-        mapping = piola(corners, tangents(corners, curves.bulges, system.elements.velocity.nodes))
+        mapping = piola(
+            corners, tangents(corners, curves.displacements, problem.elements.velocity.nodes)
+        )
         u[curves.cells] = (u[curves.cells, :, None] @ mapping)[:, :, 0]
         return u
 
 
-def _mean_pressure(system: CondensedSystem, p: Floats) -> float:
-    element, sums = system.elements.pressure, np.zeros(2)
+def _mean_pressure(problem: DiscreteProblem, p: Floats) -> float:
+    element, sums = problem.elements.pressure, np.zeros(2)
     points, weights = quadrature(element.dimension, 2 * element.degree + 4)
     basis = element.values(points)
-    for run in system.partition.runs(len(points)):
-        measures = run.volumes(points) * weights
-        sums += np.vdot(measures @ basis, p[run.cells]), measures.sum()
-    integral, volume = system.comm.allreduce(sums)
+    for batch in problem.partition.batches(len(points)):
+        measures = batch.volumes(points) * weights
+        sums += np.vdot(measures @ basis, p[batch.cells]), measures.sum()
+    integral, volume = problem.comm.allreduce(sums)
     return integral / volume

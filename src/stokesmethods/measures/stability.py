@@ -10,11 +10,11 @@ from scipy.linalg import block_diag
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from stokesmethods.cases.methods import Method
-from stokesmethods.discretisation.condensation import merge_sides
-from stokesmethods.discretisation.elements import Elements
-from stokesmethods.discretisation.partition import Partition
-from stokesmethods.discretisation.spaces import FacetSpace
-from stokesmethods.discretisation.tensors import reference_tensors
+from stokesmethods.discretisation.compiler.tensors import reference_tensors
+from stokesmethods.discretisation.condensed.cell_matrices import merge_sides
+from stokesmethods.discretisation.spaces.elements import Elements
+from stokesmethods.discretisation.spaces.facet_space import FacetSpace
+from stokesmethods.discretisation.spaces.partition import Partition
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.support.arrays import Floats, Indices, Mask
 

@@ -1,4 +1,4 @@
-"""Carries the bulges of edges and faces smoothly into a cell.
+"""Carries the displacements of edges and faces smoothly into a cell.
 
 The optimal order of convergence needs a map whose m-th derivatives are O(hᵐ). Gmsh's inner nodes
 do not give that; extending an edge's bulge as λ_a λ_b P(λ_b − λ_a), and a face's likewise, does.
@@ -20,7 +20,7 @@ def node_dimensions(dimension: int, order: int) -> Indices:
 
 @cache
 def blend(dimension: int, order: int, highest: int) -> Floats:
-    """(nodes, nodes): all bulges, from those inside entities up to the dimension `highest`."""
+    """(nodes, nodes): all displacements, from those in entities up to the dimension `highest`."""
     weights = lattice(dimension, order) / order
     lower = blend(dimension, order, highest - 1) if highest > 1 else np.zeros((len(weights),) * 2)
     extension = np.zeros_like(lower)

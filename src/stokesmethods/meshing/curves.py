@@ -25,7 +25,7 @@ class Curves:
 
     cells: Indices
     """In increasing order."""
-    bulges: Floats
+    displacements: Floats
     """(cells, nodes, d), at the nodes of `lattice`."""
 
     @classmethod
@@ -33,29 +33,33 @@ class Curves:
         return cls(np.zeros(0, dtype=np.int64), np.zeros((0, dimension + 1, dimension)))
 
     @classmethod
-    def of(cls, cells: Indices, bulges: Floats, corners: Floats) -> Self:
+    def of(cls, cells: Indices, displacements: Floats, corners: Floats) -> Self:
         """Without those of the cells, with vertices `corners`, that are as good as straight."""
         sizes = np.ptp(corners, axis=1).max(axis=1)
-        kept = np.abs(bulges).max(axis=(1, 2)) > NEGLIGIBLE * sizes
-        return cls(cells[kept], bulges[kept]) if kept.any() else cls.none(bulges.shape[2])
+        kept = np.abs(displacements).max(axis=(1, 2)) > NEGLIGIBLE * sizes
+        return (
+            cls(cells[kept], displacements[kept])
+            if kept.any()
+            else cls.none(displacements.shape[2])
+        )
 
     def __len__(self) -> int:
         return len(self.cells)
 
     @property
     def order(self) -> int:
-        return degree_of(self.bulges)
+        return degree_of(self.displacements)
 
     @property
     def nodes(self) -> Floats:
-        return lattice_points(self.bulges.shape[2], self.order)
+        return lattice_points(self.displacements.shape[2], self.order)
 
     def on(self, cells: Indices) -> Floats:
-        """The bulges of any cells: zero for the straight ones."""
-        bulges = np.zeros((len(cells), *self.bulges.shape[1:]))
+        """The displacements of any cells: zero for the straight ones."""
+        displacements = np.zeros((len(cells), *self.displacements.shape[1:]))
         curved = np.isin(cells, self.cells)
-        bulges[curved] = self.bulges[self.cells.searchsorted(cells[curved])]
-        return bulges
+        displacements[curved] = self.displacements[self.cells.searchsorted(cells[curved])]
+        return displacements
 
     def within(self, cells: Indices) -> Self:
         """Those among `cells`, numbered by their places there."""
@@ -66,36 +70,40 @@ class Curves:
         """After cell c has become numbers[c], and lists its vertices as vertex_orders[c]."""
         if not len(self):
             return self
-        weights = lattice(self.bulges.shape[2], self.order)
+        weights = lattice(self.displacements.shape[2], self.order)
         digits = (self.order + 1) ** np.arange(weights.shape[1])
         node_with = np.zeros(digits[-1] * self.order + 1, dtype=int)
         node_with[weights @ digits] = np.arange(len(weights))
         old_nodes = node_with[digits[vertex_orders[self.cells]] @ weights.T]
         cells, first = np.unique(numbers[self.cells], return_index=True)
-        return type(self)(cells, np.take_along_axis(self.bulges, old_nodes[..., None], 1)[first])
+        return type(self)(
+            cells, np.take_along_axis(self.displacements, old_nodes[..., None], 1)[first]
+        )
 
 
-def positions(corners: Floats, bulges: Floats, points: Floats) -> Floats:
+def positions(corners: Floats, displacements: Floats, points: Floats) -> Floats:
     """(cells, points, d): where reference points are in each cell."""
-    nodes = lattice_points(points.shape[1], degree_of(bulges))
+    nodes = lattice_points(points.shape[1], degree_of(displacements))
     straight = corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])
-    return straight + lagrange_basis(nodes, points) @ bulges
+    return straight + lagrange_basis(nodes, points) @ displacements
 
 
-def tangents(corners: Floats, bulges: Floats, points: Floats) -> Floats:
+def tangents(corners: Floats, displacements: Floats, points: Floats) -> Floats:
     """(cells, points, d, d): the transposed Jacobians at reference points."""
     d = points.shape[1]
-    gradients = lagrange_gradients(lattice_points(d, degree_of(bulges)), points)
-    bent = (gradients.reshape(-1, bulges.shape[1]) @ bulges).reshape(len(bulges), len(points), d, d)
+    gradients = lagrange_gradients(lattice_points(d, degree_of(displacements)), points)
+    bent = (gradients.reshape(-1, displacements.shape[1]) @ displacements).reshape(
+        len(displacements), len(points), d, d
+    )
     return (corners[:, 1:] - corners[:, :1])[:, None] + bent
 
 
-def paired_map(corners: Floats, bulges: Floats, points: Floats) -> tuple[Floats, Floats]:
+def paired_map(corners: Floats, displacements: Floats, points: Floats) -> tuple[Floats, Floats]:
     """Positions (n, d) and transposed Jacobians (n, d, d), each point in a cell of its own."""
-    nodes = lattice_points(points.shape[1], degree_of(bulges))
+    nodes = lattice_points(points.shape[1], degree_of(displacements))
     edges = corners[:, 1:] - corners[:, :1]
-    shifts = points[:, None] @ edges + lagrange_basis(nodes, points)[:, None] @ bulges
-    return corners[:, 0] + shifts[:, 0], edges + lagrange_gradients(nodes, points) @ bulges
+    shifts = points[:, None] @ edges + lagrange_basis(nodes, points)[:, None] @ displacements
+    return corners[:, 0] + shifts[:, 0], edges + lagrange_gradients(nodes, points) @ displacements
 
 
 def piola(corners: Floats, tangents: Floats) -> Floats:
@@ -107,7 +115,7 @@ def piola(corners: Floats, tangents: Floats) -> Floats:
 
 
 def mapped_field(
-    corners: Floats, bulges: Floats, nodes: Floats, values: Floats, points: Floats
+    corners: Floats, displacements: Floats, nodes: Floats, values: Floats, points: Floats
 ) -> tuple[Floats, Floats]:
     """A velocity (cells, points, d) and its gradient, with entries ∂u_i/∂x_j, at reference points.
 
@@ -118,14 +126,17 @@ def mapped_field(
     slopes = lagrange_gradients(nodes, points).reshape(-1, len(nodes)) @ values
     slopes = slopes.reshape(count, len(points), d, d)
     edges = corners[:, 1:] - corners[:, :1]
-    if not bulges.any():
+    if not displacements.any():
         return plain, (np.linalg.inv(edges)[:, None] @ slopes).mT
-    first, lattice_nodes = tangents(corners, bulges, points), lattice_points(d, degree_of(bulges))
+    first, lattice_nodes = (
+        tangents(corners, displacements, points),
+        lattice_points(d, degree_of(displacements)),
+    )
     inverse, mapping = np.linalg.inv(first), piola(corners, first)
     velocity = np.einsum("cqa,cqai->cqi", plain, mapping)
     slopes = slopes @ mapping
     for r in range(d):
-        rows = [lagrange_basis(lattice_nodes, points, r, s) @ bulges for s in range(d)]
+        rows = [lagrange_basis(lattice_nodes, points, r, s) @ displacements for s in range(d)]
         change = inverse @ np.stack(rows, axis=2)
         slopes[:, :, r] += np.einsum("cqa,cqai->cqi", velocity, change)
         slopes[:, :, r] -= np.einsum("cqaa->cq", change)[..., None] * velocity

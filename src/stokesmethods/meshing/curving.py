@@ -36,7 +36,7 @@ def along_shapes(mesh: Mesh, shapes: list[Group], order: int, project: Projectio
         )
     )
 
-    bulges = np.zeros((flat.max() + 1, d))
+    displacements = np.zeros((flat.max() + 1, d))
     for level in range(1, d):
         for shape, numbers in zip(shapes, in_shapes, strict=True):
             on_level = node_dimensions(shape.dimension, order) == level
@@ -47,13 +47,13 @@ def along_shapes(mesh: Mesh, shapes: list[Group], order: int, project: Projectio
             nodes, first = np.unique(numbers[:, on_level], return_index=True)
             straight = straight.reshape(-1, d)[first]
             sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)[first // on_level.sum()]
-            found = project(shape, straight + bulges[nodes] * (level > 1)) - straight
+            found = project(shape, straight + displacements[nodes] * (level > 1)) - straight
             moves = np.linalg.norm(found, axis=1)
             found[moves < NEGLIGIBLE * sizes] = 0
             plausible = moves < _FURTHEST * sizes
-            bulges[nodes[plausible]] = found[plausible]
-        bulges[in_cells] = blend(d, order, level) @ bulges[in_cells]
-    return Curves.of(near, bulges[in_cells], mesh.points[mesh.cells[near]])
+            displacements[nodes[plausible]] = found[plausible]
+        displacements[in_cells] = blend(d, order, level) @ displacements[in_cells]
+    return Curves.of(near, displacements[in_cells], mesh.points[mesh.cells[near]])
 
 
 def with_smooth_interiors(mesh: Mesh) -> Curves:
@@ -63,9 +63,9 @@ def with_smooth_interiors(mesh: Mesh) -> Curves:
         return curves
     corners, weights = mesh.points[mesh.cells[curves.cells]], lattice(d, curves.order)
     dimensions = node_dimensions(d, curves.order)
-    bulges = blend(d, curves.order, 1) @ curves.bulges
+    displacements = blend(d, curves.order, 1) @ curves.displacements
     sizes = np.ptp(corners, axis=1).max(axis=1)
-    moved: Mask = np.abs(curves.bulges).max(axis=2) > NEGLIGIBLE * sizes[:, None]
+    moved: Mask = np.abs(curves.displacements).max(axis=2) > NEGLIGIBLE * sizes[:, None]
     for side in range(4) if d == 3 else ():
         on_side = np.equal(weights[:, side], 0)
         inner = on_side & (dimensions == 2)
@@ -73,8 +73,10 @@ def with_smooth_interiors(mesh: Mesh) -> Curves:
         # With one curved edge it is a face between cells, and has no shape of its own to keep.
         is_shaped = np.count_nonzero([moved[:, edge].any(axis=1) for edge in edges], axis=0) >= 2
         direction = np.vstack([np.ones(3), -np.eye(3)])[side]
-        normals = np.linalg.inv(tangents(corners, bulges, curves.nodes[inner])) @ direction
+        normals = np.linalg.inv(tangents(corners, displacements, curves.nodes[inner])) @ direction
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
-        gaps = ((curves.bulges - bulges)[:, inner] * normals).sum(axis=2, keepdims=True)
-        bulges[:, inner] += is_shaped[:, None, None] * gaps * normals
-    return Curves(curves.cells, blend(d, curves.order, d - 1) @ bulges)
+        gaps = ((curves.displacements - displacements)[:, inner] * normals).sum(
+            axis=2, keepdims=True
+        )
+        displacements[:, inner] += is_shaped[:, None, None] * gaps * normals
+    return Curves(curves.cells, blend(d, curves.order, d - 1) @ displacements)

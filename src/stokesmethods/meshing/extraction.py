@@ -62,7 +62,7 @@ def extract_mesh(gmsh: Gmsh, path: Path) -> Mesh:
     order = max(block.order for block in regions)
     rows: dict[tuple[int, int], list[Indices]] = {}
     cells: list[Indices] = []
-    owners, curved, bulges = [], [], []
+    owners, curved, displacements = [], [], []
     for block in blocks:
         for elements, simplex in block.simplices(ranks):
             vertices = block.nodes[elements][:, simplex]
@@ -74,7 +74,7 @@ def extract_mesh(gmsh: Gmsh, path: Path) -> Mesh:
                 local = (weights @ block.reference[list(simplex)]).ravel().tolist()
                 basis = np.reshape(gmsh("basis", block.kind, local), (len(weights), -1))
                 nodes = points[block.nodes[elements], :d] - points[vertices[:, :1], :d]
-                bulges.append(basis @ nodes - weights @ nodes[:, simplex])
+                displacements.append(basis @ nodes - weights @ nodes[:, simplex])
                 curved.append(sum(map(len, cells)) + np.arange(len(elements)))
             cells.append(vertices)
             owners.append(np.full(len(elements), block.entity))
@@ -102,7 +102,7 @@ def extract_mesh(gmsh: Gmsh, path: Path) -> Mesh:
     curves = None
     if curved:
         which = np.concatenate(curved)
-        curves = Curves.of(which, np.vstack(bulges), points[all_cells[which]])
+        curves = Curves.of(which, np.vstack(displacements), points[all_cells[which]])
     mesh = build_mesh(points, all_cells, groups, shapes, curves)
     return replace(mesh, origin=Origin(gmsh("version")))
 

@@ -84,7 +84,7 @@ def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Ind
     if not len(rest):
         return found, reference
     bent = corners[curves.cells]
-    centres, rise = bent.mean(axis=1), np.linalg.norm(curves.bulges, axis=2).max(axis=1)
+    centres, rise = bent.mean(axis=1), np.linalg.norm(curves.displacements, axis=2).max(axis=1)
     radii = np.linalg.norm(bent - centres[:, None], axis=2).max(axis=1)
     nearby = KDTree(points[rest]).query_ball_point(centres, 1.001 * radii + 2 * rise)
     cells = np.repeat(np.arange(len(bent)), [len(each) for each in nearby])
@@ -93,11 +93,11 @@ def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Ind
     # Newton's method, on the pairs that the straight cell does not rule out.
     inverses = np.linalg.inv(bent[:, 1:] - bent[:, :1])
     local = ((points[which] - bent[cells, 0])[:, None] @ inverses[cells])[:, 0]
-    reach = np.abs(curves.bulges @ inverses).sum(axis=2).max(axis=1)
+    reach = np.abs(curves.displacements @ inverses).sum(axis=2).max(axis=1)
     possible = _depth(local) > -2 * reach[cells] - _SLACK
     cells, which, local = cells[possible], which[possible], local[possible].clip(0, 1)
     for _ in range(_NEWTON_STEPS):
-        places, tangents = paired_map(bent[cells], curves.bulges[cells], local)
+        places, tangents = paired_map(bent[cells], curves.displacements[cells], local)
         inverted = cofactors(tangents)
         volumes = (inverted[:, 0] * tangents[:, 0]).sum(axis=1, keepdims=True)
         steps = (inverted @ (points[which] - places)[..., None])[..., 0] / (volumes + 1e-300)

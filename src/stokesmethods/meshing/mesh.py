@@ -152,7 +152,7 @@ class Mesh:
         """The SHA-256 of the points, the cells and any curvature."""
         digest = hashlib.sha256(self.points.astype("<f8").tobytes())
         digest.update(self.cells.astype("<i8").tobytes())
-        digest.update(self.curves.bulges.astype("<f8").tobytes())
+        digest.update(self.curves.displacements.astype("<f8").tobytes())
         return digest.hexdigest()
 
 

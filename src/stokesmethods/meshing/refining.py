@@ -53,9 +53,9 @@ def refined(mesh: Mesh) -> Mesh:
     edges[numbers] = ends
     points = np.vstack([mesh.points, mesh.points[edges].mean(axis=1)])
     nodes = np.hstack([mesh.cells, count + numbers.reshape(len(mesh.cells), -1)])
-    curved, bulges = mesh.curves.cells, mesh.curves.bulges
+    curved, displacements = mesh.curves.cells, mesh.curves.displacements
     corners = mesh.points[mesh.cells[curved]]
-    points[nodes[curved, d + 1 :]] = positions(corners, bulges, halved_nodes(d)[d + 1 :])
+    points[nodes[curved, d + 1 :]] = positions(corners, displacements, halved_nodes(d)[d + 1 :])
 
     local = children(points[nodes])
     cells = np.take_along_axis(nodes[:, None], local, axis=2).reshape(-1, d + 1)
@@ -78,7 +78,7 @@ def refined(mesh: Mesh) -> Mesh:
     for number, kind in enumerate(kinds):
         chosen = np.flatnonzero(kind_of == number)
         parents, inside = chosen // 2**d, weights @ halved_nodes(d)[kind]
-        inherited[chosen] += positions(corners[parents], bulges[parents], inside)
+        inherited[chosen] += positions(corners[parents], displacements[parents], inside)
     curves = Curves.of(offspring(curved), inherited, points[cells[offspring(curved)]])
     fine = build_mesh(points, cells, map(split, mesh.groups), map(split, mesh.shapes), curves)
     return replace(fine, origin=mesh.origin)

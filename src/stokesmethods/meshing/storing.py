@@ -107,7 +107,7 @@ def _packed(mesh: Mesh, warnings: list[str], written: bytes) -> bytes:
         arrays |= {f"{name}{number}": getattr(group, name) for name in _GROUP_ARRAYS}
     arrays |= {
         "curved": mesh.curves.cells,
-        "bulges": mesh.curves.bulges,
+        "bulges": mesh.curves.displacements,
         "notes": json.dumps(notes),
     }
     np.savez(image := BytesIO(), **arrays)
@@ -122,5 +122,5 @@ def _nodes(gmsh: Gmsh, mesh: Mesh) -> tuple[Floats, Indices]:
     weights = np.rint(barycentric(others) * curves.order).astype(int)
     numbers = rank_rows(node_keys(cells, weights)).reshape(len(cells), len(others))
     points = np.empty((numbers.max(initial=-1) + 1, d))
-    points[numbers] = positions(mesh.points[cells], curves.bulges, others)
+    points[numbers] = positions(mesh.points[cells], curves.displacements, others)
     return np.vstack([mesh.points, points]), np.hstack([cells, len(mesh.points) + numbers])

@@ -23,7 +23,7 @@ def untangled(mesh: Mesh, curves: Curves, pinned: Indices) -> tuple[Curves, Indi
     """
     if not len(curves):
         return curves, curves.cells
-    quality = _quality(mesh.points[mesh.cells[curves.cells]], curves.bulges)
+    quality = _quality(mesh.points[mesh.cells[curves.cells]], curves.displacements)
     if quality.min() >= _GOOD:
         return curves, curves.cells[:0]
     # SciPy takes longer to load than most meshes take to read.
@@ -44,8 +44,8 @@ def untangled(mesh: Mesh, curves: Curves, pinned: Indices) -> tuple[Curves, Indi
     held[nodes[~loose[cells]]] = True
     held[_facet_nodes(mesh, cells, nodes, weights, pinned)[1]] = True
 
-    def qualities(bulges: Floats) -> Floats:
-        return _quality(corners[cells], bulges[nodes])
+    def qualities(displacements: Floats) -> Floats:
+        return _quality(corners[cells], displacements[nodes])
 
     # Cells that stay poor are made stiffer, until their neighbours have given way.
     attempts, stiffness = [given], np.ones(len(cells))
@@ -56,22 +56,24 @@ def untangled(mesh: Mesh, curves: Curves, pinned: Indices) -> tuple[Curves, Indi
         if not (is_poor := qualities(spread) < _GOOD).any():
             break
         stiffness[is_poor] *= 5
-    bulges = min(attempts, key=lambda each: np.sum((_GOOD - qualities(each)).clip(min=0) ** 2))
+    displacements = min(
+        attempts, key=lambda each: np.sum((_GOOD - qualities(each)).clip(min=0) ** 2)
+    )
     flattened = np.zeros(len(cells), dtype=int)
-    while (unusable := qualities(bulges) < _USABLE).any():
+    while (unusable := qualities(displacements) < _USABLE).any():
         flattened += unusable
-        bulges[nodes[unusable]] *= 0.7
-        bulges[nodes[flattened > 4]] = 0
-    return Curves.of(cells, bulges[nodes], corners[cells]), cells[flattened > 0]
+        displacements[nodes[unusable]] *= 0.7
+        displacements[nodes[flattened > 4]] = 0
+    return Curves.of(cells, displacements[nodes], corners[cells]), cells[flattened > 0]
 
 
-def _quality(corners: Floats, bulges: Floats) -> Floats:
+def _quality(corners: Floats, displacements: Floats) -> Floats:
     """The least Jacobian over the greatest, the straight children of the cell included."""
     d = corners.shape[2]
     straight = np.linalg.det(corners[:, 1:] - corners[:, :1])[:, None]
     samples = lattice_points(d, 6 if d == 2 else 4)
-    ratios = np.linalg.det(tangents(corners, bulges, samples)) / straight
-    halved, cells = positions(corners, bulges, halved_nodes(d)), np.arange(len(corners))
+    ratios = np.linalg.det(tangents(corners, displacements, samples)) / straight
+    halved, cells = positions(corners, displacements, halved_nodes(d)), np.arange(len(corners))
     local = children(halved)
     parts, reference = halved[cells[:, None, None], local], halved_nodes(d)[local]
     volumes = [np.linalg.det(each[:, :, 1:] - each[:, :, :1]) for each in (parts, reference)]
@@ -90,14 +92,14 @@ def _facet_nodes(
 
 
 def _constraints(
-    mesh: Mesh, cells: Indices, nodes: Indices, bulges: Floats, weights: Indices
+    mesh: Mesh, cells: Indices, nodes: Indices, displacements: Floats, weights: Indices
 ) -> tuple[Mask, Floats]:
     """The nodes that may not move, and for the others the projection on where they may."""
     d = mesh.dimension
-    held = np.zeros(len(bulges), dtype=bool)
+    held = np.zeros(len(displacements), dtype=bool)
     held[nodes[:, (weights > 0).sum(axis=1) == 1]] = True
     on_edges = nodes[:, (weights > 0).sum(axis=1) == 2]
-    held[on_edges] |= bulges[on_edges].any(axis=2)
+    held[on_edges] |= displacements[on_edges].any(axis=2)
 
     facets, on_facets = _facet_nodes(
         mesh, cells, nodes, weights, np.arange(len(mesh.boundary_cells))
@@ -105,10 +107,12 @@ def _constraints(
     normals = mesh.boundary_normals[facets]
     areas = np.linalg.norm(normals, axis=1)
     normals /= areas[:, None]
-    rises = np.abs(np.einsum("fni,fi->fn", bulges[on_facets], normals)).max(axis=1, initial=0)
+    rises = np.abs(np.einsum("fni,fi->fn", displacements[on_facets], normals)).max(
+        axis=1, initial=0
+    )
     held[on_facets[rises > NEGLIGIBLE * areas ** (1 / (d - 1))]] = True
     # Nodes on flat walls slide along them.
-    barred = np.zeros((len(bulges), d, d))
+    barred = np.zeros((len(displacements), d, d))
     np.add.at(barred, on_facets, (normals[:, :, None] * normals[:, None])[:, None])
     strengths, directions = np.linalg.eigh(barred)
     return held, directions * (strengths < 1e-12)[:, None] @ directions.mT
@@ -117,7 +121,7 @@ def _constraints(
 def _harmonic(
     corners: Floats, stiffness: Floats, nodes: Indices, given: Floats, held: Mask, order: int
 ) -> Floats:
-    """Extend the held bulges harmonically. Small cells are stiff, so thin layers move as one."""
+    """Extend the held ones harmonically. Small cells are stiff, so thin layers move as one."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -131,8 +135,8 @@ def _harmonic(
     )
     rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None])
     matrix = sparse.csr_array((matrices.ravel(), (rows.ravel(), columns.ravel())))[~held]
-    bulges = given.copy()
+    displacements = given.copy()
     if not held.all():
         factors = splu(matrix[:, ~held].tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
-        bulges[~held] = factors.solve(-(matrix[:, held] @ given[held]))
-    return bulges
+        displacements[~held] = factors.solve(-(matrix[:, held] @ given[held]))
+    return displacements

@@ -74,7 +74,7 @@ def unmapped_velocity(fields: Fields, curves: Curves) -> Floats:
     if not len(curves):
         return fields.velocity
     corners, values = fields.points[fields.cells[curves.cells]], fields.velocity.copy()
-    mapping = piola(corners, tangents(corners, curves.bulges, fields.velocity_nodes))
+    mapping = piola(corners, tangents(corners, curves.displacements, fields.velocity_nodes))
     values[curves.cells] = (values[curves.cells, :, None] @ np.linalg.inv(mapping))[:, :, 0]
     return values
 

@@ -17,14 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.discretisation.assembly import Moment
-from stokesmethods.discretisation.elements import quadrature
-from stokesmethods.discretisation.system import CondensedSystem, State
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.condensed.right_hand_side import RightHandSide
+from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.discretisation.spaces.elements import quadrature
 from stokesmethods.meshing.curves import piola, tangents
 from stokesmethods.runtime.failures import shared_errors
-from stokesmethods.solvers.accuracy import solve_linear
-from stokesmethods.solvers.linear import LinearSolver
-from stokesmethods.solvers.nonlinear import STEP_TOLERANCE, Newton, moment_at, speed
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.linear.stopping import solve_linear
+from stokesmethods.solvers.nonlinear import STEP_TOLERANCE, Newton, point_at, speed
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
@@ -53,8 +54,8 @@ class Stepper:
     def __init__(
         self, solver: LinearSolver, end: float, step: float, history: StepHistory | None
     ) -> None:
-        self._solver, self._system = solver, solver.system
-        self.history = history or StepHistory(0, [0.0], [_initial_state(solver.system)])
+        self._solver, self._problem = solver, solver.problem
+        self.history = history or StepHistory(0, [0.0], [_initial_state(solver.problem)])
         count, now = self.history.count, self.history.times[0]
         self.last = count + (0 if isclose(now, end) else ceil((end - now) / step * (1 - 1e-9)))
         """The number of the step that reaches the end."""
@@ -70,86 +71,83 @@ class Stepper:
         """Take the next step as a run that resumed here would."""
         self._is_stale = True
 
-    def __iter__(self) -> Iterator[tuple[State, Moment]]:
-        system = self._system
+    def __iter__(self) -> Iterator[tuple[State, LinearisationPoint]]:
+        problem = self._problem
         while self.history.count < self.last:
-            moment = Moment(time=float(self._times[self.history.count + 1]))
-            if system.flow.fluid.density:
-                state, moment = self._with_inertia(moment)
+            point = LinearisationPoint(time=float(self._times[self.history.count + 1]))
+            if problem.flow.fluid.density:
+                state, point = self._with_inertia(point)
             else:
-                state = self._without_inertia(moment)
+                state = self._without_inertia(point)
             self._update(
                 count=self.history.count + 1,
-                times=[moment.time, *self.history.times[:2]],
-                states=[state, *self.history.states[:2]],
+                times=[point.time, *self.history.times[:2]],
+                states=[State(state.u, state.x), *self.history.states[:2]],
             )
-            yield state, moment_at(system, state, moment)
+            yield state, point_at(problem, state, point)
 
     def _update(self, **changes: Any) -> None:
         self.history = replace(self.history, **changes)
 
-    def _without_inertia(self, moment: Moment) -> State:
+    def _without_inertia(self, point: LinearisationPoint) -> State:
         """Each time has its own steady flow."""
-        system, solver = self._system, self._solver
-        if system.assembler.is_nonlinear:
+        problem, solver = self._problem, self._solver
+        if problem.assembler.is_nonlinear:
             newton, last = Newton(solver), self.history.states[0]
-            state = newton.converge(last, moment, is_near=True) if self.history.count else None
-            state = state or newton.from_rest(moment)
+            state = newton.converge(last, point, is_near=True) if self.history.count else None
+            state = state or newton.from_rest(point)
             self.residuals = newton.residuals
             self._update(corrections=self.history.corrections + newton.steps)
             return state
-        if self._is_stale or system.assembler.changes_with_time:
-            self._linearise(moment)
-        state, self.residuals = solve_linear(solver, moment, solver.settings.tolerance)
+        if self._is_stale or problem.assembler.changes_with_time:
+            self._linearise(point)
+        state, self.residuals = solve_linear(solver, point, solver.settings.tolerance)
         return state
 
-    def _with_inertia(self, moment: Moment) -> tuple[State, Moment]:
+    def _with_inertia(self, point: LinearisationPoint) -> tuple[State, LinearisationPoint]:
         history = self.history
-        ages = moment.time - np.array(history.times)
+        ages = point.time - np.array(history.times)
         rate, *earlier = _derivative_weights(ages)
         past = sum(-weight * state.u for weight, state in zip(earlier, history.states, strict=True))
-        moment = replace(moment, rate=rate, past=np.asarray(past))
+        point = replace(point, rate=rate, past=np.asarray(past))
         # The initial velocity need not fit the boundary data, so it predicts nothing.
         known = history.states[: max(history.count, 1)]
         weights = _polynomial_weights(ages[: len(known)], derivative=0)
         guess = reduce(add, (w * state for w, state in zip(weights, known, strict=True)))
         self._is_stale |= history.count < 3
-        state = self._corrected(guess, moment)
+        state = self._corrected(guess, point)
         if state is None:
             newton = Newton(self._solver)
-            state, self._is_stale = newton.converge(known[0], moment, is_near=False), True
+            state, self._is_stale = newton.converge(known[0], point, is_near=False), True
             self._update(corrections=self.history.corrections + newton.steps)
         if state is None:
             raise SolveError(
-                f"The step to t = {moment.time:.6g} did not converge: `time.step` is too large for "
+                f"The step to t = {point.time:.6g} did not converge: `time.step` is too large for "
                 "this flow. Try a quarter of it."
             )
-        top_speed = max(history.top_speed, speed(self._system, state))
+        top_speed = max(history.top_speed, speed(self._problem, state))
         self._update(top_speed=top_speed)
         if len(known) > 1 and top_speed and (history.count > 5 or history.count + 1 == self.last):
-            error = speed(self._system, state - guess) / top_speed / 11
+            error = speed(self._problem, state - guess) / top_speed / 11
             self._update(worst_error=max(history.worst_error, error))
-        return state, moment
+        return state, point
 
-    def _corrected(self, state: State, moment: Moment) -> State | None:
-        system, solver, changes = self._system, self._solver, []
+    def _corrected(self, state: State, point: LinearisationPoint) -> State | None:
+        problem, changes = self._problem, []
         is_last = self.history.count + 1 == self.last
         for count in range(_MOST_CORRECTIONS):
-            here = moment_at(
-                system, state, replace(moment, newton=not system.assembler.shear_thinning)
+            here = point_at(
+                problem, state, replace(point, newton=not problem.assembler.shear_thinning)
             )
             if self._is_stale:
                 self._linearise(here)
-            system.load(here, state)
             try:
-                outcome = solver.solve(STEP_TOLERANCE)
+                before, state = state, self._correct(state, here)
             except SolveError:
                 return None
-            with solver.settings.stopwatch.phase("recovery"):
-                before, state = state, system.recover(outcome.solution)
             self._update(corrections=self.history.corrections + 1)
-            changes.append(speed(system, state - before))
-            size = max(speed(system, state), self.history.top_speed)
+            changes.append(speed(problem, state - before))
+            size = max(speed(problem, state), self.history.top_speed)
             self.residuals = [change / (size or 1.0) for change in changes]
             aim = (
                 1e-9 * size
@@ -165,9 +163,14 @@ class Stepper:
             self._is_stale = (count > 0 and changes[-1] > changes[-2] / 10) or count % 4 == 3
         return None
 
-    def _linearise(self, moment: Moment) -> None:
-        self._solver.forget()
-        self._system.linearise(moment)
+    def _correct(self, state: State, point: LinearisationPoint) -> State:
+        rhs = RightHandSide(self._solver.system, point, state)
+        outcome = self._solver.solve(rhs, STEP_TOLERANCE)
+        with self._problem.stopwatch.phase("recovery"):
+            return rhs.recover(outcome.solution)
+
+    def _linearise(self, point: LinearisationPoint) -> None:
+        self._solver.linearise(point)
         self._is_stale = False
 
 
@@ -184,25 +187,25 @@ def _polynomial_weights(ages: Floats, derivative: int) -> list[float]:
     return (np.linalg.inv(powers)[derivative] / ages[-1] ** derivative).tolist()
 
 
-def _initial_state(system: CondensedSystem) -> State:
+def _initial_state(problem: DiscreteProblem) -> State:
     """The initial velocity, projected on each cell. The first step makes it divergence-free."""
-    state, initial, element = system.at_rest(), system.flow.initial, system.elements.velocity
+    state, initial, element = problem.at_rest(), problem.flow.initial, problem.elements.velocity
     if initial is None:
         return state
     d = element.dimension
     points, weights = quadrature(d, 2 * element.degree + 4)
     projection = np.linalg.solve(element.mass, element.values(points).T * weights)
-    with shared_errors(system.comm):
-        for run in system.partition.runs(d * len(points)):
-            values = initial(run.points(points).reshape(d, -1)).T.reshape(len(run.cells), -1, d)
-            if run.bulges is not None:
-                mapping = piola(run.corners, tangents(run.corners, run.bulges, points))
+    with shared_errors(problem.comm):
+        for batch in problem.partition.batches(d * len(points)):
+            values = initial(batch.points(points).reshape(d, -1)).T.reshape(len(batch.cells), -1, d)
+            if batch.displacements is not None:
+                mapping = piola(batch.corners, tangents(batch.corners, batch.displacements, points))
                 values = (values[:, :, None] @ np.linalg.inv(mapping))[:, :, 0]
-            state.u[run.cells] = projection @ values
-    space = system.ubar
-    traces = element.values(system.elements.facet_nodes(space.continuous)) @ state.u
+            state.u[batch.cells] = projection @ values
+    space = problem.space.ubar
+    traces = element.values(problem.elements.facet_nodes(space.continuous)) @ state.u
     sums, counts = space.assemble(traces), space.assemble(np.ones(space.cell_nodes.shape))
     space.sum_shared(sums)
     space.sum_shared(counts)
-    system.split(state.x).ubar[:] = sums / counts[:, None]
+    problem.space.split(state.x).ubar[:] = sums / counts[:, None]
     return state

@@ -24,9 +24,9 @@ def to_functions(fields: Fields) -> tuple[fem.Function, fem.Function]:
     others = np.asarray(shape.basix_element.points)[d + 1 :]
     weights = np.rint(barycentric(others) * curves.order).astype(int)
     numbers = rank_rows(node_keys(fields.cells, weights)).reshape(len(fields.cells), len(others))
-    corners, bulges = fields.points[fields.cells], curves.on(np.arange(len(fields.cells)))
+    corners, displacements = fields.points[fields.cells], curves.on(np.arange(len(fields.cells)))
     points = np.empty((numbers.max(initial=-1) + 1, d))
-    points[numbers] = positions(corners, bulges, others)
+    points[numbers] = positions(corners, displacements, others)
     mesh = create_mesh(
         MPI.COMM_SELF,
         np.hstack([fields.cells, len(fields.points) + numbers]),
@@ -43,7 +43,7 @@ def to_functions(fields: Fields) -> tuple[fem.Function, fem.Function]:
     pressure = fem.Function(fem.functionspace(mesh, ("DG", degree - 1)), name="pressure")
     values = mapped_field(
         corners[order],
-        bulges[order],
+        displacements[order],
         fields.velocity_nodes,
         unmapped_velocity(fields, curves)[order],
         velocity.function_space.element.interpolation_points,

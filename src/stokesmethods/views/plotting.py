@@ -84,7 +84,7 @@ def _extent(fields: Fields, cut: tuple[int, float] | None) -> Floats:
     ends = corners[:, local_edges(d)].reshape(-1, 2, d)
     for a, b in local_edges(d) if len(curves) else ():
         along = np.linspace(np.eye(d + 1)[a, 1:], np.eye(d + 1)[b, 1:], 9)
-        points = positions(corners[curves.cells], curves.bulges, along)
+        points = positions(corners[curves.cells], curves.displacements, along)
         ends = np.vstack(
             [ends, np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, d)]
         )

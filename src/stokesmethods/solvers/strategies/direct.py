@@ -1,8 +1,8 @@
 """MUMPS on the facet unknowns alone, with iterative refinement."""
 
-from stokesmethods.discretisation.system import CondensedSystem
-from stokesmethods.solvers.factors import Factors
-from stokesmethods.solvers.interface import Settings, Strategy
+from stokesmethods.discretisation.condensed.system import CondensedSystem
+from stokesmethods.solvers.linear.factorisation import Factors
+from stokesmethods.solvers.linear.interface import Settings, Strategy
 
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stokesmethods.discretisation.system import CondensedSystem
+from stokesmethods.discretisation.condensed.system import CondensedSystem
 from stokesmethods.runtime.failures import shared_errors
-from stokesmethods.solvers.gauss_seidel import ForwardSweep
-from stokesmethods.solvers.interface import Settings, Strategy
-from stokesmethods.solvers.layers import LayerSteps, stretching
-from stokesmethods.solvers.lubrication import Lubrication, mobility
-from stokesmethods.solvers.multigrid import Cycle, VelocityBlock, velocity_multigrid
-from stokesmethods.solvers.pressure_blocks import MassWeights, PressureBlocks
+from stokesmethods.solvers.linear.interface import Settings, Strategy
+from stokesmethods.solvers.preconditioners.gauss_seidel import ForwardSweep
+from stokesmethods.solvers.preconditioners.layers import LayerSteps, stretching
+from stokesmethods.solvers.preconditioners.lubrication import Lubrication, mobility
+from stokesmethods.solvers.preconditioners.multigrid import Cycle, VelocityBlock, velocity_multigrid
+from stokesmethods.solvers.preconditioners.pressure_blocks import MassWeights, PressureBlocks
 from stokesmethods.support.arrays import Floats
 
 
@@ -56,7 +56,10 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
     stretch = stretching(system)
 
     def share_above(limit: float) -> float:
-        return system.comm.allreduce(np.sum(stretch > limit)) / system.partition.outline.size.cells
+        return (
+            system.comm.allreduce(np.sum(stretch > limit))
+            / system.space.partition.outline.size.cells
+        )
 
     def with_layers(limit: float = _LAYER) -> Strategy:
         return Strategy(LayerSteps(system, stretch > limit, step), "gmres", _RESTART, stride=2)
@@ -76,9 +79,9 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
 
 
 def _tuning(system: CondensedSystem) -> _Tuning:
-    if system.ubar.continuous:
+    if system.space.ubar.continuous:
         return _CONTINUOUS
-    return _DISCONTINUOUS if system.elements.degree > 1 else _DISCONTINUOUS_LINEAR
+    return _DISCONTINUOUS if system.space.elements.degree > 1 else _DISCONTINUOUS_LINEAR
 
 
 class _TriangularStep:
@@ -96,7 +99,9 @@ class _TriangularStep:
             VelocityBlock(system), replace(tuning.cycle, algebraic_cycles=algebraic_cycles)
         )
         self._cells = PressureBlocks(system)
-        self._facets = ForwardSweep(system.pbar, self._cells.factorise(tuning.masses, reduced=True))
+        self._facets = ForwardSweep(
+            system.space.pbar, self._cells.factorise(tuning.masses, reduced=True)
+        )
         w = mobility(system, self._velocity)
         thin = max(system.comm.allgather((w * system.cells.viscosities).max(initial=0.0))) < _THIN
         self._lubrication = Lubrication(system, w) if thin else None
@@ -104,8 +109,8 @@ class _TriangularStep:
         self._damping = tuning.damping * (0.8 if thin else 1.0)
 
     def __call__(self, residual: Floats, correction: Floats) -> None:
-        system, cells, free = self._system, self._cells, self._system.ubar.free
-        r, z = system.split(residual), system.split(correction)
+        system, cells, free = self._system, self._cells, self._system.space.ubar.free
+        r, z = system.space.split(residual), system.space.split(correction)
         reduced = -self._damping * r.pbar
         cells.elimination.multiply_transpose_add(self._damping, r.p, reduced)
         self._facets.substitute(reduced, z.pbar)

@@ -1,0 +1,1 @@
+"""The boundary's facets, the data on them, and the rigid motions that they leave free."""

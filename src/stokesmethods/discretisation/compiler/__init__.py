@@ -1,0 +1,1 @@
+"""Forms in, cell matrices and vectors out."""

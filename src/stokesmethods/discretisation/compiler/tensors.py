@@ -1,0 +1,136 @@
+"""Reference tensors: the forms, reduced to what they are on every straight cell.
+
+With h = d|K|/|F|, the cell matrix of a_h is the same for each component and linear in the metric
+|det J| J⁻¹ J⁻ᵀ, and that of b_h is linear in |det J| J⁻¹. So the forms need only be integrated on a
+few sample cells, and the matrices of all other cells follow from one matrix product.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from stokesmethods.discretisation.compiler.integrands import CODE_DIGEST, Purpose, Terms, compiled
+from stokesmethods.discretisation.compiler.integration import Rule, Sample
+from stokesmethods.discretisation.compiler.translation import refusal
+from stokesmethods.discretisation.spaces.elements import Elements, quadrature
+from stokesmethods.discretisation.spaces.geometry import Geometry
+from stokesmethods.runtime.cache import cached
+from stokesmethods.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class ReferenceTensors:
+    """Velocity indices run over the cell's nodes and then side by side; pressure ones likewise."""
+
+    consistency: Floats
+    """(metric entries, velocity, velocity): a_h with α = 0, for one component."""
+    penalty: Floats
+    """The part of a_h that α multiplies."""
+    coupling: Floats
+    """(pressure, velocity, d): b_h on the reference cell."""
+    are_exact: bool
+    """False if a_h has been edited out of that structure. Each cell then needs its own matrix."""
+
+    def viscous(self, alpha: float) -> Floats:
+        return self.consistency + alpha * self.penalty
+
+
+@cache
+def reference_tensors(dimension: int, degree: int) -> ReferenceTensors:
+    """Tabulate the forms, or load them from the cache."""
+
+    def build(target: Path) -> None:
+        np.savez(target, **vars(_tabulate(Elements(dimension, degree))))
+
+    def load(entry: Path) -> ReferenceTensors:
+        with np.load(entry) as stored:
+            return ReferenceTensors(**stored)
+
+    return cached("tensors.npz", (dimension, degree, CODE_DIGEST), build, load)
+
+
+def _tabulate(elements: Elements) -> ReferenceTensors:
+    d = elements.dimension
+    reference = np.eye(d + 1)[:, 1:]
+    samples = reference @ (np.eye(d) + 0.5 * np.eye(d * d).reshape(d, d, d, d)[np.triu_indices(d)])
+    weights = np.linalg.inv(Geometry(samples).metrics())
+
+    def viscous(alpha: float) -> Floats:
+        return np.tensordot(
+            weights, _matrices(elements, "matrix", samples, alpha)[:, :, 0, :, 0], 1
+        )
+
+    consistency, coupling = viscous(0.0), _coupling(elements)
+    penalty = viscous(1.0) - consistency
+
+    # Skewed and inverted cells, of very different sizes, show whether the structure still holds.
+    skewed = reference @ (np.cos(np.arange(d * d)).reshape(d, d) - np.diag([3.0, -2.0, -2.5][:d]))
+    witnesses = skewed * np.array([1e-9, 1, 1e9])[:, None, None]
+    geometry = Geometry(witnesses)
+    scalar = 0.7 * np.tensordot(geometry.metrics(), consistency + 3 * penalty, 1)
+    found = _matrices(elements, "matrix", witnesses, alpha=3.0, nu=0.7)
+    are_exact = (
+        _agree(found, np.einsum("cij,ab->ciajb", scalar, np.eye(d)))
+        and _agree(scalar, scalar.mT)
+        and _agree(scalar + scalar.sum(axis=2, keepdims=True), scalar)
+        and not _uses_position(d, "matrix")
+    )
+
+    if are_exact:  # Rounding errors that broke the structure would add up over the cells.
+        consistency, penalty = ((a + a.mT) / 2 for a in (consistency, penalty))
+
+    # The pressure space is part of the velocity's, which spares it tables of its own.
+    embedding = np.eye(found.shape[1])[:, elements.velocity.size - elements.pressure.size :]
+    embedding[: elements.velocity.size, : elements.pressure.size] = elements.pressure.values(
+        elements.velocity.nodes
+    )
+    found = np.einsum(
+        "ciaj,jq->cqia", _matrices(elements, "coupling", witnesses)[..., 0], embedding
+    )
+    if _uses_position(d, "coupling") or not _agree(found, coupling @ geometry.adjugates[:, None]):
+        raise refusal(
+            "b_h is no longer −(p, ∇·v) + ⟨(v − v̄)·n, p̄⟩. The divergence-free velocity, the Piola "
+            "map and the kernel in operator.c all rest on that form, so restore b_h"
+        )
+    return ReferenceTensors(consistency, penalty, coupling, are_exact)
+
+
+def _matrices(
+    elements: Elements, purpose: Purpose, corners: Floats, alpha: float = 0.0, nu: float = 1.0
+) -> Floats:
+    """(cells, nodes, d, nodes, d)."""
+    d, size = elements.dimension, elements.velocity.size + elements.side_nodes(False).size
+    matrices = np.zeros((size, d, size, d, len(corners)))
+    for is_on_sides in (False, True):
+        sample = Sample(Rule(elements, False, 2 * elements.degree, is_on_sides), corners)
+        sample.add_integrals(Terms(d), purpose, {"alpha": alpha, "nu": nu}, matrices)
+    return np.moveaxis(matrices, -1, 0)
+
+
+def _coupling(elements: Elements) -> Floats:
+    """b_h as the kernel applies it."""
+    d, n, m = elements.dimension, elements.velocity.size, elements.pressure.size
+    sides = elements.side_nodes(False)
+    coupling = np.zeros((m + sides.size, n + sides.size, d))
+    cell = Geometry(np.eye(d + 1)[None, :, 1:])
+    points, weights = quadrature(d, 2 * elements.degree)
+    tests = elements.pressure.values(points).T * weights * cell.volumes
+    coupling[:m, :n] = -(tests @ elements.velocity.gradients(points)).transpose(1, 2, 0)
+    for own, traces, normal in zip(
+        sides, elements.side_nodes(True), cell.area_normals()[0], strict=True
+    ):
+        coupling[np.ix_(m + own, traces)] = elements.facet.mass[..., None] * normal
+        coupling[np.ix_(m + own, n + own)] = -elements.facet.mass[..., None] * normal
+    return coupling
+
+
+def _agree(found: Floats, expected: Floats) -> bool:
+    gaps, sizes = (np.abs(a).reshape(len(a), -1).max(axis=1) for a in (found - expected, expected))
+    return bool((gaps <= 1e-12 * sizes).all())
+
+
+def _uses_position(dimension: int, purpose: Purpose) -> bool:
+    integrands = (compiled(Terms(dimension), purpose, on_sides) for on_sides in (False, True))
+    return any(each.inputs[axis][0] == "x" for each in integrands for axis in each.program.axes)

@@ -1,0 +1,1 @@
+"""The linear system that is left once the cell velocity is eliminated."""

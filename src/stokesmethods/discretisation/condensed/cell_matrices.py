@@ -1,0 +1,155 @@
+"""Static condensation of the cell velocity, for all of a rank's cells at once.
+
+On a cell, with A = [[A_uu, A_uū], [A_ūu, A_ūū]] and P = (p, p̄), the first equation gives
+
+    u = A_uu⁻¹ (f − Bᵀ P) + facet_to_cell · ū,       facet_to_cell = −A_uu⁻¹ A_uū,
+
+and leaves `stiffness` = A_ūū + A_ūu · facet_to_cell on the facets, which take the share
+`cell_to_facet` = −A_ūu A_uu⁻¹ of a load. B is the same on every cell, curved or not, up to the
+straight cell's Piola map.
+
+A *plain* cell has one scalar A for every component, from the reference tensors. A *general* cell
+has matrices of its own, over all components.
+"""
+
+from collections.abc import Iterable
+from math import factorial
+
+import numpy as np
+
+from stokesmethods.cases.methods import Method
+from stokesmethods.discretisation.compiler.tensors import reference_tensors
+from stokesmethods.discretisation.condensed.groups import Cells, GeneralGroup, Group, PlainGroup
+from stokesmethods.discretisation.spaces.elements import Elements
+from stokesmethods.discretisation.spaces.geometry import Geometry
+from stokesmethods.runtime.kernels import DOUBLE, SINGLE, Constants
+from stokesmethods.support.arrays import Floats, Indices, Mask
+
+
+def merge_sides(elements: Elements, cell_nodes: int, continuous: bool) -> Floats:
+    """The 0/1 matrix that copies a method's cell and facet unknowns out to the cell and sides."""
+    numbers = np.append(np.arange(cell_nodes), cell_nodes + elements.side_nodes(continuous))
+    return np.eye(numbers.max() + 1)[numbers]
+
+
+class CondensedCells:
+    """The cell matrices of one method. Vectors hold the components of each node together.
+
+    Cells are asked for in increasing order.
+    """
+
+    def __init__(
+        self, geometry: Geometry, elements: Elements, method: Method, alpha: float, is_plain: Mask
+    ) -> None:
+        self.geometry, self.elements = geometry, elements
+        tensors = reference_tensors(elements.dimension, elements.degree)
+        n, d, own = elements.velocity.size, elements.dimension, elements.pressure.size
+        velocity = merge_sides(elements, n, method.continuous_velocity)
+        pressure = merge_sides(elements, own, method.continuous_pressure)
+        self._viscous = velocity.T @ tensors.viscous(alpha) @ velocity
+        coupling = np.tensordot(pressure.T, tensors.coupling.mT @ velocity, 1)
+        self.reference_coupling: Floats = np.ascontiguousarray(coupling[:, :, :n].mT)
+        """(pressure, cell velocity, d)."""
+        # With this, the Piola map of a batch of cells is one matrix product.
+        self._cell_piola = np.einsum("qri,ce->rcqei", coupling[:, :, :n], np.eye(d))
+
+        self._numbers, self._facet_nodes = np.arange(len(geometry)), velocity.shape[1] - n
+        sizes: Constants = {"D": d, "F": elements.facet.size, "U": n, "UBAR": self._facet_nodes}
+        sizes |= {"P": own, "PBAR": pressure.shape[1] - own}
+        sizes |= {"U_SIDES": elements.side_nodes(continuous=True).tolist()}
+        sizes |= {"PBAR_SIDES": elements.side_nodes(method.continuous_pressure).tolist()}
+        shared = (
+            geometry.adjugates,
+            self.reference_coupling,
+            elements.facet.mass / factorial(d - 1),
+        )
+        self.plain = PlainGroup(np.flatnonzero(is_plain), sizes, shared)
+        self.general = GeneralGroup(np.flatnonzero(~is_plain), sizes, shared)
+        self.groups: dict[np.dtype, list[Group]] = {DOUBLE: [self.plain, self.general]}
+        self.viscosities: Floats = np.ones(len(geometry))
+
+    def set_plain(self, viscosities: Floats) -> None:
+        self.viscosities = viscosities
+        self.groups.pop(SINGLE, None)
+        self.plain.condense(viscosities, self.geometry.determinants, self._viscous)
+
+    def set_general(self, matrices: Iterable[tuple[Indices, Floats]], unit: float) -> None:
+        for cells, a in matrices:
+            a /= unit
+            self.general.condense(cells, a)
+
+    def add_single_precision(self) -> None:
+        self.groups[SINGLE] = [group.rounded() for group in self.groups[DOUBLE]]
+
+    def scalar_stiffness(self, cells: Cells) -> Floats:
+        """For a general cell, the mean over the components: enough for a preconditioner."""
+        cells, d = self._numbers[cells], self.elements.dimension
+        block = np.empty((len(cells), self._facet_nodes, self._facet_nodes))
+        self.plain.unpack(cells, block, None)
+        places, rows = self.general.among(cells)
+        block[rows] = sum(self.general.stiffness[places, c::d, c::d] for c in range(d)) / d
+        return block
+
+    def velocity_block(self, cells: Cells) -> Floats:
+        """`stiffness` for all components."""
+        places, rows = self.general.among(cells := self._numbers[cells])
+        if len(rows) == len(cells):
+            return self.general.stiffness[places]
+        block = np.kron(self.scalar_stiffness(cells), np.eye(self.elements.dimension))
+        block[rows] = self.general.stiffness[places]
+        return block
+
+    def mixed_blocks(self, cells: Indices) -> tuple[Floats, Floats]:
+        """B · facet_to_cell, with rows P and columns ū; and cell_to_facet · Bᵀ, transposed."""
+        b = np.tensordot(self.geometry.adjugates[cells], self._cell_piola)
+        facet_to_cell = np.zeros((len(cells), self.elements.velocity.size, self._facet_nodes))
+        self.plain.unpack(cells, None, facet_to_cell)
+        block, (places, rows) = _by_node(b @ facet_to_cell[:, None]), self.general.among(cells)
+        block[rows] = _by_node(b[rows]) @ self.general.facet_to_cell[places]
+        if self.general.cell_to_facet is None:
+            return block, block
+        other = block.copy()
+        other[rows] = _by_node(b[rows]) @ self.general.cell_to_facet[places].mT
+        return block, other
+
+    def pressure_block(
+        self,
+        cells: Cells,
+        masses: tuple[Floats, Floats] | tuple[None, None] = (None, None),
+        eliminated: bool = False,
+    ) -> Floats:
+        """S = B A_uu⁻¹ Bᵀ.
+
+        Args:
+            cells: Those to find it on.
+            masses: A weight for each of the rank's cells, and a matrix. With them, S is made
+                symmetric and gains their product.
+            eliminated: Whether to give [[S_pp⁻¹, S_pp⁻¹ S_pp̄], [·, S_p̄p̄ − S_p̄p S_pp⁻¹ S_pp̄]].
+        """
+        cells, size = self._numbers[cells], len(self.reference_coupling)
+        block = np.empty((len(cells), size, size))
+        for group in self.groups[DOUBLE]:
+            places, rows = group.among(cells)
+            arguments = len(rows), places, rows, *masses, eliminated, block
+            group.call("condensation.c", "pressure_blocks", *arguments)
+        return block
+
+    def remove_divergence(self, u: Floats, p: Floats) -> None:
+        """Solve each cell's own continuity equation, which makes ∇·u vanish at any tolerance."""
+        for group in self.groups[DOUBLE]:
+            group.call("condensation.c", "remove_divergence", u, p)
+
+    def gradient(self, pressure: Floats) -> Floats:
+        """Bᵀ P as (cells, cell velocity, d), without a constant that would swamp its digits."""
+        reference = np.tensordot(pressure - pressure[:, :1], self.reference_coupling, 1)
+        return reference @ self.geometry.adjugates
+
+    def divergence(self, velocity: Floats) -> Floats:
+        """B u as (cells, pressure)."""
+        reference = velocity @ self.geometry.adjugates.mT
+        return np.tensordot(reference, self.reference_coupling, ([1, 2], [1, 2]))
+
+
+def _by_node(blocks: Floats) -> Floats:
+    """(cells, rows, d, nodes) as (cells, rows, nodes · d)."""
+    return blocks.mT.reshape(*blocks.shape[:2], blocks.shape[2] * blocks.shape[3])

@@ -1,0 +1,142 @@
+"""The condensed matrices of a rank's cells, held as the kernels of cells.h read them."""
+
+from copy import copy
+from math import ceil
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from stokesmethods.runtime.kernels import (
+    DOUBLE,
+    LANES,
+    SINGLE,
+    Argument,
+    Constants,
+    Kernels,
+    Struct,
+    aligned,
+)
+from stokesmethods.runtime.small_inverses import inverses
+from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.errors import SolveError
+
+type Cells = slice | Indices
+
+
+class Group:
+    """The cells of one kind.
+
+    Args:
+        cells: Their numbers on this rank, in increasing order.
+        sizes: The constants of cells.h.
+        shared: The arrays that both kinds use, in the order of its struct.
+    """
+
+    inverse: Floats
+    facet_to_cell: Floats
+    stiffness: Floats
+    cell_to_facet: Floats | None = None
+    """None while the matrices are symmetric, and then it is liftᵀ."""
+
+    def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
+        self.cells, self._sizes, self._shared = cells, sizes, shared
+        self._padded = np.append(cells, cells[-1:].repeat(-len(cells) % LANES[SINGLE]))
+        self._kernels = self._compiled(DOUBLE, "operator.c", "condensation.c")
+
+    def call(self, file: str, function: str, *arguments: Argument, streams: int = 0) -> None:
+        """Run a function of one of this folder's C files on the group."""
+        if not len(self.cells):
+            return
+        matrices = self.inverse, self.facet_to_cell, self.stiffness, self.cell_to_facet
+        group = Struct(len(self.cells), self._padded, *matrices, *self._shared)
+        self._kernels[file].call(function, group, *arguments, streams=streams)
+
+    def rounded(self) -> Self:
+        """A copy in single precision, for the operator."""
+        other = copy(self)
+        other._kernels = self._compiled(SINGLE, "operator.c")
+        other._shared = tuple(array.astype(SINGLE) for array in self._shared)
+        other.inverse, other.facet_to_cell, other.stiffness = map(
+            self._rounded, (self.inverse, self.facet_to_cell, self.stiffness)
+        )
+        other.cell_to_facet = (
+            None if self.cell_to_facet is None else self._rounded(self.cell_to_facet)
+        )
+        return other
+
+    def _rounded(self, matrices: Floats) -> Floats:
+        return matrices.astype(SINGLE)
+
+    def _compiled(self, precision: np.dtype, *files: str) -> dict[str, Kernels]:
+        folder, needed = Path(__file__).parent, files if len(self.cells) else ()
+        return {file: Kernels(folder / file, precision, **self._sizes) for file in needed}
+
+    def among(self, cells: Indices) -> tuple[Indices, Indices]:
+        """The places here of those of the increasing `cells` that are here, and which they are."""
+        places = self.cells.searchsorted(cells)
+        rows = np.flatnonzero(self.cells.searchsorted(cells, side="right") > places)
+        return places[rows], rows
+
+
+class PlainGroup(Group):
+    """One scalar matrix serves all components. Packs of cells are interleaved."""
+
+    def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
+        super().__init__(cells, {**sizes, "GENERAL": 0}, shared)
+        n, m = sizes["U"], sizes["UBAR"]
+        self.inverse, self.facet_to_cell, self.stiffness = (
+            aligned((ceil(len(cells) / LANES[DOUBLE]), entries, LANES[DOUBLE]))
+            for entries in (n * (n + 1) // 2, n * m, m * (m + 1) // 2)
+        )
+
+    def condense(self, viscosities: Floats, determinants: Floats, tensors: Floats) -> None:
+        self.call("condensation.c", "condense", viscosities, determinants, tensors)
+        _check(self.inverse)
+
+    def _rounded(self, matrices: Floats) -> Floats:
+        """Two packs make one."""
+        packs, entries, _ = matrices.shape
+        rounded = aligned((ceil(packs / 2), entries, LANES[SINGLE]), SINGLE)
+        self.call("condensation.c", "round_packs", entries, matrices, rounded)
+        return rounded
+
+    def unpack(
+        self, cells: Indices, stiffness: Floats | None, facet_to_cell: Floats | None
+    ) -> None:
+        """Fill the rows of those of `cells` that are here."""
+        places, rows = self.among(cells)
+        self.call("condensation.c", "unpack", len(rows), places, rows, stiffness, facet_to_cell)
+
+
+class GeneralGroup(Group):
+    """Each cell has matrices of its own, over all components."""
+
+    def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
+        super().__init__(cells, {**sizes, "GENERAL": 1}, shared)
+        n, m = sizes["U"] * sizes["D"], sizes["UBAR"] * sizes["D"]
+        self.inverse, self.facet_to_cell, self.stiffness = (
+            np.empty((len(cells), *shape)) for shape in ((n, n), (n, m), (m, m))
+        )
+
+    def condense(self, cells: Indices, a: Floats) -> None:
+        n, places = self.inverse.shape[1], self.cells.searchsorted(cells)
+        self.inverse[places] = inverse = inverses(a[:, :n, :n])
+        _check(inverse)
+        self.facet_to_cell[places] = facet_to_cell = -(inverse @ a[:, :n, n:])
+        self.stiffness[places] = a[:, n:, n:] + a[:, n:, :n] @ facet_to_cell
+        if self.cell_to_facet is None and not _are_symmetric(a):
+            self.cell_to_facet = np.ascontiguousarray(self.facet_to_cell.mT)
+        if self.cell_to_facet is not None:
+            self.cell_to_facet[places] = -(a[:, n:, :n] @ inverse)
+
+
+def _check(inverses: Floats) -> None:
+    if not np.isfinite(inverses.sum()):
+        raise SolveError("A cell's matrix is singular. Use `penalty: safe`.")
+
+
+def _are_symmetric(a: Floats) -> bool:
+    probe = np.cos(np.arange(a.shape[1]))
+    left, right = probe @ a, a @ probe
+    return bool((np.abs(left - right).max(axis=1) <= 1e-12 * np.abs(right).max(axis=1)).all())

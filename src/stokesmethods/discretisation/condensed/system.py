@@ -1,0 +1,82 @@
+"""The matrix K of the equations for (ū, p, p̄), linearised at one point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stokesmethods.discretisation.boundaries.free_motions import Motion
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.condensed.cell_matrices import CondensedCells
+from stokesmethods.discretisation.condensed.operator import CellOperator
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.discretisation.spaces.mixed import NOTHING, Parts
+from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.support.arrays import Floats
+
+
+class Constraint(NamedTuple):
+    """Holds the mean of a rigid motion r in the null space at zero, by adding c cᵀ to K."""
+
+    cell_loads: Floats
+    """(r, v), scaled so that the added term is about as stiff as the fluid."""
+    vector: Floats
+    """c, which is those loads condensed. Additive."""
+
+
+class CondensedSystem:
+    """K, with the cell velocity eliminated. A new linearisation is a new object."""
+
+    def __init__(self, problem: DiscreteProblem, point: LinearisationPoint) -> None:
+        self.problem, self.point = problem, point
+        self.comm, self.space, assembler = problem.comm, problem.space, problem.assembler
+        with problem.stopwatch.phase("condensation"):
+            with shared_errors(self.comm):
+                self.cells = cells = CondensedCells(
+                    problem.partition.geometry,
+                    problem.elements,
+                    problem.method,
+                    problem.alpha,
+                    problem.is_plain,
+                )
+                cells.set_plain(assembler.viscosities(point) / problem.viscosity_unit)
+                matrices = assembler.integrals("matrix", cells.general.cells, point)
+                cells.set_general(matrices, problem.force_unit)
+            self._operator = CellOperator(cells, self.space.ubar, self.space.pbar)
+            self.is_symmetric = all(self.comm.allgather(cells.general.cell_to_facet is None))
+            self.constraints = [self._constraint(motion) for motion in problem.motions]
+
+    def apply(
+        self, x: Floats, y: Floats, factor: float = 1.0, columns: str = "up", rows: str = "up"
+    ) -> None:
+        """Add factor · K x to additive `y`, for consistent `x`.
+
+        `rows` and `columns` choose blocks of K: "u" for the velocity, "p" for both pressures.
+        """
+        source, target = self.space.split(x), self.space.split(y)
+        self._operator.apply(factor, source.only(columns), target.only(rows))
+        if "u" in columns and "p" in rows:
+            self.problem.open_coupling.add_flux(factor, source.ubar, target.pbar)
+        if "p" in columns and "u" in rows:
+            self.problem.open_coupling.add_force(factor, source.pbar, target.ubar)
+        for constraint in self.constraints if columns == rows == "up" else ():
+            y += factor * self.comm.allreduce(constraint.vector @ x) * constraint.vector
+
+    def cell_velocity(self, loads: Floats, x: Parts = NOTHING) -> Floats:
+        """What the first equation gives on each cell."""
+        u = np.zeros_like(loads)
+        self._operator.apply(1.0, x, loads=-loads, velocity=u)
+        return u
+
+    def condensed(self, loads: Floats) -> Floats:
+        """What loads on the cell velocity put on the right-hand side."""
+        vector = np.zeros(self.space.size)
+        self._operator.apply(1.0, y=self.space.split(vector), loads=loads)
+        return vector
+
+    def _constraint(self, motion: Motion) -> Constraint:
+        problem, partition = self.problem, self.problem.partition
+        force = motion.as_force(partition.outline.zones.max() + 1)
+        volume = self.comm.allreduce(partition.geometry.volumes.sum())
+        scale = partition.length**problem.elements.dimension * volume**0.5
+        loads = problem.assembler.loads(force, 0.0) / scale
+        return Constraint(loads, self.condensed(loads))

@@ -1,0 +1,1 @@
+"""Krylov methods, factorisation, and when to stop."""

@@ -1,0 +1,119 @@
+"""Solves one linearisation after another, each for any number of right-hand sides."""
+
+from dataclasses import replace
+from importlib import import_module
+from typing import Self
+
+from petsc4py import PETSc
+
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.condensed.right_hand_side import RightHandSide
+from stokesmethods.discretisation.condensed.system import CondensedSystem
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.runtime import kernels
+from stokesmethods.solvers.linear.global_system import GlobalSystem
+from stokesmethods.solvers.linear.interface import Settings
+from stokesmethods.solvers.linear.krylov import Iteration, Outcome
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import SolveError
+from stokesmethods.support.notices import warn
+
+
+class LinearSolver:
+    """Holds the latest linearisation, and sets up its preconditioner when that is first needed.
+
+    Use it in a `with` block.
+    """
+
+    def __init__(self, problem: DiscreteProblem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.iterations = self.krylov_steps = 0
+        self._streamed = 0
+        self._own_metrics: dict[str, object] = {}
+        self._iteration: Iteration | None = None
+        self._global_system: GlobalSystem | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        # Freeing is collective, and after an error the other ranks may never join in.
+        if error is None or self.problem.comm.size == 1:
+            self.forget()
+
+    def linearise(self, point: LinearisationPoint) -> None:
+        self.forget()
+        self._global_system = GlobalSystem(CondensedSystem(self.problem, point))
+
+    def forget(self) -> None:
+        """Free the linearisation and its preconditioner."""
+        if self._global_system:
+            self._global_system.destroy()
+        self._global_system = None
+        self._forget_iteration()
+
+    @property
+    def global_system(self) -> GlobalSystem:
+        assert self._global_system, "`linearise` comes first"
+        return self._global_system
+
+    @property
+    def system(self) -> CondensedSystem:
+        return self.global_system.system
+
+    @property
+    def metrics(self) -> dict[str, object]:
+        streamed = self.problem.comm.allreduce(self._streamed)
+        return {
+            "solver": self.settings.solver,
+            "iterations": self.iterations,
+            "krylov_steps": self.krylov_steps,
+            "bytes_per_iteration": streamed // self.iterations if self.iterations else None,
+            "multigrid": None,
+            **self._own_metrics,
+        }
+
+    def solve(
+        self,
+        rhs: RightHandSide,
+        tolerance: float,
+        guess: Floats | None = None,
+        max_iterations: int = 0,
+    ) -> Outcome:
+        """Solve to a relative residual, by default in the case's `max_iterations`."""
+        limit = max_iterations or self.settings.max_iterations
+        try:
+            return self._solve(rhs.vector, tolerance, guess, limit)
+        except SolveError as error:
+            if not self.settings.may_factorise or self.settings.solver == "direct":
+                raise
+            failure = str(error).partition(". ")[0]
+        warn(f"`{self.settings.solver}` failed, so `direct` took over. {failure}.")
+        self.settings = replace(self.settings, solver="direct")
+        self.iterations = self.krylov_steps = 0
+        self._forget_iteration()
+        return self.solve(rhs, tolerance, guess)
+
+    def _solve(self, b: Floats, tolerance: float, guess: Floats | None, limit: int) -> Outcome:
+        settings, stopwatch = self.settings, self.settings.stopwatch
+        if self._iteration is None:
+            name = settings.solver.replace("-", "_")
+            module = import_module(f"stokesmethods.solvers.strategies.{name}")
+            with stopwatch.phase("setup"):
+                strategy = module.set_up(self.system, settings)
+                self._iteration = Iteration(self.global_system, strategy, settings)
+                self._own_metrics = strategy.metrics
+        with stopwatch.phase("iteration"):
+            before = kernels.bytes_streamed
+            outcome = self._iteration.run(b, tolerance, limit, guess)
+        self._streamed += kernels.bytes_streamed - before
+        self.iterations += outcome.iterations
+        self.krylov_steps += outcome.krylov_steps
+        return outcome
+
+    def _forget_iteration(self) -> None:
+        if self._iteration:
+            self._iteration.destroy()
+        self._iteration = None
+        # On several ranks, PETSc frees the objects that Python drops only when all ask it to.
+        PETSc.garbage_cleanup(self.problem.comm)
