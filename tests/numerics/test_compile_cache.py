@@ -9,7 +9,7 @@ from pathlib import Path
 import grimp
 import pytest
 
-from stokesmethods.discretisation.compiler.integrands import SOURCES
+from stokesmethods.discretisation.compiler.generation import SOURCES
 from stokesmethods.runtime.sources import PACKAGE
 
 KERNEL = """

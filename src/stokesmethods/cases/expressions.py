@@ -96,9 +96,9 @@ OPERATIONS = {
     "+": Operation(np.add, lambda a, b: (1, 1)),
     "-": Operation(np.subtract, lambda a, b: (1, -1)),
     "*": Operation(np.multiply, lambda a, b: (b, a)),
-    "/": Operation(np.divide, lambda a, b: (b**-1, -a / b / b)),
+    "/": Operation(np.divide, lambda a, b: (apply("/", 1, b), -a / b / b)),
     "**": Operation(np.power, lambda a, b: (b * a ** (b - 1), a**b * apply("log", a))),
-    "sqrt": Operation(np.sqrt, lambda a: (apply("sqrt", a) ** -1 / 2,)),
+    "sqrt": Operation(np.sqrt, lambda a: (apply("/", 0.5, apply("sqrt", a)),)),
     "exp": Operation(np.exp, lambda a: (apply("exp", a),)),
     "log": Operation(np.log, lambda a: (a**-1,)),
     "log10": Operation(np.log10, lambda a: (a**-1 / math.log(10),)),
@@ -172,23 +172,39 @@ def derivative(expression: Expression, axis: int) -> Expression:
     return slopes[expression]
 
 
+def gradient(expression: Expression, axes: Sequence[int]) -> list[Expression]:
+    """The derivatives along many axes, in one backward sweep, so that they share their work."""
+    nodes, varying = in_dependency_order([expression]), set(map(coordinate, axes))
+    varying.update(node for node in nodes if not varying.isdisjoint(node.operands))
+    adjoints = {expression: number(1)}
+    for node in (node for node in reversed(nodes) if node in varying and node.operands):
+        partials = OPERATIONS[node.operation].partials(*node.operands)
+        for operand, partial in zip(node.operands, partials, strict=True):
+            if operand in varying:
+                adjoints[operand] = adjoints.get(operand, number(0)) + adjoints[node] * partial
+    return [adjoints.get(coordinate(axis), number(0)) for axis in axes]
+
+
 def axes_in(expressions: Iterable[Expression]) -> set[int]:
     """The coordinates that these expressions depend on."""
     nodes = in_dependency_order(expressions)
     return {int(node.value) for node in nodes if node.operation == "coordinate"}
 
 
-def substituted(expression: Expression, values: Mapping[int, Expression]) -> Expression:
-    """The expression with other expressions in place of some coordinates."""
+def substituted(
+    expressions: Iterable[Expression], values: Mapping[int, Expression]
+) -> list[Expression]:
+    """The expressions with others in place of some coordinates."""
+    roots = list(expressions)
     new: dict[Expression, Expression] = {coordinate(axis): value for axis, value in values.items()}
-    for node in in_dependency_order([expression]):
-        if node.operands:
+    for node in in_dependency_order(roots):
+        if any(operand in new for operand in node.operands):
             new[node] = apply(node.operation, *(new.get(a, a) for a in node.operands))
-    return new.get(expression, expression)
+    return [new.get(root, root) for root in roots]
 
 
 class Program:
-    """Expressions as a flat list of steps, which can be stored and is quick to run."""
+    """Expressions as a flat list of steps, which is quick to run."""
 
     def __init__(self, expressions: Sequence[Expression]) -> None:
         nodes = in_dependency_order(expressions)
@@ -209,10 +225,6 @@ class Program:
             for node in nodes
             if node.operands
         ]
-
-    @property
-    def axes(self) -> list[int]:
-        return list(self._inputs)
 
     def __call__(self, coordinate: Callable[[int], Any]) -> list[Any]:
         """The values, from that of each coordinate. They broadcast, and may not be finite."""

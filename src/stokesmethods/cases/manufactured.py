@@ -90,7 +90,8 @@ class Manufactured:
         gradient = np.array(self._slopes)
         strain = gradient + gradient.T
         (viscosity,) = _formulas(self.fluid.viscosity.zones[zone])
-        viscosity = substituted(viscosity, {SHEAR_RATE: apply("sqrt", (strain**2).sum() / 2)})
+        shear_rate = apply("sqrt", (strain**2).sum() / 2)
+        (viscosity,) = substituted([viscosity], {SHEAR_RATE: shear_rate})
         return ((strain if self.fluid.symmetric else gradient) * viscosity).tolist()
 
     def _force_terms(self, zone: int) -> list[list[Expression]]:

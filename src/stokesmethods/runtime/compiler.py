@@ -20,8 +20,8 @@ _NATIVE = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
 _CURE = "Install a C compiler, or name one in CC; `stokesmethods doctor` checks it."
 
 
-def compile_library(source: Path, target: Path, definitions: tuple[str, ...] = ()) -> None:
-    arguments = [*command(), f"-I{HEADERS}", *definitions, str(source), "-o", str(target), "-lm"]
+def compile_library(source: Path, target: Path, options: tuple[str, ...] = ()) -> None:
+    arguments = [*command(), f"-I{HEADERS}", *options, str(source), "-o", str(target), "-lm"]
     try:
         subprocess.run(arguments, check=True, capture_output=True, text=True, errors="replace")
     except OSError as error:

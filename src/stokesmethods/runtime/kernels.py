@@ -33,13 +33,15 @@ bytes_streamed = 0
 class Struct:
     """A C struct of `long`s and pointers, to be passed by its address."""
 
-    def __init__(self, *members: np.ndarray | int | None) -> None:
+    def __init__(self, *members: "np.ndarray | Struct | int | None") -> None:
         self._kept_alive = members
-        words = (
-            ctypes.addressof(_address_of(each)) if isinstance(each, np.ndarray) else each or 0
-            for each in members
-        )
-        self.words = (ctypes.c_int64 * len(members))(*words)
+        self.words = (ctypes.c_int64 * len(members))(*map(_word, members))
+
+
+def _word(member: np.ndarray | Struct | int | None) -> int:
+    if isinstance(member, np.ndarray):
+        return ctypes.addressof(_address_of(member))
+    return ctypes.addressof(member.words) if isinstance(member, Struct) else member or 0
 
 
 type Constants = dict[str, Any]
@@ -91,5 +93,5 @@ def _library(source: Path, definitions: tuple[str, ...]) -> ctypes.CDLL:
     headers = sorted([*source.parent.glob("*.h"), *compiler.HEADERS.glob("*.h")])
     code = [file.read_bytes() for file in (source, *headers)]
     key = (code, definitions, compiler.command(), compiler.processor())
-    build = partial(compiler.compile_library, source, definitions=definitions)
+    build = partial(compiler.compile_library, source, options=definitions)
     return cached(f"{source.stem}.so", key, build, ctypes.CDLL, compiler.identity())

@@ -1,8 +1,8 @@
 """The momentum equation on each cell: the forms, integrated with the flow's coefficients."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.functions import Regional
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.compiler.integrands import Purpose, Terms
-from stokesmethods.discretisation.compiler.integration import Rule, Sample
+from stokesmethods.discretisation.compiler.quadrature import Rule
 from stokesmethods.discretisation.compiler.tensors import reference_tensors
 from stokesmethods.discretisation.spaces.elements import Elements, quadrature
 from stokesmethods.discretisation.spaces.partition import CellBatch, Partition
@@ -21,7 +21,8 @@ from stokesmethods.support.arrays import Floats, Indices, Mask
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import position
 
-_POINTS_AT_ONCE = 12_000
+_NUMBERS_AT_ONCE = 250_000
+"""A batch's matrices or point values, which should stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ class Assembler:
         constants = (Regional((each,)).constant for each in fluid.viscosity.zones)
         self.zone_viscosities: Floats = np.array([value or np.nan for value in constants])
         """NaN for a zone in which the viscosity varies."""
-        self._kept: dict[bytes, list[Sample]] = {}
+        k, order = elements.degree, partition.curves.order
+        degrees = (max(3 * k - 1, 2 * k), 3 * k) if fluid.density else (2 * k, 2 * k + 1)
+        self._rule = cache(lambda by_side: Rule(elements, degrees, continuous, by_side, order))
 
     def suits_kernel(self) -> Mask:
         """The cells whose matrices are the reference tensors' times one viscosity."""
@@ -86,9 +89,19 @@ class Assembler:
         """The geometric mean on each cell."""
         means = self.zone_viscosities[self._partition.zones]
         for batch in self._batches(np.flatnonzero(np.isnan(means))):
-            sample = self._samples(batch)[0]
-            nu = self._given(batch, sample, self._terms(batch, point), point)["nu"]
-            means[batch.cells] = np.exp(np.log(nu).mean(axis=(0, 1)))
+            rule = self._rule(False)
+            nu = self._viscosity(batch, rule, point)["nu"][:, : rule.starts[1]]
+            means[batch.cells] = np.exp(np.log(nu).mean(axis=1))
+        return means
+
+    def resistances(self, point: LinearisationPoint) -> Floats:
+        """The mean on each cell of all that multiplies u itself: σ, and ρ · rate."""
+        means = np.full(
+            len(self._partition.cells), self._fluid.density * point.inertia * point.rate
+        )
+        for batch in self._batches(np.arange(len(means))) if self._fluid.resistance else ():
+            rule = self._rule(False)
+            means[batch.cells] += self._resistance(batch, rule, point)[:, : rule.starts[1]].mean(1)
         return means
 
     def integrals(
@@ -98,30 +111,28 @@ class Assembler:
 
         Forces are tested side by side, and the others with the method's own facet functions.
         """
-        d, by_side = self._elements.dimension, purpose in ("force", "wall_force")
-        size = self._elements.velocity.size + 1
-        size += self._elements.side_nodes(self._continuous and not by_side).max()
-        for batch in self._batches(cells):
-            terms, samples = self._terms(batch, point), self._samples(batch)
-            if by_side:
-                samples = [Sample(self._by_side, batch.corners, batch.displacements)]
-            givens = [self._given(batch, sample, terms, point) for sample in samples]
-            if not self.shear_thinning and self._fluid.viscosity.constant is None:
+        for batch in self._batches(cells, purpose == "matrix"):
+            rule, terms = self._rule(purpose in ("force", "wall_force")), self._terms(batch, point)
+            given: dict[str, Any] = {
+                "alpha": self._alpha,
+                "rho": self._fluid.density * point.inertia,
+                "rate": point.rate,
+                "newton": float(point.newton),
+                **self._viscosity(batch, rule, point),
+            }
+            if not self.shear_thinning and given["nu"].shape[1] > 1:
                 # The trace inequality behind the penalty weakens as ν varies within the cell.
-                inside = (
-                    self._given(batch, self._samples(batch)[0], terms, point)
-                    if by_side
-                    else givens[0]
-                )
-                spread = givens[-1]["nu"].max(axis=(0, 1)) / inside["nu"].min(axis=(0, 1))
-                givens[-1]["alpha"] = self._alpha * np.maximum(spread / 2, 1)
-            out = np.zeros((*(size, d) * (2 if purpose == "matrix" else 1), len(batch.cells)))
-            for sample, given in zip(samples, givens, strict=True):
-                sample.add_integrals(terms, purpose, given, out)
-            shape = (size * d,) * 2 if purpose == "matrix" else (size, d)
+                inside, on_sides = np.hsplit(given["nu"], [rule.starts[1]])
+                spread = on_sides.max(axis=1, keepdims=True) / inside.min(axis=1, keepdims=True)
+                given["alpha"] = self._alpha * np.maximum(spread / 2, 1)
+            if self._fluid.resistance:
+                given["sigma"] = self._resistance(batch, rule, point)
+            if terms.coefficients:
+                given |= self._on_boundary(batch, rule, point)
+            past = None if point.past is None else point.past[batch.cells]
             yield (
                 batch.cells,
-                np.ascontiguousarray(out.reshape(-1, len(batch.cells)).T).reshape(-1, *shape),
+                rule.integrate(terms, purpose, batch, given, _state(batch, point), past),
             )
 
     def loads(self, force: Regional, time: float) -> Floats:
@@ -142,31 +153,11 @@ class Assembler:
             loads[batch.cells] = (values @ tests).transpose(1, 2, 0)
         return loads * (partition.geometry.volumes * partition.length**d)[:, None, None]
 
-    @cached_property
-    def _rules(self) -> list[Rule]:
-        k = self._elements.degree
-        degrees = (max(3 * k - 1, 2 * k), 3 * k) if self._fluid.density else (2 * k, 2 * k + 1)
-        return [
-            Rule(self._elements, self._continuous, degree, bool(on_sides))
-            for on_sides, degree in enumerate(degrees)
-        ]
-
-    @cached_property
-    def _by_side(self) -> Rule:
-        return Rule(self._elements, False, self._rules[1].degree, True)
-
-    def _batches(self, cells: Indices | None) -> Iterator[CellBatch]:
-        points = max(len(rule.weights) for rule in self._rules)
-        return self._partition.batches(60_000 * points // _POINTS_AT_ONCE, cells)
-
-    def _samples(self, batch: CellBatch) -> list[Sample]:
-        samples = self._kept.get(batch.cells.tobytes())
-        samples = samples or [
-            Sample(rule, batch.corners, batch.displacements) for rule in self._rules
-        ]
-        if self.is_nonlinear:
-            self._kept[batch.cells.tobytes()] = samples
-        return samples
+    def _batches(self, cells: Indices, for_matrices: bool = False) -> Iterator[CellBatch]:
+        if len(cells):
+            rule, d = self._rule(False), self._elements.dimension
+            each = (d * rule.size) ** 2 if for_matrices else 4 * d * len(rule.points)
+            yield from self._partition.batches(each, cells, _NUMBERS_AT_ONCE)
 
     def _terms(self, batch: CellBatch, point: LinearisationPoint) -> Terms:
         fluid, conditions = self._fluid, self._flow.conditions
@@ -185,81 +176,73 @@ class Assembler:
         curved = batch.displacements is not None
         return Terms(self._elements.dimension, fluid.symmetric, curved, names, self.shear_thinning)
 
-    def _given(
-        self, batch: CellBatch, sample: Sample, terms: Terms, point: LinearisationPoint
-    ) -> dict[str, Any]:
-        fluid, rule, cells = self._fluid, sample.rule, batch.cells
-        given: dict[str, Any] = {
-            "alpha": self._alpha,
-            "rho": fluid.density * point.inertia,
-            "rate": point.rate,
-            "newton": float(point.newton),
-            "least_shear_rate": point.least_shear_rate,
-            "state": np.zeros((len(rule.tables), terms.dimension)),
-        }
-        if point.u is not None and point.ubar is not None:
-            ubar = point.ubar[cells]
-            if rule is self._by_side:
-                ubar = ubar[:, self._elements.side_nodes(self._continuous).ravel()]
-            given["state"] = rule.jets(point.u[cells], ubar)
-        if point.past is not None and not rule.is_on_sides:
-            given["past"] = rule.values(point.past[cells])
-
-        def at_points(function: Regional) -> Floats:
-            zones = self._partition.zones[cells]
-            return function(sample.inner_x, zones, point.time, given.get("shear_rate"))
-
+    def _viscosity(self, batch: CellBatch, rule: Rule, point: LinearisationPoint) -> dict[str, Any]:
+        """`nu` by cell or by point and, if it depends on the shear rate, what Newton needs."""
+        viscosity, zones = self._fluid.viscosity, self._partition.zones[batch.cells, None]
+        if not np.isnan(constants := self.zone_viscosities[zones]).any():
+            return {"nu": constants}
+        given: dict[str, Any] = {"least_shear_rate": point.least_shear_rate}
+        places = batch.points(rule.inner_points)
         if self.shear_thinning:
-            plain = replace(terms, coefficients=frozenset(), symmetric=False)
-            given["shear_rate"] = sample.evaluate(plain, "shear_rate", given)[()]
-            given["nu_slope"] = at_points(fluid.viscosity.by_shear_rate)
-        given["nu"] = fluid.viscosity.constant or _checked(
-            "viscosity", at_points(fluid.viscosity), sample
+            terms = Terms(self._elements.dimension, curved=batch.displacements is not None)
+            rates = rule.integrate(terms, "shear_rate", batch, given, _state(batch, point))
+            slopes = viscosity.by_shear_rate(places, zones, point.time, rates)
+            given |= {"shear_rate": rates, "nu_slope": slopes}
+        nu = viscosity(places, zones, point.time, given.get("shear_rate"))
+        return given | {"nu": _checked("viscosity", nu, places)}
+
+    def _resistance(self, batch: CellBatch, rule: Rule, point: LinearisationPoint) -> Floats:
+        """By point, with zeros on the sides."""
+        assert self._fluid.resistance
+        places = batch.points(rule.inner_points[: rule.starts[1]])
+        values = self._fluid.resistance(
+            places, self._partition.zones[batch.cells, None], point.time
         )
-        if fluid.resistance and not rule.is_on_sides:
-            given["sigma"] = _checked("resistance", at_points(fluid.resistance), sample)
-        if rule.is_on_sides and terms.coefficients:
-            given |= self._on_boundary(cells, sample, point)
-        return given
+        sigma = np.zeros((len(values), len(rule.points)))
+        sigma[:, : rule.starts[1]] = _checked("resistance", values, places)
+        return sigma
 
     @cached_property
-    def _facet_of_side(self) -> Indices:
-        """(sides, cells): the mesh's boundary facet, or −1."""
+    def _boundary_facets(self) -> Indices:
+        """(cells, faces): the mesh's boundary facet, or −1. The first face is the interior."""
         partition = self._partition
-        facets = np.full((self._elements.dimension + 1, len(partition.cells)), -1)
-        facets[partition.boundary_sides, partition.boundary_cells] = partition.boundary
+        facets = np.full((len(partition.cells), self._elements.dimension + 2), -1)
+        facets[partition.boundary_cells, 1 + partition.boundary_sides] = partition.boundary
         return facets
 
     def _on_boundary(
-        self, cells: Indices, sample: Sample, point: LinearisationPoint
+        self, batch: CellBatch, rule: Rule, point: LinearisationPoint
     ) -> dict[str, Any]:
-        boundary, facets = self._boundary, self._facet_of_side[:, None, cells]
-        outer = (facets >= 0).astype(float)
-        friction = np.zeros(sample.shape)
+        boundary, facets = self._boundary, self._boundary_facets[batch.cells]
+        outer = facets >= 0
+        given: dict[str, Any] = {
+            "outer": outer,
+            "slip": outer & boundary.slip[facets],
+            "opening": outer & boundary.of_kind("pressure")[facets],
+            "backflow": 0.0 if point.backflow is None else outer * point.backflow[facets],
+        }
         for number, wall in enumerate(boundary.conditions):
             if wall.kind == "slip" and wall.values:
-                on = (
-                    np.broadcast_to(outer * (boundary.condition[facets] == number), sample.shape)
-                    > 0
-                )
-                lengths = wall.values(sample.x[:, on], sample.x[:, on], point.time)
+                on = (outer & (boundary.condition[facets] == number))[:, rule.faces]
+                places = batch.points(rule.points)[:, on]
+                lengths = wall.values(places, places, point.time)
                 if (lengths <= 0).any():
                     raise InputError(f"boundaries.{wall.label}.slip_length should be positive")
-                friction[on] = 1 / lengths
-        return {
-            "outer": outer,
-            "slip": outer * boundary.slip[facets],
-            "opening": outer * boundary.of_kind("pressure")[facets],
-            "backflow": 0.0 if point.backflow is None else outer * point.backflow[facets],
-            "friction": friction,
-        }
+                given.setdefault("friction", np.zeros(on.shape))[on] = 1 / lengths
+        return given
 
 
-def _checked(name: str, values: Floats, sample: Sample) -> Floats:
+def _state(batch: CellBatch, point: LinearisationPoint) -> Floats | None:
+    if point.u is None or point.ubar is None:
+        return None
+    return np.hstack([point.u[batch.cells], point.ubar[batch.cells]])
+
+
+def _checked(name: str, values: Floats, places: Floats) -> Floats:
     wrong = values <= 0 if name == "viscosity" else values < 0
     if wrong.any():
         raise InputError(
-            f"{name} is {values[wrong][0]:g} at {position(sample.x[:, wrong][:, 0])}; it should be "
+            f"{name} is {values[wrong][0]:g} at {position(places[:, wrong][:, 0])}; it should be "
             f"{'positive' if name == 'viscosity' else 'zero or positive'} everywhere"
         )
     return values

@@ -1,16 +1,14 @@
-"""The forms at one point of the reference cell, as programs that run on many cells at once.
+"""The forms at one point of the reference cell, as expressions in the members of point.h.
 
 A field is known at a point by its *jet*: d + 2 rows of d components, which hold the cell's value,
 its derivative along each reference axis, and the facet's value. A bilinear form is then a matrix
 between two jets. Its entries come from differentiating the integrand, and so do Newton's terms.
 """
 
-import pickle
-import sys
 from dataclasses import dataclass
-from functools import cache
+from functools import partial, reduce
+from itertools import combinations
 from math import factorial
-from pathlib import Path
 from typing import Any, Literal
 
 import basix.ufl
@@ -24,7 +22,7 @@ from stokesmethods.cases.expressions import (
     apply,
     axes_in,
     coordinate,
-    derivative,
+    gradient,
     in_dependency_order,
     number,
     substituted,
@@ -32,42 +30,16 @@ from stokesmethods.cases.expressions import (
 from stokesmethods.discretisation import forms
 from stokesmethods.discretisation.compiler.translation import integrand, refusal
 from stokesmethods.discretisation.spaces.elements import SIMPLICES
-from stokesmethods.runtime.cache import cached
-from stokesmethods.runtime.sources import PACKAGE, digest, file_digest
 
 type Purpose = Literal["matrix", "residual", "force", "wall_force", "coupling", "shear_rate"]
+type Entries = dict[tuple[int, ...], Expression]
 
-SOURCES = [
-    PACKAGE / name
-    for name in (
-        "cases/expressions.py",
-        "discretisation/spaces/elements.py",
-        "discretisation/forms.py",
-        "discretisation/spaces/geometry.py",
-        "discretisation/compiler/integrands.py",
-        "discretisation/compiler/integration.py",
-        "discretisation/compiler/tensors.py",
-        "discretisation/compiler/translation.py",
-        "meshing/polynomials.py",
-        "meshing/topology.py",
-        "runtime/waves.c",
-        "runtime/waves.py",
-    )
-]
-# Taken on import: after a later edit, the files are no longer the code that this process runs.
-CODE_DIGEST = digest(
-    *map(file_digest, SOURCES),
-    *(library.__version__ for library in (basix, np, ufl)),
-    sys.version_info[:2],
+_VECTORS = ("w", "past")
+COEFFICIENTS = (
+    *(name for name in forms.Coefficients._fields if name not in _VECTORS),
+    *("newton", "shear_rate", "nu_slope", "least_shear_rate"),
 )
-"""Of the code and the libraries behind the translated forms and the reference tensors."""
-
-_SIZES = {
-    classes.CellDiameter: "longest_edge",
-    classes.MaxCellEdgeLength: "longest_edge",
-    classes.MinCellEdgeLength: "shortest_edge",
-    classes.Circumradius: "circumradius",
-}
+"""The scalars that an integrand is given, in the order of `coefficients` in point.h."""
 
 
 @dataclass(frozen=True)
@@ -84,25 +56,32 @@ class Terms:
 
 @dataclass(frozen=True)
 class Integrand:
-    program: Program
+    entries: Entries
+    """By row and component in the test jet, and then in the trial jet."""
     inputs: list[tuple[str, tuple[int, ...]]]
-    """The array and the entry of it that each of the program's coordinates stands for."""
-    entries: list[tuple[int, ...]]
-    """For each output, its row and component in the test jet, and then in the trial jet."""
-    is_halved: bool = False
-    """Whether it is a symmetric matrix, of which the blocks below the diagonal are left out."""
+    """The member of point.h, and the entry of it, that each coordinate stands for."""
+
+    def uses(self, member: str) -> bool:
+        return any(self.inputs[axis][0] == member for axis in axes_in(self.entries.values()))
+
+    @property
+    def is_symmetric(self) -> bool:
+        """At random inputs, which settle it for formulas without position and without branches."""
+        operations = {node.operation for node in in_dependency_order(self.entries.values())}
+        if operations & {"max", "min", "sign"} or self.uses("x"):
+            return False
+        program, random = Program(list(self.entries.values())), np.random.default_rng(0)
+        values = dict(zip(self.entries, program(lambda _: random.normal(size=32)), strict=True))
+        return all(
+            len(place) == 4
+            and np.allclose(value, values.get((*place[2:], *place[:2]), 0), rtol=1e-9, atol=0)
+            for place, value in values.items()
+        )
 
 
-@cache
-def compiled(terms: Terms, purpose: Purpose, on_sides: bool) -> Integrand:
-    """Translate the forms, or load the translation from the cache."""
-
-    def build(target: Path) -> None:
-        target.write_bytes(pickle.dumps(_Point(terms, on_sides).compile(purpose)))
-
-    settings = vars(terms) | {"coefficients": sorted(terms.coefficients)}
-    key = (settings, purpose, on_sides, CODE_DIGEST)
-    return cached("integrand.pickle", key, build, lambda entry: pickle.loads(entry.read_bytes()))
+def derive(terms: Terms, purpose: Purpose, on_sides: bool) -> Integrand:
+    """Translate the forms, and differentiate them."""
+    return _Point(terms, on_sides).derive(purpose)
 
 
 class _Point:
@@ -111,93 +90,82 @@ class _Point:
     def __init__(self, terms: Terms, on_sides: bool) -> None:
         self._terms, self._on_sides, d = terms, on_sides, terms.dimension
         self._inputs: list[tuple[str, tuple[int, ...]]] = []
+        self._given = dict(
+            zip(COEFFICIENTS, self._input("coefficients", len(COEFFICIENTS)), strict=True)
+        )
         self._mesh = ufl.Mesh(basix.ufl.element("P", SIMPLICES[d], 1, shape=(d,)))
         self._dx, self._ds = ufl.Measure("dx", self._mesh), ufl.Measure("ds", self._mesh)
+        edges = self._input("edges", d, d)
         self._values: dict[Any, Any] = {classes.SpatialCoordinate: self._input("x", d)}
-        self._values |= {quantity: self._input(name) for quantity, name in _SIZES.items()}
+        self._values |= _cell_sizes(edges)
 
-        # Row r of `tangents` is ∂x/∂ξ_r. On curved cells, volumes and areas are those of the cell
-        # that is tangent at the point, which makes h the local height.
-        tangents, determinant = self._input("tangents", d, d), self._input("determinant")
-        self._inverse, self._measure = self._input("inverse", d, d), apply("abs", determinant)
-        self._values[classes.CellVolume] = self._measure = self._measure / factorial(d)
+        # On curved cells, volumes and areas are those of the cell that is tangent at the point,
+        # which makes h the local height.
+        tangents = self._input("tangents", d, d) if terms.curved else edges
+        determinant, self._inverse = _inverted(tangents)
+        self._values[classes.CellVolume] = measure = apply("abs", determinant) / factorial(d)
         if on_sides:
-            self._values[classes.FacetNormal] = self._input("normal", d)
-            self._values[classes.FacetArea] = self._measure = self._input("area")
+            conormal = self._inverse @ self._input("outward", d)
+            self._values[classes.FacetNormal] = conormal * _reciprocal(_length(conormal))
+            self._values[classes.FacetArea] = measure = measure * d * _length(conormal)
+        self._weight = measure * self._input("weight")
+
         self._piola = np.array([[number(i == j) for j in range(d)] for i in range(d)])
         self._piola_slopes = np.full((d, d, d), number(0))
         if terms.curved:
-            scale = self._input("straight_determinant") / determinant
-            self._piola = self._input("straight_inverse", d, d) * scale @ tangents
-            second = self._input("hessian", d, d, d)
-            for r in range(d):
-                change = self._inverse @ second[r]
+            straight_determinant, straight_inverse = _inverted(edges)
+            self._piola = straight_inverse @ tangents * (straight_determinant / determinant)
+            for r, second in enumerate(self._input("hessian", d, d, d)):
+                change = self._inverse @ second
                 self._piola_slopes[r] = self._piola @ (change - np.eye(d) * change.trace())
 
-    def compile(self, purpose: Purpose) -> Integrand:
-        d = self._terms.dimension
+    def derive(self, purpose: Purpose) -> Integrand:
+        d, newton = self._terms.dimension, self._given["newton"]
         test, trial, state = (self._input(name, d + 2, d) for name in ("test", "trial", "state"))
-        w, _ = self._field(state)
+        (v, vbar), (u, ubar), (w, _) = map(self._field, (test, trial, state))
         if purpose == "shear_rate":
-            return Integrand(Program([self._shear_rate(w)]), self._inputs, [()])
-        (v, vbar), (u, ubar) = self._field(test), self._field(trial)
+            return Integrand({(): self._shear_rate(w)}, self._inputs)
+        if purpose == "matrix":
+            # In Newton's matrix the velocity that carries momentum varies with the trial function.
+            for fixed, varying in ((w, u), (ufl.grad(w), ufl.grad(u))):
+                change = (self._values[varying] - self._values[fixed]) * newton
+                self._values[fixed] = self._values[fixed] + change
         if purpose == "coupling":
             p, pbar = (self._symbol(trial[row, 0]) for row in (0, -1))
             form = forms.b_h(p, pbar, v, vbar, self._dx, self._ds)
         else:
             form = self._momentum(purpose, u, ubar, v, vbar, w)
-        scalar = integrand(form, self._on_sides, self._values) * self._measure
+        scalar = integrand(form, self._on_sides, self._values) * self._weight
 
-        rows = _gradient(scalar, test)
-        if _depends(rows.values(), test) or _value(scalar, test).constant != 0:
+        entries = rows = _gradient(scalar, test)
+        if not _is_linear(scalar, test):
             raise refusal("a term is not linear in the test function")
-        at_state = {int(x.value): y for x, y in zip(trial.ravel(), state.ravel(), strict=True)}
-        if purpose not in ("matrix", "coupling"):
-            entries = {place: substituted(row, at_state) for place, row in rows.items()}
-            return Integrand(Program(list(entries.values())), self._inputs, list(entries))
-
-        entries, newton = {}, self._input("newton")
-        for place, row in rows.items():
-            columns = _gradient(row, trial)
-            has_load = "past" not in self._terms.coefficients and _value(row, trial).constant != 0
-            if has_load or _depends(columns.values(), trial):
+        if purpose in ("matrix", "coupling"):
+            picard = substituted(rows.values(), {int(newton.value): number(0)})
+            has_load = "past" in self._terms.coefficients
+            if not all(_is_linear(row, trial, has_load) for row in picard):
                 raise refusal("a term is not linear in the trial function")
-            for column, slope in _gradient(row, state).items():
-                columns[column] = columns.get(column, 0) + substituted(slope, at_state) * newton
-            entries |= {(*place, *column): entry for column, entry in columns.items()}
-        if is_halved := self._is_symmetric(entries):
             entries = {
-                (row, c, column, e): entry
-                for (row, c, column, e), entry in entries.items()
-                if (row > d, c) <= (column > d, e)
+                (*place, *column): entry
+                for place, row in rows.items()
+                for column, entry in _gradient(row, trial).items()
             }
-        return Integrand(Program(list(entries.values())), self._inputs, list(entries), is_halved)
-
-    def _is_symmetric(self, entries: dict[tuple, Expression]) -> bool:
-        """At random inputs, which settle it for formulas without position and without branches."""
-        program, random = Program(list(entries.values())), np.random.default_rng(0)
-        operations = {node.operation for node in in_dependency_order(entries.values())}
-        if operations & {"max", "min", "sign"} or any(
-            self._inputs[axis][0] == "x" for axis in program.axes
-        ):
-            return False
-        values = dict(zip(entries, program(lambda _: random.normal(size=32)), strict=True))
-        return all(
-            np.allclose(value, values.get((*place[2:], *place[:2]), 0), rtol=1e-10, atol=0)
-            for place, value in values.items()
+        at_state = substituted(
+            entries.values(), dict(zip(_axes(trial), state.ravel(), strict=True))
         )
+        return Integrand(dict(zip(entries, at_state, strict=True)), self._inputs)
 
     def _momentum(self, purpose: Purpose, u: Any, ubar: Any, v: Any, vbar: Any, w: Any) -> ufl.Form:
         terms, dx, ds, d = self._terms, self._dx, self._ds, self._terms.dimension
+        present = (*terms.coefficients, "alpha", "nu")
         given = {
-            name: self._input(name) if name in (*terms.coefficients, "alpha", "nu") else number(0)
+            name: self._given[name] if name in present and name not in _VECTORS else number(0)
             for name in forms.Coefficients._fields
         }
-        has_past = "past" in terms.coefficients
-        given["past"] = self._input("past", d) @ self._piola * float(has_past)
+        given["past"] = self._input("past", d) @ self._piola * float("past" in present)
         if terms.shear_thinning and purpose == "matrix":
-            change = self._shear_rate(w) - self._input("shear_rate")
-            given["nu"] += self._input("nu_slope") * change
+            change = self._shear_rate(w) - self._given["shear_rate"]
+            given["nu"] += self._given["nu_slope"] * change
         c = forms.Coefficients(**{name: self._symbol(x) for name, x in given.items()} | {"w": w})
         strain = forms.symmetric_gradient if terms.symmetric else ufl.grad
         sliding = forms.tangential(ubar, c, ds)
@@ -235,26 +203,56 @@ class _Point:
         return on_cell, on_facet
 
     def _shear_rate(self, w: ufl.Coefficient) -> Expression:
-        gradient = self._values[ufl.grad(w)]
-        squares = ((gradient + gradient.T) ** 2).sum() / 2
-        return apply("sqrt", squares + self._input("least_shear_rate") ** 2)
+        slopes = self._values[ufl.grad(w)]
+        squares = ((slopes + slopes.T) ** 2).sum() / 2
+        return apply("sqrt", squares + self._given["least_shear_rate"] ** 2)
 
 
-def _gradient(expression: Expression, jet: np.ndarray) -> dict[tuple[int, ...], Expression]:
-    """The derivatives with respect to a jet's entries that are not zero."""
-    present = axes_in([expression])
-    slopes = {
-        place: derivative(expression, int(x.value))
-        for place, x in np.ndenumerate(jet)
-        if x.value in present
+def _cell_sizes(edges: np.ndarray) -> dict[type, Expression]:
+    lengths = [*map(_length, edges), *(_length(a - b) for a, b in combinations(edges, 2))]
+    longest, shortest = (reduce(partial(apply, end), lengths) for end in ("max", "min"))
+    centre = _inverted(edges)[1] @ (edges**2).sum(axis=1) / 2
+    return {
+        classes.CellDiameter: longest,
+        classes.MaxCellEdgeLength: longest,
+        classes.MinCellEdgeLength: shortest,
+        classes.Circumradius: _length(centre),
     }
-    return {place: slope for place, slope in slopes.items() if slope.constant != 0}
 
 
-def _value(expression: Expression, jet: np.ndarray) -> Expression:
-    """What is left where the jet is zero."""
-    return substituted(expression, {int(x.value): number(0) for x in jet.ravel()})
+def _inverted(m: np.ndarray) -> tuple[Expression, np.ndarray]:
+    """The determinant and the inverse."""
+    if len(m) == 2:
+        adjugate = np.array([[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]])
+    else:
+        turn = ((1, 2), (2, 0), (0, 1))
+        adjugate = np.array(
+            [[m[k, i] * m[n, j] - m[k, j] * m[n, i] for k, n in turn] for i, j in turn]
+        )
+    determinant = m[0] @ adjugate[:, 0]
+    return determinant, adjugate * _reciprocal(determinant)
 
 
-def _depends(entries: Any, jet: np.ndarray) -> bool:
-    return not axes_in(entries).isdisjoint(x.value for x in jet.ravel())
+def _length(vector: np.ndarray) -> Expression:
+    return apply("sqrt", vector @ vector)
+
+
+def _reciprocal(x: Expression) -> Expression:
+    return apply("/", 1, x)
+
+
+def _axes(jet: np.ndarray) -> list[int]:
+    return [int(x.value) for x in jet.ravel()]
+
+
+def _gradient(expression: Expression, jet: np.ndarray) -> Entries:
+    """The derivatives with respect to a jet's entries that are not zero."""
+    slopes = zip(np.ndindex(jet.shape), gradient(expression, _axes(jet)), strict=True)
+    return {place: slope for place, slope in slopes if slope.constant != 0}
+
+
+def _is_linear(expression: Expression, jet: np.ndarray, may_have_offset: bool = False) -> bool:
+    axes = _axes(jet)
+    (offset,) = substituted([expression], dict.fromkeys(axes, number(0)))
+    has_constant_slopes = axes_in(gradient(expression, axes)).isdisjoint(axes)
+    return has_constant_slopes and (may_have_offset or offset.constant == 0)

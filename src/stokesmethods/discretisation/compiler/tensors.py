@@ -8,11 +8,14 @@ few sample cells, and the matrices of all other cells follow from one matrix pro
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from stokesmethods.discretisation.compiler.integrands import CODE_DIGEST, Purpose, Terms, compiled
-from stokesmethods.discretisation.compiler.integration import Rule, Sample
+from stokesmethods.cases.expressions import Program
+from stokesmethods.discretisation.compiler.generation import CODE_DIGEST
+from stokesmethods.discretisation.compiler.integrands import COEFFICIENTS, Integrand, Terms, derive
+from stokesmethods.discretisation.compiler.quadrature import Rule
 from stokesmethods.discretisation.compiler.translation import refusal
 from stokesmethods.discretisation.spaces.elements import Elements, quadrature
 from stokesmethods.discretisation.spaces.geometry import Geometry
@@ -57,10 +60,11 @@ def _tabulate(elements: Elements) -> ReferenceTensors:
     samples = reference @ (np.eye(d) + 0.5 * np.eye(d * d).reshape(d, d, d, d)[np.triu_indices(d)])
     weights = np.linalg.inv(Geometry(samples).metrics())
 
+    a_h = [derive(Terms(d), "matrix", on_sides) for on_sides in (False, True)]
+    b_h = [derive(Terms(d), "coupling", on_sides) for on_sides in (False, True)]
+
     def viscous(alpha: float) -> Floats:
-        return np.tensordot(
-            weights, _matrices(elements, "matrix", samples, alpha)[:, :, 0, :, 0], 1
-        )
+        return np.tensordot(weights, _matrices(elements, a_h, samples, alpha)[:, :, 0, :, 0], 1)
 
     consistency, coupling = viscous(0.0), _coupling(elements)
     penalty = viscous(1.0) - consistency
@@ -70,12 +74,12 @@ def _tabulate(elements: Elements) -> ReferenceTensors:
     witnesses = skewed * np.array([1e-9, 1, 1e9])[:, None, None]
     geometry = Geometry(witnesses)
     scalar = 0.7 * np.tensordot(geometry.metrics(), consistency + 3 * penalty, 1)
-    found = _matrices(elements, "matrix", witnesses, alpha=3.0, nu=0.7)
+    found = _matrices(elements, a_h, witnesses, alpha=3.0, nu=0.7)
     are_exact = (
         _agree(found, np.einsum("cij,ab->ciajb", scalar, np.eye(d)))
         and _agree(scalar, scalar.mT)
         and _agree(scalar + scalar.sum(axis=2, keepdims=True), scalar)
-        and not _uses_position(d, "matrix")
+        and not any(part.uses("x") for part in a_h)
     )
 
     if are_exact:  # Rounding errors that broke the structure would add up over the cells.
@@ -86,10 +90,10 @@ def _tabulate(elements: Elements) -> ReferenceTensors:
     embedding[: elements.velocity.size, : elements.pressure.size] = elements.pressure.values(
         elements.velocity.nodes
     )
-    found = np.einsum(
-        "ciaj,jq->cqia", _matrices(elements, "coupling", witnesses)[..., 0], embedding
-    )
-    if _uses_position(d, "coupling") or not _agree(found, coupling @ geometry.adjugates[:, None]):
+    found = np.einsum("ciaj,jq->cqia", _matrices(elements, b_h, witnesses)[..., 0], embedding)
+    if any(part.uses("x") for part in b_h) or not _agree(
+        found, coupling @ geometry.adjugates[:, None]
+    ):
         raise refusal(
             "b_h is no longer −(p, ∇·v) + ⟨(v − v̄)·n, p̄⟩. The divergence-free velocity, the Piola "
             "map and the kernel in operator.c all rest on that form, so restore b_h"
@@ -98,15 +102,30 @@ def _tabulate(elements: Elements) -> ReferenceTensors:
 
 
 def _matrices(
-    elements: Elements, purpose: Purpose, corners: Floats, alpha: float = 0.0, nu: float = 1.0
+    elements: Elements, form: list[Integrand], corners: Floats, alpha: float = 0.0, nu: float = 1.0
 ) -> Floats:
-    """(cells, nodes, d, nodes, d)."""
-    d, size = elements.dimension, elements.velocity.size + elements.side_nodes(False).size
-    matrices = np.zeros((size, d, size, d, len(corners)))
-    for is_on_sides in (False, True):
-        sample = Sample(Rule(elements, False, 2 * elements.degree, is_on_sides), corners)
-        sample.add_integrals(Terms(d), purpose, {"alpha": alpha, "nu": nu}, matrices)
-    return np.moveaxis(matrices, -1, 0)
+    """(cells, nodes, d, nodes, d). For so few cells, NumPy is done before a compiler would be."""
+    d, rule = elements.dimension, Rule(elements, (2 * elements.degree,) * 2, continuous=False)
+    matrices = np.zeros((len(corners), rule.size, d, rule.size, d))
+    edges = (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)[..., None]
+    outward = np.vstack([np.zeros(d), np.ones(d), -np.eye(d)])
+    for face, nodes in enumerate(rule.test_nodes):
+        integrand, on = form[face > 0], rule.faces == face
+        members: dict[str, Any] = {
+            "edges": edges,
+            "x": corners[:, 0].T[..., None] + np.einsum("qr,rick->icq", rule.points[on], edges),
+            "weight": rule.weights[on],
+            "outward": outward[face],
+            "coefficients": np.array([{"alpha": alpha, "nu": nu}.get(n, 0) for n in COEFFICIENTS]),
+            "state": np.zeros((d + 2, d)),
+        }
+        inputs = [members[name][at] if name in members else None for name, at in integrand.inputs]
+        values = Program(list(integrand.entries.values()))(inputs.__getitem__)
+        basis = rule.basis[on].transpose(2, 0, 1) @ np.eye(rule.size)[nodes]
+        for (row, c, column, e), value in zip(integrand.entries, values, strict=True):
+            weighted = np.broadcast_to(value, (len(corners), on.sum()))[:, None] * basis[row].T
+            matrices[:, :, c, :, e] += weighted @ basis[column]
+    return matrices
 
 
 def _coupling(elements: Elements) -> Floats:
@@ -129,8 +148,3 @@ def _coupling(elements: Elements) -> Floats:
 def _agree(found: Floats, expected: Floats) -> bool:
     gaps, sizes = (np.abs(a).reshape(len(a), -1).max(axis=1) for a in (found - expected, expected))
     return bool((gaps <= 1e-12 * sizes).all())
-
-
-def _uses_position(dimension: int, purpose: Purpose) -> bool:
-    integrands = (compiled(Terms(dimension), purpose, on_sides) for on_sides in (False, True))
-    return any(each.inputs[axis][0] == "x" for each in integrands for axis in each.program.axes)

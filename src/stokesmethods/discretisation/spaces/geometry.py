@@ -9,6 +9,9 @@ from stokesmethods.meshing.polynomials import barycentric
 from stokesmethods.meshing.topology import cofactors
 from stokesmethods.support.arrays import Floats, Indices
 
+CACHED_ENTRIES = 60_000
+"""Temporary arrays of this size stay in the processor's cache."""
+
 
 class Geometry:
     """The maps x = x₀ + J ξ from the reference cell to cells with `vertices` (cells, d + 1, d)."""
@@ -46,7 +49,7 @@ def mapped_points(vertices: Floats, reference_points: Floats) -> Floats:
     return (coordinates @ barycentric(reference_points).T).reshape(vertices.shape[2], -1)
 
 
-def batches(cells: int, entries_per_cell: int) -> Iterator[slice]:
-    """Batches of cells whose temporary arrays stay in the processor's cache."""
-    step = max(16, 60_000 // entries_per_cell)
+def batches(cells: int, entries_per_cell: int, entries: int = CACHED_ENTRIES) -> Iterator[slice]:
+    """Batches of cells with about so many `entries`, in multiples that fill the kernels' lanes."""
+    step = max(16, entries // entries_per_cell // 8 * 8)
     return (slice(start, start + step) for start in range(0, cells, step))

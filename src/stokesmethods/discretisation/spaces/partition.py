@@ -11,7 +11,12 @@ import ufl
 from mpi4py import MPI
 
 from stokesmethods.discretisation.spaces.elements import SIMPLICES
-from stokesmethods.discretisation.spaces.geometry import Geometry, batches, mapped_points
+from stokesmethods.discretisation.spaces.geometry import (
+    CACHED_ENTRIES,
+    Geometry,
+    batches,
+    mapped_points,
+)
 from stokesmethods.meshing.curves import Curves, positions, tangents
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.topology import determinants
@@ -84,12 +89,14 @@ class Partition:
         self.twins: Indices = np.zeros((0, 2), dtype=int)
         """The pairs of the mesh's boundary facets that periodicity makes one."""
 
-    def batches(self, entries_per_cell: int, among: Indices | None = None) -> Iterator[CellBatch]:
+    def batches(
+        self, entries_per_cell: int, among: Indices | None = None, entries: int = CACHED_ENTRIES
+    ) -> Iterator[CellBatch]:
         """All cells, or those `among`, in batches whose temporary arrays stay in the cache."""
         cells = np.arange(len(self.cells)) if among is None else among
         is_curved = np.isin(cells, self.curves.cells)
         for curved, group in enumerate((cells[~is_curved], cells[is_curved])):
-            for part in batches(len(group), entries_per_cell):
+            for part in batches(len(group), entries_per_cell, entries):
                 own = group[part]
                 displacements = (
                     self.curves.displacements[self.curves.cells.searchsorted(own)]
