@@ -26,7 +26,9 @@ TENSORS = """
 import basix, numpy, ufl
 {before}
 from stokesmethods.discretisation.compiler.tensors import reference_tensors
+from stokesmethods.discretisation.compiler.generation import Terms, compiled
 {after}
+compiled(Terms(2), "residual")
 print(abs(reference_tensors(2, 1).penalty).sum())
 """
 CC = shutil.which("cc")
@@ -138,7 +140,7 @@ def tensors(node, before="", after="", **variables):
 
 def test_damaged_forms_and_tensors_are_built_again(node):
     expected = tensors(node)
-    assert {entry.suffix for entry in node.entries()} >= {".npz", ".pickle"}
+    assert {entry.suffix for entry in node.entries()} >= {".npz", ".so"}
     for entry in node.entries():
         entry.write_bytes(DAMAGE["truncated"](entry.read_bytes()))
     assert tensors(node) == expected
@@ -147,7 +149,7 @@ def test_damaged_forms_and_tensors_are_built_again(node):
 @pytest.mark.parametrize("library", ["basix", "numpy", "ufl"])
 def test_forms_and_tensors_follow_library_versions(node, library):
     tensors(node)
-    counts = {kind: len(node.entries(kind)) for kind in ("*.npz", "*.pickle")}
+    counts = {kind: len(node.entries(kind)) for kind in ("*.npz", "*-residual.so")}
     tensors(node, before=f"{library}.__version__ += '.post1'")
     assert {kind: len(node.entries(kind)) / 2 for kind in counts} == counts
 

@@ -93,6 +93,8 @@ def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
     seconds += 1.2e-7 * general_cells * (n + m) ** 2
     if case.density and solver == "direct":
         memory *= 1.6
+    elif case.density or case.resistance:  # The pressure's Laplacian, and a long Krylov basis.
+        memory += 1.7e-3 * dofs
     if case.time:  # Most steps reuse a matrix.
         seconds *= 1 + case.time.steps * (0.15 if solver == "direct" else 0.5)
     elif is_nonlinear:

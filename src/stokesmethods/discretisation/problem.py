@@ -10,6 +10,7 @@ from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.boundaries.conditions import BoundaryData
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.boundaries.free_motions import check_balance, free_motions
+from stokesmethods.discretisation.boundaries.profiles import Profiles
 from stokesmethods.discretisation.compiler.assembly import Assembler, LinearisationPoint
 from stokesmethods.discretisation.condensed.operator import BoundaryCoupling
 from stokesmethods.discretisation.spaces.elements import Elements
@@ -97,6 +98,7 @@ class DiscreteProblem:
             self.viscosity_unit: float = min(self.comm.allgather(least))
         self.pressure_unit = self.viscosity_unit / partition.length
         self.force_unit = self.viscosity_unit * partition.length ** (elements.dimension - 2)
+        self._profiles = Profiles(boundary, flow.fluid)
         self._forcing: Forcing | None = None
 
     def at_rest(self) -> State:
@@ -123,7 +125,7 @@ class DiscreteProblem:
     def _find_forcing(self, time: float) -> Forcing:
         partition, force, space = self.partition, self.flow.force, self.space.ubar
         with shared_errors(self.comm):
-            data = BoundaryData(self.boundary, self.flow.fluid, space.continuous, time)
+            data = BoundaryData(self.boundary, self._profiles, space.continuous, time)
             if self._forcing and not (force and force.uses(TIME)):
                 loads = self._forcing.cell_loads
             elif force:

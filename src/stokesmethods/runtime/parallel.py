@@ -24,6 +24,11 @@ def summed(comm: MPI.Comm, values: ArrayLike) -> Floats:
     return total
 
 
+def greatest(comm: MPI.Comm, values: Floats) -> float:
+    """Of all ranks' values, which are not negative."""
+    return float(max(comm.allgather(values.max(initial=0.0))))
+
+
 def on_root[T](comm: MPI.Comm, function: Callable[[], T]) -> T:
     """Call `function` on rank 0, and give all ranks its value or its exception."""
     with shared_errors(comm):

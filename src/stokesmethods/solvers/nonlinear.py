@@ -1,4 +1,4 @@
-"""Steady flow with inertia or a shear-dependent viscosity: Picard, Newton and continuation.
+"""Steady flow with inertia or a shear-dependent viscosity: Newton's method, and its lead-ins.
 
 This is not PETSc's SNES, because the unknowns include the cell velocity, which each linearisation
 eliminates anew, so that there is no fixed residual function on the vectors that SNES would hold.
@@ -15,12 +15,19 @@ from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
 from stokesmethods.support.errors import SolveError
 
-STEP_TOLERANCE = 1e-3
-"""For the linear solve inside each step."""
-
+_PICARD_TOLERANCE, _NEWTON_TOLERANCE, _PSEUDO_TIME_TOLERANCE = 1e-2, 2e-4, 3e-2
+"""For the linear solve inside each kind of step."""
+_MOST_LINEAR_ITERATIONS = 300
 _NEWTON_BELOW = 0.25
 """Newton takes over once a Picard step changes the velocity by less than this part."""
-_MOST_STEPS = {"inertia": 25, "shear": 200}
+_MOST_STEPS = {"inertia": 25, "shear": 200, "pseudo-time": 80}
+
+_AIMED_CONTRACTION, _WORST_CONTRACTION = 0.5, 1.5
+"""What one Newton step leaves of a pseudo-time step's residual: ideally, and at most."""
+_MOST_GROWTH = 4.0
+_SETTLED = 0.01
+"""Pseudo-time ends once a step changes the velocity by less than this part."""
+
 _LEAST_GAIN = 1 / 8
 """Continuation gives up when it cannot raise the Reynolds number by this part."""
 _MOST_STAGES = 14
@@ -29,8 +36,8 @@ _MOST_STAGES = 14
 def speed(problem: DiscreteProblem, state: State) -> float:
     """The root mean square of the velocity."""
     volumes, u = problem.partition.geometry.volumes, state.u
-    rows, mass = u.reshape(len(u), u.shape[1] * u.shape[2]), problem.elements.velocity.mass
-    squares = volumes @ np.einsum("ci,ci->c", rows @ np.kron(mass, np.eye(u.shape[2])), rows)
+    weighted = np.tensordot(u * volumes[:, None, None], u, ([0, 2], [0, 2]))
+    squares = np.vdot(weighted, problem.elements.velocity.mass)
     squares, volume = problem.comm.allreduce(np.array([squares, volumes.sum()]))
     return float(np.sqrt(squares / volume))
 
@@ -64,49 +71,40 @@ class Newton:
         self._solver, self._problem = solver, solver.problem
         self.steps, self.residuals = 0, [1.0]
         self._first_norm = 0.0
-        self._linear_failure: SolveError | None = None
+        self.linear_failure: SolveError | None = None
+        """That of the latest step's linear solve."""
 
     def from_rest(self, point: LinearisationPoint) -> State:
-        """The flow, by way of Stokes flow and of as many lower densities as it takes."""
+        """The flow, by way of Stokes flow."""
         problem, solver = self._problem, self._solver
         solver.linearise(replace(point, inertia=0.0))
         stokes, _ = solve_linear(solver, point, max(solver.settings.tolerance, 1e-6))
         self._first_norm = self._norm(RightHandSide(solver.system, point))
 
-        state, reached, aim = stokes, 0.0, 1.0
-        for _ in range(_MOST_STAGES):
-            found = self.converge(state, replace(point, inertia=aim), is_near=reached > 0)
-            if found is not None and aim == 1:
+        ways = [self.converge, *[self._in_pseudo_time] * bool(problem.flow.fluid.density)]
+        if solver.settings.solver != "direct" and not problem.assembler.shear_thinning:
+            ways.reverse()  # It takes more steps, but their linear systems are far easier.
+        for way in ways:
+            if found := way(stokes, point):
                 return found
-            if found is not None:
-                state, reached, aim = found, aim, min(1, aim + min(2 * (aim - reached), aim))
-            elif not problem.flow.fluid.density or aim - reached < _LEAST_GAIN * reached:
-                break
-            else:
-                aim = reached + (aim - reached) / (2 if reached else 4)
-        raise SolveError(self._failure(state, reached))
+        return self._by_continuation(stokes, point)
 
-    def converge(self, state: State, point: LinearisationPoint, is_near: bool) -> State | None:
-        """The solution from a guess, or None if it is not within reach."""
+    def converge(
+        self, state: State, point: LinearisationPoint, is_near: bool = False
+    ) -> State | None:
+        """The solution from a guess, or None if it is not within reach. Picard's steps lead in."""
         problem, solver = self._problem, self._solver
         picard_left, tolerance = 0 if is_near else 1, max(1e4 * solver.settings.tolerance, 1e-12)
         for _ in range(_MOST_STEPS["shear" if problem.assembler.shear_thinning else "inertia"]):
             here = point_at(problem, state, replace(point, newton=not picard_left))
-            solver.linearise(here)
-            norm = self._norm(rhs := RightHandSide(solver.system, here, state))
-            self._first_norm = self._first_norm or norm
-            self.residuals.append(norm / self._first_norm)
-            solver.settings.stopwatch.announce("nonlinear step", self.steps, self.residuals[-1])
-            if self.residuals[-1] < 1e-15 and speed(problem, state) * 1e15 < self._pressure(state):
-                return state
-            if not self.residuals[-1] < 1e8 or (found := self._step(rhs)) is None:
-                return None
-            del rhs  # It would keep this linearisation in memory beside the next.
-            change = speed(problem, found - state) / (speed(problem, found) or 1.0)
+            found, norm = self._step(
+                state, here, _PICARD_TOLERANCE if picard_left else _NEWTON_TOLERANCE
+            )
+            if found is None or found is state:
+                return found
+            change = self._change(state, found)
             if change <= tolerance:
-                self.residuals.append(
-                    self._residual(found, point_at(problem, found, here)) / self._first_norm
-                )
+                self.residuals.append(self._residual(found, here) / self._first_norm)
                 return found
             if picard_left:
                 state, picard_left = found, max(picard_left - 1, change > _NEWTON_BELOW)
@@ -116,47 +114,106 @@ class Newton:
                 picard_left = 3
         return None
 
+    def _in_pseudo_time(self, state: State, point: LinearisationPoint) -> State | None:
+        """Backward Euler steps of one Newton step each, as long as that still converges."""
+        problem, partition = self._problem, self._problem.partition
+        volume = problem.comm.allreduce(partition.geometry.volumes.sum())
+        width = (
+            4 * volume * partition.length**problem.elements.dimension / problem.boundary.areas.sum()
+        )
+        rate = speed(problem, state) / width
+        for _ in range(_MOST_STEPS["pseudo-time"]):
+            here = point_at(
+                problem, state, replace(point, newton=True, rate=rate, past=rate * state.u)
+            )
+            found, norm = self._step(state, here, _PSEUDO_TIME_TOLERANCE)
+            if found is state:
+                return state
+            if found and self._change(state, found) < _SETTLED:
+                return self.converge(found, point, is_near=True)
+            if found is None:
+                return None
+            contraction = self._residual(found, here) / norm
+            if contraction < _WORST_CONTRACTION:
+                state = found
+            rate *= np.clip((contraction / _AIMED_CONTRACTION) ** 0.7, 1 / _MOST_GROWTH, 3)
+        return None
+
+    def _by_continuation(self, state: State, point: LinearisationPoint) -> State:
+        """Through lower densities. This also finds flows that are unstable in time."""
+        reached, aim = 0.0, 0.25
+        for _ in range(_MOST_STAGES if self._problem.flow.fluid.density else 0):
+            found = self.converge(state, replace(point, inertia=aim), is_near=reached > 0)
+            if found is not None and aim == 1:
+                return found
+            if found is not None:
+                state, reached, aim = found, aim, min(1, aim + min(2 * (aim - reached), aim))
+            elif aim - reached < _LEAST_GAIN * reached:
+                break
+            else:
+                aim = reached + (aim - reached) / (2 if reached else 4)
+        raise SolveError(self._failure(state, reached))
+
     def _search(
         self, state: State, found: State, point: LinearisationPoint, norm: float
     ) -> State | None:
         """The longest of a few steps towards `found` that lowers the residual's `norm` enough."""
         for share in (1, 0.5, 0.25):
             trial = state + share * (found - state)
-            reached = self._residual(trial, point_at(self._problem, trial, point))
+            reached = self._residual(trial, point)
             if reached < (1 - share / 4) * norm:
                 return trial
         return None
 
-    def _step(self, rhs: RightHandSide) -> State | None:
-        solver = self._solver
+    def _step(
+        self, state: State, point: LinearisationPoint, tolerance: float
+    ) -> tuple[State | None, float]:
+        """Where one linear solve leads, and the norm of the residual before it.
+
+        That is `state` itself if the fluid is at rest but for round-off, and None after a failure.
+        """
+        problem, solver = self._problem, self._solver
+        solver.linearise(point)
+        norm = self._norm(rhs := RightHandSide(solver.system, point, state))
+        self._first_norm = self._first_norm or norm or 1.0
+        self.residuals.append(norm / self._first_norm)
+        problem.stopwatch.announce("nonlinear step", self.steps, self.residuals[-1])
+        if self.residuals[-1] < 1e-15 and speed(problem, state) * 1e15 < self._pressure(state):
+            return state, norm
+        self.linear_failure = None
+        if not self.residuals[-1] < 1e8:
+            return None, norm
         try:
-            outcome = solver.solve(
-                rhs, STEP_TOLERANCE, None, min(solver.settings.max_iterations, 300)
-            )
+            limit = min(solver.settings.max_iterations, _MOST_LINEAR_ITERATIONS)
+            outcome = solver.solve(rhs, tolerance, None, limit)
         except SolveError as error:
-            self._linear_failure = error
-            return None
+            self.linear_failure = error.with_traceback(None)  # That would hold the matrices.
+            return None, norm
         self.steps += 1
-        with solver.settings.stopwatch.phase("recovery"):
-            return rhs.recover(outcome.solution)
+        with problem.stopwatch.phase("recovery"):
+            return rhs.recover(outcome.solution), norm
+
+    def _change(self, before: State, after: State) -> float:
+        return speed(self._problem, after - before) / (speed(self._problem, after) or 1.0)
 
     def _pressure(self, state: State) -> float:
         return max(self._problem.comm.allgather(np.abs(state.x).max(initial=0)))
 
     def _residual(self, state: State, point: LinearisationPoint) -> float:
-        return self._norm(RightHandSide(self._solver.system, point, state))
+        here = point_at(self._problem, state, point)
+        return self._norm(RightHandSide(self._solver.system, here, state))
 
     def _norm(self, rhs: RightHandSide) -> float:
         return self._solver.global_system.take_rhs(rhs.vector)
 
     def _failure(self, state: State, reached: float) -> str:
         problem = self._problem
-        cause = self._linear_failure
-        linear = f" A linear solve failed on the way: {cause}" if cause else ""
+        if self.linear_failure:
+            return f"The linear solve in a nonlinear step failed. {self.linear_failure}"
         if not problem.flow.fluid.density:
             return (
                 f"The viscosity did not settle in {self.steps} steps. Bound it where the fluid "
-                f"hardly shears, as Carreau's law does.{linear}"
+                "hardly shears, as Carreau's law does."
             )
         length, viscosities = problem.partition.length, self._solver.system.cells.viscosities
         top = max(problem.comm.allgather(np.linalg.norm(state.u, axis=2).max(initial=0)))
@@ -171,5 +228,5 @@ class Newton:
         return (
             f"No steady flow was found at a Reynolds number of {reynolds:.3g} (by the greatest "
             f"speed and the domain's least width); {got}. The flow is probably unsteady: give the "
-            f"case `time`. If it is known to be steady, refine the mesh.{linear}"
+            "case `time`. If it is known to be steady, refine the mesh."
         )

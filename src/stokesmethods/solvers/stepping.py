@@ -25,13 +25,26 @@ from stokesmethods.meshing.curves import piola, tangents
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
-from stokesmethods.solvers.nonlinear import STEP_TOLERANCE, Newton, point_at, speed
+from stokesmethods.solvers.nonlinear import Newton, point_at, speed
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
-_CORRECTED = 0.03
-"""Corrections stop at this part of the first, which is of the size of the step's own error."""
+_CORRECTED, _LOOSEST = 0.03, 1e-4
+"""Corrections stop once what is left is this part of the first, which is of the size of the step's
+own error, and is at most this part of the velocity."""
+_AT_THE_END, _ROUND_OFF = 1e-9, 1e-12
+"""The last step is what the user reads, so it is corrected to the first part of the velocity."""
+_STALLED = 1e-7
+"""Below this part of the velocity, corrections that no longer shrink are rounding errors."""
 _MOST_CORRECTIONS = 12
+_SLOW = 0.15
+"""If a correction is more than this part of the one before, the matrix is out of date."""
+_LINEAR_TOLERANCE = 1e-2
+"""For the linear solve inside a correction."""
+_STARTING_STEPS, _UNJUDGED_STEPS = 3, 6
+"""The first have formulas of their own. The error of a sudden start takes longer to die away."""
+_PREDICTOR_OVER_ERROR = 11
+"""A smooth flow's distance from its extrapolation is about so many times the step's error."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +82,7 @@ class Stepper:
 
     def refresh(self) -> None:
         """Take the next step as a run that resumed here would."""
+        self._solver.forget()
         self._is_stale = True
 
     def __iter__(self) -> Iterator[tuple[State, LinearisationPoint]]:
@@ -114,12 +128,16 @@ class Stepper:
         known = history.states[: max(history.count, 1)]
         weights = _polynomial_weights(ages[: len(known)], derivative=0)
         guess = reduce(add, (w * state for w, state in zip(weights, known, strict=True)))
-        self._is_stale |= history.count < 3
+        self._is_stale |= history.count < _STARTING_STEPS
         state = self._corrected(guess, point)
         if state is None:
             newton = Newton(self._solver)
-            state, self._is_stale = newton.converge(known[0], point, is_near=False), True
+            state, self._is_stale = newton.converge(known[0], point), True
             self._update(corrections=self.history.corrections + newton.steps)
+            if failure := newton.linear_failure:
+                raise SolveError(
+                    f"The linear solve in the step to t = {point.time:.6g} failed. {failure}"
+                )
         if state is None:
             raise SolveError(
                 f"The step to t = {point.time:.6g} did not converge: `time.step` is too large for "
@@ -127,18 +145,22 @@ class Stepper:
             )
         top_speed = max(history.top_speed, speed(self._problem, state))
         self._update(top_speed=top_speed)
-        if len(known) > 1 and top_speed and (history.count > 5 or history.count + 1 == self.last):
-            error = speed(self._problem, state - guess) / top_speed / 11
+        if (
+            len(known) > 1
+            and top_speed
+            and (history.count >= _UNJUDGED_STEPS or history.count + 1 == self.last)
+        ):
+            error = speed(self._problem, state - guess) / top_speed / _PREDICTOR_OVER_ERROR
             self._update(worst_error=max(history.worst_error, error))
         return state, point
 
     def _corrected(self, state: State, point: LinearisationPoint) -> State | None:
-        problem, changes = self._problem, []
-        is_last = self.history.count + 1 == self.last
-        for count in range(_MOST_CORRECTIONS):
-            here = point_at(
-                problem, state, replace(point, newton=not problem.assembler.shear_thinning)
-            )
+        """The solution of the step's equations, or None if corrections do not lead to it."""
+        problem, history = self._problem, self.history
+        is_last, changes = history.count + 1 == self.last, []
+        point = replace(point, newton=not problem.assembler.shear_thinning)
+        for _ in range(_MOST_CORRECTIONS):
+            here = point_at(problem, state, point)
             if self._is_stale:
                 self._linearise(here)
             try:
@@ -147,25 +169,25 @@ class Stepper:
                 return None
             self._update(corrections=self.history.corrections + 1)
             changes.append(speed(problem, state - before))
-            size = max(speed(problem, state), self.history.top_speed)
+            size = max(speed(problem, state), history.top_speed)
             self.residuals = [change / (size or 1.0) for change in changes]
-            aim = (
-                1e-9 * size
-                if is_last or self.history.count < 3
-                else min(_CORRECTED * changes[0], 1e-4 * size)
-            )
-            if changes[-1] <= max(aim, 1e-12 * size) or (
-                count > 1 and changes[-2] / 2 < changes[-1] < 1e-7 * size
-            ):
+            if changes[-1] <= _ROUND_OFF * size:
                 return state
-            if count and not changes[-1] < 2 * changes[0]:
+            if len(changes) == 1:
+                continue
+            if not changes[-1] < 2 * changes[0]:
                 return None
-            self._is_stale = (count > 0 and changes[-1] > changes[-2] / 10) or count % 4 == 3
+            rate = changes[-1] / changes[-2]
+            left = changes[-1] * (min(rate / (1 - rate), 1) if rate < 1 else 1)
+            aim = _AT_THE_END * size if is_last else min(_CORRECTED * changes[0], _LOOSEST * size)
+            self._is_stale = rate > _SLOW
+            if left <= aim or (rate > 1 / 2 and changes[-1] < _STALLED * size):
+                return state
         return None
 
     def _correct(self, state: State, point: LinearisationPoint) -> State:
         rhs = RightHandSide(self._solver.system, point, state)
-        outcome = self._solver.solve(rhs, STEP_TOLERANCE)
+        outcome = self._solver.solve(rhs, _LINEAR_TOLERANCE)
         with self._problem.stopwatch.phase("recovery"):
             return rhs.recover(outcome.solution)
 

@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from stokesmethods.cases.flow import Condition, Fluid
+from stokesmethods.cases.flow import Condition
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
-from stokesmethods.discretisation.boundaries.profiles import developed_profile
+from stokesmethods.discretisation.boundaries.profiles import Profiles
 from stokesmethods.support.arrays import Floats, Mask
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import warn
@@ -32,7 +32,9 @@ class BoundaryData:
     The loads leave out `pressure_level`, a constant that would drown the digits of the flow.
     """
 
-    def __init__(self, facets: BoundaryFacets, fluid: Fluid, continuous: bool, time: float) -> None:
+    def __init__(
+        self, facets: BoundaryFacets, profiles: Profiles, continuous: bool, time: float
+    ) -> None:
         self._facets, element = facets, facets.element
         self.loads, projected, interpolated = np.zeros((3, *facets.flux_weights.shape))
         self.pressure_level = 0.0
@@ -46,7 +48,7 @@ class BoundaryData:
                     interpolated[own] = facets.values(condition, element.nodes, own, time)
             elif condition.kind == "flow_rate":
                 flow_rate = facets.values(condition, element.nodes[:1], own[:1], time).item()
-                profile = developed_profile(facets, condition, fluid, flow_rate, time)
+                profile = profiles.velocity(condition, flow_rate, time)
                 projected[own] = interpolated[own] = profile
             elif condition.kind in ("traction", "pressure"):
                 tractions.append((own, *self._traction(condition, time)))

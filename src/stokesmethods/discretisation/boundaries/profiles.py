@@ -1,8 +1,10 @@
 """The fully developed profile of a nearly planar section, computed on the section's own facets."""
 
+from functools import partial
+
 import numpy as np
 
-from stokesmethods.cases.expressions import SHEAR_RATE
+from stokesmethods.cases.expressions import SHEAR_RATE, TIME
 from stokesmethods.cases.flow import Condition, Fluid
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.meshing.polynomials import barycentric
@@ -16,7 +18,28 @@ _MOST_STEPS = 500
 _UNNOTICED_TILT, _TOLERATED_TILT, _TOLERATED_LOCAL_TILT = 1.5, 6.0, 30.0
 
 
-def developed_profile(
+class Profiles:
+    """Where a profile's shape depends on neither the time nor the flow rate, it is found once."""
+
+    def __init__(self, boundary: BoundaryFacets, fluid: Fluid) -> None:
+        self._boundary, self._fluid = boundary, fluid
+        self._shapes: dict[str, Floats] = {}
+        self._may_change = (
+            fluid.viscosity.uses(TIME, SHEAR_RATE)
+            or (fluid.resistance and fluid.resistance.uses(TIME))
+            or any(wall.kind == "slip" and wall.values for wall in boundary.conditions)
+        )
+
+    def velocity(self, condition: Condition, flow_rate: float, time: float) -> Floats:
+        profile = partial(_developed_profile, self._boundary, condition, self._fluid, time=time)
+        if self._may_change:
+            return profile(flow_rate)
+        if condition.label not in self._shapes:
+            self._shapes[condition.label] = profile(1.0)
+        return flow_rate * self._shapes[condition.label]
+
+
+def _developed_profile(
     boundary: BoundaryFacets, condition: Condition, fluid: Fluid, flow_rate: float, time: float
 ) -> Floats:
     """The nodal velocity (facets, nodes, d) that carries `flow_rate` into the domain.

@@ -105,15 +105,17 @@ class Assembler:
         return means
 
     def integrals(
-        self, purpose: Purpose, cells: Indices, point: LinearisationPoint
+        self, purpose: Purpose, cells: Indices, point: LinearisationPoint, unit: float = 1.0
     ) -> Iterator[tuple[Indices, Floats]]:
         """Batches of `cells`, with vectors (cells, nodes, d) or matrices (cells, nodes · d, same).
 
         Forces are tested side by side, and the others with the method's own facet functions.
+        The results are in multiples of `unit`.
         """
         for batch in self._batches(cells, purpose == "matrix"):
             rule, terms = self._rule(purpose in ("force", "wall_force")), self._terms(batch, point)
             given: dict[str, Any] = {
+                "scale": 1 / unit,
                 "alpha": self._alpha,
                 "rho": self._fluid.density * point.inertia,
                 "rate": point.rate,
@@ -132,7 +134,7 @@ class Assembler:
             past = None if point.past is None else point.past[batch.cells]
             yield (
                 batch.cells,
-                rule.integrate(terms, purpose, batch, given, _state(batch, point), past),
+                rule.integrate(terms, purpose, batch.shape, given, _state(batch, point), past),
             )
 
     def loads(self, force: Regional, time: float) -> Floats:
@@ -185,7 +187,7 @@ class Assembler:
         places = batch.points(rule.inner_points)
         if self.shear_thinning:
             terms = Terms(self._elements.dimension, curved=batch.displacements is not None)
-            rates = rule.integrate(terms, "shear_rate", batch, given, _state(batch, point))
+            rates = rule.integrate(terms, "shear_rate", batch.shape, given, _state(batch, point))
             slopes = viscosity.by_shear_rate(places, zones, point.time, rates)
             given |= {"shear_rate": rates, "nu_slope": slopes}
         nu = viscosity(places, zones, point.time, given.get("shear_rate"))

@@ -26,6 +26,8 @@ SOURCES = [
             "discretisation/spaces/geometry.py",
             "meshing/polynomials.py",
             "meshing/topology.py",
+            "runtime/waves.c",
+            "runtime/waves.py",
         )
     ),
 ]

@@ -37,7 +37,7 @@ type Entries = dict[tuple[int, ...], Expression]
 _VECTORS = ("w", "past")
 COEFFICIENTS = (
     *(name for name in forms.Coefficients._fields if name not in _VECTORS),
-    *("newton", "shear_rate", "nu_slope", "least_shear_rate"),
+    *("scale", "newton", "shear_rate", "nu_slope", "least_shear_rate"),
 )
 """The scalars that an integrand is given, in the order of `coefficients` in point.h."""
 
@@ -108,7 +108,7 @@ class _Point:
             conormal = self._inverse @ self._input("outward", d)
             self._values[classes.FacetNormal] = conormal * _reciprocal(_length(conormal))
             self._values[classes.FacetArea] = measure = measure * d * _length(conormal)
-        self._weight = measure * self._input("weight")
+        self._weight = measure * self._input("weight") * self._given["scale"]
 
         self._piola = np.array([[number(i == j) for j in range(d)] for i in range(d)])
         self._piola_slopes = np.full((d, d, d), number(0))

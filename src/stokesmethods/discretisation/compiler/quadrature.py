@@ -8,7 +8,6 @@ import numpy as np
 from stokesmethods.discretisation.compiler.generation import compiled
 from stokesmethods.discretisation.compiler.integrands import COEFFICIENTS, Purpose, Terms
 from stokesmethods.discretisation.spaces.elements import Elements, on_sides, quadrature
-from stokesmethods.discretisation.spaces.partition import CellBatch
 from stokesmethods.meshing.polynomials import lagrange_basis, lattice_points
 from stokesmethods.runtime.kernels import Kernels, Struct, aligned
 from stokesmethods.support.arrays import Floats, Indices
@@ -91,7 +90,7 @@ class Rule:
         self,
         terms: Terms,
         purpose: Purpose,
-        batch: CellBatch,
+        shape: tuple[Floats, Floats | None],
         coefficients: Mapping[str, Floats | float],
         state: Floats | None = None,
         past: Floats | None = None,
@@ -99,13 +98,14 @@ class Rule:
         """Matrices (cells, nodes · d, same), vectors (cells, nodes, d), or shear rates by point.
 
         Args:
+            shape: The cells' corners and, if they are curved, their nodes' displacements.
             coefficients: Numbers, or arrays with a row for each cell and with one column, one for
                 each face or one for each point. Those that are left out are zero.
             state: The velocity at the nodes of each cell and then of its facets.
             past: At the cells' own nodes.
         """
-        d, count = self.dimension, len(batch.cells)
-        function, shape = {
+        d, count = self.dimension, len(shape[0])
+        function, axes = {
             "matrix": ("matrices", (self.size * d,) * 2),
             "shear_rate": ("tabulate", (len(self.points),)),
         }.get(purpose, ("vectors", (self.size, d)))
@@ -114,9 +114,9 @@ class Rule:
             values = np.array(coefficients.get(name, 0.0), float, order="C", ndmin=2, copy=None)
             columns = values.shape[1]
             members += values, columns * (len(values) > 1), self._places[columns]
-        arrays = batch.corners, batch.displacements, state, past
+        arrays = *shape, state, past
         cells = Struct(count, len(COEFFICIENTS), *arrays, Struct(*members))
-        out, work = np.empty((count, *shape)), aligned((self._work_size, _MOST_CELLS))
+        out, work = np.empty((count, *axes)), aligned((self._work_size, _MOST_CELLS))
         Kernels(_SOURCE, D=d).call(
             function, self._struct, cells, compiled(terms, purpose), work, out
         )

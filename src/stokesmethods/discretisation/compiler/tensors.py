@@ -108,6 +108,7 @@ def _matrices(
     d, rule = elements.dimension, Rule(elements, (2 * elements.degree,) * 2, continuous=False)
     matrices = np.zeros((len(corners), rule.size, d, rule.size, d))
     edges = (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)[..., None]
+    given = {"scale": 1.0, "alpha": alpha, "nu": nu}
     outward = np.vstack([np.zeros(d), np.ones(d), -np.eye(d)])
     for face, nodes in enumerate(rule.test_nodes):
         integrand, on = form[face > 0], rule.faces == face
@@ -116,7 +117,7 @@ def _matrices(
             "x": corners[:, 0].T[..., None] + np.einsum("qr,rick->icq", rule.points[on], edges),
             "weight": rule.weights[on],
             "outward": outward[face],
-            "coefficients": np.array([{"alpha": alpha, "nu": nu}.get(n, 0) for n in COEFFICIENTS]),
+            "coefficients": np.array([given.get(n, 0) for n in COEFFICIENTS]),
             "state": np.zeros((d + 2, d)),
         }
         inputs = [members[name][at] if name in members else None for name, at in integrand.inputs]

@@ -12,7 +12,6 @@ A *plain* cell has one scalar A for every component, from the reference tensors.
 has matrices of its own, over all components.
 """
 
-from collections.abc import Iterable
 from math import factorial
 
 import numpy as np
@@ -72,11 +71,6 @@ class CondensedCells:
         self.viscosities = viscosities
         self.groups.pop(SINGLE, None)
         self.plain.condense(viscosities, self.geometry.determinants, self._viscous)
-
-    def set_general(self, matrices: Iterable[tuple[Indices, Floats]], unit: float) -> None:
-        for cells, a in matrices:
-            a /= unit
-            self.general.condense(cells, a)
 
     def add_single_precision(self) -> None:
         self.groups[SINGLE] = [group.rounded() for group in self.groups[DOUBLE]]

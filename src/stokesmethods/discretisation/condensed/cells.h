@@ -12,6 +12,8 @@
 
 #define SIDES (D + 1)
 #define TRIANGLE(n) ((n) * ((n) + 1) / 2)
+/* How many nodes of the facet pressure are known to be adjacent. */
+#define RUN (PBAR == SIDES * F ? F : 1)
 
 typedef pack vector[D];
 
@@ -22,8 +24,8 @@ typedef struct {
   long count;
   const int64_t *cells;
 #if GENERAL
-  const real (*inverse)[U * D * U * D], (*facet_to_cell)[U * D * UBAR * D];
-  const real (*stiffness)[UBAR * D * UBAR * D], (*cell_to_facet)[UBAR * D * U * D];
+  real (*inverse)[U * D * U * D], (*facet_to_cell)[U * D * UBAR * D];
+  real (*stiffness)[UBAR * D * UBAR * D], (*cell_to_facet)[UBAR * D * U * D];
 #else
   /* A symmetric matrix is T + Tᵀ, and only the lower triangle T is stored. */
   pack (*inverse)[TRIANGLE(U)], (*facet_to_cell)[U * UBAR], (*stiffness)[TRIANGLE(UBAR)], *cell_to_facet;
@@ -105,6 +107,11 @@ INLINE void find_divergence(const group *g, const vector *restrict normals,
 }
 
 #if GENERAL
+/* These products wait for memory, so they ask for what lies two pages ahead. */
+INLINE void fetch_row(const real *row, int length) {
+  for (int byte = 0; byte < length * sizeof(real); byte += 64) FETCH((const char *)row + 8192 + byte);
+}
+
 /* y += A x, cell by cell. A is stored by row or, if `transposed`, by column. */
 INLINE void add_product(const group *g, long at, int rows, int columns, const real *matrices,
                         int transposed, const vector *x, vector *y) {
@@ -115,11 +122,15 @@ INLINE void add_product(const group *g, long at, int rows, int columns, const re
     for (int j = 0; j < n; j++) in[j] = ((const pack *)x)[j][lane];
     for (int i = 0; i < m; i++) out[i] = 0;
     if (transposed)
-      for (int j = 0; j < n; j++)
+      for (int j = 0; j < n; j++) {
+        fetch_row(a + j * m, m);
         for (int i = 0; i < m; i++) out[i] += a[j * m + i] * in[j];
+      }
     else
-      for (int i = 0; i < m; i++)
+      for (int i = 0; i < m; i++) {
+        fetch_row(a + i * n, n);
         for (int j = 0; j < n; j++) out[i] += a[i * n + j] * in[j];
+      }
     for (int i = 0; i < m; i++) ((pack *)y)[i][lane] += out[i];
   }
 }

@@ -1,5 +1,6 @@
 """The condensed matrices of a rank's cells, held as the kernels of cells.h read them."""
 
+from collections.abc import Iterable
 from copy import copy
 from math import ceil
 from pathlib import Path
@@ -17,7 +18,6 @@ from stokesmethods.runtime.kernels import (
     Struct,
     aligned,
 )
-from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import SolveError
 
@@ -40,7 +40,7 @@ class Group:
     """None while the matrices are symmetric, and then it is liftᵀ."""
 
     def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
-        self.cells, self._sizes, self._shared = cells, sizes, shared
+        self.cells, self.sizes, self._shared = cells, sizes, shared
         self._padded = np.append(cells, cells[-1:].repeat(-len(cells) % LANES[SINGLE]))
         self._kernels = self._compiled(DOUBLE, "operator.c", "condensation.c")
 
@@ -51,6 +51,11 @@ class Group:
         matrices = self.inverse, self.facet_to_cell, self.stiffness, self.cell_to_facet
         group = Struct(len(self.cells), self._padded, *matrices, *self._shared)
         self._kernels[file].call(function, group, *arguments, streams=streams)
+
+    def without_matrices(self, precision: np.dtype) -> Struct:
+        """The struct of cells.h, for a kernel that needs only the geometry and B."""
+        shared = (array.astype(precision) for array in self._shared)
+        return Struct(len(self.cells), self._padded, None, None, None, None, *shared)
 
     def rounded(self) -> Self:
         """A copy in single precision, for the operator."""
@@ -70,7 +75,7 @@ class Group:
 
     def _compiled(self, precision: np.dtype, *files: str) -> dict[str, Kernels]:
         folder, needed = Path(__file__).parent, files if len(self.cells) else ()
-        return {file: Kernels(folder / file, precision, **self._sizes) for file in needed}
+        return {file: Kernels(folder / file, precision, **self.sizes) for file in needed}
 
     def among(self, cells: Indices) -> tuple[Indices, Indices]:
         """The places here of those of the increasing `cells` that are here, and which they are."""
@@ -119,16 +124,16 @@ class GeneralGroup(Group):
             np.empty((len(cells), *shape)) for shape in ((n, n), (n, m), (m, m))
         )
 
-    def condense(self, cells: Indices, a: Floats) -> None:
-        n, places = self.inverse.shape[1], self.cells.searchsorted(cells)
-        self.inverse[places] = inverse = inverses(a[:, :n, :n])
-        _check(inverse)
-        self.facet_to_cell[places] = facet_to_cell = -(inverse @ a[:, :n, n:])
-        self.stiffness[places] = a[:, n:, n:] + a[:, n:, :n] @ facet_to_cell
-        if self.cell_to_facet is None and not _are_symmetric(a):
-            self.cell_to_facet = np.ascontiguousarray(self.facet_to_cell.mT)
-        if self.cell_to_facet is not None:
-            self.cell_to_facet[places] = -(a[:, n:, :n] @ inverse)
+    def condense(self, matrices: Iterable[tuple[Indices, Floats]]) -> None:
+        """From batches of cells, with their A."""
+        is_first = True
+        for cells, a in matrices:
+            if self.cell_to_facet is None and not _are_symmetric(a):
+                transposed = self.facet_to_cell.mT
+                self.cell_to_facet = np.empty(transposed.shape) if is_first else transposed.copy()
+            self.call("condensation.c", "condense", len(cells), self.cells.searchsorted(cells), a)
+            is_first = False
+        _check(self.inverse)
 
 
 def _check(inverses: Floats) -> None:

@@ -1,9 +1,6 @@
 /* The velocity-condensed Stokes operator, applied cell by cell in factored form. */
 #include "cells.h"
 
-/* How many nodes of the facet pressure are known to be adjacent. */
-#define RUN (PBAR == SIDES * F ? F : 1)
-
 /* The three parts of a vector. A null velocity or pressure stands for zero, or is not wanted. */
 typedef struct {
   real (*ubar)[D], (*p)[P], *pbar;

@@ -77,8 +77,9 @@ class RightHandSide:
             return
         momentum = np.empty((len(base.u), n + space.ubar.cell_nodes.shape[1], base.u.shape[2]))
         with shared_errors(space.comm):
-            for own, rows in problem.assembler.integrals("residual", np.arange(len(base.u)), point):
-                momentum[own] = rows / problem.force_unit
+            every, unit = np.arange(len(base.u)), problem.force_unit
+            for own, rows in problem.assembler.integrals("residual", every, point, unit):
+                momentum[own] = rows
         self._cell_loads -= momentum[:, :n]
         b.ubar[:] -= space.ubar.assemble(momentum[:, n:])
         in_cells, on_facets = np.hsplit(cells.divergence(base.u), [b.p.shape[1]])

@@ -1,5 +1,6 @@
 """The matrix K of the equations for (ū, p, p̄), linearised at one point."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from stokesmethods.discretisation.condensed.operator import CellOperator
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.discretisation.spaces.mixed import NOTHING, Parts
 from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.runtime.parallel import greatest
 from stokesmethods.support.arrays import Floats
 
 
@@ -39,11 +41,34 @@ class CondensedSystem:
                     problem.is_plain,
                 )
                 cells.set_plain(assembler.viscosities(point) / problem.viscosity_unit)
-                matrices = assembler.integrals("matrix", cells.general.cells, point)
-                cells.set_general(matrices, problem.force_unit)
+                general, unit = cells.general.cells, problem.force_unit
+                cells.general.condense(assembler.integrals("matrix", general, point, unit))
             self._operator = CellOperator(cells, self.space.ubar, self.space.pbar)
             self.is_symmetric = all(self.comm.allgather(cells.general.cell_to_facet is None))
             self.constraints = [self._constraint(motion) for motion in problem.motions]
+
+    @cached_property
+    def resistances(self) -> Floats:
+        """σ + ρ · rate on each cell, in the problem's units."""
+        problem = self.problem
+        with shared_errors(self.comm):
+            means = problem.assembler.resistances(self.point)
+        return means * (problem.partition.length**2 / problem.viscosity_unit)
+
+    @cached_property
+    def resistance_number(self) -> float:
+        """The greatest σh²/ν."""
+        sizes = self.cells.geometry.sizes
+        return greatest(self.comm, self.resistances * sizes**2 / self.cells.viscosities)
+
+    @property
+    def wind(self) -> Floats | None:
+        """ρw on each cell, in the problem's units. None if nothing is carried."""
+        problem, point = self.problem, self.point
+        density = problem.flow.fluid.density * point.inertia
+        if point.u is None or not density:
+            return None
+        return point.u * (density * problem.partition.length / problem.viscosity_unit)
 
     def apply(
         self, x: Floats, y: Floats, factor: float = 1.0, columns: str = "up", rows: str = "up"

@@ -131,6 +131,13 @@ class FacetSpace:
         sums = [np.bincount(self.cell_nodes.ravel(), column, self.size) for column in columns]
         return np.stack(sums, axis=-1, dtype=float).reshape(self.size, *shape)
 
+    def nodes_on(self, facets: Mask) -> Mask:
+        """Whether each node is on one of the mesh's boundary `facets`, on any rank. Collective."""
+        counts = np.zeros(self.size)
+        counts[self.boundary_nodes()[facets[self.partition.boundary]]] = 1
+        self.sum_shared(counts)
+        return counts > 0
+
     def boundary_nodes(self) -> Indices:
         """(local boundary facets, facet nodes)."""
         partition = self.partition

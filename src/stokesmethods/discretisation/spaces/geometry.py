@@ -30,6 +30,11 @@ class Geometry:
     def __len__(self) -> int:
         return len(self.vertices)
 
+    @property
+    def sizes(self) -> Floats:
+        """About the length of an edge."""
+        return self.determinants ** (1 / self.dimension)
+
     def metrics(self, cells: slice | Indices = slice(None)) -> Floats:
         """The upper triangle of |det J| J⁻¹ J⁻ᵀ."""
         rows, columns = np.triu_indices(self.dimension)

@@ -32,6 +32,10 @@ class CellBatch:
     displacements: Floats | None
     straight_volumes: Floats
 
+    @property
+    def shape(self) -> tuple[Floats, Floats | None]:
+        return self.corners, self.displacements
+
     def points(self, reference: Floats) -> Floats:
         """(d, cells, points)."""
         if self.displacements is None:

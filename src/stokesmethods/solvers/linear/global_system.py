@@ -7,6 +7,7 @@ from numpy.random import default_rng
 from petsc4py import PETSc
 
 from stokesmethods.discretisation.condensed.system import CondensedSystem
+from stokesmethods.discretisation.spaces.mixed import MixedSpace
 from stokesmethods.runtime.kernels import DOUBLE, SINGLE
 from stokesmethods.solvers.linear.interface import Preconditioner
 from stokesmethods.support.arrays import Floats, Indices
@@ -28,7 +29,10 @@ class GlobalSystem:
         blocks.ubar[system.space.ubar.free :] = np.inf
         self._weighted: Indices | slice = np.flatnonzero(copies > 1)
         scales: Floats | float = 1.0
-        if system.problem.flow.fluid.viscosity.constant is None:
+        fluid = system.problem.flow.fluid
+        if fluid.density or fluid.resistance:
+            self._weighted, scales = slice(None), _energy_scales(system)
+        elif fluid.viscosity.constant is None:
             self._weighted, scales = slice(None), _viscous_scales(system)
         shares = 1 / np.sqrt(copies[self._weighted])
         self._weights, self._row_weights = shares * scales, shares / scales
@@ -133,16 +137,38 @@ class GlobalSystem:
 
 
 def _viscous_scales(system: CondensedSystem) -> Floats:
-    """√ν for velocities and 1/√ν for pressures, by the mean over the cells around."""
-    scales, viscosities = np.ones(system.space.size), system.cells.viscosities[:, None]
-    blocks = system.space.split(scales)
-    blocks.p[:] = 1 / viscosities
-    for space, block, values in (
-        (system.space.ubar, blocks.ubar.T, viscosities),
-        (system.space.pbar, blocks.pbar, 1 / viscosities),
+    """√ν for velocities and 1/√ν for pressures."""
+    viscosities = system.cells.viscosities
+    return np.sqrt(_means_around(system.space, viscosities, 1 / viscosities))
+
+
+def _energy_scales(system: CondensedSystem) -> Floats:
+    """The roots of about the diagonals of the velocity's block and of the Schur complement.
+
+    A step of a nonlinear solve gains only a few digits, which all equations must share. And in
+    porous flow it is the equations of mass that decide the velocity.
+    """
+    geometry, alpha, nu = system.cells.geometry, system.problem.alpha, system.cells.viscosities
+    stiffness = alpha * nu * geometry.volumes / geometry.sizes**2
+    # A linear solve is judged beside the viscous terms, which σ here would put out of its reach.
+    sigma = system.resistances if system.problem.flow.fluid.density else 0
+    schur = geometry.volumes / (nu + sigma * geometry.sizes**2 / alpha)
+    return np.sqrt(
+        _means_around(system.space, stiffness, schur / system.space.elements.velocity.size)
+    )
+
+
+def _means_around(space: MixedSpace, for_velocity: Floats, for_pressure: Floats) -> Floats:
+    """At each unknown, the mean of a value over the cells that share it."""
+    means = np.ones(space.size)
+    blocks = space.split(means)
+    blocks.p[:] = for_pressure[:, None]
+    for facets, block, values in (
+        (space.ubar, blocks.ubar.T, for_velocity),
+        (space.pbar, blocks.pbar, for_pressure),
     ):
-        ones = np.ones(space.cell_nodes.shape)
-        sums = space.assemble(np.stack([values * ones, ones], axis=2))
-        space.sum_shared(sums)
+        ones = np.ones(facets.cell_nodes.shape)
+        sums = facets.assemble(np.stack([values[:, None] * ones, ones], axis=2))
+        facets.sum_shared(sums)
         block[:] = sums[:, 0] / sums[:, 1]
-    return np.sqrt(scales)
+    return means

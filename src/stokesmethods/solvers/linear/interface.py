@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.support.arrays import Floats
 
 type Preconditioner = Callable[[Floats, Floats], None]
 """Writes a consistent correction for an additive residual, which it may overwrite."""
+type Fallback = Callable[[], Strategy]
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Settings:
     """Whether `direct` may take over if the solver fails."""
     keeps_papers_test: bool = False
     """Whether to stop on the relative residual alone."""
+    kept: dict[str, Any] = field(default_factory=dict)
+    """What a strategy wants to keep from one linearisation to the next."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,13 @@ class Strategy:
 
     preconditioner: Preconditioner
     method: str
-    """`gmres`, `minres`, `cycles` of GMRES in single precision, or `refinement` for a
-    preconditioner that is exact."""
+    """PETSc's `gmres`, `fgmres` or `minres`, `cycles` of GMRES in single precision, or `refinement`
+    for a preconditioner that is exact."""
     restart: int = 30
     stride: int = 1
     """How many Krylov steps make one iteration."""
-    fallback: Callable[[], "Strategy"] | None = None
-    """Takes over when twenty iterations gain less than a digit, or a cycle gains little."""
+    fallback: Fallback | None = None
+    """Takes over when the method fails, a cycle gains little, or GMRES runs out of `patience`."""
+    patience: int = 20
+    """The iterations in which it must gain a digit."""
     metrics: dict[str, object] = field(default_factory=dict)

@@ -57,7 +57,7 @@ class Iteration:
             solver.setFromOptions()
         if solver.getType() not in (*_USERS_METHODS, "python"):
             self._set_method()
-        if solver.getType() in ("gmres", "python"):
+        if solver.getType() in ("gmres", "fgmres", "python"):
             solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
             solver.setPCSide(PETSc.PC.Side.RIGHT)
         solver.setInitialGuessNonzero(False)
@@ -71,7 +71,7 @@ class Iteration:
         solver.setType("python" if strategy.method == "cycles" else strategy.method)
         if strategy.method == "cycles":
             solver.setPythonContext(SingleCycle(self._system, strategy))
-        elif strategy.method == "gmres":
+        elif strategy.method in ("gmres", "fgmres"):
             solver.setGMRESRestart(strategy.restart)
 
     @cached_property
@@ -180,8 +180,9 @@ class Iteration:
             return _Reason.DIVERGED_NANORINF
         if steps[-1] <= self._tolerance:
             return _Reason.CONVERGED_RTOL
-        window = 20 * self._strategy.stride
-        if self._strategy.fallback and count >= window and steps[-1] > steps[-1 - window] / 10:
+        window = self._strategy.patience * self._strategy.stride
+        is_watched = self._strategy.fallback and self._strategy.method != "cycles"
+        if is_watched and count >= window and steps[-1] > steps[-1 - window] / 10:
             return _Reason.DIVERGED_DTOL
         # Either test of `spent` means that round-off has used up this Krylov space.
         return _Reason.CONVERGED_ITS if spent else _Reason.ITERATING
@@ -201,7 +202,7 @@ class Iteration:
                 f"It has stopped making progress (PETSc: {names[solver.getConvergedReason()]}). "
                 "The penalty may be too small here: use `penalty: safe` or `solver: direct`."
             )
-        method = "GMRES" if solver.getType() == "python" else solver.getType().upper()
+        method = "GMRES" if solver.getType() in ("python", "fgmres") else solver.getType().upper()
         raise SolveError(
             f"{method} did not converge: after {len(self._residuals) - 1} "
             f"iterations the relative residual is {residual:.1e}, above the tolerance "

@@ -16,6 +16,8 @@ from stokesmethods.solvers.linear.interface import Strategy
 _Reason = PETSc.KSP.ConvergedReason
 _GAIN = 3e-5
 """Beyond this a cycle would only be solving for its own rounding errors."""
+_STAYS_ORTHOGONAL, _CANCELLED = 14, 0.3
+"""Past so many steps, a vector that shrinks to this part of its length is orthogonalised again."""
 
 
 class SingleCycle:
@@ -62,6 +64,10 @@ class SingleCycle:
             overlaps = summed(system.comm, basis @ new)
             new -= overlaps.astype(SINGLE) @ basis
             length = np.sqrt(summed(system.comm, new @ new))
+            if count >= _STAYS_ORTHOGONAL and length < _CANCELLED * np.linalg.norm(overlaps):
+                overlaps += (more := summed(system.comm, basis @ new))
+                new -= more.astype(SINGLE) @ basis
+                length = np.sqrt(summed(system.comm, new @ new))
             new *= SINGLE.type(1 / length)
         return np.append(overlaps, length)
 

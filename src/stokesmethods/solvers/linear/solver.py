@@ -42,11 +42,15 @@ class LinearSolver:
             self.forget()
 
     def linearise(self, point: LinearisationPoint) -> None:
-        self.forget()
+        self._forget_linearisation()
         self._global_system = GlobalSystem(CondensedSystem(self.problem, point))
 
     def forget(self) -> None:
-        """Free the linearisation and its preconditioner."""
+        """Free the linearisation and all of its preconditioner."""
+        self.settings.kept.clear()
+        self._forget_linearisation()
+
+    def _forget_linearisation(self) -> None:
         if self._global_system:
             self._global_system.destroy()
         self._global_system = None

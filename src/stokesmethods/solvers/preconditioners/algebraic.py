@@ -1,4 +1,7 @@
-"""PETSc matrices from cell matrices, and algebraic multigrid on them."""
+"""PETSc's preconditioners on a facet space: algebraic multigrid, and incomplete factorisations."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
@@ -34,6 +37,16 @@ _COUPLED: dict[str, object] = {
     "mg_levels_pc_type": "jacobi",
     "pc_gamg_coarse_eq_limit": 1000,
 }
+# Cuthill and McKee's order runs along a channel, and across its layers of thin cells.
+_INCOMPLETE_LU = {
+    "ksp_type": "preonly",
+    "pc_type": "asm",
+    "sub_pc_type": "ilu",
+    "sub_pc_factor_levels": 1,
+    "sub_pc_factor_mat_ordering_type": "rcm",
+}
+_ROUGH_GMRES = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_rtol": 0.03, "ksp_max_it": 30}
+_INCOMPLETE_CHOLESKY = {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_type": "icc"}
 
 
 def require_package(package: str, ranks: int) -> None:
@@ -47,11 +60,54 @@ def require_package(package: str, ranks: int) -> None:
         )
 
 
-class AlgebraicMultigrid:
-    """V-cycles of GAMG or BoomerAMG for a positive definite matrix on a facet space.
+class _Assembled:
+    """A PETSc matrix on the free nodes of a facet space, and a solver for it.
 
-    With several `components`, the matrix couples them, and the coarse spaces hold rigid motions.
+    With several `components` the matrix couples them. With one, it serves each column of a vector.
     """
+
+    def __init__(
+        self, space: FacetSpace, matrices: CellMatrices, components: int, symmetric: bool
+    ) -> None:
+        self._space, self._components = space, components
+        self._owned = np.flatnonzero(space.owned[: space.free])
+        self._solver: PETSc.KSP = None
+        self._matrix: PETSc.Mat = None
+        if space.comm.allreduce(len(self._owned)) == 0:
+            return
+        nodes = global_numbers(space, self._owned)[space.cell_nodes]
+        numbers = (components * nodes[..., None] + np.arange(components)).astype(PETSc.IntType)
+        numbers = numbers.reshape(len(nodes), components * nodes.shape[1])
+        size = components * len(self._owned)
+        self._assemble = partial(
+            assemble_matrix, space.comm, size, numbers, symmetric=symmetric, block_size=components
+        )
+        self._matrix = self._assemble(matrices)
+        self._output, self._input = self._matrix.createVecs()
+
+    def _configure(self, prefix: str, options: Mapping[str, object]) -> None:
+        if self._matrix:
+            self._solver = configured_solver(self._matrix, prefix, options)
+
+    def _solution(self, b: Floats) -> Floats:
+        """Consistent, for an additive `b`."""
+        self._space.sum_shared(b := b.copy())
+        self._space.sum_shared(x := self._applied(self._solver.solve, b) if self._solver else b)
+        return x
+
+    def _applied(self, operation: Callable[[PETSc.Vec, PETSc.Vec], None], x: Floats) -> Floats:
+        """Additive, for a consistent `x`."""
+        y = np.zeros(x.shape, x.dtype)
+        columns = ([each] if self._components > 1 else np.atleast_2d(each.T) for each in (x, y))
+        for source, target in zip(*columns, strict=True):
+            self._input.array[:] = source[self._owned].ravel()
+            operation(self._input, self._output)
+            target[self._owned] = self._output.array_r.reshape(-1, *target.shape[1:])
+        return y
+
+
+class AlgebraicMultigrid(_Assembled):
+    """V-cycles of GAMG or BoomerAMG. Coupled components keep rigid motions in the coarse spaces."""
 
     def __init__(
         self,
@@ -63,19 +119,9 @@ class AlgebraicMultigrid:
         components: int = 1,
         symmetric: bool = True,
     ) -> None:
-        self._space = space
-        self._owned = np.flatnonzero(space.owned[: space.free])
-        self._solver = None
-        if space.comm.allreduce(len(self._owned)) == 0:
-            return
-        nodes = global_numbers(space, self._owned)[space.cell_nodes]
-        numbers = (components * nodes[..., None] + np.arange(components)).astype(PETSc.IntType)
-        numbers = numbers.reshape(len(nodes), components * nodes.shape[1])
-        size = components * len(self._owned)
-        matrix = assemble_matrix(space.comm, size, numbers, matrices, "aij", symmetric, components)
-        if components > 1:
-            matrix.setNearNullSpace(self._rigid_motions())
-        self._components = components
+        super().__init__(space, matrices, components, symmetric)
+        if self._matrix and components > 1:
+            self._matrix.setNearNullSpace(self._rigid_motions())
         richardson = {
             "ksp_type": "richardson",
             "ksp_max_it": cycles,
@@ -83,27 +129,15 @@ class AlgebraicMultigrid:
             "ksp_rtol": 0,
             "ksp_atol": 0,
         }
-        options = (
-            richardson
-            | OPTIONS[package]
-            | (_COUPLED if components > 1 and package == "gamg" else {})
-        )
-        self._solver = configured_solver(matrix, prefix, options)
-        self._x, self._b = matrix.createVecs()
+        coupled = _COUPLED if components > 1 and package == "gamg" else {}
+        if coupled and components == 3 and cycles == 1:
+            # With six motions an aggregate, the next level would cost more than this one.
+            coupled = coupled | {"pc_gamg_aggressive_coarsening": 1}
+        self._configure(prefix, richardson | OPTIONS[package] | coupled)
 
     def solve(self, b: Floats, x: Floats) -> None:
-        """Consistent `x` from additive `b`, one column at a time."""
-        if self._solver is None:
-            return
-        b, owned = b.copy(), np.zeros(x.shape)
-        self._space.sum_shared(b)
-        columns = ([each] if self._components > 1 else np.atleast_2d(each.T) for each in (b, owned))
-        for source, target in zip(*columns, strict=True):
-            self._b.array[:] = source[self._owned].ravel()
-            self._solver.solve(self._b, self._x)
-            target[self._owned] = self._x.array_r.reshape(-1, *target.shape[1:])
-        self._space.sum_shared(owned)
-        x[:] = owned
+        """Consistent `x` from additive `b`."""
+        x[:] = self._solution(b)
 
     def _rigid_motions(self) -> PETSc.NullSpace:
         space, partition = self._space, self._space.partition
@@ -114,3 +148,50 @@ class AlgebraicMultigrid:
             points[self._owned], bsize=points.shape[1], comm=space.comm
         )
         return PETSc.NullSpace().createRigidBody(coordinates)
+
+
+class IncompleteLU(_Assembled):
+    """A smoother for the matrices on which Gauss–Seidel diverges, and that is used like it."""
+
+    def __init__(
+        self, space: FacetSpace, matrices: CellMatrices, components: int, symmetric: bool
+    ) -> None:
+        super().__init__(space, matrices, components, symmetric)
+        self._configure("smoother_", _INCOMPLETE_LU)
+
+    def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
+        x[:] = self._solution(b)
+        self.improve(b, x, sweeps - 1)
+
+    def improve(self, b: Floats, x: Floats, sweeps: int) -> None:
+        for _ in range(sweeps):
+            x += self._solution(self.residual(b, x))
+
+    def residual(self, b: Floats, x: Floats) -> Floats:
+        return b - self._applied(self._matrix.mult, x) if self._matrix else b
+
+
+class InnerGMRES(_Assembled):
+    """Solves roughly, with the incomplete factors of a `stable` matrix. This is no linear map."""
+
+    def __init__(
+        self, space: FacetSpace, matrices: CellMatrices, stable: CellMatrices, components: int
+    ) -> None:
+        super().__init__(space, stable, components, False)
+        self._configure("velocity_", _INCOMPLETE_LU | _ROUGH_GMRES)
+        if self._solver:
+            self._solver.setOperators(self._assemble(matrices), self._matrix)
+
+    def solve(self, b: Floats, x: Floats) -> None:
+        x[:] = self._solution(b)
+
+
+class IncompleteCholesky(_Assembled):
+    """Stands in for a forward sweep where that is too weak."""
+
+    def __init__(self, space: FacetSpace, matrices: CellMatrices) -> None:
+        super().__init__(space, matrices, 1, True)
+        self._configure("pressure_", _INCOMPLETE_CHOLESKY)
+
+    def substitute(self, b: Floats, x: Floats) -> None:
+        x[:] = self._solution(b)

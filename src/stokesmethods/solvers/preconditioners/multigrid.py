@@ -10,16 +10,18 @@ from typing import Protocol
 
 import numpy as np
 
-from stokesmethods.discretisation.condensed.system import CondensedSystem
 from stokesmethods.discretisation.spaces.elements import Elements
 from stokesmethods.discretisation.spaces.facet_space import FacetSpace
-from stokesmethods.discretisation.spaces.geometry import batches
 from stokesmethods.runtime.failures import shared_errors
-from stokesmethods.solvers.linear.petsc import CellMatrices
-from stokesmethods.solvers.preconditioners.algebraic import AlgebraicMultigrid
+from stokesmethods.solvers.preconditioners.algebraic import (
+    AlgebraicMultigrid,
+    IncompleteLU,
+    InnerGMRES,
+)
 from stokesmethods.solvers.preconditioners.block_matrix import BlockMatrix
 from stokesmethods.solvers.preconditioners.gauss_seidel import GaussSeidel
 from stokesmethods.solvers.preconditioners.sparsity import Pattern
+from stokesmethods.solvers.preconditioners.velocity_block import VelocityBlock, interpolation
 from stokesmethods.support.arrays import Floats
 
 
@@ -36,56 +38,8 @@ class Cycle:
     continuous_sweeps: tuple[int, int] = (1, 1)
     algebraic_cycles: int = 1
     """On P_1 and below."""
-
-
-class VelocityBlock:
-    """The matrix on ū that multigrid inverts: one for all components where that is near enough."""
-
-    def __init__(self, system: CondensedSystem, diffusion: float = 6.0) -> None:
-        self._system, self.space, self._diffusion = system, system.space.ubar, diffusion
-        is_coupled = system.problem.flow.fluid.symmetric or system.problem.boundary.slip.any()
-        self.components = system.space.elements.dimension if is_coupled else 1
-        partition = system.space.partition
-        self._slides = np.zeros(len(partition.cells), dtype=bool)
-        self._slides[partition.boundary_cells[system.problem.boundary.slip[partition.boundary]]] = (
-            True
-        )
-        self.is_symmetric = system.is_symmetric
-
-    def matrices(self, space: FacetSpace) -> CellMatrices:
-        """Its cell matrices on `space`, which is the finest or a continuous one within it."""
-        cells, finest = self._system.cells, self.space
-        basis = (
-            None
-            if space is finest
-            else np.kron(_interpolation(space, finest), np.eye(self.components))
-        )
-        size = finest.cell_nodes.shape[1] * self.components
-        for batch in batches(len(finest.cell_nodes), size**2):
-            a = (
-                cells.velocity_block(batch)
-                if self.components > 1
-                else cells.scalar_stiffness(batch)
-            )
-            if self.components > 1 and self._system.problem.flow.fluid.density:
-                # Newton's term (u·∇)w is indefinite, but cancels in the mean over the components.
-                means = np.kron(cells.scalar_stiffness(batch), np.eye(self.components))
-                a = np.where(self._slides[batch, None, None], a, means)
-            if self._system.constraints:  # A mass stands in for the null-space constraints.
-                masses = cells.geometry.volumes[batch] / finest.cell_nodes.shape[1]
-                a = a + masses[:, None, None] * np.eye(size)
-            a = a if basis is None else basis.T @ np.tensordot(a, basis, 1)
-            yield (
-                batch,
-                _diffused(a, self._diffusion) if self._system.problem.flow.fluid.density else a,
-            )
-
-
-def _diffused(a: Floats, factor: float) -> Floats:
-    """With more diffusion where convection dominates, since Gauss–Seidel would diverge there."""
-    symmetric, skew = (a + a.mT) / 2, (a - a.mT) / 2
-    ratio = np.linalg.norm(skew, axis=(1, 2)) / np.linalg.norm(symmetric, axis=(1, 2))
-    return np.maximum(1, factor * ratio)[:, None, None] * symmetric + skew
+    may_iterate: bool = False
+    """Whether the outer method is flexible, so that a level may be a Krylov solve."""
 
 
 def velocity_multigrid(
@@ -93,33 +47,32 @@ def velocity_multigrid(
 ) -> BlockSolver:
     """One V-cycle, from `space` down."""
     d, components, space = block.space.elements.dimension, block.components, space or block.space
-    matrices = block.matrices(space)
+    if space.continuous and block.has_open_inlet and cycle.may_iterate:
+        return InnerGMRES(space, block.matrices(space), block.stable_matrices(space), components)
+    matrices, is_symmetric = block.diffused_matrices(space), block.is_symmetric
     if space.continuous and space.elements.degree == 1:
         return AlgebraicMultigrid(
-            space,
-            matrices,
-            cycle.algebraic_cycles,
-            "velocity_",
-            "gamg",
-            components,
-            block.is_symmetric,
+            space, matrices, cycle.algebraic_cycles, "velocity_", "gamg", components, is_symmetric
         )
+
+    smoother: GaussSeidel | IncompleteLU
+    if space.continuous and block.is_anisotropic:
+        width, sweeps = d, (1, 1)
+        smoother = IncompleteLU(space, block.stable_matrices(space), components, is_symmetric)
+    else:
+        width = 4 if (d, components, space.continuous) == (3, 1, True) else d
+        sweeps = cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps
+        smoother = GaussSeidel(space, matrices, width // components, components, is_symmetric)
     elements = Elements(d, 1) if space.continuous else space.elements
     coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
-    width = 4 if (d, components, space.continuous) == (3, 1, True) else d
-    level = _Level(
-        GaussSeidel(space, matrices, width // components, components, block.is_symmetric),
-        cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps,
-        prolongation(coarse, space, width),
-        velocity_multigrid(block, cycle, coarse),
-        (coarse.free, d),
-    )
+    below = velocity_multigrid(block, cycle, coarse)
+    level = _Level(smoother, sweeps, prolongation(coarse, space, width), below, (coarse.free, d))
     return level if width == d else _Widened(level)
 
 
 @dataclass
 class _Level:
-    smoother: GaussSeidel
+    smoother: GaussSeidel | IncompleteLU
     sweeps: tuple[int, int]
     prolongation: BlockMatrix
     coarse_solver: BlockSolver
@@ -151,19 +104,13 @@ class _Widened:
             x[:, c] = wide_x[:, c]
 
 
-def _interpolation(coarse: FacetSpace, fine: FacetSpace) -> Floats:
-    """On one cell: the continuous coarse basis at the fine nodes."""
-    values = coarse.elements.velocity.values(fine.elements.facet_nodes(fine.continuous))
-    return np.where(np.abs(values) > 1e-12, values, 0)[:, : coarse.cell_nodes.shape[1]]
-
-
 def prolongation(coarse: FacetSpace, fine: FacetSpace, width: int) -> BlockMatrix:
     """Interpolation from the free nodes of a continuous space to those of a richer one."""
     position = np.empty(fine.size, dtype=np.int64)
     position[fine.cell_nodes.ravel()] = np.arange(fine.cell_nodes.size)
     cell, node = np.divmod(position[: fine.free], fine.cell_nodes.shape[1])
     weights, columns = (
-        _interpolation(coarse, fine).astype(np.float32)[node],
+        interpolation(coarse, fine).astype(np.float32)[node],
         coarse.cell_nodes[cell],
     )
     kept = (weights != 0) & (columns < coarse.free)

@@ -10,10 +10,14 @@ from stokesmethods.solvers.preconditioners.gauss_seidel import GaussSeidel
 from stokesmethods.solvers.preconditioners.multigrid import (
     BlockSolver,
     Cycle,
-    VelocityBlock,
     velocity_multigrid,
 )
-from stokesmethods.solvers.preconditioners.pressure_blocks import MassWeights, PressureBlocks
+from stokesmethods.solvers.preconditioners.pressure_blocks import (
+    CellElimination,
+    MassWeights,
+    viscous_blocks,
+)
+from stokesmethods.solvers.preconditioners.velocity_block import VelocityBlock
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError
 
@@ -49,8 +53,10 @@ class _BlockGaussSeidel:
         self._system = system
         # As printed, D is negative on the pressures, which MINRES cannot take.
         self._sign = 1.0 if method == "minres" else -1.0
-        self._pressure = PressureBlocks(system)
-        on_facets = self._pressure.factorise(MassWeights(), reduced=False)
+        self._pressure = CellElimination(system.space)
+        on_facets = viscous_blocks(
+            system.problem, system.cells, self._pressure, MassWeights(), reduced=False
+        )
         self._velocity: BlockSolver
         self._facet_pressure: BlockSolver
         block = VelocityBlock(system)
@@ -64,7 +70,7 @@ class _BlockGaussSeidel:
                 ClassicalMultigrid,  # Slow to import.
             )
 
-            stiffness = block.matrices(system.space.ubar)
+            stiffness = block.diffused_matrices(system.space.ubar)
             self._velocity = ClassicalMultigrid(
                 system.space.ubar, stiffness, CYCLES, block.components
             )
@@ -72,7 +78,7 @@ class _BlockGaussSeidel:
         else:
             self._velocity = AlgebraicMultigrid(
                 system.space.ubar,
-                block.matrices(system.space.ubar),
+                block.diffused_matrices(system.space.ubar),
                 CYCLES,
                 "velocity_",
                 multigrid,
@@ -94,10 +100,10 @@ class _BlockGaussSeidel:
         self._velocity.solve(r.ubar[:free], z.ubar[:free])
         system.apply(correction, residual, -1.0, columns="u", rows="p")
         # The system's block between the pressures is −S_pp̄, and D is sign · S on each.
-        pressure.elimination.multiply_transpose_add(sign, r.p, r.pbar)
+        pressure.coupling.multiply_transpose_add(sign, r.p, r.pbar)
         self._facet_pressure.solve(sign * r.pbar, z.pbar)
         z.p[:] = 0
-        pressure.cell_inverse.multiply_add(sign, r.p, z.p)
-        pressure.elimination.multiply_add(sign, z.pbar, z.p)
+        pressure.inverse.multiply_add(sign, r.p, z.p)
+        pressure.coupling.multiply_add(sign, z.pbar, z.p)
         system.apply(correction, residual, -1.0, columns="p", rows="u")
         self._velocity.solve(r.ubar[:free], z.ubar[:free])

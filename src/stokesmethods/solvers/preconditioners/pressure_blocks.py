@@ -1,16 +1,59 @@
-"""The cell-wise part of inverting S = B A_uu⁻¹ Bᵀ, with or without added masses, on (p, p̄)."""
+"""Eliminating the cell pressure from a matrix S on (p, p̄), and the S of viscous flow."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from stokesmethods.discretisation.condensed.system import CondensedSystem
+from stokesmethods.discretisation.condensed.cell_matrices import CondensedCells
+from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.discretisation.spaces.geometry import batches
+from stokesmethods.discretisation.spaces.mixed import MixedSpace
 from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.preconditioners.block_matrix import BlockMatrix
 from stokesmethods.solvers.preconditioners.sparsity import Pattern
 from stokesmethods.support.arrays import Floats
+
+_THIN_MASS, _THIN_WEIGHT = 0.2, 3.0
+"""On a stretched cell the penalty ties the facet velocity down, so that it answers to a rough
+pressure less than a mass matrix says. These scale the masses there, and then the whole block."""
+
+
+class CellElimination:
+    """Holds `inverse` = S_pp⁻¹ and `coupling` = S_pp⁻¹ S_pp̄, as they are given to `store`."""
+
+    def __init__(self, space: MixedSpace) -> None:
+        pbar, size = space.pbar, space.elements.pressure.size
+        count, blocks = pbar.cell_blocks.shape
+        with shared_errors(space.comm):
+            self.inverse = BlockMatrix.diagonal(count, size)
+            pattern = Pattern.of(np.full(count, blocks), pbar.cell_blocks)
+            self.coupling = BlockMatrix(pattern, (size, pbar.block_size))
+        self._coupling_by_cell = self.coupling.stored.reshape(*pbar.cell_nodes.shape, size)
+
+    def store(self, cells: slice, inverse: Floats, coupling: Floats) -> None:
+        self.inverse.blocks[cells] = (inverse + inverse.mT) / 2
+        self._coupling_by_cell[cells] = coupling.mT
+
+    def eliminate(self, cells: slice, s: Floats) -> Floats:
+        """Store the parts of whole matrices, and return what is left of them on p̄."""
+        n = self._coupling_by_cell.shape[2]
+        inverse = inverses(s[:, :n, :n])
+        self.store(cells, inverse, coupling := inverse @ s[:, :n, n:])
+        return s[:, n:, n:] - s[:, n:, :n] @ coupling
+
+    def reduce(self, factor: float, cell_rows: Floats, facet_rows: Floats) -> Floats:
+        """What is left on p̄ of `factor` times a right-hand side."""
+        reduced = factor * facet_rows
+        self.coupling.multiply_transpose_add(-factor, cell_rows, reduced)
+        return reduced
+
+    def recover(self, factor: float, cell_rows: Floats, pbar: Floats, p: Floats) -> None:
+        """Write the `p` that goes with `pbar`, for the same right-hand side."""
+        p[:] = 0
+        self.inverse.multiply_add(factor, cell_rows, p)
+        self.coupling.multiply_add(-1.0, pbar, p)
 
 
 class MassWeights(NamedTuple):
@@ -20,36 +63,34 @@ class MassWeights(NamedTuple):
     facet: float = 0.0
 
 
-class PressureBlocks:
-    """Holds `cell_inverse` = S_pp⁻¹ and `elimination` = S_pp⁻¹ S_pp̄, once `factorise` has run."""
+def viscous_blocks(
+    problem: DiscreteProblem,
+    cells: CondensedCells,
+    elimination: CellElimination,
+    weights: MassWeights,
+    reduced: bool,
+    thinness: Floats | None = None,
+) -> Iterator[tuple[slice, Floats]]:
+    """For S = B A_uu⁻¹ Bᵀ and the masses, fill `elimination` and yield batches of S_p̄p̄.
 
-    def __init__(self, system: CondensedSystem) -> None:
-        self._system = system
-        space, size = system.space.pbar, system.space.elements.pressure.size
-        count, blocks = space.cell_blocks.shape
-        with shared_errors(system.comm):
-            self.cell_inverse = BlockMatrix.diagonal(count, size)
-            self.elimination = BlockMatrix(
-                Pattern.of(np.full(count, blocks), space.cell_blocks), (size, space.block_size)
-            )
-
-    def factorise(self, weights: MassWeights, reduced: bool) -> Iterator[tuple[slice, Floats]]:
-        """Yield batches of cells with S_p̄p̄; if `reduced`, less what eliminating p takes from it."""
-        system, elements = self._system, self._system.space.elements
-        size = elements.pressure.size
-        volumes = system.space.partition.geometry.volumes / system.cells.viscosities
-        masses = np.zeros((len(system.cells.reference_coupling),) * 2)
-        masses[:size, :size] = weights.cell * elements.pressure.mass
-        for nodes in size + system.space.pbar.side_nodes:
-            masses[np.ix_(nodes, nodes)] += (
-                weights.facet / system.problem.alpha * elements.facet.mass
-            )
-        stored = self.elimination.stored.reshape(*system.space.pbar.cell_nodes.shape, size)
-        for cells in batches(len(volumes), masses.size // 2):
-            s = system.cells.pressure_block(cells, (volumes, masses), eliminated=True)
-            inverse = s[:, :size, :size]
-            self.cell_inverse.blocks[cells] = (inverse + inverse.mT) / 2
-            stored[cells] = s[:, :size, size:].mT
-            if not reduced:
-                s = system.cells.pressure_block(cells, (volumes, masses))
-            yield cells, s[:, size:, size:]
+    If `reduced`, those are less what eliminating p takes from them. A cell's `thinness`, from 0 to
+    1, moves weight from the masses to the first term.
+    """
+    elements, size = problem.elements, problem.elements.pressure.size
+    volumes = cells.geometry.volumes / cells.viscosities
+    if thinness is not None:
+        volumes *= _THIN_MASS**thinness
+    masses = np.zeros((len(cells.reference_coupling),) * 2)
+    masses[:size, :size] = weights.cell * elements.pressure.mass
+    for nodes in size + problem.space.pbar.side_nodes:
+        masses[np.ix_(nodes, nodes)] += weights.facet / problem.alpha * elements.facet.mass
+    for batch in batches(len(volumes), masses.size // 2):
+        s = cells.pressure_block(batch, (volumes, masses), eliminated=True)
+        if thinness is not None:
+            factors = _THIN_WEIGHT ** thinness[batch, None, None]
+            s[:, :size, :size] /= factors
+            s[:, size:, size:] *= factors
+        elimination.store(batch, s[:, :size, :size], s[:, :size, size:])
+        if not reduced:
+            s = cells.pressure_block(batch, (volumes, masses))
+        yield batch, s[:, size:, size:]

@@ -1,22 +1,25 @@
 """The tuned solver: GMRES with a block-triangular preconditioner. Two steps count as an iteration.
 
 One step solves for the pressures with an approximate Schur complement, and then for the velocity
-with one multigrid cycle. Ordinary flows get short cycles in single precision. Hard ones, and
-any that those cycles fail on, get a long basis in double precision.
+with one multigrid cycle. The work is in single precision, unless the coefficients are too far apart
+for that or it fails.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from stokesmethods.discretisation.condensed.system import CondensedSystem
 from stokesmethods.runtime.failures import shared_errors
-from stokesmethods.solvers.linear.interface import Settings, Strategy
-from stokesmethods.solvers.preconditioners.gauss_seidel import ForwardSweep
+from stokesmethods.runtime.kernels import DOUBLE, SINGLE
+from stokesmethods.runtime.parallel import greatest, summed
+from stokesmethods.solvers.linear.interface import Fallback, Preconditioner, Settings, Strategy
 from stokesmethods.solvers.preconditioners.layers import LayerSteps, stretching
-from stokesmethods.solvers.preconditioners.lubrication import Lubrication, mobility
-from stokesmethods.solvers.preconditioners.multigrid import Cycle, VelocityBlock, velocity_multigrid
-from stokesmethods.solvers.preconditioners.pressure_blocks import MassWeights, PressureBlocks
+from stokesmethods.solvers.preconditioners.multigrid import Cycle, velocity_multigrid
+from stokesmethods.solvers.preconditioners.pressure_blocks import MassWeights
+from stokesmethods.solvers.preconditioners.schur import SchurInverse
+from stokesmethods.solvers.preconditioners.velocity_block import VelocityBlock
 from stokesmethods.support.arrays import Floats
 
 
@@ -34,48 +37,57 @@ _DISCONTINUOUS = _Tuning(
 )
 # The paper's penalty is barely coercive at k = 1. More smoothing uncovers large eigenvalues there.
 _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.5, Cycle())
-_THIN = 0.01
-"""The largest mobility of a domain that counts as thin; a unit cube has 0.056."""
-_RESTART, _CYCLE = 200, 14
-_MILD_CONTRAST = 10
-"""Of viscosities."""
+_LONG_BASIS, _SHORT_BASIS = 200, 14
+"""With convection, GMRES gains little until it has found the flow's slowest modes."""
+_MILD_CONTRAST, _MILD_RESISTANCE = 10, 1e4
+"""The ratio of viscosities, and the σh²/ν, that single precision can take."""
 _CAREFUL_CYCLES = 3
-"""On the coarse levels, where they cost little beside cells with matrices of their own."""
-_LUBRICATION_DAMPING = 0.5
-_STRETCHED, _LAYER = 4.0, 3.0
-"""The stretching of cells that calls for exact solves, and that of the cells that then get them."""
-_SLIVER = 16.0
-"""A few cells that are stretched this much get exact solves, without the many milder ones."""
+"""On the coarse levels, where viscosities are far apart, or where they cost next to nothing."""
+_STRETCHED, _SLIVER = 4.0, 16.0
+"""Degrees of stretching. Unstructured meshes have some cells of the first, which do no harm."""
+_MANY_STRETCHED, _MANY_SLIVERS = 0.15, 0.005
+"""The shares of such cells that mean layers."""
+_FACTORISED = 3.0
+"""In a layer that gets exact solves, cells get them from this stretching on."""
+_CHEAP_TO_FACTORISE = 6000
+"""Such cells in 3D, times the nodes of a facet. Larger layers are smoothed."""
+_PATIENCE = {2: 20, 3: 80}
+"""By dimension: the iterations that a digit may take before stretched cells are factorised."""
 
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
-    is_plain = not any(system.comm.allgather(len(system.cells.general.cells)))
-    contrast = max(system.comm.allgather(system.cells.viscosities.max(initial=1.0)))
-    is_ordinary = system.is_symmetric and contrast <= _MILD_CONTRAST
-    step = _TriangularStep(system, 1 if is_plain and is_ordinary else _CAREFUL_CYCLES)
-    stretch = stretching(system)
+    problem, stretch = system.problem, stretching(system)
+    limits = (_FACTORISED, _STRETCHED, _SLIVER)
+    counts = summed(system.comm, [np.sum(stretch > limit) for limit in limits])
+    _, stretched, slivers = counts / problem.partition.outline.size.cells
+    has_layers = stretched > _MANY_STRETCHED or slivers > _MANY_SLIVERS
+    d, thinness = problem.elements.dimension, None
+    is_cheap = d == 2 or counts[0] * problem.elements.facet.size <= _CHEAP_TO_FACTORISE
+    if slivers > _MANY_SLIVERS and not is_cheap:
+        thinness = np.clip(np.log(stretch / _STRETCHED) / np.log(_SLIVER / _STRETCHED), 0, 1)
+    step = _TriangularStep(system, settings, thinness)
 
-    def share_above(limit: float) -> float:
-        return (
-            system.comm.allreduce(np.sum(stretch > limit))
-            / system.space.partition.outline.size.cells
-        )
+    def in_double(factorised_from: float | None, fallback: Fallback | None = None) -> Strategy:
+        preconditioner: Preconditioner = step.in_precision(DOUBLE)
+        if factorised_from:
+            preconditioner = LayerSteps(system, stretch > factorised_from, preconditioner)
+        method = "gmres" if system.is_symmetric else "fgmres"
+        return Strategy(preconditioner, method, _LONG_BASIS, 2, fallback, _PATIENCE[d])
 
-    def with_layers(limit: float = _LAYER) -> Strategy:
-        return Strategy(LayerSteps(system, stretch > limit, step), "gmres", _RESTART, stride=2)
-
-    # Unstructured meshes have some stretched cells, which do no harm.
-    if share_above(_STRETCHED) > 0.15 or share_above(_SLIVER) > 0.005:
-        return with_layers()
-    if share_above(_SLIVER):
-        return replace(with_layers(_SLIVER / 2), fallback=with_layers)
-    is_worth_layers = share_above(_STRETCHED) and system.is_symmetric
-    careful = Strategy(step, "gmres", _RESTART, 2, with_layers if is_worth_layers else None)
-    if not is_ordinary:
-        return careful
+    factorised = partial(in_double, _FACTORISED)
+    if thinness is not None:
+        return in_double(None, factorised)
+    if has_layers and is_cheap:
+        return factorised()
+    if slivers:
+        return in_double(_SLIVER / 2, factorised if system.is_symmetric else None)
+    careful = partial(in_double, None, factorised if stretched and system.is_symmetric else None)
+    if not step.is_mild:
+        return careful()
     with shared_errors(system.comm):
         system.cells.add_single_precision()
-    return Strategy(step, "cycles", _CYCLE, 2, lambda: careful)
+    basis = _SHORT_BASIS if system.is_symmetric else _LONG_BASIS
+    return Strategy(step.in_precision(SINGLE), "cycles", basis, 2, careful)
 
 
 def _tuning(system: CondensedSystem) -> _Tuning:
@@ -85,40 +97,35 @@ def _tuning(system: CondensedSystem) -> _Tuning:
 
 
 class _TriangularStep:
-    """The Schur complement is taken as B A_uu⁻¹ Bᵀ plus mass matrices.
-
-    The first term is exactly what the cell velocity contributes, and the masses stand in for the
-    facet velocity. Eliminating p cell by cell leaves a matrix on p̄ that is conditioned like a mass
-    matrix, so one sweep will do.
-    """
-
-    def __init__(self, system: CondensedSystem, algebraic_cycles: int) -> None:
-        self._system = system
-        tuning = _tuning(system)
-        self._velocity = velocity_multigrid(
-            VelocityBlock(system), replace(tuning.cycle, algebraic_cycles=algebraic_cycles)
+    def __init__(
+        self, system: CondensedSystem, settings: Settings, thinness: Floats | None
+    ) -> None:
+        self._system, tuning = system, _tuning(system)
+        contrast = greatest(system.comm, system.cells.viscosities)
+        self.is_mild = contrast <= _MILD_CONTRAST and system.resistance_number <= _MILD_RESISTANCE
+        """Whether single precision will do."""
+        is_plain = all(system.comm.allgather(system.problem.is_plain.all()))
+        is_general_2d = system.space.elements.dimension == 2 and not is_plain
+        # Repeated cycles can diverge on a matrix that is not symmetric.
+        is_careful = system.is_symmetric and (contrast > _MILD_CONTRAST or is_general_2d)
+        cycle = replace(
+            tuning.cycle, algebraic_cycles=_CAREFUL_CYCLES if is_careful else 1, may_iterate=True
         )
-        self._cells = PressureBlocks(system)
-        self._facets = ForwardSweep(
-            system.space.pbar, self._cells.factorise(tuning.masses, reduced=True)
-        )
-        w = mobility(system, self._velocity)
-        thin = max(system.comm.allgather((w * system.cells.viscosities).max(initial=0.0))) < _THIN
-        self._lubrication = Lubrication(system, w) if thin else None
-        # The two corrections overlap.
-        self._damping = tuning.damping * (0.8 if thin else 1.0)
+        self._velocity = velocity_multigrid(VelocityBlock(system, thinness is not None), cycle)
+        if not ("schur" in settings.kept and settings.kept["schur"].suits(system)):
+            settings.kept.clear()
+            settings.kept["schur"] = SchurInverse(
+                system, self._velocity, tuning.masses, tuning.damping, thinness
+            )
+        self._schur: SchurInverse = settings.kept["schur"]
+
+    def in_precision(self, precision: np.dtype) -> "_TriangularStep":
+        self._schur.set_convection(self._system, precision)
+        return self
 
     def __call__(self, residual: Floats, correction: Floats) -> None:
-        system, cells, free = self._system, self._cells, self._system.space.ubar.free
-        r, z = system.space.split(residual), system.space.split(correction)
-        reduced = -self._damping * r.pbar
-        cells.elimination.multiply_transpose_add(self._damping, r.p, reduced)
-        self._facets.substitute(reduced, z.pbar)
-        z.p[:] = 0
-        cells.cell_inverse.multiply_add(-self._damping, r.p, z.p)
-        cells.elimination.multiply_add(-1.0, z.pbar, z.p)
-        if self._lubrication:
-            self._lubrication.add_solution(-_LUBRICATION_DAMPING, r, z)
-
-        system.apply(correction, residual, -1.0, columns="p", rows="u")
+        space, free = self._system.space, self._system.space.ubar.free
+        r, z = space.split(residual), space.split(correction)
+        self._schur.apply(r, z)
+        self._system.apply(correction, residual, -1.0, columns="p", rows="u")
         self._velocity.solve(r.ubar[:free], z.ubar[:free])

@@ -1,0 +1,4 @@
+# Right: an outflow of 0.09817 (pi/32) in seconds.
+mesh: mesh.geo
+geometry: {first: 0.01}
+boundaries: {inlet: {pressure: 1}, outlet: {pressure: 0}, default: no-slip}
