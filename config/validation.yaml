@@ -92,6 +92,21 @@ studies:
       upright: {start: [0.5, 0], end: [0.5, 1], points: 2001}
       level: {start: [0, 0.5], end: [1, 0.5], points: 2001}
 
+  validation_cube:
+    mesh: validation/cube.geo
+    degree: 3
+    density: 1
+    viscosity: 1e-3
+    solver: fast
+    ranks: 2
+    boundaries:
+      lid: {velocity: [1, 0, 0]}
+      middle: symmetry
+      default: no-slip
+    lines:
+      upright: {start: [0.5, 0.5, 0], end: [0.5, 0.5, 1], points: 1001}
+      level: {start: [0, 0.5, 0.5], end: [1, 0.5, 0.5], points: 1001}
+
   validation_dfg_2d1: &dfg
     mesh: validation/dfg_2d.geo
     degree: 5

@@ -53,6 +53,7 @@ _RADIUS, _LENGTH, _VISCOSITY, _FLOW_RATE = 50e-6, 300e-6, 1e-3, 1e-11
 _SHEAR = 4 * _VISCOSITY * _FLOW_RATE / (pi * _RADIUS**3)
 _SPHERE = (3 * 0.125 / (4 * pi)) ** (1 / 3)
 _POISEUILLE, _EXACT, _CAVITY = "Hagen–Poiseuille", "exact solution", "Botella and Peyret"
+_CUBE = "Albensoeder and Kuhlmann"
 _DFG_2D, _DFG_3D = "as quoted by ParMooN and FEAT3", "as quoted by FEATool and FeatFlow"
 
 KNOWN = (
@@ -107,6 +108,14 @@ KNOWN = (
         -0.5270771,
         1e-3,
         _CAVITY,
+    ),
+    *(
+        Known("cube", f"Cube at Re = 1000: {name}", _times(1, column), value, 2e-2, _CUBE)
+        for name, column, value in (
+            ("least u", "least_velocity_x:upright", -0.2803833),
+            ("least w", "least_velocity_z:level", -0.4350186),
+            ("greatest w", "greatest_velocity_z:level", 0.2466511),
+        )
     ),
     Known(
         "dfg_2d1", "DFG 2D-1: drag", _times(500, "force_x:cylinder"), 5.57953523384, 1e-5, _DFG_2D
@@ -258,6 +267,7 @@ def judge(rows: Rows) -> Judgement:
             "Stokes's drag too.",
             "DFG": "Schäfer and Turek's benchmarks, with forces as their coefficients. "
             "The 3D one is solved on one side of its plane of symmetry.",
+            "Cube": "Solved on one side of its plane of symmetry, and sampled in that plane.",
             "Annulus": "The exact solution is that of Kramer, Davies and Wilson's package assess.",
         },
     )
