@@ -11,7 +11,17 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import against_peers, general, many_ranks, own_targets, sphere
+from benchmarks import (
+    against_peers,
+    dfg,
+    general,
+    hard_flows,
+    kernels,
+    many_ranks,
+    own_targets,
+    sphere,
+    vessel,
+)
 from benchmarks.findings import table
 from benchmarks.measurements import REPEATS, Measurements, NotMeasured
 from benchmarks.plots import plot_all
@@ -29,6 +39,18 @@ SECTIONS = {
         general.general_cells,
         general.inertia,
         general.reynolds,
+        kernels.ffcx,
+        hard_flows.porous,
+        hard_flows.time_steps,
+        hard_flows.layers,
+        vessel.stenosis,
+        vessel.stenosis_meshes,
+        vessel.pulse,
+        vessel.pulse_forces,
+        dfg.dfg_2d3,
+        dfg.dfg_3d1z,
+        own_targets.plain_stokes,
+        own_targets.first_solve,
         own_targets.scaling,
         own_targets.iterations,
         own_targets.robustness,
@@ -37,6 +59,7 @@ SECTIONS = {
         own_targets.bandwidth,
     )
 }
+NEED_NGSOLVE = {"ngsolve", "sphere", "inertia", "dfg-2d3"}
 
 
 def main() -> int:
@@ -67,7 +90,7 @@ def _parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description=__doc__,
-        epilog="sections:\n" + "\n".join(f"  {n:14}{s.__doc__}" for n, s in SECTIONS.items()),
+        epilog="sections:\n" + "\n".join(f"  {n:17}{s.__doc__}" for n, s in SECTIONS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
@@ -95,7 +118,7 @@ def _parse_arguments() -> argparse.Namespace:
         type=float,
         default=Caps.seconds,
         metavar="S",
-        help="stop a peer after this long (default: %(default)g)",
+        help="stop a peer or the commit before after this long (default: %(default)g)",
     )
     add(
         "--peer-gigabytes",
@@ -108,7 +131,7 @@ def _parse_arguments() -> argparse.Namespace:
     if unknown := [name for name in arguments.sections if name not in SECTIONS]:
         parser.error(f"no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
     arguments.sections = arguments.sections or list(SECTIONS)
-    if {"ngsolve", "sphere", "inertia"} & set(arguments.sections) and not find_spec("ngsolve"):
+    if NEED_NGSOLVE & set(arguments.sections) and not find_spec("ngsolve"):
         parser.error("NGSolve is missing: see benchmarks/README.md, or name other sections")
     return arguments
 

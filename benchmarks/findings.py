@@ -69,5 +69,10 @@ def is_capped(sample: Sample) -> bool:
     return sample["status"] == "capped"
 
 
+def speed_up(name: str, slower: Sample, ours: Sample, goal: float) -> Target:
+    """A lower bound if the slower run was capped."""
+    return Target(name, slower["seconds"] / ours["seconds"], "≥", goal, is_capped(slower))
+
+
 def gigabytes(sample: Sample) -> float:
     return sample["peak_memory_mb"] * 2**20 / 1e9

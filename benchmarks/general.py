@@ -16,8 +16,8 @@ def general_cells(measurements: Measurements) -> Findings:
     """Cells with matrices of their own, against plain ones on the same mesh."""
     pipe, cube = Run(case="pipe", refine=2), Run(case="stirred_cube", refine=2)
     pairs = {
-        "Curved pipe": (replace(pipe, keys="curved: false"), pipe, 3),
-        "Viscosity 1 + x²": (cube, replace(cube, keys="viscosity: 1 + x^2"), 6),
+        "Curved pipe": (replace(pipe, keys="curved: false"), pipe, 1.4),
+        "Viscosity 1 + x²": (cube, replace(cube, keys="viscosity: 1 + x^2"), 2.5),
     }
     rows, targets = [], []
     for name, (*runs, limit) in pairs.items():
@@ -82,7 +82,7 @@ def inertia(measurements: Measurements) -> Findings:
 def reynolds(measurements: Measurements) -> Findings:
     """Iterations of `fast` with inertia, against the mesh and the Reynolds number."""
     rows, per_step = [], []
-    for refine, number in ((0, 100), (1, 100), (2, 100), (1, 400)):
+    for refine, number in ((0, 100), (1, 100), (2, 100), (1, 400), (1, 1000)):
         keys = f"{{density: {number}, penalty: safe}}"
         sample = measurements.once(Run(case="cavity_3d", refine=refine, keys=keys))
         per_step.append(sample["iterations"] / sample["nonlinear_iterations"])

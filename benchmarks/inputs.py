@@ -11,6 +11,8 @@ from stokesmethods.cases.case import Case
 from stokesmethods.meshing.reading import write_mesh
 
 FIRST_RELEASE = "39373bb"
+BEFORE = "220b9eb"
+"""The last commit in which only plain Stokes flow was fast."""
 
 
 @cache
@@ -27,14 +29,13 @@ def mesh_file(problem: str, refine: int) -> str:
 
 
 @cache
-def first_release() -> str:
-    """Its source, from this checkout's history."""
-    command = ["git", "archive", FIRST_RELEASE, "src"]
+def checkout(commit: str) -> Path:
+    """A folder with a commit's source and configuration, from this checkout's history."""
+    command = ["git", "archive", commit, "src", "config"]
     archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True)
     if archive.returncode:
-        raise SystemExit(
-            f"Commit {FIRST_RELEASE} is not here: use a full clone, or name other sections."
-        )
+        raise SystemExit(f"Commit {commit} is not here: use a full clone, or name other sections.")
+    folder = Path(_folder().name, commit)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(_folder().name, filter="data")
-    return str(Path(_folder().name, "src"))
+        files.extractall(folder, filter="data")
+    return folder

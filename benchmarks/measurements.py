@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -12,10 +13,22 @@ from pathlib import Path
 import pandas as pd
 
 import stokesmethods
-from benchmarks.runs import FOLDER, OURS, PEERS, Caps, Run, Sample, execute
+from benchmarks.runs import (
+    COMMITS,
+    FFCX,
+    FOLDER,
+    OURS,
+    PEERS,
+    Caps,
+    Run,
+    Sample,
+    execute,
+    written_case,
+)
 from stokesmethods.support.files import written_atomically
 
 REPEATS, SHORT_SECONDS = 3, 10.0
+_SOURCES = (".py", ".c", ".h", ".geo", ".yaml")
 
 
 class NotMeasured(Exception):
@@ -41,7 +54,7 @@ class Measurements:
         if path.exists() and not fresh:
             table = pd.read_csv(path)
             self._samples = [row.dropna().to_dict() for _, row in table.iterrows()]
-            self._samples = [sample for sample in self._samples if self._stands(sample)]
+            self._samples = [sample for sample in self._samples if sample["status"] != "failed"]
 
     def once(self, run: Run) -> Sample:
         """For counts and memory. What the run did not report reads as NaN."""
@@ -57,6 +70,11 @@ class Measurements:
         """The sample with the least `key`: of several if the run is short, else the only one."""
         repeats = repeats or self.repeats
         label = {"run": str(run), "store_fields": run.store_fields}
+        self._samples = [
+            sample
+            for sample in self._samples
+            if not label.items() <= sample.items() or self._stands(sample, run)
+        ]
         samples = [sample for sample in self._samples if label.items() <= sample.items()]
         while not samples or (len(samples) < repeats and _is_short(samples[0])):
             samples.append(self._measure(run) | label)
@@ -72,18 +90,20 @@ class Measurements:
             raise NotMeasured
         print(f"{run} ... ", end="", flush=True)
         sample = execute(run, self.caps)
-        if run.program.startswith(OURS) and sample.get("seconds_compilation", 0) > 0:
-            # That run warmed the cache.
+        compiled = run.program.startswith(OURS) and sample.get("seconds_compilation", 0) > 0
+        if compiled and _is_short(sample) and not run.cold:
+            # That run warmed the cache. A long one hardly feels it, since compilation is not timed.
             sample = execute(run, self.caps)
         print(sample.get("note") or f"{sample.get('seconds', sample['process_seconds']):.2f} s")
         date = f"{datetime.now():%Y-%m-%d %H:%M}"
-        return asdict(run) | {"date": date, "code": _checksum(run.program)} | sample
+        return asdict(run) | {"date": date, "code": _checksum(run)} | sample
 
-    def _stands(self, sample: Sample) -> bool:
-        """Whether a stored sample is still good. Failed and capped runs are tried again."""
-        capped_alike = sample["status"] == "capped" and sample["seconds"] >= self.caps.seconds
-        unchanged = sample["code"] == _checksum(sample["program"])
-        return unchanged and (sample["status"] == "ok" or capped_alike)
+    def _stands(self, sample: Sample, run: Run) -> bool:
+        """Whether a sample is still good. A capped run is tried again under a higher cap."""
+        stopped_early = (
+            sample["status"] == "capped" and sample["seconds"] < self.caps.of(run).seconds
+        )
+        return sample["code"] == _checksum(run) and (run in self.used or not stopped_early)
 
 
 def _is_short(sample: Sample) -> bool:
@@ -91,12 +111,30 @@ def _is_short(sample: Sample) -> bool:
 
 
 @cache
-def _checksum(program: str) -> str:
-    """Of the source that a program's times depend on."""
+def _checksum(run: Run) -> str:
+    """Of the source and the case that a run's times depend on."""
+    case = written_case(run)
+    mesh = Path(case.pop("mesh")).read_bytes() if "mesh" in case else b""
+    contents = _source(run.program) + repr(case).encode() + mesh
+    return "sha256:" + hashlib.sha256(contents).hexdigest()[:12]
+
+
+@cache
+def _source(program: str) -> bytes:
     package = Path(stokesmethods.__file__).parent
-    folders = [FOLDER / "peers"] if program in PEERS else [package, FOLDER / "cases"]
-    files = sorted(path for folder in folders for path in folder.rglob("*"))
-    sources = (
-        path.read_bytes() for path in files if path.suffix in (".py", ".c", ".h", ".geo", ".yaml")
-    )
-    return "sha256:" + hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+    if program in COMMITS:
+        return COMMITS[program].encode()
+    if program in PEERS:
+        files = _with_imports(PEERS[program])
+        if program == FFCX:
+            files |= {package / "discretisation/forms.py", FOLDER / "peers/repeat.c"}
+    else:
+        files = {path for path in package.rglob("*") if path.suffix in _SOURCES}
+    return b"".join(path.read_bytes() for path in sorted(files))
+
+
+def _with_imports(module: str) -> set[Path]:
+    """A peer's file, and those of the other peers' that it imports."""
+    path = FOLDER.parent / f"{module.replace('.', '/')}.py"
+    imported = re.findall(r"^from (benchmarks\.peers\.\w+) import", path.read_text("utf-8"), re.M)
+    return {path}.union(*map(_with_imports, imported))

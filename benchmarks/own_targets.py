@@ -5,13 +5,13 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from benchmarks.findings import Findings, Target, gigabytes, number
+from benchmarks.findings import Findings, Target, gigabytes, number, speed_up
 from benchmarks.measurements import Measurements
-from benchmarks.runs import IMPORT, RELEASE, TRIAD, Run
+from benchmarks.peers.clock import PHASES
+from benchmarks.runs import BEFORE, IMPORT, RELEASE, TRIAD, Run
 from stokesmethods.cases.methods import METHODS
 
 FINEST_CUBE = Run(refine=2)
-PHASES = ("spaces", "assembly", "condensation", "setup", "iteration", "recovery")
 ITERATION_STUDIES = {
     # Problem: the number of meshes, and the degrees.
     "cavity_2d": (5, (1, 2, 3)),
@@ -36,6 +36,36 @@ def release(measurements: Measurements) -> Findings:
     ]
     caption = "`manufactured_3d`, EDG–HDG, k = 2, on one file of 33,536 cells."
     return Findings("Against the first release", caption, [rows], targets)
+
+
+def plain_stokes(measurements: Measurements) -> Findings:
+    """Plain Stokes flow, against the commit before."""
+    rows, targets = [], []
+    for run in (FINEST_CUBE, Run(case="cavity_2d", refine=4)):
+        now, before = measurements.interleaved([run, replace(run, program=BEFORE)])
+        rows.append(
+            {"Problem": f"`{run.case}`", "Cells": now["cells"]}
+            | {"Iterations": now["iterations"], "Iterations before": before["iterations"]}
+            | {"Time (s)": now["seconds"], "Time before (s)": before["seconds"]}
+        )
+        targets.append(speed_up(f"`{run.case}`: time before / now", before, now, 1))
+    return Findings("Plain Stokes flow", "`fast` for EDG–HDG at k = 2.", [rows], targets)
+
+
+def first_solve(measurements: Measurements) -> Findings:
+    """The wait for compilation in a first solve with inertia."""
+    # Curved and straight cells in 3D, with an outlet, need the most kernels.
+    run = Run(case="stenosis_steady", cold=True)
+    sample = measurements.once(run)
+    row = {
+        "Compilation (s)": sample["seconds_compilation"],
+        "Time (s)": sample["seconds"],
+        "Whole process (s)": sample["process_seconds"],
+    }
+    name = "Compilation (s) in a first solve with inertia"
+    target = Target(name, sample["seconds_compilation"], "≤", 20)
+    caption = f"`{run.case}` by `fast`, from an empty cache."
+    return Findings("A first solve", caption, [[row]], [target])
 
 
 def scaling(measurements: Measurements) -> Findings:

@@ -9,10 +9,11 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 import yaml
 
@@ -35,12 +36,21 @@ OURS, NGSOLVE, TAYLOR_HOOD, IMPORT, TRIAD = (
 )
 NGSOLVE_DFG, NGSOLVE_SPHERE = "NGSolve H(div)", "NGSolve Taylor–Hood"
 BY_RANK, RELEASE = "stokesmethods by rank", f"stokesmethods {inputs.FIRST_RELEASE}"
+BEFORE = f"stokesmethods {inputs.BEFORE}"
+COMMITS = {RELEASE: inputs.FIRST_RELEASE, BEFORE: inputs.BEFORE}
+NGSOLVE_IMEX, PRESSURE_CORRECTION = "NGSolve H(div) IMEX", "DOLFINx pressure correction"
+FFCX, OWN_KERNELS = "FFCx", "Our kernels"
 PEERS = {
+    FFCX: "benchmarks.peers.ffcx_kernels",
+    NGSOLVE_IMEX: "benchmarks.peers.ngsolve_imex",
+    PRESSURE_CORRECTION: "benchmarks.peers.pressure_correction",
     NGSOLVE_DFG: "benchmarks.peers.ngsolve_dfg",
     NGSOLVE_SPHERE: "benchmarks.peers.ngsolve_sphere",
     NGSOLVE: "benchmarks.peers.ngsolve_hybrid",
     TAYLOR_HOOD: "benchmarks.peers.taylor_hood",
 }
+LONGEST_HISTORY = 200
+"""In steps, of the forces that a sample keeps."""
 # Not stokesmethods.runtime.stack, which would add h5py to the time that we are compared with.
 _BARE_IMPORT = """
 import contextlib
@@ -55,7 +65,7 @@ print("{}")
 class Run:
     program: str = OURS
     case: str = "manufactured_3d"
-    """A built-in problem, or a file in benchmarks/cases."""
+    """A built-in problem, or a file in benchmarks/cases, or a study in config/validation.yaml."""
     refine: int = 0
     method: str = "edg-hdg"
     degree: int = 2
@@ -68,6 +78,10 @@ class Run:
     """Whether a built-in problem's mesh is read from a file, and not made."""
     keys: str = ""
     """More of the case, as YAML."""
+    cold: bool = False
+    """Whether it starts with an empty compile cache."""
+    cap_seconds: float | None = None
+    """In place of `Caps.seconds`."""
 
     def __str__(self) -> str:
         if self.program in (IMPORT, TRIAD):
@@ -76,6 +90,7 @@ class Run:
             f"{self.program} {self.solver}, {self.cores} core(s): {self.case}, "
             f"refine {self.refine}, {self.method}, k = {self.degree}, ν = {self.viscosity:g}"
             f"{self.keys and ', '}{self.keys}{', from a file' * self.from_file}"
+            f"{', empty cache' * self.cold}"
         )
 
 
@@ -86,6 +101,9 @@ class Caps:
     seconds: float = 150.0
     gigabytes: float = 0.7 * psutil.virtual_memory().total / 1e9
 
+    def of(self, run: Run) -> "Caps":
+        return replace(self, seconds=run.cap_seconds or self.seconds)
+
 
 def execute(run: Run, caps: Caps) -> Sample:
     """What the program reports, with a `status`: ok, capped or failed."""
@@ -95,18 +113,21 @@ def execute(run: Run, caps: Caps) -> Sample:
         "OPENBLAS_NUM_THREADS": "1",
         "UCX_TLS": "self,sm",
     }
-    if run.program == RELEASE:
-        environment["PYTHONPATH"] = inputs.first_release()
+    caps = caps.of(run)
+    if run.program in COMMITS:
+        environment["PYTHONPATH"] = str(inputs.checkout(COMMITS[run.program]) / "src")
     with tempfile.TemporaryDirectory() as scratch:
+        if run.cold:
+            environment["XDG_CACHE_HOME"] = str(Path(scratch, "cache"))
         output, log, result = (Path(scratch, name) for name in ("output", "log", "result.h5"))
-        command = _command(run, Path(scratch, "case.yaml"), result)
+        command = _command(run, Path(scratch, "case.yaml"), result, caps)
         with output.open("w") as stdout, log.open("w") as stderr:
             others, start = _cpu_seconds_of_others(), time.perf_counter()
             process = subprocess.Popen(
                 command, stdout=stdout, stderr=stderr, env=environment, cwd=FOLDER.parent
             )
             try:
-                if run.program in PEERS and (capped := _watch(process, log, caps)):
+                if run.program in (*PEERS, BEFORE) and (capped := _watch(process, log, caps)):
                     return capped
                 status = process.wait()
             finally:
@@ -118,9 +139,7 @@ def execute(run: Run, caps: Caps) -> Sample:
             metrics = json.loads(printed := output.read_text())
         except ValueError:
             return {"status": "failed", "note": f"it printed {printed[:300]!r}, which is not JSON"}
-        metrics |= {
-            f"force_x:{name}": force[0] for name, force in metrics.get("forces", {}).items()
-        }
+        metrics |= _forces(metrics)
         sample = {k: v for k, v in metrics.items() if isinstance(v, str | int | float)}
         if run.program.startswith(OURS):
             timings = read_result(result, fields=False).timings
@@ -129,32 +148,61 @@ def execute(run: Run, caps: Caps) -> Sample:
         return {"status": "ok", "process_seconds": wall, "cores_busy_elsewhere": busy} | sample
 
 
-def _command(run: Run, case: Path, result: Path) -> list[str]:
+def _forces(metrics: dict[str, Any]) -> Sample:
+    """By boundary: the final force by axis and, over time, its greatest value and all of it."""
+    found: Sample = {}
+    for name, force in metrics.get("forces", {}).items():
+        found |= {f"force_{axis}:{name}": f for axis, f in zip("xyz", force, strict=False)}
+    if history := metrics.get("history"):
+        for name, forces in history["forces"].items():
+            greatest = zip("xyz", np.max(forces, axis=0).tolist(), strict=False)
+            found |= {f"greatest_force_{axis}:{name}": f for axis, f in greatest}
+            found["time_steps"] = len(forces)
+        if found.get("time_steps", 0) <= LONGEST_HISTORY:
+            found["force_history"] = json.dumps(history["forces"])
+    return found
+
+
+def _command(run: Run, case: Path, result: Path, caps: Caps) -> list[str]:
     if run.program == IMPORT:
         return [sys.executable, "-c", _BARE_IMPORT]
     ranks = 1 if run.program.startswith(NGSOLVE) else run.cores
     launcher = [*shlex.split(default_launcher()), "-n", str(ranks)] if ranks > 1 else []
     if run.program == TRIAD:
         return [*launcher, sys.executable, "-m", "benchmarks.triad"]
-    case.write_text(json.dumps(_case(run)))
+    case.write_text(json.dumps(case_of(run)))
     if run.program in PEERS:
         return [*launcher, sys.executable, "-m", PEERS[run.program], str(case), run.solver]
+    if run.program == OWN_KERNELS:
+        return [sys.executable, "-m", "benchmarks.own_kernels", str(case), run.solver]
     if run.program == BY_RANK:
         return [*launcher, sys.executable, "-m", "benchmarks.ranks", str(case), str(result)]
-    program = Path(sys.executable).with_name("stokesmethods")
-    return [
-        *launcher,
-        *map(str, (program, "solve", case, "-o", result, "--json", "--ranks", ranks)),
-    ]
+    program = [str(Path(sys.executable).with_name("stokesmethods"))]
+    if run.program == BEFORE:
+        program = [sys.executable, "-m", "benchmarks.before", str(caps.seconds)]
+    arguments = ("solve", case, "-o", result, "--json", "--ranks", ranks)
+    return [*launcher, *program, *map(str, arguments)]
 
 
-def _case(run: Run) -> dict[str, Any]:
-    case: dict[str, Any] = {"problem": run.case}
+def written_case(run: Run) -> dict[str, Any]:
+    """As its file has it. An earlier commit has its own version of a validation study."""
+    if run.case in PROBLEMS:
+        return {"problem": run.case}
+    if run.case.startswith("validation_"):
+        top = inputs.checkout(COMMITS[run.program]) if run.program in COMMITS else FOLDER.parent
+        folder = top / "config"
+        case = dict(read_yaml(folder / "validation.yaml", "config")["studies"][run.case])
+    else:
+        folder = FOLDER / "cases"
+        case = read_yaml(folder / f"{run.case}.yaml", "case")
+    return case | {"mesh": str(folder / case["mesh"])}
+
+
+def case_of(run: Run) -> dict[str, Any]:
+    case = written_case(run)
+    case.pop("ranks", None)
     if run.from_file:
         case |= {"mesh": inputs.mesh_file(run.case, run.refine), "refine": 0}
-    if run.case not in PROBLEMS:
-        case = read_yaml(FOLDER / "cases" / f"{run.case}.yaml", "case")
-        case["mesh"] = str(FOLDER / "cases" / case["mesh"])
     keys = ("refine", "method", "degree", "viscosity", "store_fields")
     keys = tuple(key for key in keys if key not in case)
     solver = run.solver if run.program.startswith(OURS) else "auto"

@@ -4,6 +4,8 @@ import sys
 import time
 
 STARTED, STOPPED = "clock started at", "clock stopped"
+PHASES = ("spaces", "assembly", "condensation", "setup", "iteration", "recovery")
+"""Those of our own solves that are on the clock."""
 
 
 class Clock:

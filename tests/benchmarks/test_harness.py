@@ -8,7 +8,7 @@ from benchmarks import measurements
 from benchmarks.against_peers import time_to_error
 from benchmarks.findings import Target
 from benchmarks.measurements import Measurements
-from benchmarks.runs import Caps, Run
+from benchmarks.runs import BEFORE, NGSOLVE_IMEX, OURS, Caps, Run
 
 
 @pytest.fixture
@@ -35,8 +35,35 @@ def test_a_long_run_is_measured_once_until_the_code_changes(queue, reopen, monke
     queue += [{"seconds": 50.0}, {"seconds": 60.0}]
     assert reopen().best(Run())["seconds"] == 50
     assert reopen().best(Run())["seconds"] == 50
-    monkeypatch.setattr(measurements, "_checksum", lambda program: "changed")
+    monkeypatch.setattr(measurements, "_checksum", lambda run: "changed")
     assert reopen().best(Run())["seconds"] == 60
+
+
+@pytest.mark.parametrize(("program", "second"), [(OURS, 60), (BEFORE, 50), (NGSOLVE_IMEX, 50)])
+def test_an_edit_to_the_package_repeats_only_our_runs(
+    queue, reopen, monkeypatch, tmp_path, program, second
+):
+    def seconds(source):
+        (tmp_path / "__init__.py").write_text(source)
+        measurements._source.cache_clear()
+        measurements._checksum.cache_clear()
+        return reopen().best(Run(program, "dfg_2d3"))["seconds"]
+
+    monkeypatch.setattr(measurements.stokesmethods, "__file__", str(tmp_path / "__init__.py"))
+    queue += [{"seconds": 50.0}, {"seconds": 60.0}]
+    assert [seconds("one"), seconds("another")] == [50, second]
+
+
+def test_a_cold_or_long_run_is_not_repeated_for_having_compiled(queue, reopen):
+    queue += [{"seconds": s, "seconds_compilation": 2.0} for s in (1.0, 50.0)]
+    assert reopen().once(Run(cold=True))["seconds"] == 1
+    assert reopen().once(Run())["seconds"] == 50
+
+
+def test_a_capped_run_stands_until_its_cap_is_raised(queue, reopen):
+    queue += [{"status": "capped", "seconds": 90.1}, {"seconds": 120.0}]
+    for cap, seconds in ((90, 90.1), (90, 90.1), (None, 120)):
+        assert reopen().once(Run(BEFORE, cap_seconds=cap))["seconds"] == seconds
 
 
 def test_a_failed_run_has_no_figures_and_is_tried_again(queue, reopen):

@@ -5,7 +5,17 @@ from importlib.util import find_spec
 
 import pytest
 
-from benchmarks.runs import BY_RANK, NGSOLVE, NGSOLVE_SPHERE, TAYLOR_HOOD, Caps, Run, execute
+from benchmarks.runs import (
+    BY_RANK,
+    NGSOLVE,
+    NGSOLVE_IMEX,
+    NGSOLVE_SPHERE,
+    PRESSURE_CORRECTION,
+    TAYLOR_HOOD,
+    Caps,
+    Run,
+    execute,
+)
 from benchmarks.sphere import DRAG
 
 needs_ngsolve = pytest.mark.skipif(
@@ -47,6 +57,23 @@ def test_ngsolve_finds_the_spheres_drag_with_either_solver():
     )
     assert direct == pytest.approx(DRAG, rel=1e-2)
     assert iterative == pytest.approx(direct, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("program", "solver"),
+    [
+        (PRESSURE_CORRECTION, "petsc"),
+        pytest.param(NGSOLVE_IMEX, "sparsecholesky", marks=needs_ngsolve),
+    ],
+)
+def test_the_unsteady_peers_find_our_drag(program, solver):
+    keys = "{geometry: {near: 0.03, far: 0.15}, time: {end: 0.2, step: 0.004}}"
+    run = Run(case="dfg_2d3", degree=4, solver="direct", cores=1, keys=keys)
+    ours, theirs = (
+        execute(each, Caps())["force_x:cylinder"]
+        for each in (run, replace(run, program=program, solver=solver))
+    )
+    assert theirs == pytest.approx(ours, rel=1e-2)
 
 
 def test_the_memory_of_each_rank_adds_up():
