@@ -17,14 +17,13 @@ from stokesmethods.support.errors import SolveError
 
 _PICARD_TOLERANCE, _NEWTON_TOLERANCE, _PSEUDO_TIME_TOLERANCE = 1e-2, 2e-4, 3e-2
 """For the linear solve inside each kind of step."""
-_MOST_LINEAR_ITERATIONS = 300
 _NEWTON_BELOW = 0.25
 """Newton takes over once a Picard step changes the velocity by less than this part."""
 _MOST_STEPS = {"inertia": 25, "shear": 200, "pseudo-time": 80}
 
 _AIMED_CONTRACTION, _WORST_CONTRACTION = 0.5, 1.5
 """What one Newton step leaves of a pseudo-time step's residual: ideally, and at most."""
-_MOST_GROWTH = 4.0
+_MOST_GROWTH, _MOST_SHRINKING, _MOST_FAILURES = 4.0, 3.0, 2
 _SETTLED = 0.01
 """Pseudo-time ends once a step changes the velocity by less than this part."""
 
@@ -121,7 +120,7 @@ class Newton:
         width = (
             4 * volume * partition.length**problem.elements.dimension / problem.boundary.areas.sum()
         )
-        rate = speed(problem, state) / width
+        rate, failures = speed(problem, state) / width, 0
         for _ in range(_MOST_STEPS["pseudo-time"]):
             here = point_at(
                 problem, state, replace(point, newton=True, rate=rate, past=rate * state.u)
@@ -131,12 +130,16 @@ class Newton:
                 return state
             if found and self._change(state, found) < _SETTLED:
                 return self.converge(found, point, is_near=True)
-            if found is None:
-                return None
-            contraction = self._residual(found, here) / norm
-            if contraction < _WORST_CONTRACTION:
+            contraction = self._residual(found, here) / norm if found else np.inf
+            if found and contraction < _WORST_CONTRACTION:
                 state = found
-            rate *= np.clip((contraction / _AIMED_CONTRACTION) ** 0.7, 1 / _MOST_GROWTH, 3)
+            elif not np.isfinite(contraction):
+                contraction, failures = np.inf, failures + 1
+                if failures > _MOST_FAILURES:
+                    return None
+            rate *= np.clip(
+                (contraction / _AIMED_CONTRACTION) ** 0.7, 1 / _MOST_GROWTH, _MOST_SHRINKING
+            )
         return None
 
     def _by_continuation(self, state: State, point: LinearisationPoint) -> State:
@@ -184,8 +187,7 @@ class Newton:
         if not self.residuals[-1] < 1e8:
             return None, norm
         try:
-            limit = min(solver.settings.max_iterations, _MOST_LINEAR_ITERATIONS)
-            outcome = solver.solve(rhs, tolerance, None, limit)
+            outcome = solver.solve(rhs, tolerance)
         except SolveError as error:
             self.linear_failure = error.with_traceback(None)  # That would hold the matrices.
             return None, norm
@@ -208,8 +210,10 @@ class Newton:
 
     def _failure(self, state: State, reached: float) -> str:
         problem = self._problem
-        if self.linear_failure:
-            return f"The linear solve in a nonlinear step failed. {self.linear_failure}"
+        cause = self.linear_failure
+        linear = f"The linear solve in a nonlinear step failed. {cause} " if cause else ""
+        if linear and not reached:
+            return linear.strip()
         if not problem.flow.fluid.density:
             return (
                 f"The viscosity did not settle in {self.steps} steps. Bound it where the fluid "
@@ -226,7 +230,7 @@ class Newton:
             f"the last was at {reached * reynolds:.3g}" if reached else "none was found on the way"
         )
         return (
-            f"No steady flow was found at a Reynolds number of {reynolds:.3g} (by the greatest "
+            f"{linear}No steady flow was found at a Reynolds number of {reynolds:.3g} (by the greatest "
             f"speed and the domain's least width); {got}. The flow is probably unsteady: give the "
             "case `time`. If it is known to be steady, refine the mesh."
         )

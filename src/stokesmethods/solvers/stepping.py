@@ -30,10 +30,11 @@ from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
 _CORRECTED, _LOOSEST = 0.03, 1e-4
-"""Corrections stop once what is left is this part of the first, which is of the size of the step's
-own error, and is at most this part of the velocity."""
-_AT_THE_END, _ROUND_OFF = 1e-9, 1e-12
-"""The last step is what the user reads, so it is corrected to the first part of the velocity."""
+"""Corrections stop once what is left is this part of the first, and so a third of the step's own
+error, and is at most this part of the velocity."""
+_TIGHT, _ROUND_OFF = 1e-9, 1e-12
+"""Parts of the velocity. The first steps have no predictor to judge by, and the last is what the
+user reads, so they are corrected to the first."""
 _STALLED = 1e-7
 """Below this part of the velocity, corrections that no longer shrink are rounding errors."""
 _MOST_CORRECTIONS = 12
@@ -157,7 +158,7 @@ class Stepper:
     def _corrected(self, state: State, point: LinearisationPoint) -> State | None:
         """The solution of the step's equations, or None if corrections do not lead to it."""
         problem, history = self._problem, self.history
-        is_last, changes = history.count + 1 == self.last, []
+        is_tight, changes = not _STARTING_STEPS <= history.count < self.last - 1, []
         point = replace(point, newton=not problem.assembler.shear_thinning)
         for _ in range(_MOST_CORRECTIONS):
             here = point_at(problem, state, point)
@@ -178,8 +179,9 @@ class Stepper:
             if not changes[-1] < 2 * changes[0]:
                 return None
             rate = changes[-1] / changes[-2]
-            left = changes[-1] * (min(rate / (1 - rate), 1) if rate < 1 else 1)
-            aim = _AT_THE_END * size if is_last else min(_CORRECTED * changes[0], _LOOSEST * size)
+            # Later corrections shrink less than the second does, and Picard's steps hardly at all.
+            left = changes[-1] * (min(max(2 * rate, _SLOW), 1) if point.newton else 1)
+            aim = _TIGHT * size if is_tight else min(_CORRECTED * changes[0], _LOOSEST * size)
             self._is_stale = rate > _SLOW
             if left <= aim or (rate > 1 / 2 and changes[-1] < _STALLED * size):
                 return state

@@ -10,7 +10,13 @@ import numpy as np
 import ufl
 
 from stokesmethods.cases.expressions import Expression, in_dependency_order
-from stokesmethods.discretisation.compiler.integrands import Integrand, Purpose, Terms, derive
+from stokesmethods.discretisation.compiler.integrands import (
+    COEFFICIENTS,
+    Integrand,
+    Purpose,
+    Terms,
+    derive,
+)
 from stokesmethods.runtime import compiler
 from stokesmethods.runtime.cache import cached
 from stokesmethods.runtime.sources import PACKAGE, digest, file_digest
@@ -39,6 +45,7 @@ CODE_DIGEST = digest(
 )
 """Of the code and the libraries behind the compiled forms and the reference tensors."""
 
+_ROOM_FOR_COEFFICIENTS = f'_Static_assert({len(COEFFICIENTS)} <= MOST_COEFFICIENTS, "see point.h");'
 _OPTIONS = ("-O1", "-fexpensive-optimizations")
 """The code has no loops, so more would only take longer. The second option fuses a·b + c."""
 
@@ -60,7 +67,7 @@ def compiled(terms: Terms, purpose: Purpose) -> int:
 
 
 def _source(integrands: list[Integrand]) -> str:
-    lines, members = ['#include "functions.h"'], []
+    lines, members = ['#include "functions.h"', _ROOM_FOR_COEFFICIENTS], []
     is_halved = all(integrand.is_symmetric for integrand in integrands)
     for name, integrand in zip(("inside", "on_sides"), integrands, strict=True):
         entries = {(*place, 0, 0, 0, 0)[:4]: entry for place, entry in integrand.entries.items()}

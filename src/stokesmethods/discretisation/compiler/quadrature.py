@@ -79,10 +79,10 @@ class Rule:
         numbers = self.starts, state_nodes, self.test_nodes
         tables = self.weights, self.points, self.basis, shapes
         self._struct = Struct(*sizes, *numbers, *map(np.ascontiguousarray, tables))
-        gathered = d * (len(shape_nodes) + 2 * self.size)
-        self._work_size = (
-            gathered + self.size**2 + len(self.points) * (d * (d + 2) + _OVERHANG) ** 2
-        )
+        # The kernel's scratch: a chunk's inputs, one block of its matrix, and by point the
+        # entries between two jets and the sums over a few trial functions.
+        inputs, jet = d * (len(shape_nodes) + 2 * self.size), d * (d + 2)
+        self._work_size = inputs + self.size**2 + len(self.points) * jet * (jet + _OVERHANG)
         count = len(self.points)
         self._places = {1: np.zeros(count, int), d + 2: self.faces, count: np.arange(count)}
 

@@ -37,7 +37,7 @@ class Group:
     facet_to_cell: Floats
     stiffness: Floats
     cell_to_facet: Floats | None = None
-    """None while the matrices are symmetric, and then it is liftᵀ."""
+    """None while the matrices are symmetric, and then it is the transpose of `facet_to_cell`."""
 
     def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
         self.cells, self.sizes, self._shared = cells, sizes, shared

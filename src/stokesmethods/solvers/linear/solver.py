@@ -89,6 +89,7 @@ class LinearSolver:
         try:
             return self._solve(rhs.vector, tolerance, guess, limit)
         except SolveError as error:
+            self.settings.kept.clear()  # It may be the cause.
             if not self.settings.may_factorise or self.settings.solver == "direct":
                 raise
             failure = str(error).partition(". ")[0]

@@ -1,18 +1,56 @@
-"""An exact solve on stretched cells, as one more step of a preconditioner.
+"""What to do about stretched cells, on which the Schur complement is far from a mass matrix.
 
-On such cells the Schur complement is far from a mass matrix, and no smoother makes up for that.
-But they form thin layers, which are nearly two-dimensional and so are cheap to factorise.
+Where they are few, or the mesh is 2D, an exact solve on them is one more step of the
+preconditioner. Larger layers in 3D are smoothed.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from stokesmethods.discretisation.condensed.system import CondensedSystem
+from stokesmethods.runtime.parallel import summed
 from stokesmethods.solvers.linear.factorisation import Factors
 from stokesmethods.solvers.linear.interface import Preconditioner
 from stokesmethods.support.arrays import Floats, Mask
 
+_LAYER, _STRETCHED, _SLIVER = 3.0, 4.0, 16.0
+"""Degrees of stretching. Unstructured meshes have some cells of the second, which do no harm. In a
+layer that gets exact solves, cells get them from the first on."""
+_MANY_STRETCHED, _MANY_SLIVERS = 0.15, 0.005
+"""The shares of such cells that mean layers."""
+_CHEAP_TO_FACTORISE = 6000
+"""The cells of a layer in 3D, times the nodes of a facet."""
 
-def stretching(system: CondensedSystem) -> Floats:
+
+class LayerPlan(NamedTuple):
+    factorised: Mask | None = None
+    factorised_if_slow: Mask | None = None
+    thinness: Floats | None = None
+    """For layers that are smoothed, how far each cell counts as thin, from 0 to 1."""
+
+
+def plan_for_layers(system: CondensedSystem) -> LayerPlan:
+    stretch, elements = _stretching(system), system.space.elements
+    counts = [np.sum(stretch > limit) for limit in (_LAYER, _STRETCHED, _SLIVER)]
+    in_layer, stretched, slivers = summed(system.comm, counts)
+    cells, layer = system.space.partition.outline.size.cells, stretch > _LAYER
+    has_thin_layers = slivers > _MANY_SLIVERS * cells
+    has_layers = has_thin_layers or stretched > _MANY_STRETCHED * cells
+    is_cheap = elements.dimension == 2 or in_layer * elements.facet.size <= _CHEAP_TO_FACTORISE
+    if has_layers and is_cheap:
+        return LayerPlan(factorised=layer)
+    if has_thin_layers:
+        thinness = np.log(stretch / _STRETCHED) / np.log(_SLIVER / _STRETCHED)
+        return LayerPlan(factorised_if_slow=layer, thinness=thinness.clip(0, 1))
+    if slivers:
+        return LayerPlan(factorised=stretch > _SLIVER / 2, factorised_if_slow=layer)
+    # With convection, a few stretched cells are not why the iterations are slow.
+    is_suspect = has_layers or (stretched and system.is_symmetric)
+    return LayerPlan(factorised_if_slow=layer if is_suspect else None)
+
+
+def _stretching(system: CondensedSystem) -> Floats:
     """Each cell's greatest width over its least: 1 if it is equilateral."""
     geometry = system.space.partition.geometry
     spokes = geometry.vertices - geometry.vertices.mean(axis=1, keepdims=True)

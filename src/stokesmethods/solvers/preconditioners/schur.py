@@ -54,6 +54,8 @@ _DRIFT = 2.0
 class SchurInverse:
     """Its matrices outlast a linearisation, for as long as it `suits` the next.
 
+    `prepare` chooses the terms for each linearisation, before `apply`.
+
     Args:
         velocity: A cycle for the facet velocity, with which the mobility is found.
         masses: Those in S_ν that stand in for the facet velocity.
@@ -84,6 +86,8 @@ class SchurInverse:
         is_thin = greatest(system.comm, self._mobility * self._nu) < _THIN
         self._needs_coarse_term = is_thin or system.resistance_number > 0
         self._convection: PressureConvection | None = None
+        self._fine: Laplacian | None = None
+        self._coarse: CoarseLaplacian | None = None
         self._openings: Openings | None = None
         if self._is_porous and problem.boundary.open.any():
             from stokesmethods.solvers.preconditioners import openings  # SciPy is slow to load.
@@ -95,7 +99,7 @@ class SchurInverse:
         is_near = all(((a <= _DRIFT * b) & (b <= _DRIFT * a)).all() for a, b in pairs)
         return all(system.comm.allgather(is_near and self._plain_cells is not None))
 
-    def set_convection(self, system: CondensedSystem, precision: np.dtype) -> None:
+    def prepare(self, system: CondensedSystem, precision: np.dtype) -> None:
         """Follow the system's velocity, and make ready for vectors of this precision."""
         self._convection, wind = None, system.wind
         if wind is not None and self._convection_number(wind) > _CONVECTIVE:

@@ -13,14 +13,14 @@ import numpy as np
 from stokesmethods.discretisation.condensed.system import CondensedSystem
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.kernels import DOUBLE, SINGLE
-from stokesmethods.runtime.parallel import greatest, summed
-from stokesmethods.solvers.linear.interface import Fallback, Preconditioner, Settings, Strategy
-from stokesmethods.solvers.preconditioners.layers import LayerSteps, stretching
+from stokesmethods.runtime.parallel import greatest
+from stokesmethods.solvers.linear.interface import Preconditioner, Settings, Strategy
+from stokesmethods.solvers.preconditioners.layers import LayerSteps, plan_for_layers
 from stokesmethods.solvers.preconditioners.multigrid import Cycle, velocity_multigrid
 from stokesmethods.solvers.preconditioners.pressure_blocks import MassWeights
 from stokesmethods.solvers.preconditioners.schur import SchurInverse
 from stokesmethods.solvers.preconditioners.velocity_block import VelocityBlock
-from stokesmethods.support.arrays import Floats
+from stokesmethods.support.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -43,46 +43,25 @@ _MILD_CONTRAST, _MILD_RESISTANCE = 10, 1e4
 """The ratio of viscosities, and the σh²/ν, that single precision can take."""
 _CAREFUL_CYCLES = 3
 """On the coarse levels, where viscosities are far apart, or where they cost next to nothing."""
-_STRETCHED, _SLIVER = 4.0, 16.0
-"""Degrees of stretching. Unstructured meshes have some cells of the first, which do no harm."""
-_MANY_STRETCHED, _MANY_SLIVERS = 0.15, 0.005
-"""The shares of such cells that mean layers."""
-_FACTORISED = 3.0
-"""In a layer that gets exact solves, cells get them from this stretching on."""
-_CHEAP_TO_FACTORISE = 6000
-"""Such cells in 3D, times the nodes of a facet. Larger layers are smoothed."""
 _PATIENCE = {2: 20, 3: 80}
 """By dimension: the iterations that a digit may take before stretched cells are factorised."""
 
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
-    problem, stretch = system.problem, stretching(system)
-    limits = (_FACTORISED, _STRETCHED, _SLIVER)
-    counts = summed(system.comm, [np.sum(stretch > limit) for limit in limits])
-    _, stretched, slivers = counts / problem.partition.outline.size.cells
-    has_layers = stretched > _MANY_STRETCHED or slivers > _MANY_SLIVERS
-    d, thinness = problem.elements.dimension, None
-    is_cheap = d == 2 or counts[0] * problem.elements.facet.size <= _CHEAP_TO_FACTORISE
-    if slivers > _MANY_SLIVERS and not is_cheap:
-        thinness = np.clip(np.log(stretch / _STRETCHED) / np.log(_SLIVER / _STRETCHED), 0, 1)
-    step = _TriangularStep(system, settings, thinness)
+    layers = plan_for_layers(system)
+    step = _TriangularStep(system, settings, layers.thinness)
 
-    def in_double(factorised_from: float | None, fallback: Fallback | None = None) -> Strategy:
+    def in_double(factorised: Mask | None, if_slow: Mask | None = None) -> Strategy:
         preconditioner: Preconditioner = step.in_precision(DOUBLE)
-        if factorised_from:
-            preconditioner = LayerSteps(system, stretch > factorised_from, preconditioner)
+        if factorised is not None:
+            preconditioner = LayerSteps(system, factorised, preconditioner)
         method = "gmres" if system.is_symmetric else "fgmres"
-        return Strategy(preconditioner, method, _LONG_BASIS, 2, fallback, _PATIENCE[d])
+        fallback = None if if_slow is None else partial(in_double, if_slow)
+        patience = _PATIENCE[system.space.elements.dimension]
+        return Strategy(preconditioner, method, _LONG_BASIS, 2, fallback, patience)
 
-    factorised = partial(in_double, _FACTORISED)
-    if thinness is not None:
-        return in_double(None, factorised)
-    if has_layers and is_cheap:
-        return factorised()
-    if slivers:
-        return in_double(_SLIVER / 2, factorised if system.is_symmetric else None)
-    careful = partial(in_double, None, factorised if stretched and system.is_symmetric else None)
-    if not step.is_mild:
+    careful = partial(in_double, layers.factorised, layers.factorised_if_slow)
+    if layers.factorised is not None or layers.thinness is not None or not step.is_mild:
         return careful()
     with shared_errors(system.comm):
         system.cells.add_single_precision()
@@ -120,7 +99,7 @@ class _TriangularStep:
         self._schur: SchurInverse = settings.kept["schur"]
 
     def in_precision(self, precision: np.dtype) -> "_TriangularStep":
-        self._schur.set_convection(self._system, precision)
+        self._schur.prepare(self._system, precision)
         return self
 
     def __call__(self, residual: Floats, correction: Floats) -> None:
