@@ -112,3 +112,34 @@ def test_a_linear_solve_that_fails_is_named(tmp_path, time):
     with pytest.raises(SolveError, match="GMRES did not converge") as failure:
         metrics(**keys, boundaries=sides, max_iterations=1)
     assert "time.step" not in str(failure.value)
+
+
+def millimetre_channel(folder, **keys):
+    mesh = geometry(
+        folder,
+        """Rectangle(1) = {0, 0, 0, 3e-3, 1e-3}; Mesh.MeshSizeMax = 1.7e-4;
+        Physical Curve("left") = {4}; Physical Curve("right") = {2};
+        Physical Curve("top") = {3};""",
+    )
+    return solve(Case(mesh=mesh, density=1000, **{"solver": "fast"} | keys)).metrics
+
+
+def test_fast_steps_a_strongly_shear_thinning_fluid(tmp_path):
+    keys = {
+        "viscosity": "0.02 * shear_rate^-0.6",
+        "boundaries": {"left": {"flow_rate": 1e-5}, "right": {"pressure": 0}, "default": "no-slip"},
+        "time": {"end": 2e-4, "step": 1e-4},
+    }
+    fast, direct = (millimetre_channel(tmp_path, solver=s, **keys) for s in ("fast", "direct"))
+    assert fast["velocity_norm"] == pytest.approx(direct["velocity_norm"], rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("solver", ["fast", "direct"])
+@pytest.mark.parametrize("time", [None, {"end": 3e-3, "step": 1e-3}])
+def test_water_under_gravity_stays_at_rest(tmp_path, solver, time):
+    boundaries = {"top": {"pressure": 0}, "default": "no-slip"}
+    found = millimetre_channel(
+        tmp_path, viscosity=1e-3, force=[0, -9810], boundaries=boundaries, time=time, solver=solver
+    )
+    assert found["velocity_norm"] < 1e-16
+    assert not found["warnings"]

@@ -26,6 +26,7 @@ from stokesmethods.runtime.lending import Lender
 from stokesmethods.runtime.parallel import gathered, on_root
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import BALANCED, imbalance
+from stokesmethods.solvers.nonlinear import is_at_rest
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
@@ -137,7 +138,7 @@ class Recorder:
 def _check(
     problem: DiscreteProblem, state: State, metrics: dict[str, Any], point: LinearisationPoint
 ) -> None:
-    if not (lost := imbalance(problem, state)) <= BALANCED:
+    if not ((lost := imbalance(problem, state)) <= BALANCED or is_at_rest(problem, state, point)):
         warn(
             f"Mass is not conserved: the fluxes balance only to {lost:.0e} of the flow through the "
             "domain. Lower `tolerance`, or use `solver: direct`."

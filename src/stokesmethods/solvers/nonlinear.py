@@ -11,12 +11,15 @@ import numpy as np
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.condensed.right_hand_side import RightHandSide
 from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.runtime.parallel import greatest
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
 from stokesmethods.support.errors import SolveError
 
 _PICARD_TOLERANCE, _NEWTON_TOLERANCE, _PSEUDO_TIME_TOLERANCE = 1e-2, 2e-4, 3e-2
 """For the linear solve inside each kind of step."""
+_SHEAR_NEWTON_ITERATIONS = 60
+"""Far from the solution, Newton's matrix for a viscosity may be indefinite, and Picard's is not."""
 _NEWTON_BELOW = 0.25
 """Newton takes over once a Picard step changes the velocity by less than this part."""
 _MOST_STEPS = {"inertia": 25, "shear": 200, "pseudo-time": 80}
@@ -30,6 +33,7 @@ _SETTLED = 0.01
 _LEAST_GAIN = 1 / 8
 """Continuation gives up when it cannot raise the Reynolds number by this part."""
 _MOST_STAGES = 14
+_ROUND_OFF = 1e-15
 
 
 def speed(problem: DiscreteProblem, state: State) -> float:
@@ -39,6 +43,16 @@ def speed(problem: DiscreteProblem, state: State) -> float:
     squares = np.vdot(weighted, problem.elements.velocity.mass)
     squares, volume = problem.comm.allreduce(np.array([squares, volumes.sum()]))
     return float(np.sqrt(squares / volume))
+
+
+def is_at_rest(problem: DiscreteProblem, state: State, point: LinearisationPoint) -> bool:
+    """Whether round-off in the pressure would drive as much flow as there is."""
+    comm, typical = problem.comm, speed(problem, state)
+    if not typical < (driven := _ROUND_OFF * greatest(comm, np.abs(state.x))):
+        return False
+    unit = problem.partition.length**2 / problem.viscosity_unit
+    across_cells = problem.assembler.resistances(point) * unit * problem.partition.geometry.sizes
+    return bool(typical < driven / (1 + min(comm.allgather(across_cells.min(initial=np.inf)))))
 
 
 def point_at(
@@ -99,6 +113,9 @@ class Newton:
             found, norm = self._step(
                 state, here, _PICARD_TOLERANCE if picard_left else _NEWTON_TOLERANCE
             )
+            if self.linear_failure and here.newton and problem.assembler.shear_thinning:
+                picard_left = 3
+                continue
             if found is None or found is state:
                 return found
             change = self._change(state, found)
@@ -181,13 +198,13 @@ class Newton:
         self._first_norm = self._first_norm or norm or 1.0
         self.residuals.append(norm / self._first_norm)
         problem.stopwatch.announce("nonlinear step", self.steps, self.residuals[-1])
-        if self.residuals[-1] < 1e-15 and speed(problem, state) * 1e15 < self._pressure(state):
-            return state, norm
         self.linear_failure = None
+        if self.residuals[-1] < _ROUND_OFF and is_at_rest(problem, state, point):
+            return state, norm
         if not self.residuals[-1] < 1e8:
             return None, norm
         try:
-            outcome = solver.solve(rhs, tolerance)
+            outcome = solver.solve(rhs, tolerance, max_iterations=self._budget(point))
         except SolveError as error:
             self.linear_failure = error.with_traceback(None)  # That would hold the matrices.
             return None, norm
@@ -195,11 +212,15 @@ class Newton:
         with problem.stopwatch.phase("recovery"):
             return rhs.recover(outcome.solution), norm
 
+    def _budget(self, point: LinearisationPoint) -> int:
+        """The iterations that a step's linear solve may take."""
+        settings = self._solver.settings
+        if point.newton and self._problem.assembler.shear_thinning and not settings.may_factorise:
+            return min(_SHEAR_NEWTON_ITERATIONS, settings.max_iterations)
+        return settings.max_iterations
+
     def _change(self, before: State, after: State) -> float:
         return speed(self._problem, after - before) / (speed(self._problem, after) or 1.0)
-
-    def _pressure(self, state: State) -> float:
-        return max(self._problem.comm.allgather(np.abs(state.x).max(initial=0)))
 
     def _residual(self, state: State, point: LinearisationPoint) -> float:
         here = point_at(self._problem, state, point)
@@ -230,7 +251,7 @@ class Newton:
             f"the last was at {reached * reynolds:.3g}" if reached else "none was found on the way"
         )
         return (
-            f"{linear}No steady flow was found at a Reynolds number of {reynolds:.3g} (by the greatest "
-            f"speed and the domain's least width); {got}. The flow is probably unsteady: give the "
-            "case `time`. If it is known to be steady, refine the mesh."
+            f"{linear}No steady flow was found at a Reynolds number of {reynolds:.3g} (by the "
+            f"greatest speed and the domain's least width); {got}. The flow is probably unsteady: "
+            "give the case `time`. If it is known to be steady, refine the mesh."
         )

@@ -25,7 +25,7 @@ from stokesmethods.meshing.curves import piola, tangents
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
-from stokesmethods.solvers.nonlinear import Newton, point_at, speed
+from stokesmethods.solvers.nonlinear import Newton, is_at_rest, point_at, speed
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
@@ -144,7 +144,8 @@ class Stepper:
                 f"The step to t = {point.time:.6g} did not converge: `time.step` is too large for "
                 "this flow. Try a quarter of it."
             )
-        top_speed = max(history.top_speed, speed(self._problem, state))
+        is_moving = not is_at_rest(self._problem, state, point)
+        top_speed = max(history.top_speed, speed(self._problem, state) * is_moving)
         self._update(top_speed=top_speed)
         if (
             len(known) > 1
@@ -172,6 +173,9 @@ class Stepper:
             changes.append(speed(problem, state - before))
             size = max(speed(problem, state), history.top_speed)
             self.residuals = [change / (size or 1.0) for change in changes]
+            if is_at_rest(problem, state, point):
+                self.residuals = [0.0]
+                return state
             if changes[-1] <= _ROUND_OFF * size:
                 return state
             if len(changes) == 1:

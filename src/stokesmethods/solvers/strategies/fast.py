@@ -80,7 +80,8 @@ class _TriangularStep:
         self, system: CondensedSystem, settings: Settings, thinness: Floats | None
     ) -> None:
         self._system, tuning = system, _tuning(system)
-        contrast = greatest(system.comm, system.cells.viscosities)
+        nu = system.cells.viscosities
+        contrast = greatest(system.comm, nu) * greatest(system.comm, 1 / nu)
         self.is_mild = contrast <= _MILD_CONTRAST and system.resistance_number <= _MILD_RESISTANCE
         """Whether single precision will do."""
         is_plain = all(system.comm.allgather(system.problem.is_plain.all()))
