@@ -50,23 +50,26 @@ _PATIENCE = {2: 20, 3: 80}
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
     layers = plan_for_layers(system)
     step = _TriangularStep(system, settings, layers.thinness)
-
-    def in_double(factorised: Mask | None, if_slow: Mask | None = None) -> Strategy:
-        preconditioner: Preconditioner = step.in_precision(DOUBLE)
-        if factorised is not None:
-            preconditioner = LayerSteps(system, factorised, preconditioner)
-        method = "gmres" if system.is_symmetric else "fgmres"
-        fallback = None if if_slow is None else partial(in_double, if_slow)
-        patience = _PATIENCE[system.space.elements.dimension]
-        return Strategy(preconditioner, method, _LONG_BASIS, 2, fallback, patience)
-
-    careful = partial(in_double, layers.factorised, layers.factorised_if_slow)
+    careful = partial(_in_double, system, step, layers.factorised, layers.factorised_if_slow)
     if layers.factorised is not None or layers.thinness is not None or not step.is_mild:
         return careful()
     with shared_errors(system.comm):
         system.cells.add_single_precision()
     basis = _SHORT_BASIS if system.is_symmetric else _LONG_BASIS
     return Strategy(step.in_precision(SINGLE), "cycles", basis, 2, careful)
+
+
+def _in_double(
+    system: CondensedSystem, step: "_TriangularStep", factorised: Mask | None, if_slow: Mask | None
+) -> Strategy:
+    """With some cells `factorised`, and others `if_slow`."""
+    preconditioner: Preconditioner = step.in_precision(DOUBLE)
+    if factorised is not None:
+        preconditioner = LayerSteps(system, factorised, preconditioner)
+    method = "gmres" if system.is_symmetric else "fgmres"
+    fallback = None if if_slow is None else partial(_in_double, system, step, if_slow, None)
+    patience = _PATIENCE[system.space.elements.dimension]
+    return Strategy(preconditioner, method, _LONG_BASIS, 2, fallback, patience)
 
 
 def _tuning(system: CondensedSystem) -> _Tuning:
