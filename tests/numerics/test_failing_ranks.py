@@ -42,7 +42,7 @@ def test_a_viscosity_that_is_undefined_in_one_corner(tmp_path):
         (STEADY, "discretisation.problem:DiscreteProblem._find_forcing", [2]),
         (STEADY, "discretisation.spaces.facet_space:FacetSpace._entities", [0]),
         (STEADY, "discretisation.condensed.system:CondensedSystem.condensed", [1]),
-        (STEADY, "solvers.preconditioners.pressure_blocks:PressureBlocks.__init__", [1]),
+        (STEADY, "solvers.preconditioners.pressure_blocks:CellElimination.__init__", [1]),
         (STEADY, "solvers.linear.global_system:GlobalSystem.correct", [1, 2]),
         (STEADY, "discretisation.condensed.right_hand_side:RightHandSide.recover", [2]),
         (STEADY, "measures.boundary_integrals:BoundaryIntegrals._fluxes", [1]),

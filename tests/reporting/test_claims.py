@@ -72,7 +72,7 @@ KNOWN = {
     "edg_time": (HEADLINE, "seconds", 3, 6),
     "edg_error": (HEADLINE, "velocity_error_paper_rule", 1.1, 1.25),
     "relative_errors": (
-        TABLE5 | {"method": "edg-hdg", "degree": 3, "refine": 1},
+        TABLE5 | {"method": "edg-hdg", "degree": 3, "cells": 4192},
         "velocity_error_paper_rule",
         0.85,
         0.75,
