@@ -30,8 +30,8 @@ def mesh_file(problem: str, refine: int) -> str:
 
 @cache
 def checkout(commit: str) -> Path:
-    """A folder with a commit's source and configuration, from this checkout's history."""
-    command = ["git", "archive", commit, "src", "config"]
+    """A folder with a commit's files, from this checkout's history."""
+    command = ["git", "archive", commit]
     archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True)
     if archive.returncode:
         raise SystemExit(f"Commit {commit} is not here: use a full clone, or name other sections.")
