@@ -39,7 +39,7 @@ class CoarseLaplacian:
             least = min(problem.comm.allgather(mobility.min(initial=np.inf)))
             matrices *= 1 + _ROUND_OFF * np.eye(d + 1)
             matrices += _SHIFT * least * geometry.volumes[:, None, None] * linear.velocity.mass
-        self._solver = AlgebraicMultigrid(space, [(slice(None), matrices)], 1, "laplacian_")
+        self._solver = AlgebraicMultigrid(space, [(slice(None), matrices)], 1, "lubrication_")
 
         self._to_facets = prolongation(space, problem.space.pbar, 1)
         free, nodes = space.cell_nodes < space.free, problem.space.elements.pressure.nodes
