@@ -101,6 +101,12 @@ class DiscreteProblem:
         self._profiles = Profiles(boundary, flow.fluid)
         self._forcing: Forcing | None = None
 
+    def resistances(self, point: LinearisationPoint) -> Floats:
+        """σ + ρ · rate on each cell, in the problem's units."""
+        with shared_errors(self.comm):
+            means = self.assembler.resistances(point)
+        return means * (self.partition.length**2 / self.viscosity_unit)
+
     def at_rest(self) -> State:
         shape = (len(self.partition.cells), self.elements.velocity.size, self.elements.dimension)
         return State(np.zeros(shape), np.zeros(self.space.size))

@@ -29,6 +29,11 @@ def greatest(comm: MPI.Comm, values: Floats) -> float:
     return float(max(comm.allgather(values.max(initial=0.0))))
 
 
+def least(comm: MPI.Comm, values: Floats) -> float:
+    """Of all ranks' values."""
+    return float(min(comm.allgather(values.min(initial=np.inf))))
+
+
 def on_root[T](comm: MPI.Comm, function: Callable[[], T]) -> T:
     """Call `function` on rank 0, and give all ranks its value or its exception."""
     with shared_errors(comm):

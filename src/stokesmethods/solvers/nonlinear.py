@@ -11,7 +11,7 @@ import numpy as np
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.condensed.right_hand_side import RightHandSide
 from stokesmethods.discretisation.problem import DiscreteProblem, State
-from stokesmethods.runtime.parallel import greatest
+from stokesmethods.runtime.parallel import greatest, least
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
 from stokesmethods.support.errors import SolveError
@@ -50,9 +50,8 @@ def is_at_rest(problem: DiscreteProblem, state: State, point: LinearisationPoint
     comm, typical = problem.comm, speed(problem, state)
     if not typical < (driven := _ROUND_OFF * greatest(comm, np.abs(state.x))):
         return False
-    unit = problem.partition.length**2 / problem.viscosity_unit
-    across_cells = problem.assembler.resistances(point) * unit * problem.partition.geometry.sizes
-    return bool(typical < driven / (1 + min(comm.allgather(across_cells.min(initial=np.inf)))))
+    across_cells = problem.resistances(point) * problem.partition.geometry.sizes
+    return typical < driven / (1 + least(comm, across_cells))
 
 
 def point_at(
@@ -241,11 +240,9 @@ class Newton:
                 "hardly shears, as Carreau's law does."
             )
         length, viscosities = problem.partition.length, self._solver.system.cells.viscosities
-        top = max(problem.comm.allgather(np.linalg.norm(state.u, axis=2).max(initial=0)))
+        top = greatest(problem.comm, np.linalg.norm(state.u, axis=2))
         width = float(np.ptp(problem.partition.outline.points, axis=0).min()) or length
-        viscosity = problem.viscosity_unit * min(
-            problem.comm.allgather(viscosities.min(initial=np.inf))
-        )
+        viscosity = problem.viscosity_unit * least(problem.comm, viscosities)
         reynolds = problem.flow.fluid.density * top * width / viscosity
         got = (
             f"the last was at {reached * reynolds:.3g}" if reached else "none was found on the way"

@@ -49,11 +49,7 @@ class CondensedSystem:
 
     @cached_property
     def resistances(self) -> Floats:
-        """σ + ρ · rate on each cell, in the problem's units."""
-        problem = self.problem
-        with shared_errors(self.comm):
-            means = problem.assembler.resistances(self.point)
-        return means * (problem.partition.length**2 / problem.viscosity_unit)
+        return self.problem.resistances(self.point)
 
     @cached_property
     def resistance_number(self) -> float:
