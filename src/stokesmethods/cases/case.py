@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from stokesmethods.cases import values
-from stokesmethods.cases.expressions import SHEAR_RATE, TIME, axes_in
+from stokesmethods.cases.expressions import SHEAR_RATE, TIME, Expression, axes_in
 from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cases.parsing import Names, define_names, parse
 from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
@@ -74,23 +74,34 @@ _Condition = Annotated[
 
 
 class Time(_Section):
-    """Equal steps from t = 0."""
+    """Steps from t = 0: chosen to meet a `tolerance`, or else all of one length."""
 
     end: values.Number = Field(gt=0)
-    step: values.Number = Field(gt=0)
-    """Shortened, if need be, so that a whole number of steps reaches `end`."""
+    step: values.Number | None = Field(None, gt=0)
+    """Shortened so that whole steps reach `end`. With `tolerance`, the first to try."""
+    tolerance: values.Number | None = Field(None, ge=1e-9, le=0.1)
+    """The error that the steps may leave, as a part of the velocity."""
     save_every: values.Integer | None = Field(None, ge=1)
     """How many steps lie between those that are saved, and that a killed run resumes from."""
 
     @property
+    def first_step(self) -> float:
+        return self.step or self.end / 100
+
+    @property
     def steps(self) -> int:
-        return math.ceil(self.end / self.step * (1 - 1e-9))
+        """How many there are. With `tolerance`, a guess."""
+        if self.tolerance:
+            return math.ceil(30 * self.tolerance**-0.25)
+        return math.ceil(self.end / self.first_step * (1 - 1e-9))
 
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:
-        if self.step > self.end:
+        if not (self.step or self.tolerance):
+            raise ValueError("give `tolerance` to have the steps chosen, or a fixed `step`")
+        if self.first_step > self.end:
             raise ValueError("`step` is longer than the whole time; shorten it, or raise `end`")
-        if self.end / self.step > MAX_STEPS:
+        if self.end / self.first_step > MAX_STEPS * (1000 if self.tolerance else 1):
             raise ValueError(f"past the limit of {MAX_STEPS:,} steps; lengthen `step`")
         return self
 
@@ -149,8 +160,8 @@ class Case(_Section):
     boundaries: dict[str, _Condition] = Field(default_factory=dict)
     """By Gmsh's physical name or number. `default` covers the rest."""
     time: Time | None = None
-    initial: values.Vector | None = None
-    """The velocity at t = 0."""
+    initial: values.Initial | None = None
+    """The velocity at t = 0, or `steady` for the steady flow of that time."""
     exact: Exact | None = None
     solver: values.SolverName = "auto"
     multigrid: values.MultigridName = "auxiliary"
@@ -185,15 +196,19 @@ class Case(_Section):
     def formulas(self) -> Iterator[tuple[str, str | float]]:
         """Every number and expression of the flow, with its key."""
         for key in ("viscosity", "resistance", "density", "force", "initial", "exact"):
-            yield from _leaves(key, getattr(self, key))
+            if not (key == "initial" and self.initial == values.STEADY):
+                yield from _leaves(key, getattr(self, key))
         for name, boundary in self.boundaries.items():
             if isinstance(boundary, Boundary):
                 yield from _leaves(f"boundaries.{name}", boundary)
 
+    def expressions(self) -> list[Expression]:
+        names, sources = self.names(), dict.fromkeys(source for _, source in self.formulas())
+        return [parse(source, names, "") for source in sources if source != values.FROM_EXACT]
+
     def uses(self, axis: int) -> bool:
         """Whether an expression depends on this coordinate."""
-        names, sources = self.names(), {source for _, source in self.formulas()}
-        return axis in axes_in(parse(s, names, "") for s in sources - {values.FROM_EXACT})
+        return axis in axes_in(self.expressions())
 
     @property
     def slip_walls(self) -> list[str]:

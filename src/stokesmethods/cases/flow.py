@@ -59,3 +59,5 @@ class Flow:
     initial: Function | None
     reported_boundaries: dict[str, Indices]
     """The boundary facets behind each name in `forces` and `fluxes`."""
+    starts_steady: bool = False
+    """Whether the steady flow of t = 0 takes the place of `initial`."""

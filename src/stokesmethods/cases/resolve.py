@@ -15,7 +15,7 @@ from stokesmethods.cases.parsing import define_names
 from stokesmethods.cases.problems import PROBLEMS
 from stokesmethods.cases.regions import by_region
 from stokesmethods.cases.unused import check_effects
-from stokesmethods.cases.values import FROM_EXACT
+from stokesmethods.cases.values import FROM_EXACT, STEADY
 from stokesmethods.meshing.bends import is_curved
 from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.mesh import Mesh
@@ -36,7 +36,7 @@ def resolve_flow(case: Case, mesh: Mesh) -> Flow:
     fluid = _fluid(case, mesh, scope)
     flow = (_built_in_flow if case.problem else _users_flow)(case, mesh, scope, fluid)
     check_effects(case, mesh)
-    return flow
+    return replace(flow, starts_steady=case.initial == STEADY)
 
 
 def check_sample_points(case: Case, mesh: Mesh) -> None:
@@ -122,7 +122,7 @@ def _users_flow(case: Case, mesh: Mesh, scope: Scope, fluid: Fluid) -> Flow:
     exact = _exact_solution(case, mesh, scope, fluid)
     boundaries = case.boundaries or {DEFAULT: Boundary(velocity=FROM_EXACT)}
     conditions = tuple(conditions_of(boundaries, mesh, scope, exact))
-    is_held = fluid.resistance or (case.time and fluid.density)
+    is_held = fluid.resistance or (case.time and fluid.density and case.initial != STEADY)
     if not is_held and all(c.kind in ("traction", "pressure") for c in conditions):
         raise InputError(
             "every boundary has a traction condition, which leaves the velocity undetermined; "
@@ -140,7 +140,7 @@ def _users_flow(case: Case, mesh: Mesh, scope: Scope, fluid: Fluid) -> Flow:
 
 
 def _initial(case: Case, scope: Scope, exact: Manufactured | None) -> Function | None:
-    if case.initial not in (None, FROM_EXACT):
+    if case.initial not in (None, FROM_EXACT, STEADY):
         return scope.vector(case.initial, "initial")
     return exact.velocity if exact else None
 

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from stokesmethods.cases.case import Case
-from stokesmethods.cases.study import SWEPT_BLOCKS, SWEPT_KEYS, ConfigFile, Study
+from stokesmethods.cases.study import SWEPT_BLOCKS, SWEPT_IN_TIME, SWEPT_KEYS, ConfigFile, Study
 
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
@@ -26,6 +26,10 @@ def config_schema() -> dict[str, Any]:
     for block in SWEPT_BLOCKS:
         entries = case["properties"][block]
         swept[block] = entries | {"additionalProperties": _or_list(entries["additionalProperties"])}
+    time = case["$defs"]["Time"]
+    in_time = {key: _or_list(time["properties"][key]) for key in SWEPT_IN_TIME}
+    lists = time | {"properties": time["properties"] | in_time, "required": []}
+    swept["time"] = {"anyOf": [lists, {"type": "null"}]}
     study = _described(Study)
     study["properties"] |= case["properties"] | swept
     study["properties"]["parts"]["items"] = {"properties": swept, "additionalProperties": False}

@@ -20,6 +20,8 @@ SWEPT_KEYS = ("mesh", "density", "penalty", "solver", "viscosity", "degree", "me
 """The keys of a case that a study may give as lists. The last varies fastest."""
 SWEPT_BLOCKS = ("geometry", "parameters")
 """The keys whose entries may be lists. They vary slowest."""
+SWEPT_IN_TIME = ("step", "tolerance")
+"""The entries of `time` that may be lists."""
 
 MAX_SOLVES = 5000
 MAX_SOLVES_IN_ALL = 20_000
@@ -54,7 +56,7 @@ class Study(BaseModel):
     @classmethod
     def _vary_swept_keys(cls, parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
         for part in parts:
-            _refuse_unknown(part, [*SWEPT_KEYS, *SWEPT_BLOCKS])
+            _refuse_unknown(part, [*SWEPT_KEYS, *SWEPT_BLOCKS, "time"])
         return parts
 
     def expanded(self, folder: Path, source: str) -> "_Expansion":
@@ -66,8 +68,9 @@ class Study(BaseModel):
         for key, value in keys.items():
             if isinstance(value, list) and key not in (*SWEPT_KEYS, "force", "initial"):
                 raise InputError(
-                    f"{source}: {key}: only {', '.join(SWEPT_KEYS)}, and the entries of geometry "
-                    "and parameters, may be lists; use a parameter, or write a study for each value"
+                    f"{source}: {key}: only {', '.join(SWEPT_KEYS)}, time.step, time.tolerance "
+                    "and the entries of geometry and parameters may be lists; use a parameter, or "
+                    "write a study for each value"
                 )
         parts = [_merged(keys, _with_mesh_in(folder, part)) for part in self.parts]
         expansion = _Expansion([(part, _grid(part, source)) for part in parts], source)
@@ -184,6 +187,8 @@ def _grid(keys: Mapping[str, Any], source: str) -> _Grid:
     given: dict[tuple[str, ...], Any] = {
         (block, name): value for block, entries in blocks.items() for name, value in entries.items()
     }
+    if isinstance(time := keys.get("time"), dict):
+        given |= {("time", key): time[key] for key in SWEPT_IN_TIME if key in time}
     given |= {(key,): keys[key] for key in SWEPT_KEYS if key in keys}
     for place, choices in given.items():
         if choices == []:

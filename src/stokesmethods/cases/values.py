@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.support.wording import quoted, suggestion
 
-FROM_EXACT = "exact"
+FROM_EXACT, STEADY = "exact", "steady"
 """In place of a vector: derive it from the exact solution."""
 
 NO_SLIP = "no-slip"
@@ -60,6 +60,12 @@ def _vector(value: object) -> object:
     if callable(value) or (isinstance(value, str) and value == FROM_EXACT):
         return value
     return tuple(formula(component) for component in _components(value))
+
+
+def _initial(value: object) -> object:
+    if isinstance(value, str) and value not in (STEADY, FROM_EXACT):
+        raise ValueError(f"should be a velocity, `steady` or `exact`, not {quoted(value)}")
+    return STEADY if isinstance(value, str) and value == STEADY else _vector(value)
 
 
 def _not_boolean(value: object) -> object:
@@ -110,6 +116,7 @@ _PENALTY = {"anyOf": [{"enum": ["paper", "safe"]}, {"type": "number", "exclusive
 Formula = Annotated[float | str, *_kind(formula, _FORMULA)]
 Scalar = Annotated[Any, *_kind(_scalar, _FORMULA)]
 Vector = Annotated[Any, *_kind(_vector, _VECTOR)]
+Initial = Annotated[Any, *_kind(_initial, {"anyOf": [_LIST, {"enum": [FROM_EXACT, STEADY]}]})]
 Coefficient = Annotated[Any, *_kind(_by_region(_scalar), _or_regions(_FORMULA))]
 Force = Annotated[Any, *_kind(_by_region(_vector), _or_regions(_VECTOR))]
 Penalty = Annotated[str | float, *_kind(_penalty, _PENALTY)]

@@ -121,6 +121,21 @@ def walls(u: Expr, ubar: Expr, vbar: Expr, c: Coefficients, strain: Strain, ds: 
     )
 
 
+def lifted_gradient(u: Expr, ubar: Expr, s: Expr, dx: Measure, ds: Measure) -> Form:
+    """(G, s) for a tensor s. Where ν depends on the shear rate, G takes the place of ∇u."""
+    n = ufl.FacetNormal(dx.ufl_domain())
+    return inner(grad(u), s) * dx - inner(u - ubar, dot(s, n)) * ds
+
+
+def lifted_opening(vbar: Expr, s: Expr, c: Coefficients, ds: Measure) -> Form:
+    """The term of `walls` on openings, with the projection s of such a fluid's νGᵀ.
+
+    It has only its tangential part, since the normal one lets a stiff plug hold back the flow.
+    """
+    n = ufl.FacetNormal(ds.ufl_domain())
+    return c.opening * inner(dot(s, n), vbar - dot(vbar, n) * n) * ds
+
+
 def tangential(ubar: Expr, c: Coefficients, ds: Measure) -> Expr:
     """ū, less its normal part on slip walls."""
     n = ufl.FacetNormal(ds.ufl_domain())

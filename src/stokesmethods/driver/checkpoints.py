@@ -10,6 +10,7 @@ import numpy as np
 from stokesmethods.cases.case import Case
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.driver.recording import Recording
+from stokesmethods.driver.time_errors import TimeErrors
 from stokesmethods.measures.history import History
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.results.result import to_json
@@ -19,7 +20,7 @@ from stokesmethods.runtime.lending import Lender
 from stokesmethods.runtime.parallel import on_root
 from stokesmethods.runtime.sources import digest, solver_code
 from stokesmethods.solvers.linear.solver import LinearSolver
-from stokesmethods.solvers.stepping import StepHistory
+from stokesmethods.solvers.stepping.history import StepHistory
 from stokesmethods.support.arrays import Indices
 from stokesmethods.support.notices import warn
 
@@ -39,22 +40,26 @@ class Checkpoints:
         mesh: Mesh | None,
         solver: LinearSolver,
         history: History,
+        errors: TimeErrors,
         warnings: list[str],
     ) -> None:
         self._solver, self._history, self._warnings = solver, history, warnings
+        self._errors = errors
         self._problem, self._comm = solver.problem, solver.problem.comm
         self.folder = on_root(self._comm, lambda: StepFolder(path, _identity(case, mesh)))
 
     def save(self, steps: StepHistory, is_at_end: bool = False) -> None:
         problem, solver = self._problem, self._solver
         places, lender = _cell_places(problem), Lender(self._comm, problem.partition.cells)
+        step_numbers, states = steps.split()
         arrays = {
-            "u": lender.lend(np.stack([state.u for state in steps.states], axis=1)),
-            "x": lender.lend(np.stack([state.x[places] for state in steps.states], axis=1)),
+            "u": lender.lend(np.stack([state.u for state in states], axis=1)),
+            "x": lender.lend(np.stack([state.x[places] for state in states], axis=1)),
             "history": np.array(self._history.rows[: steps.count]),
         }
         numbers: dict[str, Any] = {
-            "steps": vars(replace(steps, states=[])),
+            "steps": step_numbers,
+            "time_errors": [self._errors.worst.tolist(), self._errors.has_warned],
             "iterations": [solver.iterations, solver.krylov_steps],
             "seconds": solver.settings.stopwatch.seconds,
             "warnings": [text for texts in self._comm.allgather(self._warnings) for text in texts],
@@ -84,19 +89,19 @@ class Checkpoints:
             [(found.arrays["u"][c], found.arrays["x"][c]) for c in wanted] if found else None
         )
         self._history.rows = list(comm.bcast(found and found.arrays["history"]))
-        steps, places = StepHistory(**numbers["steps"]), _cell_places(problem)
-        for age in range(u.shape[1]):
-            steps.states.append(
-                State(np.ascontiguousarray(u[:, age]), np.zeros(problem.space.size))
-            )
-            steps.states[-1].x[places] = x[:, age]
+        states, places = [], _cell_places(problem)
+        for each in range(u.shape[1]):
+            states.append(State(np.ascontiguousarray(u[:, each]), np.zeros(problem.space.size)))
+            states[-1].x[places] = x[:, each]
+        worst, self._errors.has_warned = numbers["time_errors"]
+        self._errors.worst = np.array(worst)
         solver.iterations, solver.krylov_steps = numbers["iterations"]
         seconds = solver.settings.stopwatch.seconds
         for phase, earlier in numbers["seconds"].items():
             seconds[phase] = seconds.get(phase, 0.0) + earlier
         for message in numbers["warnings"]:
             warn(message)
-        return steps
+        return StepHistory.joined(numbers["steps"], states)
 
 
 def _identity(case: Case, mesh: Mesh | None) -> str | None:
@@ -104,7 +109,8 @@ def _identity(case: Case, mesh: Mesh | None) -> str | None:
     assert mesh
     assert case.time
     # How far a run goes, how often it saves and when it gives up do not change a step.
-    changes = {"mesh": mesh.checksum, "time": case.time.step, "max_iterations": None}
+    steps = [case.time.step, case.time.tolerance]
+    changes = {"mesh": mesh.checksum, "time": steps, "max_iterations": None}
     record = to_json(case.record() | changes)
     groups = [(group.label, group.facets.tobytes(), group.cells.tobytes()) for group in mesh.groups]
     return None if '"<function ' in record else digest(record, groups, solver_code())

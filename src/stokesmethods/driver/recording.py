@@ -24,9 +24,9 @@ from stokesmethods.results.result import METRICS, Result
 from stokesmethods.runtime import stack
 from stokesmethods.runtime.lending import Lender
 from stokesmethods.runtime.parallel import gathered, on_root
+from stokesmethods.solvers.iterates import is_at_rest
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import BALANCED, imbalance
-from stokesmethods.solvers.nonlinear import is_at_rest
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted

@@ -25,10 +25,11 @@ from stokesmethods.runtime import interrupts
 from stokesmethods.runtime.failures import all_or_none, shared_errors
 from stokesmethods.runtime.parallel import on_root, world
 from stokesmethods.runtime.stopwatch import Progress, Stopwatch
+from stokesmethods.solvers.iterates import point_at
 from stokesmethods.solvers.linear.interface import Settings
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
-from stokesmethods.solvers.nonlinear import Newton, point_at
+from stokesmethods.solvers.nonlinear import Newton
 from stokesmethods.solvers.preconditioners.algebraic import require_package
 from stokesmethods.support.notices import collected
 
@@ -111,7 +112,7 @@ def _prepare(
     size, method = partition.outline.size, METHODS[case.method]
     alpha = method.penalty(case.penalty, size.dimension, case.degree, flow.fluid.symmetric)
     is_steady = not (case.time and case.density)
-    first_time = case.time.step if case.time else 0.0
+    first_time = case.time.first_step if case.time else 0.0
     problem = DiscreteProblem(
         partition, flow, method, case.degree, alpha, stopwatch, is_steady, first_time
     )

@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from stokesmethods.cases.case import Case
+from stokesmethods.cases.signals import Signals
 from stokesmethods.driver.checkpoints import Checkpoints
 from stokesmethods.driver.recording import Recorder, Recording
+from stokesmethods.driver.time_errors import TimeErrors
 from stokesmethods.measures.history import History
 from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.mesh import Mesh
@@ -17,12 +19,11 @@ from stokesmethods.results.result import Result
 from stokesmethods.runtime import interrupts
 from stokesmethods.runtime.parallel import on_root
 from stokesmethods.solvers.linear.solver import LinearSolver
-from stokesmethods.solvers.stepping import StepHistory, Stepper
+from stokesmethods.solvers.stepping.history import StepHistory
+from stokesmethods.solvers.stepping.stepper import Stepper
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError, Terminated
 from stokesmethods.support.notices import warn
-
-_TOLERATED_STEP_ERROR = 1e-3
 
 
 def follow(
@@ -40,22 +41,30 @@ def follow(
     history = History(
         problem, list(case.probes), *on_root(comm, lambda: _locate_probes(case, mesh))
     )
-    saved = Checkpoints(folder, case, mesh, solver, history, recorder.warnings) if folder else None
+    errors = TimeErrors(problem, time, history)
+    saved = (
+        Checkpoints(folder, case, mesh, solver, history, errors, recorder.warnings)
+        if folder
+        else None
+    )
     if time.save_every and not saved:
         warn("`save_every` has no effect, since there is nowhere to save: give -o, or `steps`.")
     if time.save_every and not case.store_fields:
         warn("With `store_fields: false` the saved steps hold no fields to export.")
     try:
-        stepper = Stepper(solver, time.end, time.step, saved.restore(time.end) if saved else None)
-        if saved and stepper.history.count == stepper.last:
-            last = saved.saved_step(stepper.last)
-        else:
-            with solver.settings.stopwatch.stepping(time.end) as announce:
-                last = _take_steps(stepper, time.save_every, history, recorder, saved, announce)
-        _check_step(stepper)
+        signals = Signals(case.expressions(), time.end)
+        with solver.settings.stopwatch.stepping(time.end) as announce:
+            stepper = Stepper(solver, time, signals, saved.restore(time.end) if saved else None)
+            if saved and stepper.is_finished:
+                last = saved.saved_step(stepper.history.count)
+            else:
+                last = _take_steps(
+                    stepper, time.save_every, history, errors, recorder, saved, announce
+                )
         corrections = stepper.history.corrections if problem.assembler.is_nonlinear else None
         metrics = last.result.metrics | {
             "history": history.metric(),
+            "time_error": errors.metric(stepper.history),
             "nonlinear_iterations": corrections,
             "warnings": recorder.all_warnings(),
         }
@@ -74,6 +83,7 @@ def _take_steps(
     stepper: Stepper,
     save_every: int | None,
     history: History,
+    errors: TimeErrors,
     recorder: Recorder,
     saved: Checkpoints | None,
     announce: Callable[[float, int], None],
@@ -84,38 +94,28 @@ def _take_steps(
     try:
         for state, point in stepper:
             count = stepper.history.count
-            history.record(state, point)
-            announce(point.time, count)
-            is_last = count == stepper.last
+            history.record(stepper.time, state, point)
+            errors.judge(stepper.history, point)
+            announce(stepper.time, count)
+            is_last = stepper.is_finished
             is_due = (is_last and has_steps) or (save_every and count % save_every == 0)
             if is_last or (is_due and saved):
-                step = recorder.record(state, point, stepper.residuals, time=point.time)
+                step = recorder.record(state, point, stepper.residuals(state), time=stepper.time)
             if is_due:
                 stepper.refresh()
             if is_due and saved:
                 step.save(partial(saved.folder.save_step, count))
                 saved.save(stepper.history, is_at_end=is_last)
-            finished = stepper.history
+            finished = None if is_last else stepper.history
     except InputError as error:
         raise InputError(f"in the step after t = {stepper.history.times[0]:.6g}, {error}") from None
     except Terminated as error:
-        if saved and saved.folder.identity and finished and finished.count < stepper.last:
+        if saved and saved.folder.identity and finished:
             with interrupts.handled(lambda _: None):  # A launcher may pass the signal on again.
                 saved.save(finished)
             error.add_note(f"the same command resumes from t = {finished.times[0]:.6g}")
         raise
     return step
-
-
-def _check_step(stepper: Stepper) -> None:
-    error, times = stepper.history.worst_error, stepper.history.times
-    if error > _TOLERATED_STEP_ERROR:
-        step = times[0] / stepper.history.count
-        shorter = step * (_TOLERATED_STEP_ERROR / 4 / error) ** (1 / 3)
-        warn(
-            f"`time.step` is too large to follow this flow: one step was off by about "
-            f"{100 * error:.2g}% of the velocity. Try {shorter:.2g} or less."
-        )
 
 
 def _locate_probes(case: Case, mesh: Mesh | None) -> tuple[Indices, Floats]:

@@ -24,39 +24,45 @@ class BoundaryIntegrals:
         partition = problem.partition
         self._facets = partition.boundary
         self._places = partition.boundary_cells, partition.boundary_sides
+        element = problem.boundary.element
+        self._points, self._weights = quadrature(element.dimension, 2 * element.degree + 2)
 
-    def forces_and_fluxes(self) -> dict[str, dict]:
+    def means_and_sums(self) -> dict[str, dict]:
+        """What a history holds."""
+        solution, measures = self._solution, self._measures
+        pressures = solution.pbar[self._places] @ self._boundary.element.values(self._points).T
+        integrands = (measures, pressures * measures, self._shear * measures)
+        integrals = self._by_name(np.stack(integrands, axis=2).sum(axis=1))
         return {
             "forces": self._by_name(0.0 - self._tractions.sum(axis=1)),
             "fluxes": self._by_name(self._fluxes()),
+            "mean_pressures": {
+                name: solution.pressure_level + p / area for name, (area, p, _) in integrals.items()
+            },
+            "mean_wall_shear": {name: shear / area for name, (area, _, shear) in integrals.items()},
         }
 
     def all(self) -> dict[str, dict]:
-        boundary, facets, solution = self._boundary, self._facets, self._solution
-        points, weights = quadrature(boundary.element.dimension, 2 * boundary.element.degree + 2)
-        measures = np.linalg.norm(boundary.area_normals(points, facets), axis=2) * weights
-        pressures = solution.pbar[self._places] @ boundary.element.values(points).T
-        tractions = self._tractions
+        measures, tractions = self._measures, self._tractions
         with shared_errors(self._problem.comm):
-            shear = np.linalg.norm(self.wall_shear(points), axis=2)
-            torques = self._torques(points, weights, tractions)
-        areas = self._by_name(boundary.areas[facets])
-
-        def means(values: Floats, level: float = 0.0) -> dict[str, float]:
-            sums = self._by_name((values * measures).sum(axis=1))
-            whole = self._by_name(measures.sum(axis=1))
-            return {name: level + sums[name] / whole[name] for name in sums}
-
+            torques = self._torques(self._points, self._weights, tractions)
+        by_facet = (self._shear * measures).sum(axis=1) / measures.sum(axis=1)
         return {
-            **self.forces_and_fluxes(),
-            "areas": areas,
-            "mean_pressures": means(pressures, solution.pressure_level),
+            **self.means_and_sums(),
+            "areas": self._by_name(self._boundary.areas[self._facets]),
             "torques": self._by_name(torques),
-            "mean_wall_shear": means(shear),
-            "max_wall_shear": self._by_name(
-                (shear * measures).sum(axis=1) / measures.sum(axis=1), np.max
-            ),
+            "max_wall_shear": self._by_name(by_facet, np.max),
         }
+
+    @cached_property
+    def _measures(self) -> Floats:
+        normals = self._boundary.area_normals(self._points, self._facets)
+        return np.linalg.norm(normals, axis=2) * self._weights
+
+    @cached_property
+    def _shear(self) -> Floats:
+        with shared_errors(self._problem.comm):
+            return np.linalg.norm(self.wall_shear(self._points), axis=2)
 
     def wall_shear(self, points: Floats) -> Floats:
         """(facets, points, d): the fluid's tangential traction, from the symmetric stress."""

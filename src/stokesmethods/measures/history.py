@@ -1,4 +1,4 @@
-"""Forces, fluxes and probes, step by step."""
+"""Forces, fluxes, pressures, wall shear and probes, step by step."""
 
 from typing import Any
 
@@ -11,6 +11,11 @@ from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import paired_map, piola
 from stokesmethods.meshing.polynomials import lagrange_basis
 from stokesmethods.support.arrays import Floats, Indices
+
+BY_BOUNDARY = ("forces", "fluxes", "mean_pressures", "mean_wall_shear")
+
+type Readings = dict[str, Floats]
+"""Those of `BY_BOUNDARY`, and the probes' `velocity` and `pressure`, with a row for each name."""
 
 
 class History:
@@ -28,43 +33,49 @@ class History:
             lagrange_basis(element.nodes, reference)
             for element in (problem.elements.velocity, problem.elements.pressure)
         ]
+        boundaries, d = len(problem.flow.reported_boundaries), problem.elements.dimension
+        self._shapes: dict[str, tuple[int, ...]] = dict.fromkeys(BY_BOUNDARY, (boundaries,))
+        self._shapes |= {"forces": (boundaries, d), "velocity": (len(names), d)}
+        self._shapes |= {"pressure": (len(names),)}
         self.rows: list[Floats] = []
-        """For each step: the time, then all forces, all fluxes and all probes."""
+        """For each step: the time, and then its readings."""
 
-    def record(self, state: State, point: LinearisationPoint) -> None:
+    def record(self, time: float, state: State, point: LinearisationPoint) -> None:
         """Collective."""
-        with self._problem.stopwatch.phase("measures"):
-            self._record(Solution.of(self._problem, state, point))
+        self.rows.append(np.append(time, self.measure(state, point)))
 
-    def _record(self, solution: Solution) -> None:
-        velocity, pressure = self._bases
-        sampled = np.zeros((len(self._names), self._problem.elements.dimension + 1))
-        sampled[self._probes, :-1] = (velocity[:, None] @ solution.u[self._cells] @ self._piola)[
-            :, 0
-        ]
-        sampled[self._probes, -1] = (pressure * solution.p[self._cells]).sum(
-            axis=1
-        ) + solution.pressure_level
-        forces, fluxes = BoundaryIntegrals(self._problem, solution).forces_and_fluxes().values()
-        parts = [[solution.point.time], *forces.values(), list(fluxes.values())]
-        self.rows.append(np.concatenate([*parts, self._problem.comm.allreduce(sampled).ravel()]))
+    def measure(self, state: State, point: LinearisationPoint) -> Floats:
+        """The readings, in one vector. Collective."""
+        problem, (velocity, pressure) = self._problem, self._bases
+        with problem.stopwatch.phase("measures"):
+            solution = Solution.of(problem, state, point)
+            velocities, pressures = (
+                np.zeros(self._shapes[key]) for key in ("velocity", "pressure")
+            )
+            at_probes = velocity[:, None] @ solution.u[self._cells] @ self._piola
+            velocities[self._probes] = at_probes[:, 0]
+            at_probes = (pressure * solution.p[self._cells]).sum(axis=1)
+            pressures[self._probes] = at_probes + solution.pressure_level
+            by_boundary = BoundaryIntegrals(problem, solution).means_and_sums()
+            parts = [np.ravel(list(by_boundary[key].values())) for key in BY_BOUNDARY]
+            return np.concatenate(
+                [*parts, problem.comm.allreduce(np.append(velocities, pressures))]
+            )
+
+    def readings(self, vectors: Floats) -> Readings:
+        """From one vector, or from several, whose axis then comes first."""
+        ends = np.cumsum([np.prod(shape) for shape in self._shapes.values()])
+        parts = zip(self._shapes.items(), np.split(vectors, ends[:-1], axis=-1), strict=True)
+        return {key: part.reshape(*vectors.shape[:-1], *shape) for (key, shape), part in parts}
 
     def metric(self) -> dict[str, Any]:
-        names, d = list(self._problem.flow.reported_boundaries), self._problem.elements.dimension
-        ends = np.cumsum([1, d * len(names), len(names)])
-        times, forces, fluxes, probes = np.hsplit(np.array(self.rows), ends)
-        probes = probes.reshape(len(times), len(self._names), d + 1)
+        rows, boundaries = np.array(self.rows), self._problem.flow.reported_boundaries
+        series = {
+            key: each.swapaxes(0, 1).tolist() for key, each in self.readings(rows[:, 1:]).items()
+        }
+        probes = zip(self._names, series["velocity"], series["pressure"], strict=True)
         return {
-            "time": times[:, 0].tolist(),
-            "forces": {
-                name: forces[:, d * i : d * (i + 1)].tolist() for i, name in enumerate(names)
-            },
-            "fluxes": dict(zip(names, fluxes.T.tolist(), strict=True)),
-            "probes": {
-                name: {
-                    "velocity": probes[:, i, :-1].tolist(),
-                    "pressure": probes[:, i, -1].tolist(),
-                }
-                for i, name in enumerate(self._names)
-            },
+            "time": rows[:, 0].tolist(),
+            **{key: dict(zip(boundaries, series[key], strict=True)) for key in BY_BOUNDARY},
+            "probes": {name: {"velocity": u, "pressure": p} for name, u, p in probes},
         }

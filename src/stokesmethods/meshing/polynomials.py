@@ -1,12 +1,15 @@
 """Lagrange polynomials on the reference simplex, for code that may not load Basix."""
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from math import comb
 
 import numpy as np
 
 from stokesmethods.support.arrays import Floats, Indices
+
+_FEW_POINTS = 100
+"""Tables for up to so many are kept, since every time step asks for the same ones."""
 
 
 @cache
@@ -32,6 +35,23 @@ def degree_of(nodes: np.ndarray) -> int:
 
 def lagrange_basis(nodes: Floats, points: Floats, *axes: int) -> Floats:
     """(points, nodes): from values at `nodes` to values, or a derivative along `axes`."""
+    if len(points) > _FEW_POINTS:
+        return _tabulated(nodes, points, axes)
+    return _remembered(
+        *(np.asarray(a, float).tobytes() for a in (nodes, points)), nodes.shape[1], axes
+    )
+
+
+@lru_cache(maxsize=512)
+def _remembered(nodes: bytes, points: bytes, d: int, axes: tuple[int, ...]) -> Floats:
+    table = _tabulated(
+        np.frombuffer(nodes).reshape(-1, d), np.frombuffer(points).reshape(-1, d), axes
+    )
+    table.flags.writeable = False
+    return table
+
+
+def _tabulated(nodes: Floats, points: Floats, axes: tuple[int, ...]) -> Floats:
     d = nodes.shape[1]
 
     def monomials(x: Floats, axes: tuple[int, ...]) -> Floats:

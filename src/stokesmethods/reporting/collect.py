@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stokesmethods.reporting.columns import COLUMNS, WARNING_SEPARATOR
+from stokesmethods.reporting.cycles import last_cycles
 from stokesmethods.results.result import read_result
 from stokesmethods.support.destinations import writing
 from stokesmethods.support.text import guarded
@@ -77,6 +78,11 @@ def _flattened(metrics: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     series = [("velocity", n, [u for u in line["velocity"] if u]) for n, line in named("lines")]
     if history := metrics.get("history"):
         series += [("force", name, force) for name, force in history["forces"].items()]
+        yield "time_steps", len(history["time"])
+        for name, force in history["forces"].items():
+            for axis, values in zip("xyz", np.transpose(force), strict=False):
+                for key, value in last_cycles(np.array(history["time"]), values).items():
+                    yield f"late_{key}_force_{axis}:{name}", value
     for quantity, name, vectors in series:
         yield from by_axis(f"least_{quantity}", np.min(vectors, axis=0).tolist(), f":{name}")
         yield from by_axis(f"greatest_{quantity}", np.max(vectors, axis=0).tolist(), f":{name}")

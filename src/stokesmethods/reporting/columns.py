@@ -57,13 +57,16 @@ OTHER_NUMBERS = (
     "volume",
     "nonlinear_iterations",
     "time",
+    "time_steps",
+    "time_error",
     "bytes_per_iteration",
 )
-SETTINGS = ("parameter:", "geometry:", "requested_penalty", "requested_viscosity")
+TIME_SETTINGS = ("requested_time_step", "requested_time_tolerance")
+SETTINGS = ("parameter:", "geometry:", "requested_penalty", "requested_viscosity", *TIME_SETTINGS)
 """How the columns start that hold what a case says: numbers, or text where it is not one."""
 MEASURED = (
     *("force_", "flux:", "area:", "mean_", "max_wall_shear:", "torque", "probe_"),
-    *("least_", "greatest_", "seconds_"),
+    *("least_", "greatest_", "late_", "seconds_"),
 )
 """How the columns start that hold numbers by name, axis or phase."""
 

@@ -62,7 +62,7 @@ def described(row: Row, *columns: str) -> str:
 
 def setting_name(column: str) -> str:
     """A swept column, as the case calls it."""
-    return column.partition(":")[2] or column.removeprefix("requested_")
+    return column.partition(":")[2] or column.removeprefix("requested_").replace("time_", "time.")
 
 
 _PHRASES: dict[str, Callable[[Row], str]] = {

@@ -131,6 +131,14 @@ KNOWN = (
         1e-3,
         _DFG_2D,
     ),
+    *(
+        Known("dfg_2d2", f"DFG 2D-2: {name}", _times(factor, column), value, tolerance, "FeatFlow")
+        for name, factor, column, value, tolerance in (
+            ("greatest drag", 20, "late_greatest_force_x:cylinder", 3.2274, 5e-3),
+            ("greatest lift", 20, "late_greatest_force_y:cylinder", 0.9866, 1e-2),
+            ("Strouhal number", 0.1, "late_frequency_force_y:cylinder", 0.30184, 5e-3),
+        )
+    ),
     Known(
         "dfg_2d3",
         "DFG 2D-3: greatest drag",
@@ -266,6 +274,7 @@ def judge(rows: Rows) -> Judgement:
             "Drag of an array": "One over the flux under a unit force, and for spheres over "
             "Stokes's drag too.",
             "DFG": "Schäfer and Turek's benchmarks, with forces as their coefficients. "
+            "2D-2 starts from rest, and is measured over its last cycles. "
             "The 3D one is solved on one side of its plane of symmetry.",
             "Cube": "Solved on one side of its plane of symmetry, and sampled in that plane.",
             "Annulus": "The exact solution is that of Kramer, Davies and Wilson's package assess.",

@@ -1,28 +1,41 @@
-"""Steady flow with inertia or a shear-dependent viscosity: Newton's method, and its lead-ins.
+"""Steady flow with inertia or a shear-dependent viscosity: Newton's method, and its lead-ins."""
 
-This is not PETSc's SNES, because the unknowns include the cell velocity, which each linearisation
-eliminates anew, so that there is no fixed residual function on the vectors that SNES would hold.
-"""
-
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from petsc4py import PETSc
 
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
-from stokesmethods.discretisation.condensed.right_hand_side import RightHandSide
-from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.discretisation.condensed.right_hand_side import Residual, RightHandSide
+from stokesmethods.discretisation.problem import State
 from stokesmethods.runtime.parallel import greatest, least
+from stokesmethods.solvers.iterates import is_at_rest, point_at, speed
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
+from stokesmethods.solvers.snes import (
+    STALLED,
+    Outcome,
+    Progress,
+    Reason,
+    is_round_off,
+    solve_nonlinear,
+)
 from stokesmethods.support.errors import SolveError
 
-_PICARD_TOLERANCE, _NEWTON_TOLERANCE, _PSEUDO_TIME_TOLERANCE = 1e-2, 2e-4, 3e-2
+_STOKES_TOLERANCE = 1e-4
+"""For the first guess."""
+_PICARD_TOLERANCE, _PSEUDO_TIME_TOLERANCE = 1e-2, 3e-2
 """For the linear solve inside each kind of step."""
-_SHEAR_NEWTON_ITERATIONS = 60
-"""Far from the solution, Newton's matrix for a viscosity may be indefinite, and Picard's is not."""
-_NEWTON_BELOW = 0.25
-"""Newton takes over once a Picard step changes the velocity by less than this part."""
-_MOST_STEPS = {"inertia": 25, "shear": 200, "pseudo-time": 80}
+_NEWTON_TOLERANCES = (1e-4, 1e-2)
+"""The same for Newton's steps, near the solution and far from it."""
+_NEWTON_BELOW, _INERTIA_BELOW = 0.25, 0.05
+"""A lead-in, by Picard's steps or without inertia, ends when the velocity changes by this part."""
+_CREEPING = 1.0
+"""Below this Reynolds number, inertia needs no lead-in."""
+_MOST_STEPS = {"inertia": 25, "shear": 100, "pseudo-time": 80}
+_SAFETY = 10
+"""The error may shrink so many times less in a step than the residual does."""
+_BLOWN_UP = 1e8
 
 _AIMED_CONTRACTION, _WORST_CONTRACTION = 0.5, 1.5
 """What one Newton step leaves of a pseudo-time step's residual: ideally, and at most."""
@@ -33,126 +46,168 @@ _SETTLED = 0.01
 _LEAST_GAIN = 1 / 8
 """Continuation gives up when it cannot raise the Reynolds number by this part."""
 _MOST_STAGES = 14
-_ROUND_OFF = 1e-15
 
 
-def speed(problem: DiscreteProblem, state: State) -> float:
-    """The root mean square of the velocity."""
-    volumes, u = problem.partition.geometry.volumes, state.u
-    weighted = np.tensordot(u * volumes[:, None, None], u, ([0, 2], [0, 2]))
-    squares = np.vdot(weighted, problem.elements.velocity.mass)
-    squares, volume = problem.comm.allreduce(np.array([squares, volumes.sum()]))
-    return float(np.sqrt(squares / volume))
+@dataclass
+class _SteadyRules:
+    """A new matrix for every step.
+
+    Convergence takes a small residual, and also a small error as the last step shows it, because
+    the residual's norm says little of smooth errors, and a large pressure can swamp it.
+    """
+
+    solver: LinearSolver
+    point: LinearisationPoint
+    """Where the matrix was last linearised."""
+    reference: float
+    """The residual of a fluid at rest."""
+    options: dict[str, object]
+    linear_tolerance: float | None = None
+    """By default, it follows the residual down."""
+    lead_in_until: float = 0.0
+    """If given, the relative change at which to stop."""
+    steps_before: int = 0
+    _tolerance: float = field(default=0.0, init=False)
+
+    def before_step(self, progress: Progress) -> float:
+        if progress.changes:
+            self.point = _damped(self.solver, self.point, progress.point)
+            self.solver.linearise(self.point)
+        if self.linear_tolerance:
+            return self.linear_tolerance
+        tight, loose = _NEWTON_TOLERANCES
+        if not progress.changes:
+            return loose
+        change = self._relative(progress.changes[-1], progress)
+        # The last step need only reach the goal.
+        to_goal = min(
+            self._tolerance * self.reference / (progress.norms[-1] or 1.0),
+            self._tolerance / (self._error(progress) or 1.0),
+        )
+        return float(np.clip(max(change / 10, to_goal / 3), tight, loose))
+
+    def verdict(self, progress: Progress, snes: PETSc.SNES) -> int:
+        problem, norms, self._tolerance = self.solver.problem, progress.norms, snes.rtol
+        step = self.steps_before + len(progress.changes)
+        problem.stopwatch.announce("nonlinear step", step, norms[-1] / self.reference)
+        is_small = norms[-1] <= snes.rtol * self.reference
+        is_noise = is_round_off(self.solver, progress)
+        if (is_small or is_noise) and is_at_rest(problem, progress.state, progress.point):
+            return Reason.CONVERGED_FNORM_ABS
+        if not progress.changes:
+            return Reason.ITERATING
+        change = self._relative(progress.changes[-1], progress)
+        if change < self.lead_in_until:
+            return Reason.CONVERGED_SNORM_RELATIVE
+        if (is_small or is_noise) and self._error(progress) <= snes.rtol:
+            return Reason.CONVERGED_FNORM_RELATIVE
+        if is_noise and change < STALLED:
+            return Reason.CONVERGED_FNORM_ABS
+        has_blown_up = norms[-1] > _BLOWN_UP * max(self.reference, norms[0])
+        return Reason.DIVERGED_DTOL if has_blown_up else Reason.ITERATING
+
+    def _error(self, progress: Progress) -> float:
+        """What is left of the last step's error, if it shrank about as the residual did."""
+        contraction = min(progress.norms[-1] / (progress.norms[-2] or 1.0), 1.0)
+        return _SAFETY * contraction * self._relative(progress.changes[-1], progress)
+
+    def _relative(self, change: float, progress: Progress) -> float:
+        return change / (speed(self.solver.problem, progress.state) or 1.0)
 
 
-def is_at_rest(problem: DiscreteProblem, state: State, point: LinearisationPoint) -> bool:
-    """Whether round-off in the pressure would drive as much flow as there is."""
-    comm, typical = problem.comm, speed(problem, state)
-    if not typical < (driven := _ROUND_OFF * greatest(comm, np.abs(state.x))):
-        return False
-    across_cells = problem.resistances(point) * problem.partition.geometry.sizes
-    return typical < driven / (1 + least(comm, across_cells))
-
-
-def point_at(
-    problem: DiscreteProblem, state: State, point: LinearisationPoint
+def _damped(
+    solver: LinearSolver, before: LinearisationPoint, after: LinearisationPoint
 ) -> LinearisationPoint:
-    """The point, with all that the forms take from the last iterate."""
-    point, boundary = problem.at(state, point), problem.boundary
-    if problem.assembler.shear_thinning and (typical := speed(problem, state)):
-        point = replace(point, least_shear_rate=1e-5 * typical / problem.partition.length)
-    if not problem.flow.fluid.density or boundary.enclosed:
-        return point
-    facets = problem.partition.boundary
-    fluxes = problem.boundary_fluxes(state)
-    sums = [
-        np.bincount(boundary.condition[facets], f, len(boundary.conditions))
-        for f in (fluxes, abs(fluxes))
-    ]
-    net, gross = problem.comm.allreduce(np.array(sums, dtype=float))
-    # Fluid is meant to enter through an opening that is mainly an inlet.
-    is_outlet = np.clip(1 + 2 * net / np.maximum(gross, 1e-300), 0, 1)
-    is_outlet *= [not condition.is_exact for condition in boundary.conditions]
-    return replace(point, backflow=is_outlet[boundary.condition] * boundary.open)
+    """Where to linearise `after` a step from `before`."""
+    assembler = solver.problem.assembler
+    if not assembler.shear_thinning:
+        return after
+    with solver.problem.stopwatch.phase("condensation"):
+        return replace(after, damping=assembler.damping(before, after))
 
 
 class Newton:
-    """Counts its `steps`, and keeps the relative residual before each."""
+    """Counts its `steps`, and keeps the relative residual before each and after the last."""
 
-    def __init__(self, solver: LinearSolver) -> None:
+    def __init__(self, solver: LinearSolver, tolerance: float | None = None) -> None:
         self._solver, self._problem = solver, solver.problem
+        self._tolerance = tolerance or solver.settings.tolerance
         self.steps, self.residuals = 0, [1.0]
-        self._first_norm = 0.0
-        self.linear_failure: SolveError | None = None
+        self._outcome: Outcome | None = None
+        self._linearised: LinearisationPoint | None = None
+        """That of the step which led to the present state."""
+
+    @property
+    def linear_failure(self) -> SolveError | None:
         """That of the latest step's linear solve."""
+        return self._outcome.linear_failure if self._outcome else None
+
+    @property
+    def norms(self) -> list[float]:
+        """The absolute residuals of the latest run of SNES."""
+        return self._outcome.progress.norms if self._outcome else []
+
+    def from_guess(self, state: State, point: LinearisationPoint) -> State | None:
+        """The solution from a rough guess, or None if it is not within reach."""
+        is_sheared = self._problem.assembler.shear_thinning
+        return self.converge(state, point) if is_sheared else self._by_picard(state, point)
 
     def from_rest(self, point: LinearisationPoint) -> State:
         """The flow, by way of Stokes flow."""
         problem, solver = self._problem, self._solver
-        solver.linearise(replace(point, inertia=0.0))
-        stokes, _ = solve_linear(solver, point, max(solver.settings.tolerance, 1e-6))
-        self._first_norm = self._norm(RightHandSide(solver.system, point))
+        creeping = self._linearised = replace(point, inertia=0.0)
+        solver.linearise(creeping)
+        state, _ = solve_linear(solver, point, max(self._tolerance, _STOKES_TOLERANCE))
+        if problem.assembler.shear_thinning:
+            found = self._solve(state, replace(creeping, newton=True), until=_INERTIA_BELOW)
+            if not found.has_converged:
+                raise SolveError(self._failure(state, 0.0))
+            state = found.progress.state
 
-        ways = [self.converge, *[self._in_pseudo_time] * bool(problem.flow.fluid.density)]
-        if solver.settings.solver != "direct" and not problem.assembler.shear_thinning:
+        ways = [self._by_picard, self._in_pseudo_time]
+        if solver.settings.solver != "direct" or problem.assembler.shear_thinning:
             ways.reverse()  # It takes more steps, but their linear systems are far easier.
+        if self._reynolds(state) < _CREEPING:
+            ways = [self.converge, *ways * bool(problem.flow.fluid.density)]
         for way in ways:
-            if found := way(stokes, point):
-                return found
-        return self._by_continuation(stokes, point)
+            if flow := way(state, point):
+                return flow
+        return self._by_continuation(state, point)
 
-    def converge(
-        self, state: State, point: LinearisationPoint, is_near: bool = False
-    ) -> State | None:
-        """The solution from a guess, or None if it is not within reach. Picard's steps lead in."""
-        problem, solver = self._problem, self._solver
-        picard_left, tolerance = 0 if is_near else 1, max(1e4 * solver.settings.tolerance, 1e-12)
-        for _ in range(_MOST_STEPS["shear" if problem.assembler.shear_thinning else "inertia"]):
-            here = point_at(problem, state, replace(point, newton=not picard_left))
-            found, norm = self._step(
-                state, here, _PICARD_TOLERANCE if picard_left else _NEWTON_TOLERANCE
-            )
-            if self.linear_failure and here.newton and problem.assembler.shear_thinning:
-                picard_left = 3
-                continue
-            if found is None or found is state:
-                return found
-            change = self._change(state, found)
-            if change <= tolerance:
-                self.residuals.append(self._residual(found, here) / self._first_norm)
-                return found
-            if picard_left:
-                state, picard_left = found, max(picard_left - 1, change > _NEWTON_BELOW)
-            elif better := found if change < 1e-6 else self._search(state, found, here, norm):
-                state = better
-            else:
-                picard_left = 3
-        return None
+    def converge(self, state: State, point: LinearisationPoint) -> State | None:
+        """The solution by Newton's steps from a guess, or None if it is not within reach."""
+        # Damping keeps the steps for a viscosity safe, though they may raise the residual.
+        search = "basic" if self._problem.assembler.shear_thinning else "bt"
+        outcome = self._solve(state, replace(point, newton=True), search)
+        state, changes = outcome.progress.state, outcome.progress.changes
+        has_stalled = (
+            outcome.reason == Reason.DIVERGED_LINE_SEARCH
+            and changes[-1] < STALLED * speed(self._problem, state)
+            and is_round_off(self._solver, outcome.progress, has_stalled=True)
+        )
+        return state if outcome.has_converged or has_stalled else None
+
+    def _by_picard(self, state: State, point: LinearisationPoint) -> State | None:
+        picard = replace(point, newton=False)
+        outcome = self._solve(state, picard, until=_NEWTON_BELOW, linear=_PICARD_TOLERANCE)
+        return self.converge(outcome.progress.state, point) if outcome.has_converged else None
 
     def _in_pseudo_time(self, state: State, point: LinearisationPoint) -> State | None:
         """Backward Euler steps of one Newton step each, as long as that still converges."""
-        problem, partition = self._problem, self._problem.partition
-        volume = problem.comm.allreduce(partition.geometry.volumes.sum())
-        width = (
-            4 * volume * partition.length**problem.elements.dimension / problem.boundary.areas.sum()
-        )
-        rate, failures = speed(problem, state) / width, 0
+        problem = self._problem
+        rate, failures = speed(problem, state) / self._width(), 0
         for _ in range(_MOST_STEPS["pseudo-time"]):
-            here = point_at(
-                problem, state, replace(point, newton=True, rate=rate, past=rate * state.u)
-            )
-            found, norm = self._step(state, here, _PSEUDO_TIME_TOLERANCE)
-            if found is state:
-                return state
-            if found and self._change(state, found) < _SETTLED:
-                return self.converge(found, point, is_near=True)
-            contraction = self._residual(found, here) / norm if found else np.inf
-            if found and contraction < _WORST_CONTRACTION:
-                state = found
-            elif not np.isfinite(contraction):
+            here = replace(point, newton=True, rate=rate, past=rate * state.u)
+            outcome = self._solve(state, here, until=np.inf, linear=_PSEUDO_TIME_TOLERANCE)
+            found, norms = outcome.progress.state, outcome.progress.norms
+            if not outcome.has_converged:
                 contraction, failures = np.inf, failures + 1
                 if failures > _MOST_FAILURES:
                     return None
+            elif sum(outcome.progress.changes) <= _SETTLED * speed(problem, found):
+                return self.converge(found, point)
+            elif (contraction := norms[-1] / norms[0]) < _WORST_CONTRACTION:
+                state = found
             rate *= np.clip(
                 (contraction / _AIMED_CONTRACTION) ** 0.7, 1 / _MOST_GROWTH, _MOST_SHRINKING
             )
@@ -162,7 +217,8 @@ class Newton:
         """Through lower densities. This also finds flows that are unstable in time."""
         reached, aim = 0.0, 0.25
         for _ in range(_MOST_STAGES if self._problem.flow.fluid.density else 0):
-            found = self.converge(state, replace(point, inertia=aim), is_near=reached > 0)
+            way = self.converge if reached else self._by_picard
+            found = way(state, replace(point, inertia=aim))
             if found is not None and aim == 1:
                 return found
             if found is not None:
@@ -173,82 +229,70 @@ class Newton:
                 aim = reached + (aim - reached) / (2 if reached else 4)
         raise SolveError(self._failure(state, reached))
 
-    def _search(
-        self, state: State, found: State, point: LinearisationPoint, norm: float
-    ) -> State | None:
-        """The longest of a few steps towards `found` that lowers the residual's `norm` enough."""
-        for share in (1, 0.5, 0.25):
-            trial = state + share * (found - state)
-            reached = self._residual(trial, point)
-            if reached < (1 - share / 4) * norm:
-                return trial
-        return None
-
-    def _step(
-        self, state: State, point: LinearisationPoint, tolerance: float
-    ) -> tuple[State | None, float]:
-        """Where one linear solve leads, and the norm of the residual before it.
-
-        That is `state` itself if the fluid is at rest but for round-off, and None after a failure.
-        """
+    def _solve(
+        self,
+        state: State,
+        point: LinearisationPoint,
+        line_search: str = "basic",
+        until: float = 0.0,
+        linear: float | None = None,
+    ) -> Outcome:
+        """One run of SNES: a lead-in `until` a change, or to the tolerance."""
         problem, solver = self._problem, self._solver
-        solver.linearise(point)
-        norm = self._norm(rhs := RightHandSide(solver.system, point, state))
-        self._first_norm = self._first_norm or norm or 1.0
-        self.residuals.append(norm / self._first_norm)
-        problem.stopwatch.announce("nonlinear step", self.steps, self.residuals[-1])
-        self.linear_failure = None
-        if self.residuals[-1] < _ROUND_OFF and is_at_rest(problem, state, point):
-            return state, norm
-        if not self.residuals[-1] < 1e8:
-            return None, norm
-        try:
-            outcome = solver.solve(rhs, tolerance, max_iterations=self._budget(point))
-        except SolveError as error:
-            self.linear_failure = error.with_traceback(None)  # That would hold the matrices.
-            return None, norm
-        self.steps += 1
-        with problem.stopwatch.phase("recovery"):
-            return rhs.recover(outcome.solution), norm
+        first = point_at(problem, state, point)
+        first = _damped(solver, self._linearised or replace(first, newton=False), first)
+        solver.linearise(first)
+        at_rest = RightHandSide(solver.system, Residual.of(solver.system, point))
+        reference = solver.global_system.take_rhs(at_rest.vector) or 1.0
+        options: dict[str, object] = {
+            "snes_rtol": self._tolerance,
+            "snes_max_it": _MOST_STEPS["shear" if problem.assembler.shear_thinning else "inertia"],
+            "snes_linesearch_type": line_search,
+            "snes_linesearch_minlambda": 0.05,
+        }
+        rules = _SteadyRules(solver, first, reference, options, linear, until, self.steps)
+        self._outcome = outcome = solve_nonlinear(solver, state, point, rules)
+        self._linearised = rules.point if outcome.has_converged else None
+        # The last of one run's residuals gives way to the first of the next.
+        self.residuals[self.steps + 1 :] = [norm / reference for norm in outcome.progress.norms]
+        self.steps += len(outcome.progress.changes)
+        return outcome
 
-    def _budget(self, point: LinearisationPoint) -> int:
-        """The iterations that a step's linear solve may take."""
-        settings = self._solver.settings
-        if point.newton and self._problem.assembler.shear_thinning and not settings.may_factorise:
-            return min(_SHEAR_NEWTON_ITERATIONS, settings.max_iterations)
-        return settings.max_iterations
+    def _width(self) -> float:
+        """The hydraulic diameter."""
+        problem, partition = self._problem, self._problem.partition
+        volume = problem.comm.allreduce(partition.geometry.volumes.sum())
+        volume *= partition.length**problem.elements.dimension
+        return 4 * volume / problem.boundary.areas.sum()
 
-    def _change(self, before: State, after: State) -> float:
-        return speed(self._problem, after - before) / (speed(self._problem, after) or 1.0)
-
-    def _residual(self, state: State, point: LinearisationPoint) -> float:
-        here = point_at(self._problem, state, point)
-        return self._norm(RightHandSide(self._solver.system, here, state))
-
-    def _norm(self, rhs: RightHandSide) -> float:
-        return self._solver.global_system.take_rhs(rhs.vector)
+    def _reynolds(self, state: State) -> float:
+        """By the greatest speed, the domain's least width and the least viscosity."""
+        problem, partition = self._problem, self._problem.partition
+        top = greatest(problem.comm, np.linalg.norm(state.u, axis=2))
+        width = float(np.ptp(partition.outline.points, axis=0).min()) or partition.length
+        nu = problem.viscosity_unit * least(problem.comm, self._solver.system.cells.viscosities)
+        return problem.flow.fluid.density * top * width / nu
 
     def _failure(self, state: State, reached: float) -> str:
-        problem = self._problem
+        assert self._outcome
         cause = self.linear_failure
         linear = f"The linear solve in a nonlinear step failed. {cause} " if cause else ""
         if linear and not reached:
             return linear.strip()
-        if not problem.flow.fluid.density:
+        if (
+            reynolds := self._reynolds(state)
+        ) < _CREEPING or not self._outcome.progress.point.inertia:
             return (
-                f"The viscosity did not settle in {self.steps} steps. Bound it where the fluid "
-                "hardly shears, as Carreau's law does."
+                f"The viscosity did not settle in {self.steps} steps (PETSc: "
+                f"{self._outcome.reason_name}). Check that its stress grows with the shear rate, "
+                "and bound it where the fluid hardly shears, as Carreau's law does."
             )
-        length, viscosities = problem.partition.length, self._solver.system.cells.viscosities
-        top = greatest(problem.comm, np.linalg.norm(state.u, axis=2))
-        width = float(np.ptp(problem.partition.outline.points, axis=0).min()) or length
-        viscosity = problem.viscosity_unit * least(problem.comm, viscosities)
-        reynolds = problem.flow.fluid.density * top * width / viscosity
         got = (
             f"the last was at {reached * reynolds:.3g}" if reached else "none was found on the way"
         )
         return (
             f"{linear}No steady flow was found at a Reynolds number of {reynolds:.3g} (by the "
-            f"greatest speed and the domain's least width); {got}. The flow is probably unsteady: "
+            f"greatest speed and the domain's least width); {got} (PETSc: "
+            f"{self._outcome.reason_name}). The flow is probably unsteady: "
             "give the case `time`. If it is known to be steady, refine the mesh."
         )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _TITLES = {
     "force": "Force",
     "flux": "Outward flux",
+    "mean_pressure": "Mean pressure",
+    "mean_wall_shear": "Mean wall shear",
     "probe": "Velocity",
     "probe_pressure": "Pressure",
 }
@@ -71,3 +73,6 @@ def _series(history: Mapping[str, Any]) -> Iterator[tuple[str, str, str, Floats]
         velocity = np.transpose(probe["velocity"])
         yield from (("probe", a, name, u) for a, u in zip("xyz", velocity, strict=False))
         yield "probe_pressure", "", name, np.array(probe["pressure"])
+    # Results of format versions 1 and 2 may lack these.
+    for kind, key in (("mean_pressure", "mean_pressures"), ("mean_wall_shear",) * 2):
+        yield from ((kind, "", name, np.array(v)) for name, v in history.get(key, {}).items())

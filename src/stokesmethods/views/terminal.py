@@ -26,7 +26,7 @@ def summary(metrics: Mapping[str, Any]) -> str:
         *([["Problem", metrics["problem"]]] if metrics["problem"] else []),
         ["Method", f"{metrics['method'].upper()}, degree {metrics['degree']}"],
         ["Viscosity", f"{metrics['viscosity']:g}" if metrics["viscosity"] else "varies"],
-        *([["Time", f"{metrics['time']:g}"]] if metrics.get("time") else []),
+        *([["Time", _time(metrics)]] if metrics.get("time") else []),
         ["Size", f"{metrics['cells']:,} cells, {metrics['dofs']:,} DOFs"],
         ["Solver", f"{metrics['solver']}, {iterations}residual {metrics['residual']:.1e}"],
         [
@@ -64,6 +64,14 @@ def summary(metrics: Mapping[str, Any]) -> str:
         _numbers(["Probe", *(f"Velocity {axis}" for axis in axes), "Pressure"], probes),
     ]
     return "\n\n".join(filter(None, tables))
+
+
+def _time(metrics: Mapping[str, Any]) -> str:
+    steps = f", in {len(metrics['history']['time']):,} step(s)" if metrics.get("history") else ""
+    error = (
+        f" with an error of about {metrics['time_error']:.1e}" if metrics.get("time_error") else ""
+    )
+    return f"{metrics['time']:g}{steps}{error}"
 
 
 def _numbers(headings: Sequence[str], rows: Mapping[str, Sequence[float]]) -> str:

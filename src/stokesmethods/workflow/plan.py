@@ -15,7 +15,7 @@ from stokesmethods.cases.case import Case
 from stokesmethods.cases.conditions import made_periodic
 from stokesmethods.cases.costs import Cost, estimate_cost
 from stokesmethods.cases.resolve import check_sample_points, resolve_flow
-from stokesmethods.cases.study import Config, Study
+from stokesmethods.cases.study import SWEPT_IN_TIME, Config, Study
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import MAX_CELLS, read_mesh
 from stokesmethods.meshing.recipe import Recipe
@@ -83,12 +83,14 @@ class Solve:
         keys = ("problem", "method", "degree", "solver", "refine", "density")
         is_number = isinstance(case.viscosity, float)
         viscosity = case.record()["viscosity"]
+        time = {key: getattr(case.time, key, None) for key in SWEPT_IN_TIME}
         return {
             **{key: getattr(case, key) for key in keys},
             "viscosity" if is_number else "requested_viscosity": viscosity
             if is_number
             else str(viscosity),
             "requested_penalty": case.penalty,
+            **{f"requested_time_{key}": value for key, value in time.items() if value},
             **{f"parameter:{name}": value for name, value in case.parameters.items()},
             **{f"geometry:{name}": value for name, value in case.geometry.items()},
         }

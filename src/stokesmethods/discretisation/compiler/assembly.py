@@ -1,7 +1,7 @@
 """The momentum equation on each cell: the forms, integrated with the flow's coefficients."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -12,7 +12,9 @@ from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.functions import Regional
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.compiler.integrands import Purpose, Terms
+from stokesmethods.discretisation.compiler.lifting import Lifting
 from stokesmethods.discretisation.compiler.quadrature import Rule
+from stokesmethods.discretisation.compiler.shear import Law, Matrices, ShearedCells
 from stokesmethods.discretisation.compiler.tensors import reference_tensors
 from stokesmethods.discretisation.spaces.elements import Elements, quadrature
 from stokesmethods.discretisation.spaces.partition import CellBatch, Partition
@@ -23,6 +25,7 @@ from stokesmethods.support.wording import position
 
 _NUMBERS_AT_ONCE = 250_000
 """A batch's matrices or point values, which should stay in the processor's cache."""
+_BY_SIDE = ("force", "wall_force")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class LinearisationPoint:
     """The last iterate on each cell, or None for a fluid at rest."""
     newton: bool = False
     """Whether matrices are Newton's, and not Picard's."""
+    damping: Floats | None = None
+    """By cell and point, the part to take of Newton's term for the viscosity. By default, all."""
     inertia: float = 1.0
     """The part of the density that applies."""
     rate: float = 0.0
@@ -70,8 +75,13 @@ class Assembler:
         self.zone_viscosities: Floats = np.array([value or np.nan for value in constants])
         """NaN for a zone in which the viscosity varies."""
         k, order = elements.degree, partition.curves.order
-        degrees = (max(3 * k - 1, 2 * k), 3 * k) if fluid.density else (2 * k, 2 * k + 1)
-        self._rule = cache(lambda by_side: Rule(elements, degrees, continuous, by_side, order))
+        degrees = (max(3 * k - 1, 2 * k), 3 * k) if self.is_nonlinear else (2 * k, 2 * k + 1)
+        self._rule = rule = cache(
+            lambda by_side: Rule(elements, degrees, continuous, by_side, order)
+        )
+        self._lifting = cache(
+            lambda by_side: Lifting(rule(by_side), elements, len(partition.cells))
+        )
 
     def suits_kernel(self) -> Mask:
         """The cells whose matrices are the reference tensors' times one viscosity."""
@@ -86,13 +96,23 @@ class Assembler:
         return suits & bool(reference_tensors(d, self._elements.degree).are_exact)
 
     def viscosities(self, point: LinearisationPoint) -> Floats:
-        """The geometric mean on each cell."""
+        """A mean on each cell: that of the penalty term, or else the geometric one."""
         means = self.zone_viscosities[self._partition.zones]
         for batch in self._batches(np.flatnonzero(np.isnan(means))):
-            rule = self._rule(False)
-            nu = self._viscosity(batch, rule, point)["nu"][:, : rule.starts[1]]
-            means[batch.cells] = np.exp(np.log(nu).mean(axis=1))
+            if self.shear_thinning:
+                means[batch.cells] = self._sheared(batch, point).mean_viscosity[:, 0]
+            else:
+                nu = self._viscosity(batch, point)[:, : self._rule(False).starts[1]]
+                means[batch.cells] = np.exp(np.log(nu).mean(axis=1))
         return means
+
+    def damping(self, before: LinearisationPoint, after: LinearisationPoint) -> Floats:
+        """That for Newton's matrix `after` a step that was linearised `before`."""
+        damping = np.empty((len(self._partition.cells), len(self._lifting(False).points)))
+        for batch in self._batches(np.arange(len(damping))):
+            old, new = self._sheared(batch, before), self._sheared(batch, after)
+            damping[batch.cells] = new.damping_after(old, _damping(batch, before))
+        return damping
 
     def resistances(self, point: LinearisationPoint) -> Floats:
         """The mean on each cell of all that multiplies u itself: σ, and ρ · rate."""
@@ -104,6 +124,24 @@ class Assembler:
             means[batch.cells] += self._resistance(batch, rule, point)[:, : rule.starts[1]].mean(1)
         return means
 
+    def coefficients(self, point: LinearisationPoint) -> Floats:
+        """Those that depend on the time and its step, by point, to tell whether they have changed.
+
+        They are ν, and σ + ρ · rate + ν over the square of the domain's size.
+        """
+        parts, inside = [np.zeros(0)], self._rule(False).inner_points[: self._rule(False).starts[1]]
+        for batch in self._batches(np.arange(len(self._partition.cells))):
+            nu = self._laws(batch, point, inside)[0](np.ones(1))
+            mass = self._fluid.density * point.rate + nu / self._partition.length**2
+            if self._fluid.resistance:
+                mass += self._resistance(batch, self._rule(False), point)[:, : len(inside)]
+            parts += [
+                nu.ravel(),
+                mass.ravel(),
+                *map(np.ravel, self._friction(batch, point).values()),
+            ]
+        return np.concatenate(parts)
+
     def integrals(
         self, purpose: Purpose, cells: Indices, point: LinearisationPoint, unit: float = 1.0
     ) -> Iterator[tuple[Indices, Floats]]:
@@ -113,29 +151,36 @@ class Assembler:
         The results are in multiples of `unit`.
         """
         for batch in self._batches(cells, purpose == "matrix"):
-            rule, terms = self._rule(purpose in ("force", "wall_force")), self._terms(batch, point)
+            rule, terms = self._rule(purpose in _BY_SIDE), self._terms(batch, point)
             given: dict[str, Any] = {
                 "scale": 1 / unit,
                 "alpha": self._alpha,
                 "rho": self._fluid.density * point.inertia,
                 "rate": point.rate,
                 "newton": float(point.newton),
-                **self._viscosity(batch, rule, point),
             }
-            if not self.shear_thinning and given["nu"].shape[1] > 1:
+            if self._fluid.resistance:
+                given["sigma"] = self._resistance(batch, rule, point)
+            if terms.coefficients:
+                given |= self._on_boundary(batch, point) | self._friction(batch, point)
+            if self.shear_thinning:
+                sheared = self._sheared(batch, point)
+                given["nu"] = sheared.mean_viscosity
+                given |= self._sheared_friction(batch, point, given) if "friction" in given else {}
+            else:
+                given["nu"] = self._viscosity(batch, point)
+            if given["nu"].shape[1] > 1:
                 # The trace inequality behind the penalty weakens as ν varies within the cell.
                 inside, on_sides = np.hsplit(given["nu"], [rule.starts[1]])
                 spread = on_sides.max(axis=1, keepdims=True) / inside.min(axis=1, keepdims=True)
                 given["alpha"] = self._alpha * np.maximum(spread / 2, 1)
-            if self._fluid.resistance:
-                given["sigma"] = self._resistance(batch, rule, point)
-            if terms.coefficients:
-                given |= self._on_boundary(batch, rule, point)
             past = None if point.past is None else point.past[batch.cells]
-            yield (
-                batch.cells,
-                rule.integrate(terms, purpose, batch.shape, given, _state(batch, point), past),
-            )
+            found = rule.integrate(terms, purpose, batch.shape, given, _state(batch, point), past)
+            if self.shear_thinning:
+                found += (
+                    self._shear_terms(purpose, batch, point, sheared).reshape(found.shape) / unit
+                )
+            yield batch.cells, found
 
     def loads(self, force: Regional, time: float) -> Floats:
         """(f, v) as (cells, nodes, d)."""
@@ -172,26 +217,91 @@ class Assembler:
             "past": point.rate,
             "slip": self._boundary.slip.any(),
             "friction": any(c.kind == "slip" and c.values for c in conditions),
-            "opening": any(c.kind == "pressure" for c in conditions) and fluid.symmetric,
+            "opening": any(c.kind == "pressure" for c in conditions)
+            and fluid.symmetric
+            and not self.shear_thinning,
         }
         names = frozenset(name for name, is_present in present.items() if is_present)
         curved = batch.displacements is not None
-        return Terms(self._elements.dimension, fluid.symmetric, curved, names, self.shear_thinning)
+        sheared_friction = self.shear_thinning and "friction" in names
+        return Terms(self._elements.dimension, fluid.symmetric, curved, names, sheared_friction)
 
-    def _viscosity(self, batch: CellBatch, rule: Rule, point: LinearisationPoint) -> dict[str, Any]:
-        """`nu` by cell or by point and, if it depends on the shear rate, what Newton needs."""
-        viscosity, zones = self._fluid.viscosity, self._partition.zones[batch.cells, None]
-        if not np.isnan(constants := self.zone_viscosities[zones]).any():
-            return {"nu": constants}
-        given: dict[str, Any] = {"least_shear_rate": point.least_shear_rate}
-        places = batch.points(rule.inner_points)
-        if self.shear_thinning:
-            terms = Terms(self._elements.dimension, curved=batch.displacements is not None)
-            rates = rule.integrate(terms, "shear_rate", batch.shape, given, _state(batch, point))
-            slopes = viscosity.by_shear_rate(places, zones, point.time, rates)
-            given |= {"shear_rate": rates, "nu_slope": slopes}
-        nu = viscosity(places, zones, point.time, given.get("shear_rate"))
-        return given | {"nu": _checked("viscosity", nu, places)}
+    def _viscosity(self, batch: CellBatch, point: LinearisationPoint) -> Floats:
+        """By cell, or at the rule's points."""
+        constants = self.zone_viscosities[self._partition.zones[batch.cells, None]]
+        if not np.isnan(constants).any():
+            return constants
+        return self._laws(batch, point, self._rule(False).inner_points)[0](None)
+
+    def _laws(
+        self, batch: CellBatch, point: LinearisationPoint, reference: Floats
+    ) -> tuple[Callable[..., Floats], Law]:
+        """The viscosity and its derivative at some points, as functions of the shear rate."""
+        viscosity, places = self._fluid.viscosity, batch.points(reference)
+        arguments = places, self._partition.zones[batch.cells, None], point.time
+        return (
+            lambda rates: _checked("viscosity", viscosity(*arguments, rates), places),
+            lambda rates: viscosity.by_shear_rate(*arguments, rates),
+        )
+
+    def _sheared(self, batch: CellBatch, point: LinearisationPoint) -> ShearedCells:
+        rule, lifting, d = self._rule(False), self._lifting(False), self._elements.dimension
+        terms, given = self._viscous_terms(batch, point)
+        velocity = _state(batch, point)
+        if velocity is None:
+            velocity = np.zeros((len(batch.cells), rule.size, d))
+        return ShearedCells(
+            lifting.matrices(batch, terms, given),
+            lifting.basis,
+            lifting.weights(batch),
+            self._fluid.symmetric,
+            velocity,
+            rule.integrate(terms, "residual", batch.shape, given, velocity),
+            ~given["slip"].any(axis=1) & (not terms.curved),
+            point.least_shear_rate,
+            self._laws(batch, point, lifting.points),
+        )
+
+    def _viscous_terms(
+        self, batch: CellBatch, point: LinearisationPoint
+    ) -> tuple[Terms, dict[str, Any]]:
+        """Those of a_h alone, with their coefficients."""
+        terms = self._terms(batch, point)
+        terms = replace(terms, coefficients=terms.coefficients & {"slip"}, sheared_friction=False)
+        given = {"scale": 1.0, "alpha": self._alpha, "nu": 1.0}
+        return terms, given | self._on_boundary(batch, point)
+
+    def _shear_terms(
+        self, purpose: Purpose, batch: CellBatch, point: LinearisationPoint, sheared: ShearedCells
+    ) -> Floats:
+        if purpose == "matrix":
+            return sheared.matrices(_damping(batch, point))
+        terms, given = self._viscous_terms(batch, point)
+        if purpose in _BY_SIDE:  # A force has a normal part on slip walls too.
+            given["slip"] = 0.0
+        tests: Matrices = self._lifting(purpose in _BY_SIDE).matrices(batch, terms, given)
+        gradients, on_opening, openings = tests
+        return sheared.vectors(
+            None if purpose == "wall_force" else gradients,
+            on_opening[:0] if purpose == "force" else on_opening,
+            openings,
+        )
+
+    def _sheared_friction(
+        self, batch: CellBatch, point: LinearisationPoint, given: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Friction takes the viscosity at the wall, in place of the cell's mean."""
+        terms = Terms(self._elements.dimension, curved=batch.displacements is not None)
+        least = {"least_shear_rate": point.least_shear_rate}
+        state = _state(batch, point)
+        rates = self._rule(False).integrate(terms, "shear_rate", batch.shape, least, state)
+        friction = given["friction"] / given["nu"]
+        viscosity, slope = self._laws(batch, point, self._rule(False).inner_points)
+        return least | {
+            "shear_rate": rates,
+            "friction": friction * viscosity(rates),
+            "friction_slope": friction * slope(rates),
+        }
 
     def _resistance(self, batch: CellBatch, rule: Rule, point: LinearisationPoint) -> Floats:
         """By point, with zeros on the sides."""
@@ -212,20 +322,26 @@ class Assembler:
         facets[partition.boundary_cells, 1 + partition.boundary_sides] = partition.boundary
         return facets
 
-    def _on_boundary(
-        self, batch: CellBatch, rule: Rule, point: LinearisationPoint
-    ) -> dict[str, Any]:
+    def _on_boundary(self, batch: CellBatch, point: LinearisationPoint) -> dict[str, Any]:
         boundary, facets = self._boundary, self._boundary_facets[batch.cells]
         outer = facets >= 0
-        given: dict[str, Any] = {
+        return {
             "outer": outer,
             "slip": outer & boundary.slip[facets],
             "opening": outer & boundary.of_kind("pressure")[facets],
             "backflow": 0.0 if point.backflow is None else outer * point.backflow[facets],
         }
+
+    def _friction(self, batch: CellBatch, point: LinearisationPoint) -> dict[str, Any]:
+        boundary, facets, rule = (
+            self._boundary,
+            self._boundary_facets[batch.cells],
+            self._rule(False),
+        )
+        given: dict[str, Any] = {}
         for number, wall in enumerate(boundary.conditions):
             if wall.kind == "slip" and wall.values:
-                on = (outer & (boundary.condition[facets] == number))[:, rule.faces]
+                on = ((facets >= 0) & (boundary.condition[facets] == number))[:, rule.faces]
                 places = batch.points(rule.points)[:, on]
                 lengths = wall.values(places, places, point.time)
                 if (lengths <= 0).any():
@@ -238,6 +354,12 @@ def _state(batch: CellBatch, point: LinearisationPoint) -> Floats | None:
     if point.u is None or point.ubar is None:
         return None
     return np.hstack([point.u[batch.cells], point.ubar[batch.cells]])
+
+
+def _damping(batch: CellBatch, point: LinearisationPoint) -> Floats | float:
+    if not point.newton or point.damping is None:
+        return float(point.newton)
+    return point.damping[batch.cells]
 
 
 def _checked(name: str, values: Floats, places: Floats) -> Floats:

@@ -31,13 +31,17 @@ from stokesmethods.discretisation import forms
 from stokesmethods.discretisation.compiler.translation import integrand, refusal
 from stokesmethods.discretisation.spaces.elements import SIMPLICES
 
-type Purpose = Literal["matrix", "residual", "force", "wall_force", "coupling", "shear_rate"]
+type Purpose = Literal[
+    "matrix", "residual", "force", "wall_force", "coupling", "lifting", "shear_rate"
+]
 type Entries = dict[tuple[int, ...], Expression]
 
 _VECTORS = ("w", "past")
+AXES = ("along_x", "along_y", "along_z")
+"""A lifting is tested with the tensors v ⊗ a. These are the components of a."""
 COEFFICIENTS = (
     *(name for name in forms.Coefficients._fields if name not in _VECTORS),
-    *("scale", "newton", "shear_rate", "nu_slope", "least_shear_rate"),
+    *("scale", "newton", "shear_rate", "friction_slope", "least_shear_rate", *AXES),
 )
 """The scalars that an integrand is given, in the order of `coefficients` in point.h."""
 
@@ -51,7 +55,8 @@ class Terms:
     curved: bool = False
     coefficients: frozenset[str] = frozenset()
     """The fields of `forms.Coefficients` that are not zero, besides alpha and nu."""
-    shear_thinning: bool = False
+    sheared_friction: bool = False
+    """Whether the friction on slip walls depends on the shear rate."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +138,8 @@ class _Point:
         if purpose == "coupling":
             p, pbar = (self._symbol(trial[row, 0]) for row in (0, -1))
             form = forms.b_h(p, pbar, v, vbar, self._dx, self._ds)
+        elif purpose == "lifting":
+            form = self._lifting(u, ubar, test[0], w)
         else:
             form = self._momentum(purpose, u, ubar, v, vbar, w)
         scalar = integrand(form, self._on_sides, self._values) * self._weight
@@ -140,7 +147,7 @@ class _Point:
         entries = rows = _gradient(scalar, test)
         if not _is_linear(scalar, test):
             raise refusal("a term is not linear in the test function")
-        if purpose in ("matrix", "coupling"):
+        if purpose in ("matrix", "coupling", "lifting"):
             picard = substituted(rows.values(), {int(newton.value): number(0)})
             has_load = "past" in self._terms.coefficients
             if not all(_is_linear(row, trial, has_load) for row in picard):
@@ -155,18 +162,31 @@ class _Point:
         )
         return Integrand(dict(zip(entries, at_state, strict=True)), self._inputs)
 
-    def _momentum(self, purpose: Purpose, u: Any, ubar: Any, v: Any, vbar: Any, w: Any) -> ufl.Form:
-        terms, dx, ds, d = self._terms, self._dx, self._ds, self._terms.dimension
+    def _coefficients(self, w: Any, is_linearised: bool = False) -> forms.Coefficients:
+        terms = self._terms
         present = (*terms.coefficients, "alpha", "nu")
         given = {
             name: self._given[name] if name in present and name not in _VECTORS else number(0)
             for name in forms.Coefficients._fields
         }
-        given["past"] = self._input("past", d) @ self._piola * float("past" in present)
-        if terms.shear_thinning and purpose == "matrix":
+        past = self._input("past", terms.dimension)
+        given["past"] = past @ self._piola * float("past" in present)
+        if terms.sheared_friction and is_linearised:
             change = self._shear_rate(w) - self._given["shear_rate"]
-            given["nu"] += self._given["nu_slope"] * change
-        c = forms.Coefficients(**{name: self._symbol(x) for name, x in given.items()} | {"w": w})
+            given["friction"] += self._given["friction_slope"] * change
+        return forms.Coefficients(**{name: self._symbol(x) for name, x in given.items()} | {"w": w})
+
+    def _lifting(self, u: Any, ubar: Any, test: np.ndarray, w: Any) -> ufl.Form:
+        axis = [self._given[name] for name in AXES[: self._terms.dimension]]
+        s, c = self._symbol(np.outer(test, axis)), self._coefficients(w)
+        gradient = forms.lifted_gradient(
+            u, forms.tangential(ubar, c, self._ds), s, self._dx, self._ds
+        )
+        return gradient + forms.lifted_opening(ubar, s, c, self._ds)
+
+    def _momentum(self, purpose: Purpose, u: Any, ubar: Any, v: Any, vbar: Any, w: Any) -> ufl.Form:
+        terms, dx, ds = self._terms, self._dx, self._ds
+        c = self._coefficients(w, is_linearised=purpose == "matrix")
         strain = forms.symmetric_gradient if terms.symmetric else ufl.grad
         sliding = forms.tangential(ubar, c, ds)
         if purpose == "force":

@@ -107,6 +107,7 @@ class Rule:
         d, count = self.dimension, len(shape[0])
         function, axes = {
             "matrix": ("matrices", (self.size * d,) * 2),
+            "lifting": ("matrices", (self.size * d,) * 2),
             "shear_rate": ("tabulate", (len(self.points),)),
         }.get(purpose, ("vectors", (self.size, d)))
         members: list[np.ndarray | int] = []

@@ -56,6 +56,11 @@ class Elements:
         self.pressure = Lagrange(dimension, degree - 1)
         self.facet = Lagrange(dimension - 1, degree)
 
+    @cached_property
+    def vector_mass(self) -> Floats:
+        """The velocity's mass matrix on a unit cell, with each node's components together."""
+        return np.kron(self.velocity.mass, np.eye(self.dimension))
+
     def side_nodes(self, continuous: bool) -> Indices:
         """(sides, facet nodes): the cell's number for each node of each of its sides."""
         if not continuous:

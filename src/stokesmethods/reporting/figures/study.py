@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stokesmethods.reporting import notation
+from stokesmethods.reporting.columns import TIME_SETTINGS
 from stokesmethods.reporting.figures import style
 from stokesmethods.reporting.quantities import Quantity, headlines
 from stokesmethods.reporting.rows import Row, Rows
@@ -85,10 +86,14 @@ def _quantities(rows: Rows, sweep: str) -> Iterator[Quantity]:
 
     is_exact = all(row["velocity_error"] <= _EXACT * row["velocity_norm"] for row in rows.solved)
     errors = [] if is_exact else [column(title, name) for name, (title, _) in _ERRORS.items()]
+    if sweep in TIME_SETTINGS:
+        errors += [column("Estimated error in time", "time_error"), column("Steps", "time_steps")]
     costs = [column(*rows.step_count), column("Seconds", "seconds")]
     flow = list(headlines(rows))
     # A sweep over the design asks about the flow, and any other about the method.
-    for quantity in errors + (flow + costs if _is_design(sweep) else costs + flow):
+    for quantity in errors + (
+        flow + costs if _is_design(sweep) or sweep in TIME_SETTINGS else costs + flow
+    ):
         shown = [row for row in rows.solved if abs(quantity(row)) > 0]
         if len({repr(row[sweep]) for row in shown}) > 1 and not (
             _is_design(sweep) and quantity in costs and sweep != "requested_penalty"
@@ -113,7 +118,7 @@ def _style(row: Row, index: int, count: int) -> dict:
 def _scale(axes: Axes, heading: str, rows: Rows, sweep: str) -> None:
     values = rows.values(sweep)
     is_wide = all(isinstance(v, float) for v in values) and 0 < 30 * values[0] < values[-1]
-    if sweep in _BY_DOFS or is_wide:
+    if sweep in (*_BY_DOFS, *TIME_SETTINGS) or is_wide:
         style.logarithmic(axes, "x")
     else:
         axes.locator_params(axis="x", nbins=5) if isinstance(values[0], float) else None
@@ -121,7 +126,7 @@ def _scale(axes: Axes, heading: str, rows: Rows, sweep: str) -> None:
     is_error = any(heading == title for title, _ in _ERRORS.values())
     if heading == "Iterations":
         style.from_zero(axes)
-    elif is_error or heading == "Seconds" or 0 < 100 * least < most:
+    elif is_error or heading in ("Seconds", "Estimated error in time") or 0 < 100 * least < most:
         style.logarithmic(axes, "y")
     elif most - least < 1e-6 * abs(most):
         # Do not magnify round-off in a value that is constant.

@@ -3,7 +3,7 @@
 from functools import partial
 
 from stokesmethods.reporting import notation, quantities
-from stokesmethods.reporting.columns import boundaries_in, names_in
+from stokesmethods.reporting.columns import TIME_SETTINGS, boundaries_in, names_in
 from stokesmethods.reporting.figures.study import sweep_of
 from stokesmethods.reporting.quantities import Quantity
 from stokesmethods.reporting.rows import Row, Rows
@@ -18,6 +18,7 @@ from stokesmethods.reporting.tables.table import (
     Table,
     measured,
 )
+from stokesmethods.reporting.tables.time_steps import time_tables
 
 _ROUND_OFF = 1e-12
 """A velocity error this small, relative to the velocity, means that the solution is exact."""
@@ -64,7 +65,8 @@ def study_tables(rows: Rows) -> list[Table]:
         measured(notation.NORMAL_JUMP, "normal_jump", notation.small),
     ]
     tables.append(Table("Cost and conservation of mass", cost, blocks))
-    if rows.values("velocity_error") or rows.values("pressure_error"):
+    has_errors = rows.values("velocity_error") or rows.values("pressure_error")
+    if has_errors and sweep not in TIME_SETTINGS:
         exact = ["Orders are left out where the velocity error is round-off."]
         tables.insert(
             0,
@@ -75,7 +77,7 @@ def study_tables(rows: Rows) -> list[Table]:
                 exact if any(map(_is_exact, rows)) else [],
             ),
         )
-    return tables
+    return [*time_tables(rows), *tables]
 
 
 def _setting(row: Row, column: str) -> str:

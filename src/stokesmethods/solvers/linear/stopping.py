@@ -8,7 +8,7 @@ loads, which leaves a problem of the velocity's own size, and that is solved in 
 import numpy as np
 
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
-from stokesmethods.discretisation.condensed.right_hand_side import RightHandSide
+from stokesmethods.discretisation.condensed.right_hand_side import Residual, RightHandSide
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.support.notices import warn
@@ -28,7 +28,7 @@ def solve_linear(
     history: list[float] = []
     goal = 0.0
     for attempt in range(_MOST_PASSES):
-        rhs = RightHandSide(solver.system, point, base)
+        rhs = RightHandSide(solver.system, Residual.of(solver.system, point, base))
         aim = goal / (solver.global_system.take_rhs(rhs.vector) or 1.0) if goal else tolerance
         outcome = solver.solve(
             rhs, min(aim, 0.1), guess, max(solver.settings.max_iterations - len(history[1:]), 1)
@@ -41,7 +41,7 @@ def solve_linear(
             residual = outcome.residuals[-1] * outcome.rhs_norm
             if solver.settings.keeps_papers_test and history[-1] <= tolerance:
                 return state, history
-            terms = solver.global_system.velocity_terms(state.x)
+            terms = solver.global_system.terms(state.x, "u")
             is_accurate = residual <= 10 * tolerance * terms
             excess = imbalance(problem, state) / max(BALANCED / 10, tolerance)
             if is_accurate and excess <= 1:

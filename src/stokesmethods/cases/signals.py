@@ -1,0 +1,86 @@
+"""What a case's expressions do in time alone: where they jump or bend, and how fast they vary."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from stokesmethods.cases.expressions import TIME, Expression, Program, in_dependency_order
+from stokesmethods.support.arrays import Floats
+
+_SAMPLES = 2**15
+"""Over the whole time. A pulse that falls between two is not seen."""
+_BISECTIONS = 60
+_RESOLVED = 0.05
+"""Within a step, a signal may leave the line between its ends by this part of its range."""
+
+
+class Switch(NamedTuple):
+    time: float
+    """The last at which the data are as before."""
+    is_jump: bool
+    """If not, it is a kink."""
+
+
+class Signals:
+    """The parts of some `expressions` that depend on t and on nothing else, up to an `end`."""
+
+    def __init__(self, expressions: Iterable[Expression], end: float) -> None:
+        axes: dict[Expression, set[float]] = {}
+        for node in in_dependency_order(expressions):
+            own = {node.value} if node.operation == "coordinate" else set()
+            axes[node] = own.union(*(axes[operand] for operand in node.operands))
+        self._nodes = [node for node, used in axes.items() if used == {TIME}]
+        # A little beyond the end, so that a jump at the very end is found.
+        self._times = np.linspace(0, end * (1 + 1 / _SAMPLES), _SAMPLES + 2)
+        values = np.nan_to_num(_values(self._nodes, self._times), posinf=0, neginf=0)
+        self._shapes = values / np.maximum(np.ptp(values, axis=1, keepdims=True), 1e-300)
+
+    def switches(self, resolution: float) -> list[Switch]:
+        """In order. Those within the `resolution` of each other count as one."""
+        found = []
+        for node in self._nodes:
+            if node.operation in ("sign", "abs", "max", "min"):
+                a, *others = node.operands
+                times = self._sign_changes(a - others[0] if others else a)
+                found += [Switch(time, node.operation == "sign") for time in times.tolist()]
+        merged: list[Switch] = []
+        for switch in sorted(found):
+            if merged and switch.time - merged[-1].time <= resolution:
+                merged[-1] = merged[-1]._replace(is_jump=merged[-1].is_jump or switch.is_jump)
+            else:
+                merged.append(switch)
+        return merged
+
+    def resolved_step(self, now: float, step: float) -> float:
+        """`step`, halved until it passes over no pulse."""
+        while True:
+            first, last = self._times.searchsorted([now, now + step])
+            shapes = self._shapes[:, first + 1 : last - 1]
+            if shapes.shape[1] < 3:
+                return step
+            lines = np.linspace(shapes[:, 0], shapes[:, -1], shapes.shape[1], axis=1)
+            if (np.abs(shapes - lines) <= _RESOLVED).all():
+                return step
+            step /= 2
+
+    def _sign_changes(self, expression: Expression) -> Floats:
+        def signs(times: Floats) -> Floats:
+            return np.nan_to_num(np.sign(_values([expression], times)[0]))
+
+        sampled = signs(self._times)
+        (places,) = np.nonzero(sampled[1:] != sampled[:-1])
+        before, after = self._times[places], self._times[places + 1]
+        for _ in range(_BISECTIONS if len(places) else 0):
+            middle = (before + after) / 2
+            is_as_before = signs(middle) == sampled[places]
+            before, after = (
+                np.where(is_as_before, middle, before),
+                np.where(is_as_before, after, middle),
+            )
+        return before
+
+
+def _values(expressions: list[Expression], times: Floats) -> Floats:
+    values = Program(expressions)(lambda _: times)
+    return np.array([np.broadcast_to(each, times.shape) for each in values]).reshape(-1, len(times))

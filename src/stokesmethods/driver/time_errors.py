@@ -1,0 +1,116 @@
+"""Judges the error that time steps have built up, in the velocity and in the history's series."""
+
+from math import isclose
+
+import numpy as np
+
+from stokesmethods.cases.case import Time
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.measures.history import History
+from stokesmethods.solvers.iterates import point_at, speed
+from stokesmethods.solvers.stepping.history import StepHistory
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.notices import warn
+
+_TOLERATED, _TOLERANCES = 0.01, 10
+"""The error that passes without a warning: with a fixed step, and in multiples of a tolerance."""
+_AIMED = 0.25
+"""The advice is for this part of it."""
+_UNJUDGED_STEPS = 6
+"""After a start or a jump, which no step resolves. The last step is always judged."""
+_CHECKS = 50
+"""The series are judged at so many times, since that means measuring the second flow."""
+_OF_ITS_KIND, _OF_THE_FLOW = 0.1, 0.01
+"""A series counts as no smaller than these parts of the largest of its kind, and of what the
+flow's velocity would make it."""
+_NAMES = {
+    "forces": "a force",
+    "fluxes": "a flux",
+    "mean_pressures": "a mean pressure",
+    "mean_wall_shear": "a mean wall shear",
+    "velocity": "a probe's velocity",
+    "pressure": "a probe's pressure",
+    "field": "the velocity",
+}
+
+
+class TimeErrors:
+    """Warns once, as soon as the error is known to be too large. Its methods are collective."""
+
+    def __init__(self, problem: DiscreteProblem, time: Time, history: History) -> None:
+        self._problem, self._time, self._history = problem, time, history
+        self.worst: Floats = np.zeros(1)
+        """So far: the velocity's relative error, and then the absolute error of each series."""
+        self.has_warned = False
+
+    def judge(self, steps: StepHistory, point: LinearisationPoint) -> None:
+        """After each step has been recorded."""
+        problem, (now, before, *_) = self._problem, steps.times
+        share = now / self._time.end
+        is_due = int(_CHECKS * share) > int(_CHECKS * before / self._time.end)
+        is_settled = steps.since_restart > _UNJUDGED_STEPS
+        if not (
+            problem.flow.fluid.density
+            and steps.scale.top
+            and (isclose(share, 1) or (is_due and is_settled))
+        ):
+            return
+        second = steps.states[0] - steps.errors[0]
+        readings = self._history.measure(second, point_at(problem, second, point))
+        # A flow that starts from rest has errors that are large only beside its early speed.
+        in_velocity = speed(problem, steps.errors[0]) / steps.scale.value * share
+        found = np.append(in_velocity, np.abs(self._history.rows[-1][1:] - readings))
+        self.worst = np.maximum(self.worst, found)
+        errors = {
+            key: e * (share if key != "field" else 1) for key, e in self._relative(steps).items()
+        }
+        self._warn_if_large(errors, steps)
+
+    def metric(self, steps: StepHistory) -> float | None:
+        """The greatest relative error."""
+        if not self._problem.flow.fluid.density:
+            return None
+        return max(self._relative(steps).values()) if len(self.worst) > 1 else 0.0
+
+    def _relative(self, steps: StepHistory) -> dict[str, float]:
+        history = self._history
+        sizes = history.readings(np.array(history.rows)[:, 1:])
+        for key in ("mean_pressures", "pressure"):  # Only differences of pressure matter.
+            sizes[key] = sizes[key] - sizes["mean_pressures"].min(axis=1, keepdims=True)
+        least, errors = self._least_sizes(steps), {"field": float(self.worst[0])}
+        for key, worst in history.readings(self.worst[1:]).items():
+            size = np.abs(sizes[key]).max(axis=0)
+            floor = max(_OF_ITS_KIND * size.max(initial=0), _OF_THE_FLOW * least[key])
+            errors[key] = float((worst / np.maximum(size, floor)).max(initial=0))
+        return errors
+
+    def _least_sizes(self, steps: StepHistory) -> dict[str, float]:
+        problem, velocity = self._problem, steps.scale.value
+        viscous = problem.pressure_unit * velocity
+        stress = viscous + problem.flow.fluid.density * steps.scale.top * velocity
+        area = float(problem.boundary.areas.sum())
+        sizes = {"forces": stress * area, "fluxes": velocity * area, "mean_wall_shear": viscous}
+        return sizes | {"mean_pressures": stress, "pressure": stress, "velocity": velocity}
+
+    def _warn_if_large(self, errors: dict[str, float], steps: StepHistory) -> None:
+        tolerance, now = self._time.tolerance, steps.times[0]
+        limits = dict.fromkeys(errors, max(_TOLERATED, _TOLERANCES * (tolerance or 0)))
+        limits["field"] = _TOLERANCES * tolerance if tolerance else _TOLERATED
+        key = max(errors, key=lambda key: errors[key] / limits[key])
+        if self.has_warned or errors[key] <= limits[key]:
+            return
+        self.has_warned, share = True, now / self._time.end
+        error = errors[key] / share
+        found = f"by t = {now:.4g} the steps have put {_NAMES[key]} off by about {100 * error:.2g}%"
+        cut = _AIMED * limits[key] / (error / share)  # It may go on growing as it has.
+        if tolerance:
+            warn(
+                f"This flow amplifies errors beyond `time.tolerance`: {found}. "
+                f"Try {tolerance * cut:.1g}."
+            )
+        else:
+            warn(
+                f"`time.step` is too large to follow this flow: {found}. Try "
+                f"{self._time.first_step * cut**0.5:.2g} or less, or give `time.tolerance`."
+            )

@@ -1,0 +1,53 @@
+"""What the nonlinear loop and the time stepper need to know of a state."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.runtime.parallel import greatest, least
+
+_ROUND_OFF = 1e-15
+_LEAST_SHEAR = 1e-5
+"""The least shear rate, as a part of the mean speed over the domain's size."""
+
+
+def speed(problem: DiscreteProblem, state: State) -> float:
+    """The root mean square of the velocity."""
+    volumes, u = problem.partition.geometry.volumes, state.u
+    flat = u.reshape(len(u), u.shape[1] * u.shape[2])
+    squares = volumes @ np.einsum("cn,cn->c", flat @ problem.elements.vector_mass, flat)
+    squares, volume = problem.comm.allreduce(np.array([squares, volumes.sum()]))
+    return float(np.sqrt(squares / volume))
+
+
+def is_at_rest(problem: DiscreteProblem, state: State, point: LinearisationPoint) -> bool:
+    """Whether round-off in the pressure would drive as much flow as there is."""
+    comm, typical = problem.comm, speed(problem, state)
+    if not typical < (driven := _ROUND_OFF * greatest(comm, np.abs(state.x))):
+        return False
+    across_cells = problem.resistances(point) * problem.partition.geometry.sizes
+    return typical < driven / (1 + least(comm, across_cells))
+
+
+def point_at(
+    problem: DiscreteProblem, state: State, point: LinearisationPoint
+) -> LinearisationPoint:
+    """The point, with all that the forms take from the last iterate."""
+    point, boundary = problem.at(state, point), problem.boundary
+    if problem.assembler.shear_thinning and (typical := speed(problem, state)):
+        point = replace(point, least_shear_rate=_LEAST_SHEAR * typical / problem.partition.length)
+    if not problem.flow.fluid.density or boundary.enclosed:
+        return point
+    facets = problem.partition.boundary
+    fluxes = problem.boundary_fluxes(state)
+    sums = [
+        np.bincount(boundary.condition[facets], f, len(boundary.conditions))
+        for f in (fluxes, abs(fluxes))
+    ]
+    net, gross = problem.comm.allreduce(np.array(sums, dtype=float))
+    # Fluid is meant to enter through an opening that is mainly an inlet.
+    is_outlet = np.clip(1 + 2 * net / np.maximum(gross, 1e-300), 0, 1)
+    is_outlet *= [not condition.is_exact for condition in boundary.conditions]
+    return replace(point, backflow=is_outlet[boundary.condition] * boundary.open)

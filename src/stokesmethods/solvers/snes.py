@@ -1,0 +1,219 @@
+"""Newton's method by PETSc's SNES, on all four fields.
+
+The vector holds the change from the first guess, with the cell velocity in front. The function is
+the true residual. The preconditioner condenses it, solves, and recovers the cell velocity, so the
+Krylov method of SNES itself is `preonly`. The `-snes_*` options apply.
+"""
+
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Protocol
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.condensed.right_hand_side import Residual, RightHandSide
+from stokesmethods.discretisation.problem import State
+from stokesmethods.runtime.parallel import summed
+from stokesmethods.solvers.iterates import point_at, speed
+from stokesmethods.solvers.linear.petsc import default_options
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.linear.weights import cell_scales
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import SolveError
+
+Reason = PETSc.SNES.ConvergedReason
+
+STALLED = 1e-7
+"""Below this part of the velocity, steps that do not lower the residual are rounding errors."""
+_DIFFERENCE_STEP = 1e-7
+"""As a part of the unknowns, for the product with the Jacobian that a line search asks for."""
+_ROUNDING_ERRORS = 20 * np.finfo(float).eps
+"""In a residual, as a part of its terms."""
+_NOISY = 300
+"""One that has stopped falling may have so many times more, as that of a stiff plug does."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where the iteration stands."""
+
+    state: State
+    point: LinearisationPoint
+    """With the velocity of `state`."""
+    norms: list[float]
+    """Of the residual: that of the guess, and one after each step."""
+    changes: list[float]
+    """The root mean square of each step's velocity, before any line search shortened it."""
+
+
+class Rules(Protocol):
+    """What differs between a steady solve and a time step."""
+
+    options: dict[str, object]
+    """The defaults for SNES."""
+
+    def before_step(self, progress: Progress) -> float:
+        """Linearise anew, if that is due, and return the tolerance for the linear solve."""
+
+    def verdict(self, progress: Progress, snes: PETSc.SNES) -> int:
+        """One of PETSc's reasons to stop, or `ITERATING`."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    progress: Progress
+    reason: int
+    linear_failure: SolveError | None
+
+    @property
+    def has_converged(self) -> bool:
+        return self.reason > 0
+
+    @property
+    def reason_name(self) -> str:
+        return next(name for name, code in vars(Reason).items() if code == self.reason)
+
+
+def solve_nonlinear(
+    solver: LinearSolver, guess: State, point: LinearisationPoint, rules: Rules
+) -> Outcome:
+    """Iterate from a `guess`. The weights of the solver's linearisation measure the residual."""
+    return _Callbacks(solver, guess, point, rules).run()
+
+
+def is_round_off(solver: LinearSolver, progress: Progress, has_stalled: bool = False) -> bool:
+    """Whether the latest residual is."""
+    *_, before, last = np.inf, *progress.norms
+    expected = _ROUNDING_ERRORS * solver.global_system.terms(progress.state.x, "up")
+    return last <= expected * (_NOISY if has_stalled or last > before / 2 else 1)
+
+
+class _Callbacks:
+    def __init__(
+        self, solver: LinearSolver, guess: State, point: LinearisationPoint, rules: Rules
+    ) -> None:
+        self._solver, self._problem, self._point, self._rules = solver, solver.problem, point, rules
+        space = solver.problem.space
+        self._guess = State(guess.u, guess.x.copy())
+        prescribed = solver.problem.forcing(point.time).prescribed
+        space.split(self._guess.x).ubar[space.ubar.free :] = prescribed[space.ubar.free :]
+        self._weights, self._cell_scales = solver.global_system.weights, cell_scales(solver.system)
+        self._progress = Progress(self._guess, point, [], [])
+        self._linear_tolerance, self._linear_failure = 0.0, None
+        self._unprojected: Floats | None = None
+
+    def run(self) -> Outcome:
+        comm, size = self._problem.comm, self._guess.u.size + self._guess.x.size
+        jacobian = PETSc.Mat().createPython(
+            ((size, None),) * 2, SimpleNamespace(mult=self._multiply), comm
+        )
+        x, f = jacobian.createVecs()
+        x.set(0.0)
+        self._evaluated = x.duplicate()
+        self._snes = snes = PETSc.SNES().create(comm)
+        snes.setFunction(self._function, f)
+        snes.setJacobian(self._jacobian, jacobian)
+        snes.ksp.setOptionsPrefix("newton_")  # The plain -ksp_* options are the linear solver's.
+        snes.ksp.setType("preonly")
+        snes.ksp.pc.setType("python")
+        snes.ksp.pc.setPythonContext(SimpleNamespace(apply=self._precondition))
+        with default_options(None, {"snes_stol": 0, "snes_atol": 0} | self._rules.options):
+            snes.setFromOptions()
+        snes.setErrorIfNotConverged(False)
+        snes.setConvergenceTest(self._test)
+        try:
+            with self._problem.stopwatch.interrupts_deferred():
+                snes.solve(None, x)
+        except PETSc.Error as error:
+            raise error.__cause__ or error from None
+        reason = snes.getConvergedReason()
+        for each in (snes, jacobian, x, f, self._evaluated):
+            each.destroy()
+        state = replace(self._progress.state, unprojected_u=self._unprojected)
+        return Outcome(replace(self._progress, state=state), reason, self._linear_failure)
+
+    def _parts(self, array: Floats) -> tuple[Floats, Floats]:
+        u = self._guess.u
+        return array[: u.size].reshape(u.shape), array[u.size :]
+
+    def _state(self, x: PETSc.Vec) -> State:
+        u, rest = self._parts(x.array_r)
+        self._weights.unweigh(rest := rest.copy())
+        return self._guess + State(u / self._cell_scales, rest)
+
+    def _function(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        system, state = self._solver.system, self._state(x)
+        point = point_at(self._problem, state, self._point)
+        self._latest = state, point
+        x.copy(self._evaluated)
+        residual, (cell_rows, rows) = Residual.of(system, point, state), self._parts(f.array)
+        cell_rows[:], rows[:] = -residual.cell_rows / self._cell_scales, -residual.vector
+        self._weights.weigh_rows(rows)
+        # No step can remove what lies along a constraint's force, or along a constant pressure.
+        forces = [each.cell_loads / self._cell_scales for each in system.constraints]
+        _remove_span(system.comm, forces, cell_rows)
+        if self._weights.constant_pressure is not None:
+            _remove_span(system.comm, [self._weights.constant_pressure], rows)
+
+    def _test(self, snes: PETSc.SNES, _: int, norms: tuple[float, float, float]) -> int:
+        if not (x := snes.getSolution()).equal(self._evaluated):
+            self._function(snes, x, x.duplicate())
+        earlier = self._progress
+        self._progress = Progress(*self._latest, [*earlier.norms, norms[2]], earlier.changes)
+        if norms[2] < snes.atol:
+            return Reason.CONVERGED_FNORM_ABS
+        return self._rules.verdict(self._progress, snes)
+
+    def _jacobian(self, *_: object) -> None:
+        try:
+            self._linear_tolerance = self._rules.before_step(self._progress)
+        except SolveError as error:
+            self._linear_failure = error.with_traceback(None)  # That would hold the matrices.
+
+    def _precondition(self, pc: PETSc.PC, f: PETSc.Vec, y: PETSc.Vec) -> None:
+        problem, state = self._problem, self._progress.state
+        cell_rows, rows = self._parts(-f.array_r)
+        self._weights.weigh(rows)
+        no_lifting = np.zeros_like(problem.space.split(rows).ubar)
+        residual = Residual(state, cell_rows * self._cell_scales, rows, no_lifting)
+        try:
+            if not self._linear_failure:
+                found = correct(self._solver, residual, self._linear_tolerance)
+        except SolveError as error:
+            self._linear_failure = error.with_traceback(None)
+        if self._linear_failure:
+            pc.setFailedReason(PETSc.PC.FailedReason.SUBPC_ERROR)
+            return
+        step, (u, rest) = state - found, self._parts(y.array)
+        u[:], rest[:] = step.u * self._cell_scales, step.x
+        self._weights.weigh(rest)
+        self._progress.changes.append(speed(problem, step))
+        self._unprojected = found.unprojected_u
+
+    def _multiply(self, _: PETSc.Mat, y: PETSc.Vec, product: PETSc.Vec) -> None:
+        """By a difference, since the Jacobian is only ever held condensed."""
+        x, u = self._snes.getSolution(), self._progress.state.u * self._cell_scales
+        size = np.sqrt(self._problem.comm.allreduce(np.vdot(u, u)))
+        length = _DIFFERENCE_STEP * (size / (y.norm() or 1.0) + 1)
+        (moved := x.copy()).axpy(length, y)
+        self._function(self._snes, moved, product)
+        product.axpy(-1.0, self._snes.getFunction()[0])
+        product.scale(1 / length)
+
+
+def correct(solver: LinearSolver, residual: Residual, tolerance: float) -> State:
+    """Where one solve with the latest linearisation leads."""
+    rhs = RightHandSide(solver.system, residual)
+    outcome = solver.solve(rhs, tolerance)
+    with solver.problem.stopwatch.phase("recovery"):
+        return rhs.recover(outcome.solution)
+
+
+def _remove_span(comm: MPI.Comm, vectors: list[Floats], target: Floats) -> None:
+    if vectors:
+        basis = np.array([vector.ravel() for vector in vectors])
+        gram, overlaps = summed(comm, basis @ basis.T), summed(comm, basis @ target.ravel())
+        target -= (np.linalg.solve(gram, overlaps) @ basis).reshape(target.shape)

@@ -1,0 +1,1 @@
+"""Implicit time steps, of equal length or chosen by their error."""

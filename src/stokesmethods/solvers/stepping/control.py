@@ -1,0 +1,134 @@
+"""Where each step ends: on an even grid, or as far ahead as its error allows."""
+
+from dataclasses import replace
+from math import ceil, isclose
+
+import numpy as np
+
+from stokesmethods.cases.signals import Signals
+from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.solvers.iterates import speed
+from stokesmethods.solvers.stepping.formulas import MOST_ORDER, Formula
+from stokesmethods.solvers.stepping.history import StepHistory
+
+_SHARE_OF_RUN = 2.0
+"""A step may always use this many times its share of the tolerance, by its length."""
+_SHARES, _FILLED = (1e-3, 0.05), 0.25
+"""Errors mostly die away, so it may use the second share until they have built up to about this
+part of the tolerance. From then on its share falls towards the first."""
+_AMPLIFIED, _NEGLIGIBLE = 5, 1e-2
+"""Beyond so many tolerances the flow is amplifying its errors, and short steps would come too late.
+A step may then add this part of the excess."""
+_ROUND_OFF = 1e-11
+"""The least error that can be asked of a step, as a part of the greatest speed."""
+_FEWEST_STEPS = 20
+_SAFETY = 0.8
+"""The part to take of the step that the estimate allows."""
+_WORTH_GROWING, _MOST_GROWTH = 1.4, 2.5
+"""Another step needs another matrix, so a step is kept unless it can grow by the first factor."""
+_NEAR_MISS = 0.75
+"""After a step that used more than this part of its allowance, the next is shorter."""
+_SHRINKING = (0.03, 0.7)
+"""What a rejected step is cut to, at least and at most."""
+_OTHER_ORDER = 0.85
+"""Another order must promise a step that is longer by the inverse of this."""
+_UNSTABLE, _NOTICED, _LIMITED = 0.35, 0.05, 200
+"""The highest order can let short waves grow. It shows in an error that is more than the first
+part of the next lower order's, and the second of the allowance. The order is then kept down for so
+many steps."""
+_LANDING_STEPS, _STRETCH = 4, 1.05
+"""The last few steps before a stop are made equal, and may grow by this factor to that end."""
+
+
+class EqualSteps:
+    """Steps of at most `step`, from the end of a `history` to `end`."""
+
+    def __init__(self, end: float, step: float, history: StepHistory) -> None:
+        count, now = history.count, history.times[0]
+        last = count + (0 if isclose(now, end) else ceil((end - now) / step * (1 - 1e-9)))
+        # Where it can, a resumed run takes an unbroken one's times, to the last bit.
+        if isclose(now, end * count / last):
+            count, now = 0, 0.0
+        self._times = now + (end - now) * (np.arange(last + 1) - count) / (last - count)
+        self._times[-1] = end
+
+    def target(self, history: StepHistory) -> float:
+        return float(self._times[history.count + 1])
+
+
+class ChosenSteps:
+    """Steps and orders that keep the error of the whole run near `tolerance`."""
+
+    def __init__(
+        self, problem: DiscreteProblem, end: float, tolerance: float, signals: Signals
+    ) -> None:
+        self._problem, self._end, self._tolerance, self._signals = problem, end, tolerance, signals
+
+    def target(self, history: StepHistory, stop: float) -> float:
+        """The end of the next step, on the way to a `stop`."""
+        now = history.times[0]
+        step = self._signals.resolved_step(now, min(history.step, self._end / _FEWEST_STEPS))
+        if (left := ceil((stop - now) / step / _STRETCH)) <= _LANDING_STEPS:
+            return stop if left == 1 else now + (stop - now) / left
+        # The instant that fitted the initial velocity counts as a part of the first step.
+        return step if history.count == 0 and now < step / 100 else now + step
+
+    def allowance(self, history: StepHistory, step: float) -> float:
+        """The error that a step may add. Without inertia, none is passed on."""
+        if not (whole := self._tolerance * history.scale.value):
+            return 0.0
+        used = speed(self._problem, history.errors[0]) / whole
+        share = max(
+            _SHARE_OF_RUN * step / self._end,
+            _SHARES[0] + _SHARES[1] / (1 + (used / _FILLED) ** 2),
+            _NEGLIGIBLE * (used - _AMPLIFIED),
+        )
+        share = share if self._problem.flow.fluid.density else 1.0
+        return max(share * whole, _ROUND_OFF * history.scale.top)
+
+    def excess(self, history: StepHistory, time: float, state: State, order: int) -> float:
+        """The error of a step of some order, over its allowance."""
+        formula, step = (
+            Formula.of_order(order, time - np.array(history.times)),
+            time - history.times[0],
+        )
+        missed = state.u - formula.predict([each.u for each in history.states])
+        rate = max(abs(formula.error_rate), 1 / formula.ages[-1])
+        error = step * rate * speed(self._problem, State(missed, state.x))
+        return error / (self.allowance(history, step) or np.inf)
+
+    def after_rejection(self, history: StepHistory, step: float, excess: float) -> StepHistory:
+        factor = np.clip(_factor(excess, history.order), *_SHRINKING)
+        order = max(history.order - (history.held < 0), 1)  # A second rejection lowers it.
+        return replace(history, step=float(step * factor), order=order, held=-1)
+
+    def after_success(
+        self, history: StepHistory, time: float, state: State, excess: float
+    ) -> StepHistory:
+        """With the plan for the next step. The `history` is that before this one."""
+        step, order, held = time - history.times[0], history.order, max(history.held, 0) + 1
+        unchanged = replace(history, step=step, held=held)
+        if excess < _NEAR_MISS and held < max(order, 2):
+            return unchanged
+        highest = MOST_ORDER - (history.count < history.limited_until)
+        others = {max(order - 1, 1), min(order + 1, highest, len(history.states) - 1)} - {order}
+        excesses = {other: self.excess(history, time, state, other) for other in others}
+        factors = {other: _OTHER_ORDER * _factor(e, other) for other, e in excesses.items()}
+        if (
+            order == MOST_ORDER
+            and held > 2 * order
+            and excess > max(_UNSTABLE * excesses[order - 1], _NOTICED)
+        ):
+            history = replace(history, limited_until=history.count + _LIMITED)
+            order -= 1
+        else:
+            factors[order] = _factor(excess, order)
+            order = max(factors, key=factors.__getitem__)
+            if excess < _NEAR_MISS and factors[order] < _WORTH_GROWING:
+                return unchanged
+        step = min(step * min(factors[order], _MOST_GROWTH), self._end / _FEWEST_STEPS)
+        return replace(history, step=float(step), order=order, held=0)
+
+
+def _factor(excess: float, order: int) -> float:
+    return _SAFETY * max(excess, 1e-12) ** (-1 / (order + 1))

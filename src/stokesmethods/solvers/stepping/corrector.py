@@ -1,0 +1,230 @@
+"""The equations of one time step, solved with a matrix that is kept for as long as it serves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from petsc4py import PETSc
+
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.condensed.right_hand_side import Residual
+from stokesmethods.discretisation.problem import State
+from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.runtime.parallel import greatest
+from stokesmethods.solvers.iterates import is_at_rest, point_at, speed
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.linear.stopping import BALANCED, imbalance, solve_linear
+from stokesmethods.solvers.nonlinear import Newton
+from stokesmethods.solvers.snes import (
+    STALLED,
+    Progress,
+    Reason,
+    correct,
+    is_round_off,
+    solve_nonlinear,
+)
+from stokesmethods.solvers.stepping.history import Linearised
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import SolveError
+
+_CORRECTED = 0.02
+"""Corrections leave at most this part of the predictor's residual, and of its error. More would
+spoil the next predictor."""
+_ROUND_OFF = 1e-12
+"""As a part of the velocity."""
+_SAFETY = 2
+"""The error may shrink so many times less in a correction than the residual does."""
+_MOST_CORRECTIONS = 12
+_SLOW = 0.15
+"""If a correction leaves more than this part of the residual, the matrix is out of date."""
+_DRIFT = 1.05
+"""So it is, if a coefficient has changed by this factor anywhere."""
+_LINEAR_TOLERANCES, _ESTIMATE_TOLERANCE = (1e-4, 5e-3), 5e-2
+"""For the linear solve inside a correction, at least and at most; and for an error's estimate."""
+_SURPRISE, _NEGLIGIBLE = 0.7, 1e-5
+"""A correction of the second flow is large beyond these parts of the estimate and of the flow."""
+
+
+class Corrector:
+    """Counts its `corrections`. A resumed run gives it where its matrix was `linearised`."""
+
+    def __init__(
+        self, solver: LinearSolver, linearised: Linearised | None, corrections: int
+    ) -> None:
+        self._solver, self._problem = solver, solver.problem
+        self.linearised, self.corrections = linearised, corrections
+        self._has_matrix = False
+        self._residuals: list[float] = [0.0]
+
+    def residuals(self, state: State) -> list[float]:
+        """Those on the way to the latest `state`, relative to the terms of its equations."""
+        if not self._problem.flow.fluid.density:
+            return self._residuals
+        terms = self._solver.global_system.terms(state.x, "up") or 1.0
+        return [norm / terms for norm in self._residuals]
+
+    def forget_preconditioner(self) -> None:
+        """Parts of one outlast their matrix, and a resumed run would not have them."""
+        if self._solver.settings.solver != "direct":
+            self._solver.forget()
+            self._has_matrix = False
+
+    def solve(
+        self, guess: State, last: State, point: LinearisationPoint, size: float, allowed: float
+    ) -> State | None:
+        """The solution at `point`, or None if it is not within reach.
+
+        Args:
+            guess: The predicted state.
+            last: That of the step before, which is a safer guess.
+            point: The time, and the formula for the time derivative.
+            size: The greatest speed so far.
+            allowed: The greatest error to leave, as a part of the speed.
+
+        Raises:
+            SolveError: If a linear solve fails.
+        """
+        if not self._problem.flow.fluid.density:
+            return self._steady_flow(last, point)
+        point = replace(point, newton=True)
+        self._prepare(guess, point)
+        rules = _Corrections(self, self._solver, size, allowed)
+        outcome = solve_nonlinear(self._solver, guess, point, rules)
+        self.corrections += len(outcome.progress.changes)
+        self._residuals = outcome.progress.norms
+        if outcome.has_converged:
+            if (
+                outcome.reason == Reason.CONVERGED_FNORM_RELATIVE
+                and _contraction(outcome.progress) > _SLOW
+            ):
+                self.linearised = None
+            return outcome.progress.state
+
+        newton, self.linearised = Newton(self._solver, allowed), None
+        state = newton.from_guess(last, point)
+        self.corrections += newton.steps
+        self._residuals = newton.norms
+        if failure := newton.linear_failure:
+            raise SolveError(
+                f"The linear solve in the step to t = {point.time:.6g} failed. {failure}"
+            )
+        return state
+
+    def second_flow(self, state: State, expected: State, point: LinearisationPoint) -> State:
+        """The solution at `point`, which is `expected` to lie that far from the step's `state`.
+
+        One rough correction will do, unless it is large. The matrix may then be failing for a mode
+        that the step's own corrections do not show, and that would grow from step to step.
+        """
+        guess = state - expected
+        first = self._corrected(guess, point)
+        change = self._on_facets(first - guess)
+        if change <= max(
+            _SURPRISE * self._on_facets(expected), _NEGLIGIBLE * self._on_facets(state)
+        ):
+            return first
+        second = self._corrected(first, point)
+        if self._on_facets(second - first) > _SLOW * change:
+            self.linearised = None
+        return second
+
+    def _corrected(self, guess: State, point: LinearisationPoint) -> State:
+        residual = Residual.of(self._solver.system, point_at(self._problem, guess, point), guess)
+        return correct(self._solver, residual, _ESTIMATE_TOLERANCE)
+
+    def _on_facets(self, state: State) -> float:
+        return greatest(self._problem.comm, np.abs(self._problem.space.split(state.x).ubar))
+
+    def linearise(self, at: Linearised) -> None:
+        point = LinearisationPoint(at.time, newton=True, rate=at.rate)
+        self._solver.linearise(point_at(self._problem, at.state, point))
+        self.linearised, self._has_matrix = at, True
+        self._coefficients = self._coefficients_at(at.time, at.rate)
+
+    def _prepare(self, guess: State, point: LinearisationPoint) -> None:
+        if self.linearised and not self._has_matrix:
+            self.linearise(self.linearised)
+        if not (self.linearised and self._still_suits(point)):
+            self.linearise(Linearised(point.time, point.rate, guess))
+
+    def _still_suits(self, point: LinearisationPoint) -> bool:
+        assert self.linearised
+        if not self._problem.assembler.changes_with_time and point.rate == self.linearised.rate:
+            return True
+        new, old = self._coefficients_at(point.time, point.rate), self._coefficients
+        is_near = ((new <= _DRIFT * old) & (old <= _DRIFT * new)).all()
+        return all(self._problem.comm.allgather(is_near))
+
+    def _coefficients_at(self, time: float, rate: float) -> Floats:
+        with shared_errors(self._problem.comm):
+            return self._problem.assembler.coefficients(LinearisationPoint(time, rate=rate))
+
+    def _steady_flow(self, last: State, point: LinearisationPoint) -> State:
+        """Without inertia each time has its own."""
+        solver, assembler = self._solver, self._problem.assembler
+        if assembler.is_nonlinear:
+            newton = Newton(solver)
+            state = newton.converge(last, point) if speed(self._problem, last) else None
+            state = state or newton.from_rest(point)
+            self._residuals = newton.residuals
+            self.corrections += newton.steps
+            return state
+        if not self._has_matrix or assembler.changes_with_time:
+            solver.linearise(point)
+            self._has_matrix = True
+        state, self._residuals = solve_linear(solver, point, solver.settings.tolerance)
+        return state
+
+
+@dataclass
+class _Corrections:
+    """The rules for SNES."""
+
+    corrector: Corrector
+    solver: LinearSolver
+    size: float
+    allowed: float
+
+    @property
+    def options(self) -> dict[str, object]:
+        return {"snes_max_it": _MOST_CORRECTIONS, "snes_linesearch_type": "basic"}
+
+    def before_step(self, progress: Progress) -> float:
+        state, point = progress.state, progress.point
+        if progress.changes and _contraction(progress) > _SLOW:
+            self.corrector.linearise(Linearised(point.time, point.rate, state))
+        # Where it can, one solve should leave all that is asked for.
+        aim = BALANCED / 10 / (imbalance(self.solver.problem, state) or BALANCED / 10)
+        if progress.changes:
+            aim = min(aim, self._aim(progress) / (self._error(progress) or 1.0) / 10)
+        return float(np.clip(aim, *_LINEAR_TOLERANCES))
+
+    def verdict(self, progress: Progress, _: PETSc.SNES) -> int:
+        problem, norms, changes = self.solver.problem, progress.norms, progress.changes
+        if not changes:
+            return Reason.ITERATING if norms[0] else Reason.CONVERGED_FNORM_ABS
+        self.size = max(self.size, speed(problem, progress.state))
+        is_small = norms[-1] <= _CORRECTED * norms[0] and self._error(progress) <= self._aim(
+            progress
+        )
+        if is_small and imbalance(problem, progress.state) <= BALANCED / 2:
+            return Reason.CONVERGED_FNORM_RELATIVE
+        is_still = changes[-1] <= STALLED * self.size or is_at_rest(
+            problem, progress.state, progress.point
+        )
+        if is_still and is_round_off(self.solver, progress):
+            return Reason.CONVERGED_FNORM_ABS
+        is_diverging = changes[-1] > 2 * changes[0] and norms[-1] > norms[0]
+        return Reason.DIVERGED_DTOL if is_diverging else Reason.ITERATING
+
+    def _aim(self, progress: Progress) -> float:
+        return max(
+            min(_CORRECTED * progress.changes[0], self.allowed * self.size), _ROUND_OFF * self.size
+        )
+
+    def _error(self, progress: Progress) -> float:
+        contraction = _contraction(progress)
+        return progress.changes[-1] * _SAFETY * contraction / max(1 - contraction, 0.1)
+
+
+def _contraction(progress: Progress) -> float:
+    return progress.norms[-1] / (progress.norms[-2] or 1.0)

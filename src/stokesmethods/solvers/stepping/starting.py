@@ -1,0 +1,48 @@
+"""The state that a run starts from."""
+
+import numpy as np
+
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.discretisation.spaces.elements import quadrature
+from stokesmethods.meshing.curves import piola, tangents
+from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.nonlinear import Newton
+from stokesmethods.support.errors import SolveError
+
+
+def initial_state(solver: LinearSolver) -> State:
+    """It need not yet be divergence-free, or fit the boundary's velocity."""
+    problem = solver.problem
+    if not (problem.flow.starts_steady and problem.flow.fluid.density):
+        return _projected(problem)
+    try:
+        return Newton(solver).from_rest(LinearisationPoint())
+    except SolveError as error:
+        cause = str(error).partition(" The flow is probably unsteady")[0]
+        raise SolveError(f"`initial: steady` failed; start from rest instead. {cause}") from None
+
+
+def _projected(problem: DiscreteProblem) -> State:
+    """The initial velocity, projected on each cell."""
+    state, initial, element = problem.at_rest(), problem.flow.initial, problem.elements.velocity
+    if initial is None:
+        return state
+    d = element.dimension
+    points, weights = quadrature(d, 2 * element.degree + 4)
+    projection = np.linalg.solve(element.mass, element.values(points).T * weights)
+    with shared_errors(problem.comm):
+        for batch in problem.partition.batches(d * len(points)):
+            values = initial(batch.points(points).reshape(d, -1)).T.reshape(len(batch.cells), -1, d)
+            if batch.displacements is not None:
+                mapping = piola(batch.corners, tangents(batch.corners, batch.displacements, points))
+                values = (values[:, :, None] @ np.linalg.inv(mapping))[:, :, 0]
+            state.u[batch.cells] = projection @ values
+    space = problem.space.ubar
+    traces = element.values(problem.elements.facet_nodes(space.continuous)) @ state.u
+    sums, counts = space.assemble(traces), space.assemble(np.ones(space.cell_nodes.shape))
+    space.sum_shared(sums)
+    space.sum_shared(counts)
+    problem.space.split(state.x).ubar[:] = sums / counts[:, None]
+    return state
