@@ -38,7 +38,7 @@ _SLOW = 0.15
 """If a correction leaves more than this part of the residual, the matrix is out of date."""
 _DRIFT = 1.05
 """So it is, if a coefficient has changed by this factor anywhere."""
-_LINEAR_TOLERANCES, _ESTIMATE_TOLERANCE = (1e-4, 5e-3), 5e-2
+_LINEAR_TOLERANCES, _ESTIMATE_TOLERANCE = (1e-4, 1e-2), 1e-1
 """For the linear solve inside a correction, at least and at most; and for an error's estimate."""
 _SURPRISE, _NEGLIGIBLE = 0.7, 1e-5
 """A correction of the second flow is large beyond these parts of the estimate and of the flow."""
@@ -192,11 +192,13 @@ class _Corrections:
         state, point = progress.state, progress.point
         if progress.changes and _contraction(progress) > _SLOW:
             self.corrector.linearise(Linearised(point.time, point.rate, state))
-        # Where it can, one solve should leave all that is asked for.
-        aim = BALANCED / 10 / (imbalance(self.solver.problem, state) or BALANCED / 10)
-        if progress.changes:
-            aim = min(aim, self._aim(progress) / (self._error(progress) or 1.0) / 10)
-        return float(np.clip(aim, *_LINEAR_TOLERANCES))
+        if not progress.changes:
+            return _LINEAR_TOLERANCES[1]
+        aim = min(
+            BALANCED / (imbalance(self.solver.problem, state) or BALANCED),
+            self._aim(progress) / (self._error(progress) or 1.0),
+        )
+        return float(np.clip(aim / 5, *_LINEAR_TOLERANCES))
 
     def verdict(self, progress: Progress, _: PETSc.SNES) -> int:
         problem, norms, changes = self.solver.problem, progress.norms, progress.changes
