@@ -6,7 +6,7 @@
 mesh: slit.geo
 viscosity: 1e-3
 density: 1000
-time: {end: 0.3, step: 0.005, save_every: 10}
+time: {end: 0.3, tolerance: 1e-3, save_every: 10}
 boundaries:
   inlet: {pressure: 0.036}
   outlet: {pressure: 0}

@@ -91,6 +91,8 @@ def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
     general_cells = size.cells if is_general else size.curved
     memory += 12e-6 * general_cells * (n + m) ** 2
     seconds += 1.2e-7 * general_cells * (n + m) ** 2
+    if case.uses(SHEAR_RATE):  # The lifted gradient's matrices.
+        memory += 8e-6 * size.cells * d * d * comb(degree + d - 1, d) * (n + m)
     if case.density and solver == "direct":
         memory *= 1.6
     elif case.density or case.resistance:  # The pressure's Laplacian, and a long Krylov basis.

@@ -1,6 +1,6 @@
 """What a case's expressions do in time alone: where they jump or bend, and how fast they vary."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,12 @@ from stokesmethods.support.arrays import Floats
 _SAMPLES = 2**15
 """Over the whole time. A pulse that falls between two is not seen."""
 _BISECTIONS = 60
+_NEGLIGIBLE = 1e-6
+"""A signal that varies by less than this part of its size counts as constant."""
 _RESOLVED = 0.05
 """Within a step, a signal may leave the line between its ends by this part of its range."""
+_MISSED = 0.15
+"""A step misses a signal that goes beyond the values at its ends by this part of its range."""
 
 
 class Switch(NamedTuple):
@@ -25,16 +29,19 @@ class Switch(NamedTuple):
 class Signals:
     """The parts of some `expressions` that depend on t and on nothing else, up to an `end`."""
 
-    def __init__(self, expressions: Iterable[Expression], end: float) -> None:
+    def __init__(self, expressions: Sequence[Expression], end: float) -> None:
         axes: dict[Expression, set[float]] = {}
         for node in in_dependency_order(expressions):
             own = {node.value} if node.operation == "coordinate" else set()
             axes[node] = own.union(*(axes[operand] for operand in node.operands))
         self._nodes = [node for node, used in axes.items() if used == {TIME}]
+        factors = {a for node, used in axes.items() if used != {TIME} for a in node.operands}
+        outermost = [node for node in self._nodes if node in factors or node in expressions]
         # A little beyond the end, so that a jump at the very end is found.
         self._times = np.linspace(0, end * (1 + 1 / _SAMPLES), _SAMPLES + 2)
-        values = np.nan_to_num(_values(self._nodes, self._times), posinf=0, neginf=0)
-        self._shapes = values / np.maximum(np.ptp(values, axis=1, keepdims=True), 1e-300)
+        values = np.nan_to_num(_values(outermost, self._times), posinf=0, neginf=0)
+        ranges = np.ptp(values, axis=1) + _NEGLIGIBLE * np.abs(values).max(axis=1)
+        self._shapes = values / np.maximum(ranges, 1e-300)[:, None]
 
     def switches(self, resolution: float) -> list[Switch]:
         """In order. Those within the `resolution` of each other count as one."""
@@ -63,6 +70,18 @@ class Signals:
             if (np.abs(shapes - lines) <= _RESOLVED).all():
                 return step
             step /= 2
+
+    def passed_over(self, start: float, end: float) -> bool:
+        """Whether a step's ends miss what happens between them, jumps and kinks apart."""
+        first, last = self._times.searchsorted([start, end])
+        shapes = self._shapes[:, first + 1 : last - 1]
+        if shapes.shape[1] < 3:
+            return False
+        ends = shapes[:, [0, -1]]
+        beyond = np.maximum(
+            shapes.max(axis=1) - ends.max(axis=1), ends.min(axis=1) - shapes.min(axis=1)
+        )
+        return bool((beyond > _MISSED).any())
 
     def _sign_changes(self, expression: Expression) -> Floats:
         def signs(times: Floats) -> Floats:

@@ -12,8 +12,10 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.support.wording import quoted, suggestion
 
-FROM_EXACT, STEADY = "exact", "steady"
+FROM_EXACT = "exact"
 """In place of a vector: derive it from the exact solution."""
+STEADY = "steady"
+"""In place of the initial velocity: the steady flow of t = 0."""
 
 NO_SLIP = "no-slip"
 WALLS = (NO_SLIP, "slip", "symmetry")

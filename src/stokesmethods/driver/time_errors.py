@@ -5,6 +5,7 @@ from math import isclose
 import numpy as np
 
 from stokesmethods.cases.case import Time
+from stokesmethods.cases.signals import Signals
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.measures.history import History
@@ -38,34 +39,36 @@ _NAMES = {
 class TimeErrors:
     """Warns once, as soon as the error is known to be too large. Its methods are collective."""
 
-    def __init__(self, problem: DiscreteProblem, time: Time, history: History) -> None:
-        self._problem, self._time, self._history = problem, time, history
+    def __init__(
+        self, problem: DiscreteProblem, time: Time, signals: Signals, history: History
+    ) -> None:
+        self._problem, self._time, self._signals, self._history = problem, time, signals, history
         self.worst: Floats = np.zeros(1)
-        """So far: the velocity's relative error, and then the absolute error of each series."""
+        """The greatest absolute error so far: of the velocity, and then of each series."""
         self.has_warned = False
 
     def judge(self, steps: StepHistory, point: LinearisationPoint) -> None:
         """After each step has been recorded."""
         problem, (now, before, *_) = self._problem, steps.times
-        share = now / self._time.end
-        is_due = int(_CHECKS * share) > int(_CHECKS * before / self._time.end)
+        if not problem.flow.fluid.density:
+            return
+        if not (self.has_warned or self._time.tolerance) and self._signals.passed_over(before, now):
+            self.has_warned = True
+            warn(
+                f"`time.step` is too large to follow this flow: the step to t = {now:.4g} passes "
+                "over a pulse or a wave in the data. Give `time.tolerance`, or a shorter step."
+            )
+        progress = now / self._time.end
+        # Uneven checks cannot all fall on one phase of a periodic flow.
+        is_due = int(_CHECKS * progress**1.2) > int(_CHECKS * (before / self._time.end) ** 1.2)
         is_settled = steps.since_restart > _UNJUDGED_STEPS
-        if not (
-            problem.flow.fluid.density
-            and steps.scale.top
-            and (isclose(share, 1) or (is_due and is_settled))
-        ):
+        if not (steps.scale.top and (isclose(progress, 1) or (is_due and is_settled))):
             return
         second = steps.states[0] - steps.errors[0]
         readings = self._history.measure(second, point_at(problem, second, point))
-        # A flow that starts from rest has errors that are large only beside its early speed.
-        in_velocity = speed(problem, steps.errors[0]) / steps.scale.value * share
-        found = np.append(in_velocity, np.abs(self._history.rows[-1][1:] - readings))
-        self.worst = np.maximum(self.worst, found)
-        errors = {
-            key: e * (share if key != "field" else 1) for key, e in self._relative(steps).items()
-        }
-        self._warn_if_large(errors, steps)
+        found = np.abs(self._history.rows[-1][1:] - readings)
+        self.worst = np.maximum(self.worst, np.append(speed(problem, steps.errors[0]), found))
+        self._warn_if_large(self._relative(steps), steps)
 
     def metric(self, steps: StepHistory) -> float | None:
         """The greatest relative error."""
@@ -78,7 +81,9 @@ class TimeErrors:
         sizes = history.readings(np.array(history.rows)[:, 1:])
         for key in ("mean_pressures", "pressure"):  # Only differences of pressure matter.
             sizes[key] = sizes[key] - sizes["mean_pressures"].min(axis=1, keepdims=True)
-        least, errors = self._least_sizes(steps), {"field": float(self.worst[0])}
+        scale, least = steps.scale, self._least_sizes(steps)
+        earlier = self.worst[0] / max(min(scale.top, scale.variation), scale.value)
+        errors = {"field": max(float(earlier), speed(self._problem, steps.errors[0]) / scale.value)}
         for key, worst in history.readings(self.worst[1:]).items():
             size = np.abs(sizes[key]).max(axis=0)
             floor = max(_OF_ITS_KIND * size.max(initial=0), _OF_THE_FLOW * least[key])
@@ -98,12 +103,13 @@ class TimeErrors:
         limits = dict.fromkeys(errors, max(_TOLERATED, _TOLERANCES * (tolerance or 0)))
         limits["field"] = _TOLERANCES * tolerance if tolerance else _TOLERATED
         key = max(errors, key=lambda key: errors[key] / limits[key])
-        if self.has_warned or errors[key] <= limits[key]:
+        # An early error may be large only beside the early speed, so it must be larger to count.
+        error, progress = errors[key], now / self._time.end
+        if self.has_warned or error * progress <= limits[key]:
             return
-        self.has_warned, share = True, now / self._time.end
-        error = errors[key] / share
+        self.has_warned = True
         found = f"by t = {now:.4g} the steps have put {_NAMES[key]} off by about {100 * error:.2g}%"
-        cut = _AIMED * limits[key] / (error / share)  # It may go on growing as it has.
+        cut = _AIMED * limits[key] / (error / progress)  # It may go on growing as it has.
         if tolerance:
             warn(
                 f"This flow amplifies errors beyond `time.tolerance`: {found}. "

@@ -41,7 +41,8 @@ def follow(
     history = History(
         problem, list(case.probes), *on_root(comm, lambda: _locate_probes(case, mesh))
     )
-    errors = TimeErrors(problem, time, history)
+    signals = Signals(case.expressions(), time.end)
+    errors = TimeErrors(problem, time, signals, history)
     saved = (
         Checkpoints(folder, case, mesh, solver, history, errors, recorder.warnings)
         if folder
@@ -52,7 +53,6 @@ def follow(
     if time.save_every and not case.store_fields:
         warn("With `store_fields: false` the saved steps hold no fields to export.")
     try:
-        signals = Signals(case.expressions(), time.end)
         with solver.settings.stopwatch.stepping(time.end) as announce:
             stepper = Stepper(solver, time, signals, saved.restore(time.end) if saved else None)
             if saved and stepper.is_finished:

@@ -79,9 +79,10 @@ def _flattened(metrics: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     if history := metrics.get("history"):
         series += [("force", name, force) for name, force in history["forces"].items()]
         yield "time_steps", len(history["time"])
+        size = np.abs(list(history["forces"].values())).max()
         for name, force in history["forces"].items():
             for axis, values in zip("xyz", np.transpose(force), strict=False):
-                for key, value in last_cycles(np.array(history["time"]), values).items():
+                for key, value in last_cycles(np.array(history["time"]), values, size).items():
                     yield f"late_{key}_force_{axis}:{name}", value
     for quantity, name, vectors in series:
         yield from by_axis(f"least_{quantity}", np.min(vectors, axis=0).tolist(), f":{name}")

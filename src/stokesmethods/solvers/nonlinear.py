@@ -22,7 +22,7 @@ from stokesmethods.solvers.snes import (
 )
 from stokesmethods.support.errors import SolveError
 
-_STOKES_TOLERANCE = 1e-4
+_STOKES_TOLERANCE = 1e-6
 """For the first guess."""
 _PICARD_TOLERANCE, _PSEUDO_TIME_TOLERANCE = 1e-2, 3e-2
 """For the linear solve inside each kind of step."""
@@ -46,6 +46,8 @@ _SETTLED = 0.01
 _LEAST_GAIN = 1 / 8
 """Continuation gives up when it cannot raise the Reynolds number by this part."""
 _MOST_STAGES = 14
+_INDIFFERENT = 1e-3
+"""The least relative change of the velocity with the logarithm of the Reynolds number."""
 
 
 @dataclass
@@ -168,7 +170,7 @@ class Newton:
         if solver.settings.solver != "direct" or problem.assembler.shear_thinning:
             ways.reverse()  # It takes more steps, but their linear systems are far easier.
         if self._reynolds(state) < _CREEPING:
-            ways = [self.converge, *ways * bool(problem.flow.fluid.density)]
+            ways = [self.converge, *ways] if problem.flow.fluid.density else [self.converge]
         for way in ways:
             if flow := way(state, point):
                 return flow
@@ -219,6 +221,8 @@ class Newton:
         for _ in range(_MOST_STAGES if self._problem.flow.fluid.density else 0):
             way = self.converge if reached else self._by_picard
             found = way(state, replace(point, inertia=aim))
+            if found and reached and self._ignores_viscosity(state, found, aim / reached):
+                break
             if found is not None and aim == 1:
                 return found
             if found is not None:
@@ -228,6 +232,14 @@ class Newton:
             else:
                 aim = reached + (aim - reached) / (2 if reached else 4)
         raise SolveError(self._failure(state, reached))
+
+    def _ignores_viscosity(self, before: State, after: State, gain: float) -> bool:
+        """Whether a `gain` in the Reynolds number changed next to nothing.
+
+        The flow is then held by the upwinding's dissipation, and is no solution of the case.
+        """
+        change = speed(self._problem, after - before) / speed(self._problem, after)
+        return bool(change < _INDIFFERENT * np.log(gain))
 
     def _solve(
         self,
@@ -248,7 +260,8 @@ class Newton:
             "snes_rtol": self._tolerance,
             "snes_max_it": _MOST_STEPS["shear" if problem.assembler.shear_thinning else "inertia"],
             "snes_linesearch_type": line_search,
-            "snes_linesearch_minlambda": 0.05,
+            "snes_linesearch_minlambda": 0.1,
+            "snes_linesearch_alpha": 0.25,  # A weak demand lets hopeless steps creep on.
         }
         rules = _SteadyRules(solver, first, reference, options, linear, until, self.steps)
         self._outcome = outcome = solve_nonlinear(solver, state, point, rules)

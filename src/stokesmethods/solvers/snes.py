@@ -5,6 +5,7 @@ the true residual. The preconditioner condenses it, solves, and recovers the cel
 Krylov method of SNES itself is `preonly`. The `-snes_*` options apply.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Protocol
@@ -52,8 +53,9 @@ class Progress:
 class Rules(Protocol):
     """What differs between a steady solve and a time step."""
 
-    options: dict[str, object]
-    """The defaults for SNES."""
+    @property
+    def options(self) -> dict[str, object]:
+        """The defaults for SNES."""
 
     def before_step(self, progress: Progress) -> float:
         """Linearise anew, if that is due, and return the tolerance for the linear solve."""
@@ -88,7 +90,7 @@ def is_round_off(solver: LinearSolver, progress: Progress, has_stalled: bool = F
     """Whether the latest residual is."""
     *_, before, last = np.inf, *progress.norms
     expected = _ROUNDING_ERRORS * solver.global_system.terms(progress.state.x, "up")
-    return last <= expected * (_NOISY if has_stalled or last > before / 2 else 1)
+    return bool(last <= expected * (_NOISY if has_stalled or last > before / 2 else 1))
 
 
 class _Callbacks:
@@ -102,7 +104,8 @@ class _Callbacks:
         space.split(self._guess.x).ubar[space.ubar.free :] = prescribed[space.ubar.free :]
         self._weights, self._cell_scales = solver.global_system.weights, cell_scales(solver.system)
         self._progress = Progress(self._guess, point, [], [])
-        self._linear_tolerance, self._linear_failure = 0.0, None
+        self._linear_tolerance = 0.0
+        self._linear_failure: SolveError | None = None
         self._unprojected: Floats | None = None
 
     def run(self) -> Outcome:
@@ -176,7 +179,7 @@ class _Callbacks:
     def _precondition(self, pc: PETSc.PC, f: PETSc.Vec, y: PETSc.Vec) -> None:
         problem, state = self._problem, self._progress.state
         cell_rows, rows = self._parts(-f.array_r)
-        self._weights.weigh(rows)
+        self._weights.unweigh_rows(rows)
         no_lifting = np.zeros_like(problem.space.split(rows).ubar)
         residual = Residual(state, cell_rows * self._cell_scales, rows, no_lifting)
         try:
@@ -212,7 +215,7 @@ def correct(solver: LinearSolver, residual: Residual, tolerance: float) -> State
         return rhs.recover(outcome.solution)
 
 
-def _remove_span(comm: MPI.Comm, vectors: list[Floats], target: Floats) -> None:
+def _remove_span(comm: MPI.Comm, vectors: Sequence[Floats], target: Floats) -> None:
     if vectors:
         basis = np.array([vector.ravel() for vector in vectors])
         gram, overlaps = summed(comm, basis @ basis.T), summed(comm, basis @ target.ravel())

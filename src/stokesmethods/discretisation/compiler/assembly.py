@@ -129,12 +129,17 @@ class Assembler:
 
         They are ν, and σ + ρ · rate + ν over the square of the domain's size.
         """
-        parts, inside = [np.zeros(0)], self._rule(False).inner_points[: self._rule(False).starts[1]]
+        inside = self._rule(False).inner_points[: self._rule(False).starts[1]]
+        parts: list[Floats] = [np.zeros(0)]
         for batch in self._batches(np.arange(len(self._partition.cells))):
-            nu = self._laws(batch, point, inside)[0](np.ones(1))
-            mass = self._fluid.density * point.rate + nu / self._partition.length**2
+            if self.shear_thinning:
+                nu = self._sheared(batch, point).viscosity
+            else:
+                nu = self._laws(batch, point, inside)[0](None)
+            viscous = nu.min(axis=1, keepdims=True) / self._partition.length**2
+            mass = self._fluid.density * point.rate + viscous
             if self._fluid.resistance:
-                mass += self._resistance(batch, self._rule(False), point)[:, : len(inside)]
+                mass = mass + self._resistance(batch, self._rule(False), point)[:, : len(inside)]
             parts += [
                 nu.ravel(),
                 mass.ravel(),

@@ -76,7 +76,7 @@ class GlobalSystem:
 
     def correct(self, preconditioner: Preconditioner, residual: Floats, consistent: Floats) -> None:
         self.system.space.split(consistent).ubar[self.system.space.ubar.free :] = 0
-        self.weights.weigh(additive := self._copy(residual))
+        self.weights.unweigh_rows(additive := self._copy(residual))
         preconditioner(additive, consistent)
 
     def residual(self, x: PETSc.Vec, r: PETSc.Vec) -> float:

@@ -42,8 +42,12 @@ class Weights:
             self.constant_pressure = constant / np.sqrt(space.comm.allreduce(constant @ constant))
 
     def weigh(self, x: Floats) -> None:
-        """From a consistent vector to PETSc's unknowns, and from its equations to additive ones."""
+        """From a consistent vector to PETSc's unknowns."""
         x[self._weighted] *= self._weights
+
+    def unweigh_rows(self, rows: Floats) -> None:
+        """From PETSc's equations to an additive vector."""
+        rows[self._weighted] *= self._weights
 
     def unweigh(self, x: Floats) -> None:
         """From PETSc's unknowns to a consistent vector."""

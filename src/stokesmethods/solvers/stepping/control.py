@@ -13,7 +13,7 @@ from stokesmethods.solvers.stepping.history import StepHistory
 
 _SHARE_OF_RUN = 2.0
 """A step may always use this many times its share of the tolerance, by its length."""
-_SHARES, _FILLED = (1e-3, 0.05), 0.25
+_SHARES, _FILLED = (1e-3, 0.02), 0.15
 """Errors mostly die away, so it may use the second share until they have built up to about this
 part of the tolerance. From then on its share falls towards the first."""
 _AMPLIFIED, _NEGLIGIBLE = 5, 1e-2
@@ -21,7 +21,7 @@ _AMPLIFIED, _NEGLIGIBLE = 5, 1e-2
 A step may then add this part of the excess."""
 _ROUND_OFF = 1e-11
 """The least error that can be asked of a step, as a part of the greatest speed."""
-_FEWEST_STEPS = 20
+_FEWEST_STEPS = 10
 _SAFETY = 0.8
 """The part to take of the step that the estimate allows."""
 _WORTH_GROWING, _MOST_GROWTH = 1.4, 2.5
@@ -36,6 +36,10 @@ _UNSTABLE, _NOTICED, _LIMITED = 0.35, 0.05, 200
 """The highest order can let short waves grow. It shows in an error that is more than the first
 part of the next lower order's, and the second of the allowance. The order is then kept down for so
 many steps."""
+_SUSPECT_STEPS = 6
+"""It must show in more than so many in a row, since a smooth error may pass through zero."""
+_JUST_REJECTED = -1
+"""In place of the count of like steps. A second rejection in a row lowers the order."""
 _LANDING_STEPS, _STRETCH = 4, 1.05
 """The last few steps before a stop are made equal, and may grow by this factor to that end."""
 
@@ -69,9 +73,10 @@ class ChosenSteps:
         now = history.times[0]
         step = self._signals.resolved_step(now, min(history.step, self._end / _FEWEST_STEPS))
         if (left := ceil((stop - now) / step / _STRETCH)) <= _LANDING_STEPS:
-            return stop if left == 1 else now + (stop - now) / left
+            return stop if left <= 1 else now + (stop - now) / left
         # The instant that fitted the initial velocity counts as a part of the first step.
-        return step if history.count == 0 and now < step / 100 else now + step
+        start = 0.0 if history.count == 0 and now < step / 100 else now
+        return start + step
 
     def allowance(self, history: StepHistory, step: float) -> float:
         """The error that a step may add. Without inertia, none is passed on."""
@@ -99,8 +104,8 @@ class ChosenSteps:
 
     def after_rejection(self, history: StepHistory, step: float, excess: float) -> StepHistory:
         factor = np.clip(_factor(excess, history.order), *_SHRINKING)
-        order = max(history.order - (history.held < 0), 1)  # A second rejection lowers it.
-        return replace(history, step=float(step * factor), order=order, held=-1)
+        order = max(history.order - (history.held == _JUST_REJECTED), 1)
+        return replace(history, step=float(step * factor), order=order, held=_JUST_REJECTED)
 
     def after_success(
         self, history: StepHistory, time: float, state: State, excess: float
@@ -114,11 +119,10 @@ class ChosenSteps:
         others = {max(order - 1, 1), min(order + 1, highest, len(history.states) - 1)} - {order}
         excesses = {other: self.excess(history, time, state, other) for other in others}
         factors = {other: _OTHER_ORDER * _factor(e, other) for other, e in excesses.items()}
-        if (
-            order == MOST_ORDER
-            and held > 2 * order
-            and excess > max(_UNSTABLE * excesses[order - 1], _NOTICED)
-        ):
+        is_suspect = order == MOST_ORDER and excess > max(_UNSTABLE * excesses[order - 1], _NOTICED)
+        suspect = history.suspect + 1 if is_suspect else 0
+        history, unchanged = replace(history, suspect=suspect), replace(unchanged, suspect=suspect)
+        if suspect > _SUSPECT_STEPS:
             history = replace(history, limited_until=history.count + _LIMITED)
             order -= 1
         else:

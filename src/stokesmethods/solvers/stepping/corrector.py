@@ -69,7 +69,13 @@ class Corrector:
             self._has_matrix = False
 
     def solve(
-        self, guess: State, last: State, point: LinearisationPoint, size: float, allowed: float
+        self,
+        guess: State,
+        last: State,
+        point: LinearisationPoint,
+        size: float,
+        allowed: float,
+        imbalance: float = BALANCED / 2,
     ) -> State | None:
         """The solution at `point`, or None if it is not within reach.
 
@@ -79,6 +85,7 @@ class Corrector:
             point: The time, and the formula for the time derivative.
             size: The greatest speed so far.
             allowed: The greatest error to leave, as a part of the speed.
+            imbalance: The greatest net outflow to leave, as a part of the flow.
 
         Raises:
             SolveError: If a linear solve fails.
@@ -87,7 +94,7 @@ class Corrector:
             return self._steady_flow(last, point)
         point = replace(point, newton=True)
         self._prepare(guess, point)
-        rules = _Corrections(self, self._solver, size, allowed)
+        rules = _Corrections(self, self._solver, size, allowed, imbalance)
         outcome = solve_nonlinear(self._solver, guess, point, rules)
         self.corrections += len(outcome.progress.changes)
         self._residuals = outcome.progress.norms
@@ -117,6 +124,8 @@ class Corrector:
         """
         guess = state - expected
         first = self._corrected(guess, point)
+        if not self.linearised or self.linearised.time == point.time:
+            return first  # The matrix is new, or is about to be.
         change = self._on_facets(first - guess)
         if change <= max(
             _SURPRISE * self._on_facets(expected), _NEGLIGIBLE * self._on_facets(state)
@@ -155,8 +164,11 @@ class Corrector:
         return all(self._problem.comm.allgather(is_near))
 
     def _coefficients_at(self, time: float, rate: float) -> Floats:
+        """With the shear rates of the matrix's state, so that only the time makes a difference."""
+        assert self.linearised
+        point = point_at(self._problem, self.linearised.state, LinearisationPoint(time, rate=rate))
         with shared_errors(self._problem.comm):
-            return self._problem.assembler.coefficients(LinearisationPoint(time, rate=rate))
+            return self._problem.assembler.coefficients(point)
 
     def _steady_flow(self, last: State, point: LinearisationPoint) -> State:
         """Without inertia each time has its own."""
@@ -183,6 +195,7 @@ class _Corrections:
     solver: LinearSolver
     size: float
     allowed: float
+    imbalance: float
 
     @property
     def options(self) -> dict[str, object]:
@@ -195,10 +208,10 @@ class _Corrections:
         if not progress.changes:
             return _LINEAR_TOLERANCES[1]
         aim = min(
-            BALANCED / (imbalance(self.solver.problem, state) or BALANCED),
+            self.imbalance / (imbalance(self.solver.problem, state) or self.imbalance),
             self._aim(progress) / (self._error(progress) or 1.0),
         )
-        return float(np.clip(aim / 5, *_LINEAR_TOLERANCES))
+        return float(np.clip(aim / 2, *_LINEAR_TOLERANCES))
 
     def verdict(self, progress: Progress, _: PETSc.SNES) -> int:
         problem, norms, changes = self.solver.problem, progress.norms, progress.changes
@@ -208,7 +221,7 @@ class _Corrections:
         is_small = norms[-1] <= _CORRECTED * norms[0] and self._error(progress) <= self._aim(
             progress
         )
-        if is_small and imbalance(problem, progress.state) <= BALANCED / 2:
+        if is_small and imbalance(problem, progress.state) <= self.imbalance:
             return Reason.CONVERGED_FNORM_RELATIVE
         is_still = changes[-1] <= STALLED * self.size or is_at_rest(
             problem, progress.state, progress.point

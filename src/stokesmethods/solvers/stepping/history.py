@@ -54,6 +54,8 @@ class StepHistory:
     order: int = 1
     held: int = 0
     """Where steps are chosen: the next one, its order, and how many like it came before."""
+    suspect: int = 0
+    """How many steps in a row have looked unstable."""
     limited_until: int = 0
     """The number of the step until which the highest order is not used."""
 
@@ -73,6 +75,6 @@ class StepHistory:
             "errors": states[kept : 2 * kept],
             "initial": states[2 * kept],
             "scale": VelocityScale(*numbers["scale"]),
-            "linearised": matrix and Linearised(*matrix[:2], state=states[-1]),
+            "linearised": matrix and Linearised(matrix[0], matrix[1], states[-1]),
         }
         return cls(**numbers | whole)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stokesmethods.discretisation.boundaries.free_motions import free_motions
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.discretisation.spaces.elements import quadrature
@@ -9,7 +10,7 @@ from stokesmethods.meshing.curves import piola, tangents
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.nonlinear import Newton
-from stokesmethods.support.errors import SolveError
+from stokesmethods.support.errors import InputError, SolveError
 
 
 def initial_state(solver: LinearSolver) -> State:
@@ -17,6 +18,11 @@ def initial_state(solver: LinearSolver) -> State:
     problem = solver.problem
     if not (problem.flow.starts_steady and problem.flow.fluid.density):
         return _projected(problem)
+    if free_motions(problem.boundary, problem.flow.fluid):
+        raise InputError(
+            "`initial: steady` is not unique here, since no wall holds the fluid from moving as a "
+            "whole; give an initial velocity"
+        )
     try:
         return Newton(solver).from_rest(LinearisationPoint())
     except SolveError as error:

@@ -33,8 +33,10 @@ from stokesmethods.support.errors import SolveError
 _INSTANT = 1e-5
 """As a part of the first step. Times that are within two instants of each other count as one."""
 _LOOSE, _TIGHT = 1e-4, 1e-8
-"""What corrections may leave of a step's error, as a part of the velocity. The first steps have no
-predictor to judge by, and the last is what the user reads, so they are held to the second."""
+"""What corrections may leave of a step's error, as a part of the velocity. The last step is what
+the user reads, so it is held to the second."""
+_ROUGH = 1e-3
+"""The same for a step that only serves to judge another."""
 _UNEVEN = 0.3
 """A step that was less than this part of the next is too short to extrapolate from."""
 _SHORTEST, _MOST_UNFORESEEN_JUMPS = 1e-12, 20
@@ -67,8 +69,7 @@ class Stepper:
             if time.tolerance
             else EqualSteps(time.end, time.first_step, history)
         )
-        is_affected = self._has_inertia or time.tolerance
-        self._switches = signals.switches(4 * self._instant) if is_affected else []
+        self._switches = signals.switches(4 * self._instant)
 
     @property
     def time(self) -> float:
@@ -108,14 +109,20 @@ class Stepper:
     def _equal_step(self, control: EqualSteps) -> LinearisationPoint:
         """With unreported steps to any switches on the way."""
         target = control.target(self.history)
+        if not self._has_inertia:  # Then no step depends on the one before.
+            self._restart()
         while True:
-            time, times = self._next_stop(target), self.history.times
+            self._restart_at_a_switch()
+            time = self._next_stop(target) if self._has_inertia else target
+            times = self.history.times
             if len(times) == 2 and times[0] - times[1] < _UNEVEN * (time - times[0]):
                 self._restart()
             formula = Formula.for_equal_steps(time - np.array(self.history.times))
             is_first = self._has_inertia and len(formula.ages) == 1
             halves = self._half_steps(time) if is_first else None
-            state, point = self._solve(formula, self.history.states, time)
+            state, point = self._solve(
+                formula, self.history.states, time, halves[1] if halves else None
+            )
             if state is None:
                 raise SolveError(
                     f"The step to t = {time:.6g} did not converge: `time.step` is too large for "
@@ -134,6 +141,7 @@ class Stepper:
             raise SolveError(f"Past the limit of {MAX_STEPS:,} steps; raise `time.tolerance`.")
         for _ in range(_MOST_UNFORESEEN_JUMPS):
             while self.history.step > _SHORTEST * self._end:
+                self._restart_at_a_switch()
                 stop = self._next_stop(self._end)
                 time = control.target(self.history, stop)
                 attempt = self._try_first if len(self.history.states) == 1 else self._try
@@ -152,9 +160,8 @@ class Stepper:
         state, point = self._solve(formula, self.history.states, time)
         excess = np.inf
         if state is not None:
-            excess = control.excess(self.history, time, state, order) * self._take_note_of(
-                state, point
-            )
+            is_moving = self._take_note_of(state, point)
+            excess = is_moving * control.excess(self.history, time, state, order)
         if state is None or not excess <= 1:
             self.history = control.after_rejection(self.history, step, excess)
             return None
@@ -181,35 +188,43 @@ class Stepper:
         self._update(times=[now + step / 2], states=[halves[0]], errors=[error + 0.5 * added])
         self._update(step=step / 2, held=1)
         self._accept(time, halves[1], error + added)
-        return point
+        return LinearisationPoint(point.time)
 
     def _half_steps(self, time: float) -> tuple[State, State] | None:
         half = (time - self.time) / 2
         formula = Formula.for_equal_steps(np.array([half]))
-        first = self._solve(formula, self.history.states, time - half)[0]
-        second = first and self._solve(formula, [first], time)[0]
+        is_rough = isinstance(self._control, EqualSteps)
+        first = self._solve(formula, self.history.states, time - half, is_rough=is_rough)[0]
+        second = first and self._solve(formula, [first], time, is_rough=is_rough)[0]
         return (first, second) if first and second else None
 
     def _solve(
-        self, formula: Formula, past: list[State], time: float
+        self,
+        formula: Formula,
+        past: list[State],
+        time: float,
+        guess: State | None = None,
+        is_rough: bool = False,
     ) -> tuple[State | None, LinearisationPoint]:
         # A step that ends at a jump has the data from before it.
         switch, scale = self._switch_at(time), self.history.scale
         point = LinearisationPoint(min(time, switch.time) if switch and switch.is_jump else time)
         if self._has_inertia:
             point = replace(point, rate=formula.rate, past=formula.past_term([s.u for s in past]))
-        allowed = _TIGHT if len(past) == 1 or time == self._end else _LOOSE
+        allowed = _TIGHT if time == self._end else _LOOSE
         if isinstance(self._control, ChosenSteps) and scale.top:
             allowance = self._control.allowance(self.history, formula.ages[0])
             allowed = min(allowed, allowance / scale.top / 10)
-        guess = formula.predict(past)
-        return self._corrector.solve(guess, past[0], point, scale.top, allowed), point
+        guess = guess or formula.predict(past)
+        limits = (_ROUGH, _ROUGH) if is_rough else (allowed,)
+        return self._corrector.solve(guess, past[0], point, scale.top, *limits), point
 
     def _error(self, formula: Formula, state: State, point: LinearisationPoint) -> State:
         """The estimate for a new state, from the second flow."""
         history, problem = self.history, self._problem
         if not (self._has_inertia and history.scale.top):
             return history.errors[0]
+        assert point.past is not None
         truncation = formula.error_rate * (state.u - formula.predict([s.u for s in history.states]))
         past = point.past - formula.past_term([e.u for e in history.errors]) + truncation
         # A predictor of higher order would amplify what one correction leaves.
@@ -243,17 +258,16 @@ class Stepper:
     def _switch_at(self, time: float) -> Switch | None:
         return next((s for s in self._switches if abs(s.time - time) <= 2 * self._instant), None)
 
+    def _restart_at_a_switch(self) -> None:
+        is_under_way = len(self.history.states) > 1 and self.time > 4 * self._instant
+        switch = self._switch_at(self.time) if is_under_way else None
+        if switch and switch.is_jump:
+            self._fit(max(self.time, switch.time))
+        elif switch:
+            self._restart()
+
     def _next_stop(self, latest: float) -> float:
-        """The next switch, or `latest`. Before that, start afresh if there is one now."""
-        if (
-            len(self.history.states) > 1
-            and (switch := self._switch_at(self.time))
-            and switch.time > 4 * self._instant
-        ):
-            if switch.is_jump:
-                self._fit(max(self.time, switch.time))
-            else:
-                self._restart()
+        """The next switch, or `latest`."""
         margin = 2 * self._instant
         ahead = (s.time for s in self._switches if self.time + margin < s.time < latest - margin)
         return next(ahead, latest)
@@ -264,7 +278,7 @@ class Stepper:
         self._update(since_restart=0, step=self._first_step, order=1, held=0)
 
     def _needs_fitting(self) -> bool:
-        """Not if the fluid starts at rest and its boundaries do too, or if it starts steady."""
+        """Not if it fits already: steady with no jump at t = 0, or at rest like its boundaries."""
         problem, flow = self._problem, self._problem.flow
         if not self._has_inertia:
             return False
@@ -274,12 +288,13 @@ class Stepper:
             greatest(problem.comm, np.abs(problem.forcing(time).prescribed))
             for time in (self._instant, self._first_step)
         )
+        # A boundary that starts smoothly has about _INSTANT of its speed after a step.
         return flow.initial is not None or at_once > 10 * _INSTANT * after_a_step
 
     def _fit(self, time: float) -> None:
         """Step to an instant after `time`. The pressure's impulse in that instant is not kept."""
         self._restart()
-        before, time = self.history.states[0], time + self._instant
+        before, time = self.history.states[0], time + min(self._instant, (self._end - time) / 2)
         point = LinearisationPoint(time)
         if self._has_inertia:
             rate = 1 / (time - self.time)
