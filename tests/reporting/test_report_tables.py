@@ -2,10 +2,13 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 from invented_results import like_the_paper, lose, selected, solve, users_study, write_csv
 
+from stokesmethods.reporting.cycles import last_cycles
 from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reporting.tables.study import study_tables
 from stokesmethods.reproduction.published import published
 from stokesmethods.workflow.reports import sections_of
 
@@ -117,3 +120,29 @@ def test_a_series_survives_a_missing_solve_and_a_change_of_solver(tables):
         "24 240 4.17e-2 – 2.04e-1 –",
         "96 960 1.04e-2 2.00 1.02e-1 1.00",
     ]
+
+
+@pytest.mark.parametrize("has_exact", [True, False])
+def test_a_study_over_time_steps_shows_their_order(tmp_path, has_exact):
+    def with_step(step):
+        errors = {"velocity_error": step**2 if has_exact else None, "pressure_error": None}
+        measured = {"force_x:wall": 1 + step**2, "flux:wall": 0, "time_error": step**2}
+        timing = {"requested_time_step": step, "time_steps": round(1 / step)}
+        return solve("steps", "hdg", 2, 0, **errors, **measured, **timing)
+
+    rows = read_rows(write_csv([with_step(step) for step in (0.025, 0.1, 0.05)], tmp_path))
+    table = study_tables(rows)[0]
+    (lines,) = table.blocks.values()
+    assert table.caption == "Errors and order in time"
+    assert [table.cells(line)[0].text for line in lines] == ["0.1", "0.05", "0.025"]
+    assert table.cells(lines[-1])[-1].text == "2.00"
+
+
+def test_only_cycles_that_repeat_are_measured():
+    times = np.linspace(0, 20, 700) ** 1.1
+    wave = np.sin(2 * np.pi * 0.7 * times)
+    assert last_cycles(times, 3 + wave, 4) == pytest.approx(
+        {"frequency": 0.7, "greatest": 4}, rel=1e-3
+    )
+    assert not last_cycles(times, 1e-12 * wave, 1)
+    assert not last_cycles(times, np.exp(-times / 3) * wave, 1e-3)

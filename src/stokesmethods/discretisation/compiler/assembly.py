@@ -1,8 +1,8 @@
 """The momentum equation on each cell: the forms, integrated with the flow's coefficients."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,16 @@ from stokesmethods.cases.expressions import SHEAR_RATE, TIME
 from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.functions import Regional
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
+from stokesmethods.discretisation.compiler.coefficients import CoefficientValues
 from stokesmethods.discretisation.compiler.integrands import Purpose, Terms
 from stokesmethods.discretisation.compiler.lifting import Lifting
 from stokesmethods.discretisation.compiler.quadrature import Rule
-from stokesmethods.discretisation.compiler.shear import Law, Matrices, ShearedCells
+from stokesmethods.discretisation.compiler.shear import Matrices, ShearedCells
 from stokesmethods.discretisation.compiler.tensors import reference_tensors
 from stokesmethods.discretisation.spaces.elements import Elements, quadrature
 from stokesmethods.discretisation.spaces.partition import CellBatch, Partition
 from stokesmethods.meshing.curves import tangents
 from stokesmethods.support.arrays import Floats, Indices, Mask
-from stokesmethods.support.errors import InputError
-from stokesmethods.support.wording import position
 
 _NUMBERS_AT_ONCE = 250_000
 """A batch's matrices or point values, which should stay in the processor's cache."""
@@ -71,14 +70,13 @@ class Assembler:
         self.changes_with_time = any(
             each and each.uses(TIME) for each in (fluid.viscosity, fluid.resistance)
         ) or any(c.kind == "slip" and c.values for c in flow.conditions)
-        constants = (Regional((each,)).constant for each in fluid.viscosity.zones)
-        self.zone_viscosities: Floats = np.array([value or np.nan for value in constants])
-        """NaN for a zone in which the viscosity varies."""
         k, order = elements.degree, partition.curves.order
         degrees = (max(3 * k - 1, 2 * k), 3 * k) if self.is_nonlinear else (2 * k, 2 * k + 1)
         self._rule = rule = cache(
             lambda by_side: Rule(elements, degrees, continuous, by_side, order)
         )
+        self._values = CoefficientValues(partition, fluid, boundary, lambda: rule(False))
+        self.zone_viscosities = self._values.zone_viscosities
         self._lifting = cache(
             lambda by_side: Lifting(rule(by_side), elements, len(partition.cells))
         )
@@ -102,7 +100,7 @@ class Assembler:
             if self.shear_thinning:
                 means[batch.cells] = self._sheared(batch, point).mean_viscosity[:, 0]
             else:
-                nu = self._viscosity(batch, point)[:, : self._rule(False).starts[1]]
+                nu = self._values.viscosity(batch, point.time)[:, : self._rule(False).starts[1]]
                 means[batch.cells] = np.exp(np.log(nu).mean(axis=1))
         return means
 
@@ -121,7 +119,9 @@ class Assembler:
         )
         for batch in self._batches(np.arange(len(means))) if self._fluid.resistance else ():
             rule = self._rule(False)
-            means[batch.cells] += self._resistance(batch, rule, point)[:, : rule.starts[1]].mean(1)
+            means[batch.cells] += self._values.resistance(batch, point.time)[
+                :, : rule.starts[1]
+            ].mean(1)
         return means
 
     def coefficients(self, point: LinearisationPoint) -> Floats:
@@ -135,15 +135,15 @@ class Assembler:
             if self.shear_thinning:
                 nu = self._sheared(batch, point).viscosity
             else:
-                nu = self._laws(batch, point, inside)[0](None)
+                nu = self._values.laws(batch, point.time, inside)[0](None)
             viscous = nu.min(axis=1, keepdims=True) / self._partition.length**2
             mass = self._fluid.density * point.rate + viscous
             if self._fluid.resistance:
-                mass = mass + self._resistance(batch, self._rule(False), point)[:, : len(inside)]
+                mass = mass + self._values.resistance(batch, point.time)[:, : len(inside)]
             parts += [
                 nu.ravel(),
                 mass.ravel(),
-                *map(np.ravel, self._friction(batch, point).values()),
+                *map(np.ravel, self._values.friction(batch, point.time).values()),
             ]
         return np.concatenate(parts)
 
@@ -165,15 +165,17 @@ class Assembler:
                 "newton": float(point.newton),
             }
             if self._fluid.resistance:
-                given["sigma"] = self._resistance(batch, rule, point)
+                given["sigma"] = self._values.resistance(batch, point.time)
             if terms.coefficients:
-                given |= self._on_boundary(batch, point) | self._friction(batch, point)
+                given |= self._values.on_boundary(batch, point.backflow) | self._values.friction(
+                    batch, point.time
+                )
             if self.shear_thinning:
                 sheared = self._sheared(batch, point)
                 given["nu"] = sheared.mean_viscosity
                 given |= self._sheared_friction(batch, point, given) if "friction" in given else {}
             else:
-                given["nu"] = self._viscosity(batch, point)
+                given["nu"] = self._values.viscosity(batch, point.time)
             if given["nu"].shape[1] > 1:
                 # The trace inequality behind the penalty weakens as ν varies within the cell.
                 inside, on_sides = np.hsplit(given["nu"], [rule.starts[1]])
@@ -231,24 +233,6 @@ class Assembler:
         sheared_friction = self.shear_thinning and "friction" in names
         return Terms(self._elements.dimension, fluid.symmetric, curved, names, sheared_friction)
 
-    def _viscosity(self, batch: CellBatch, point: LinearisationPoint) -> Floats:
-        """By cell, or at the rule's points."""
-        constants = self.zone_viscosities[self._partition.zones[batch.cells, None]]
-        if not np.isnan(constants).any():
-            return constants
-        return self._laws(batch, point, self._rule(False).inner_points)[0](None)
-
-    def _laws(
-        self, batch: CellBatch, point: LinearisationPoint, reference: Floats
-    ) -> tuple[Callable[..., Floats], Law]:
-        """The viscosity and its derivative at some points, as functions of the shear rate."""
-        viscosity, places = self._fluid.viscosity, batch.points(reference)
-        arguments = places, self._partition.zones[batch.cells, None], point.time
-        return (
-            lambda rates: _checked("viscosity", viscosity(*arguments, rates), places),
-            lambda rates: viscosity.by_shear_rate(*arguments, rates),
-        )
-
     def _sheared(self, batch: CellBatch, point: LinearisationPoint) -> ShearedCells:
         rule, lifting, d = self._rule(False), self._lifting(False), self._elements.dimension
         terms, given = self._viscous_terms(batch, point)
@@ -264,7 +248,7 @@ class Assembler:
             rule.integrate(terms, "residual", batch.shape, given, velocity),
             ~given["slip"].any(axis=1) & (not terms.curved),
             point.least_shear_rate,
-            self._laws(batch, point, lifting.points),
+            self._values.laws(batch, point.time, lifting.points),
         )
 
     def _viscous_terms(
@@ -274,7 +258,7 @@ class Assembler:
         terms = self._terms(batch, point)
         terms = replace(terms, coefficients=terms.coefficients & {"slip"}, sheared_friction=False)
         given = {"scale": 1.0, "alpha": self._alpha, "nu": 1.0}
-        return terms, given | self._on_boundary(batch, point)
+        return terms, given | self._values.on_boundary(batch, point.backflow)
 
     def _shear_terms(
         self, purpose: Purpose, batch: CellBatch, point: LinearisationPoint, sheared: ShearedCells
@@ -301,58 +285,12 @@ class Assembler:
         state = _state(batch, point)
         rates = self._rule(False).integrate(terms, "shear_rate", batch.shape, least, state)
         friction = given["friction"] / given["nu"]
-        viscosity, slope = self._laws(batch, point, self._rule(False).inner_points)
+        viscosity, slope = self._values.laws(batch, point.time, self._rule(False).inner_points)
         return least | {
             "shear_rate": rates,
             "friction": friction * viscosity(rates),
             "friction_slope": friction * slope(rates),
         }
-
-    def _resistance(self, batch: CellBatch, rule: Rule, point: LinearisationPoint) -> Floats:
-        """By point, with zeros on the sides."""
-        assert self._fluid.resistance
-        places = batch.points(rule.inner_points[: rule.starts[1]])
-        values = self._fluid.resistance(
-            places, self._partition.zones[batch.cells, None], point.time
-        )
-        sigma = np.zeros((len(values), len(rule.points)))
-        sigma[:, : rule.starts[1]] = _checked("resistance", values, places)
-        return sigma
-
-    @cached_property
-    def _boundary_facets(self) -> Indices:
-        """(cells, faces): the mesh's boundary facet, or −1. The first face is the interior."""
-        partition = self._partition
-        facets = np.full((len(partition.cells), self._elements.dimension + 2), -1)
-        facets[partition.boundary_cells, 1 + partition.boundary_sides] = partition.boundary
-        return facets
-
-    def _on_boundary(self, batch: CellBatch, point: LinearisationPoint) -> dict[str, Any]:
-        boundary, facets = self._boundary, self._boundary_facets[batch.cells]
-        outer = facets >= 0
-        return {
-            "outer": outer,
-            "slip": outer & boundary.slip[facets],
-            "opening": outer & boundary.of_kind("pressure")[facets],
-            "backflow": 0.0 if point.backflow is None else outer * point.backflow[facets],
-        }
-
-    def _friction(self, batch: CellBatch, point: LinearisationPoint) -> dict[str, Any]:
-        boundary, facets, rule = (
-            self._boundary,
-            self._boundary_facets[batch.cells],
-            self._rule(False),
-        )
-        given: dict[str, Any] = {}
-        for number, wall in enumerate(boundary.conditions):
-            if wall.kind == "slip" and wall.values:
-                on = ((facets >= 0) & (boundary.condition[facets] == number))[:, rule.faces]
-                places = batch.points(rule.points)[:, on]
-                lengths = wall.values(places, places, point.time)
-                if (lengths <= 0).any():
-                    raise InputError(f"boundaries.{wall.label}.slip_length should be positive")
-                given.setdefault("friction", np.zeros(on.shape))[on] = 1 / lengths
-        return given
 
 
 def _state(batch: CellBatch, point: LinearisationPoint) -> Floats | None:
@@ -365,13 +303,3 @@ def _damping(batch: CellBatch, point: LinearisationPoint) -> Floats | float:
     if not point.newton or point.damping is None:
         return float(point.newton)
     return point.damping[batch.cells]
-
-
-def _checked(name: str, values: Floats, places: Floats) -> Floats:
-    wrong = values <= 0 if name == "viscosity" else values < 0
-    if wrong.any():
-        raise InputError(
-            f"{name} is {values[wrong][0]:g} at {position(places[:, wrong][:, 0])}; it should be "
-            f"{'positive' if name == 'viscosity' else 'zero or positive'} everywhere"
-        )
-    return values

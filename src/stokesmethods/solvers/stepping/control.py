@@ -93,10 +93,8 @@ class ChosenSteps:
 
     def excess(self, history: StepHistory, time: float, state: State, order: int) -> float:
         """The error of a step of some order, over its allowance."""
-        formula, step = (
-            Formula.of_order(order, time - np.array(history.times)),
-            time - history.times[0],
-        )
+        formula = Formula.of_order(order, time - np.array(history.times))
+        step = time - history.times[0]
         missed = state.u - formula.predict([each.u for each in history.states])
         rate = max(abs(formula.error_rate), 1 / formula.ages[-1])
         error = step * rate * speed(self._problem, State(missed, state.x))

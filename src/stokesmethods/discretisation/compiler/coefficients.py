@@ -1,0 +1,99 @@
+"""The flow's coefficients on batches of cells, in the shapes that `Rule.integrate` takes."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stokesmethods.cases.flow import Fluid
+from stokesmethods.cases.functions import Regional
+from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
+from stokesmethods.discretisation.compiler.quadrature import Rule
+from stokesmethods.discretisation.compiler.shear import Law
+from stokesmethods.discretisation.spaces.partition import CellBatch, Partition
+from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.wording import position
+
+
+class CoefficientValues:
+    """Evaluates and checks them. The `rule` is built when it is first needed."""
+
+    def __init__(
+        self, partition: Partition, fluid: Fluid, boundary: BoundaryFacets, rule: Callable[[], Rule]
+    ) -> None:
+        self._partition, self._fluid, self._boundary, self._rule = partition, fluid, boundary, rule
+        constants = (Regional((each,)).constant for each in fluid.viscosity.zones)
+        self.zone_viscosities: Floats = np.array([value or np.nan for value in constants])
+        """NaN for a zone in which the viscosity varies."""
+
+    def viscosity(self, batch: CellBatch, time: float) -> Floats:
+        """By cell, or at the rule's points."""
+        constants = self.zone_viscosities[self._partition.zones[batch.cells, None]]
+        if not np.isnan(constants).any():
+            return constants
+        return self.laws(batch, time, self._rule().inner_points)[0](None)
+
+    def laws(
+        self, batch: CellBatch, time: float, reference: Floats
+    ) -> tuple[Callable[..., Floats], Law]:
+        """The viscosity and its derivative at some points, as functions of the shear rate."""
+        viscosity, places = self._fluid.viscosity, batch.points(reference)
+        arguments = places, self._partition.zones[batch.cells, None], time
+        return (
+            lambda rates: _checked("viscosity", viscosity(*arguments, rates), places),
+            lambda rates: viscosity.by_shear_rate(*arguments, rates),
+        )
+
+    def resistance(self, batch: CellBatch, time: float) -> Floats:
+        """By point, with zeros on the sides."""
+        assert self._fluid.resistance
+        rule = self._rule()
+        places = batch.points(rule.inner_points[: rule.starts[1]])
+        values = self._fluid.resistance(places, self._partition.zones[batch.cells, None], time)
+        sigma = np.zeros((len(values), len(rule.points)))
+        sigma[:, : rule.starts[1]] = _checked("resistance", values, places)
+        return sigma
+
+    @cached_property
+    def _boundary_facets(self) -> Indices:
+        """(cells, faces): the mesh's boundary facet, or −1. The first face is the interior."""
+        partition = self._partition
+        facets = np.full((len(partition.cells), partition.outline.dimension + 2), -1)
+        facets[partition.boundary_cells, 1 + partition.boundary_sides] = partition.boundary
+        return facets
+
+    def on_boundary(self, batch: CellBatch, backflow: Floats | None) -> dict[str, Any]:
+        boundary, facets = self._boundary, self._boundary_facets[batch.cells]
+        outer = facets >= 0
+        return {
+            "outer": outer,
+            "slip": outer & boundary.slip[facets],
+            "opening": outer & boundary.of_kind("pressure")[facets],
+            "backflow": 0.0 if backflow is None else outer * backflow[facets],
+        }
+
+    def friction(self, batch: CellBatch, time: float) -> dict[str, Any]:
+        """One over the slip length by point, if any of the cells touch a wall that has one."""
+        boundary, facets, rule = self._boundary, self._boundary_facets[batch.cells], self._rule()
+        given: dict[str, Any] = {}
+        for number, wall in enumerate(boundary.conditions):
+            if wall.kind == "slip" and wall.values:
+                on = ((facets >= 0) & (boundary.condition[facets] == number))[:, rule.faces]
+                places = batch.points(rule.points)[:, on]
+                lengths = wall.values(places, places, time)
+                if (lengths <= 0).any():
+                    raise InputError(f"boundaries.{wall.label}.slip_length should be positive")
+                given.setdefault("friction", np.zeros(on.shape))[on] = 1 / lengths
+        return given
+
+
+def _checked(name: str, values: Floats, places: Floats) -> Floats:
+    wrong = values <= 0 if name == "viscosity" else values < 0
+    if wrong.any():
+        raise InputError(
+            f"{name} is {values[wrong][0]:g} at {position(places[:, wrong][:, 0])}; it should be "
+            f"{'positive' if name == 'viscosity' else 'zero or positive'} everywhere"
+        )
+    return values
