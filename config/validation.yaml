@@ -124,14 +124,14 @@ studies:
     geometry: {near: 0.025, far: 0.12}
     degree: 4
     parameters: {peak: 1.5 * sin(pi * t / 8)}
-    time: {end: 8, tolerance: 1e-4, save_every: 250}
+    time: {end: 8, tolerance: 3e-4, save_every: 250}
 
   validation_dfg_2d2:
     <<: *dfg
     geometry: {near: 0.025, far: 0.12}
     degree: 4
     parameters: {peak: 1.5}
-    time: {end: 8, tolerance: 1e-2, save_every: 250}
+    time: {end: 7, tolerance: 3e-2, save_every: 250}
 
   validation_dfg_3d1z:
     mesh: validation/dfg_3d.geo
