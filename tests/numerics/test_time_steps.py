@@ -127,6 +127,29 @@ def test_a_paste_starts_up_to_its_steady_flow():
     assert started["fluxes"]["outlet"] == pytest.approx(steady["fluxes"]["outlet"], rel=1e-3)
 
 
+def test_a_paste_comes_to_rest(tmp_path):
+    keys = {"viscosity": "1 + 20 * (1 - exp(-100 * shear_rate)) / shear_rate", "density": 100}
+    push = {"inlet": {"pressure": "60 * (1 - sign(t - 0.2))"}}
+    time = {"end": 6, "step": 0.2}
+    found = metrics(
+        mesh=channel(tmp_path, 0.5), boundaries=push | OPEN, initial="steady", time=time, **keys
+    )
+    fluxes = found["history"]["fluxes"]["outlet"]
+    assert abs(fluxes[-1]) < 1e-6 * fluxes[0]
+    assert found["residual"] < 1e-8
+
+
+@pytest.mark.parametrize("time", [None, {"end": 1, "tolerance": 1e-3}])
+def test_a_melt_under_gravity_stays_at_rest(tmp_path, time):
+    keys = {"viscosity": "1e3 * shear_rate^(-0.8)", "density": 900, "force": [0, -8829]}
+    boundaries = {"top": {"pressure": 0}, "default": "no-slip"}
+    found = metrics(
+        mesh=channel(tmp_path, 0.5), boundaries=boundaries, solver="fast", time=time, **keys
+    )
+    assert found["velocity_norm"] < 1e-13
+    assert not found["warnings"]
+
+
 def test_chosen_steps_resume_to_the_same_numbers(tmp_path):
     time = {"end": 1, "tolerance": 1e-2, "save_every": 5}
     flow = Case(**manufactured(tmp_path, AMPLITUDES["with a kink"]), time=time)

@@ -33,6 +33,7 @@ MAX_REFINE = 12
 MAX_LINE_POINTS = 100_000
 MAX_SAMPLES = 1_000_000
 MAX_STEPS = 1_000_000
+LEAST_TIME_TOLERANCE = 1e-9
 
 
 class _Section(BaseModel):
@@ -79,7 +80,7 @@ class Time(_Section):
     end: values.Number = Field(gt=0)
     step: values.Number | None = Field(None, gt=0)
     """Shortened so that whole steps reach `end`. With `tolerance`, the first to try."""
-    tolerance: values.Number | None = Field(None, ge=1e-9, le=0.1)
+    tolerance: values.Number | None = Field(None, ge=LEAST_TIME_TOLERANCE, le=0.1)
     """The error that the steps may leave, as a part of the velocity."""
     save_every: values.Integer | None = Field(None, ge=1)
     """How many steps lie between those that are saved, and that a killed run resumes from."""

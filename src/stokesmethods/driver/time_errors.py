@@ -4,7 +4,7 @@ from math import isclose
 
 import numpy as np
 
-from stokesmethods.cases.case import Time
+from stokesmethods.cases.case import LEAST_TIME_TOLERANCE, Time
 from stokesmethods.cases.signals import Signals
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem
@@ -113,7 +113,7 @@ class TimeErrors:
         if tolerance:
             warn(
                 f"This flow amplifies errors beyond `time.tolerance`: {found}. "
-                f"Try {tolerance * cut:.1g}."
+                f"Try {max(tolerance * cut, LEAST_TIME_TOLERANCE):.1g}."
             )
         else:
             warn(

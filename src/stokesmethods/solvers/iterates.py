@@ -36,8 +36,13 @@ def point_at(
 ) -> LinearisationPoint:
     """The point, with all that the forms take from the last iterate."""
     point, boundary = problem.at(state, point), problem.boundary
-    if problem.assembler.shear_thinning and (typical := speed(problem, state)):
-        point = replace(point, least_shear_rate=_LEAST_SHEAR * typical / problem.partition.length)
+    # The rounding errors of a fluid at rest are no speed to go by.
+    if problem.assembler.shear_thinning and (
+        point.top_speed or not is_at_rest(problem, state, point)
+    ):
+        typical = max(speed(problem, state), point.top_speed)
+        least_rate = _LEAST_SHEAR * typical / problem.partition.length
+        point = replace(point, least_shear_rate=least_rate or point.least_shear_rate)
     if not problem.flow.fluid.density or boundary.enclosed:
         return point
     facets = problem.partition.boundary

@@ -32,7 +32,10 @@ _NEWTON_BELOW, _INERTIA_BELOW = 0.25, 0.05
 """A lead-in, by Picard's steps or without inertia, ends when the velocity changes by this part."""
 _CREEPING = 1.0
 """Below this Reynolds number, inertia needs no lead-in."""
-_MOST_STEPS = {"inertia": 25, "shear": 100, "pseudo-time": 80}
+_MOST_STEPS = {"basic": 40, "bt": 25, "pseudo-time": 80}
+"""By line search."""
+_PICARD_UNTIL = (1e-2, 1e-3, 1e-4)
+"""The relative changes to which Picard's steps lead in, each time that damped steps fail."""
 _SAFETY = 10
 """The error may shrink so many times less in a step than the residual does."""
 _BLOWN_UP = 1e8
@@ -161,7 +164,7 @@ class Newton:
         solver.linearise(creeping)
         state, _ = solve_linear(solver, point, max(self._tolerance, _STOKES_TOLERANCE))
         if problem.assembler.shear_thinning:
-            found = self._solve(state, replace(creeping, newton=True), until=_INERTIA_BELOW)
+            found = self._damped_steps(state, replace(creeping, newton=True), _INERTIA_BELOW)
             if not found.has_converged:
                 raise SolveError(self._failure(state, 0.0))
             state = found.progress.state
@@ -178,9 +181,11 @@ class Newton:
 
     def converge(self, state: State, point: LinearisationPoint) -> State | None:
         """The solution by Newton's steps from a guess, or None if it is not within reach."""
-        # Damping keeps the steps for a viscosity safe, though they may raise the residual.
-        search = "basic" if self._problem.assembler.shear_thinning else "bt"
-        outcome = self._solve(state, replace(point, newton=True), search)
+        point = replace(point, newton=True)
+        is_sheared = self._problem.assembler.shear_thinning
+        outcome = (
+            self._damped_steps(state, point) if is_sheared else self._solve(state, point, "bt")
+        )
         state, changes = outcome.progress.state, outcome.progress.changes
         has_stalled = (
             outcome.reason == Reason.DIVERGED_LINE_SEARCH
@@ -188,6 +193,22 @@ class Newton:
             and is_round_off(self._solver, outcome.progress, has_stalled=True)
         )
         return state if outcome.has_converged or has_stalled else None
+
+    def _damped_steps(self, state: State, point: LinearisationPoint, until: float = 0.0) -> Outcome:
+        """Those for a viscosity are best taken whole, even if they raise the residual."""
+        outcome = self._solve(state, point, "basic", until)
+        if outcome.has_converged or outcome.linear_failure:
+            return outcome
+        # They can cycle where a strain changes its sign. Picard's steps are slow, but do not.
+        for change in _PICARD_UNTIL:
+            outcome = self._solve(
+                state, replace(point, newton=False), "basic", change, _PICARD_TOLERANCE
+            )
+            state = outcome.progress.state
+            outcome = self._solve(state, point, "basic", until)
+            if outcome.has_converged or outcome.linear_failure:
+                break
+        return outcome
 
     def _by_picard(self, state: State, point: LinearisationPoint) -> State | None:
         picard = replace(point, newton=False)
@@ -258,7 +279,7 @@ class Newton:
         reference = solver.global_system.take_rhs(at_rest.vector) or 1.0
         options: dict[str, object] = {
             "snes_rtol": self._tolerance,
-            "snes_max_it": _MOST_STEPS["shear" if problem.assembler.shear_thinning else "inertia"],
+            "snes_max_it": _MOST_STEPS[line_search],
             "snes_linesearch_type": line_search,
             "snes_linesearch_minlambda": 0.1,
             "snes_linesearch_alpha": 0.25,  # A weak demand lets hopeless steps creep on.

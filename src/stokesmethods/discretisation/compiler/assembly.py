@@ -44,6 +44,8 @@ class LinearisationPoint:
     rate: float = 0.0
     past: Floats | None = None
     """∂u/∂t is rate · u − past."""
+    top_speed: float = 0.0
+    """The greatest so far, which keeps the least shear rate up when a flow stops."""
     least_shear_rate: float = 1.0
     """Keeps a power law finite where the fluid does not shear."""
     backflow: Floats | None = None

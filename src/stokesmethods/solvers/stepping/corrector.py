@@ -55,11 +55,12 @@ class Corrector:
         self._has_matrix = False
         self._residuals: list[float] = [0.0]
 
-    def residuals(self, state: State) -> list[float]:
-        """Those on the way to the latest `state`, relative to the terms of its equations."""
+    def residuals(self, state: State, top_speed: float) -> list[float]:
+        """Those on the way to the latest `state`, beside its terms at the `top_speed` so far."""
         if not self._problem.flow.fluid.density:
             return self._residuals
         terms = self._solver.global_system.terms(state.x, "up") or 1.0
+        terms *= max(top_speed / (speed(self._problem, state) or np.inf), 1)
         return [norm / terms for norm in self._residuals]
 
     def forget_preconditioner(self) -> None:
@@ -73,7 +74,6 @@ class Corrector:
         guess: State,
         last: State,
         point: LinearisationPoint,
-        size: float,
         allowed: float,
         imbalance: float = BALANCED / 2,
     ) -> State | None:
@@ -83,7 +83,6 @@ class Corrector:
             guess: The predicted state.
             last: That of the step before, which is a safer guess.
             point: The time, and the formula for the time derivative.
-            size: The greatest speed so far.
             allowed: The greatest error to leave, as a part of the speed.
             imbalance: The greatest net outflow to leave, as a part of the flow.
 
@@ -92,9 +91,15 @@ class Corrector:
         """
         if not self._problem.flow.fluid.density:
             return self._steady_flow(last, point)
+        if (
+            self._problem.assembler.shear_thinning
+            and not point.top_speed
+            and (rest := self._rest(last, point))
+        ):
+            return rest
         point = replace(point, newton=True)
         self._prepare(guess, point)
-        rules = _Corrections(self, self._solver, size, allowed, imbalance)
+        rules = _Corrections(self, self._solver, point.top_speed, allowed, imbalance)
         outcome = solve_nonlinear(self._solver, guess, point, rules)
         self.corrections += len(outcome.progress.changes)
         self._residuals = outcome.progress.norms
@@ -144,7 +149,7 @@ class Corrector:
         return greatest(self._problem.comm, np.abs(self._problem.space.split(state.x).ubar))
 
     def linearise(self, at: Linearised) -> None:
-        point = LinearisationPoint(at.time, newton=True, rate=at.rate)
+        point = LinearisationPoint(at.time, newton=True, rate=at.rate, top_speed=at.top_speed)
         self._solver.linearise(point_at(self._problem, at.state, point))
         self.linearised, self._has_matrix = at, True
         self._coefficients = self._coefficients_at(at.time, at.rate)
@@ -153,7 +158,7 @@ class Corrector:
         if self.linearised and not self._has_matrix:
             self.linearise(self.linearised)
         if not (self.linearised and self._still_suits(point)):
-            self.linearise(Linearised(point.time, point.rate, guess))
+            self.linearise(Linearised(point.time, point.rate, point.top_speed, guess))
 
     def _still_suits(self, point: LinearisationPoint) -> bool:
         assert self.linearised
@@ -166,9 +171,26 @@ class Corrector:
     def _coefficients_at(self, time: float, rate: float) -> Floats:
         """With the shear rates of the matrix's state, so that only the time makes a difference."""
         assert self.linearised
-        point = point_at(self._problem, self.linearised.state, LinearisationPoint(time, rate=rate))
+        point = LinearisationPoint(time, rate=rate, top_speed=self.linearised.top_speed)
+        point = point_at(self._problem, self.linearised.state, point)
         with shared_errors(self._problem.comm):
             return self._problem.assembler.coefficients(point)
+
+    def _rest(self, last: State, point: LinearisationPoint) -> State | None:
+        """The state, if the fluid stays at rest.
+
+        A linear solve tells that. Corrections would take their own errors for shear rates.
+        """
+        problem = self._problem
+        if not problem.flow.force or (
+            speed(problem, last) and not is_at_rest(problem, last, point)
+        ):
+            return None
+        self._solver.linearise(point)
+        self.linearised = None
+        state, _ = solve_linear(self._solver, point, self._solver.settings.tolerance)
+        self._residuals = [0.0]
+        return state if is_at_rest(problem, state, point) else None
 
     def _steady_flow(self, last: State, point: LinearisationPoint) -> State:
         """Without inertia each time has its own."""
@@ -204,7 +226,7 @@ class _Corrections:
     def before_step(self, progress: Progress) -> float:
         state, point = progress.state, progress.point
         if progress.changes and _contraction(progress) > _SLOW:
-            self.corrector.linearise(Linearised(point.time, point.rate, state))
+            self.corrector.linearise(Linearised(point.time, point.rate, point.top_speed, state))
         if not progress.changes:
             return _LINEAR_TOLERANCES[1]
         aim = min(

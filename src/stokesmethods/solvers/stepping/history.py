@@ -34,6 +34,7 @@ class Linearised(NamedTuple):
 
     time: float
     rate: float
+    top_speed: float
     state: State
 
 
@@ -62,9 +63,9 @@ class StepHistory:
     def split(self) -> tuple[dict[str, Any], list[State]]:
         """Numbers for JSON, and states."""
         matrix = self.linearised
-        states = [*self.states, *self.errors, self.initial, *(matrix[2:] if matrix else ())]
+        states = [*self.states, *self.errors, self.initial, *(matrix[3:] if matrix else ())]
         rest = replace(self, initial=None, states=[], errors=[])  # type: ignore[arg-type]
-        return vars(rest) | {"linearised": matrix and matrix[:2]}, states
+        return vars(rest) | {"linearised": matrix and matrix[:3]}, states
 
     @classmethod
     def joined(cls, numbers: dict[str, Any], states: list[State]) -> "StepHistory":
@@ -75,6 +76,6 @@ class StepHistory:
             "errors": states[kept : 2 * kept],
             "initial": states[2 * kept],
             "scale": VelocityScale(*numbers["scale"]),
-            "linearised": matrix and Linearised(matrix[0], matrix[1], states[-1]),
+            "linearised": matrix and Linearised(matrix[0], matrix[1], matrix[2], states[-1]),
         }
         return cls(**numbers | whole)

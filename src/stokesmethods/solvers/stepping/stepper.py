@@ -81,7 +81,7 @@ class Stepper:
 
     def residuals(self, state: State) -> list[float]:
         """Those of the step that was just yielded."""
-        return self._corrector.residuals(state)
+        return self._corrector.residuals(state, self.history.scale.top)
 
     def refresh(self) -> None:
         """Take the next step as a run that resumed here would."""
@@ -188,7 +188,7 @@ class Stepper:
         self._update(times=[now + step / 2], states=[halves[0]], errors=[error + 0.5 * added])
         self._update(step=step / 2, held=1)
         self._accept(time, halves[1], error + added)
-        return LinearisationPoint(point.time)
+        return replace(point, rate=0.0, past=None)  # Those were the whole step's.
 
     def _half_steps(self, time: float) -> tuple[State, State] | None:
         half = (time - self.time) / 2
@@ -208,7 +208,8 @@ class Stepper:
     ) -> tuple[State | None, LinearisationPoint]:
         # A step that ends at a jump has the data from before it.
         switch, scale = self._switch_at(time), self.history.scale
-        point = LinearisationPoint(min(time, switch.time) if switch and switch.is_jump else time)
+        time_of_data = min(time, switch.time) if switch and switch.is_jump else time
+        point = LinearisationPoint(time_of_data, top_speed=scale.top * self._has_inertia)
         if self._has_inertia:
             point = replace(point, rate=formula.rate, past=formula.past_term([s.u for s in past]))
         allowed = _TIGHT if time == self._end else _LOOSE
@@ -217,7 +218,7 @@ class Stepper:
             allowed = min(allowed, allowance / scale.top / 10)
         guess = guess or formula.predict(past)
         limits = (_ROUGH, _ROUGH) if is_rough else (allowed,)
-        return self._corrector.solve(guess, past[0], point, scale.top, *limits), point
+        return self._corrector.solve(guess, past[0], point, *limits), point
 
     def _error(self, formula: Formula, state: State, point: LinearisationPoint) -> State:
         """The estimate for a new state, from the second flow."""
@@ -298,8 +299,10 @@ class Stepper:
         point = LinearisationPoint(time)
         if self._has_inertia:
             rate = 1 / (time - self.time)
-            point = replace(point, rate=rate, past=rate * before.u)
-        state = self._corrector.solve(before, before, point, self.history.scale.top, _TIGHT)
+            point = replace(
+                point, rate=rate, past=rate * before.u, top_speed=self.history.scale.top
+            )
+        state = self._corrector.solve(before, before, point, _TIGHT)
         if state is None:
             raise SolveError(f"The velocity could not be fitted to the data at t = {time:.4g}.")
         space, x = self._problem.space, before.x.copy()
