@@ -22,7 +22,7 @@ VALIDATION_STUDIES = tuple(
     f"validation_{flow}"
     for flow in (
         *("pipe", "wannier", "cylinder_array", "sphere_array", "solcx", "annulus"),
-        *("kovasznay", "cavity", "cube", "dfg_2d1", "dfg_2d3", "dfg_3d1z"),
+        *("kovasznay", "cavity", "cube", "dfg_2d1", "dfg_2d2", "dfg_2d3", "dfg_3d1z"),
     )
 )
 """The studies that are judged against values from other sources."""
