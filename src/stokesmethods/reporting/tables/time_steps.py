@@ -49,7 +49,7 @@ def _most_changed(rows: Rows, others: list[str]) -> Quantity | None:
     def spread(quantity: Quantity) -> float:
         values = [value for row in series if not math.isnan(value := quantity(row))]
         size = max(*map(abs, values), *map(quantity.scale, series), 0.0)
-        return (max(values) - min(values)) / size if size else 0.0
+        return (max(values) - min(values)) / size if values and size else 0.0
 
     return max(quantities.headlines(series), key=spread, default=None)
 
