@@ -104,3 +104,17 @@ def test_the_options_of_snes_apply(capfd):
         for name in given:
             del options[name]
     assert "SNES Function norm" in capfd.readouterr().out
+
+
+def test_inertia_does_not_lead_a_mud_to_a_spurious_flow(tmp_path):
+    script = """Rectangle(1) = {0, 0, 0, 0.03, 0.01}; MeshSize{:} = 0.006;
+    Physical Surface(1) = {1};
+    Physical Curve("inlet") = {4}; Physical Curve("outlet") = {2};"""
+    found = metrics(
+        mesh=geometry(tmp_path, script),
+        refine=1,
+        viscosity="0.02 + 10 * (1 - exp(-100 * shear_rate)) / shear_rate",
+        density=1200,
+        boundaries=DRIVEN | {"inlet": {"pressure": 120}},
+    )
+    assert found["fluxes"]["outlet"] == pytest.approx(5.21e-3, rel=0.05)  # Buckingham's.

@@ -28,10 +28,12 @@ _PICARD_TOLERANCE, _PSEUDO_TIME_TOLERANCE = 1e-2, 3e-2
 """For the linear solve inside each kind of step."""
 _NEWTON_TOLERANCES = (1e-4, 1e-2)
 """The same for Newton's steps, near the solution and far from it."""
-_NEWTON_BELOW, _INERTIA_BELOW = 0.25, 0.05
+_NEWTON_BELOW, _INERTIA_BELOW = 0.25, 1e-4
 """A lead-in, by Picard's steps or without inertia, ends when the velocity changes by this part."""
 _CREEPING = 1.0
 """Below this Reynolds number, inertia needs no lead-in."""
+_STRAYED = 2.0
+"""With inertia, damped steps that raise the speed so many times have left their guess's branch."""
 _MOST_STEPS = {"basic": 40, "bt": 25, "pseudo-time": 80}
 """By line search."""
 _PICARD_UNTIL = (1e-2, 1e-3, 1e-4)
@@ -186,7 +188,10 @@ class Newton:
         outcome = (
             self._damped_steps(state, point) if is_sheared else self._solve(state, point, "bt")
         )
-        state, changes = outcome.progress.state, outcome.progress.changes
+        before, state, changes = state, outcome.progress.state, outcome.progress.changes
+        may_stray = is_sheared and self._problem.flow.fluid.density and not point.rate
+        if may_stray and speed(self._problem, state) > _STRAYED * speed(self._problem, before):
+            return None
         has_stalled = (
             outcome.reason == Reason.DIVERGED_LINE_SEARCH
             and changes[-1] < STALLED * speed(self._problem, state)
