@@ -62,8 +62,7 @@ class Signals:
     def resolved_step(self, now: float, step: float) -> float:
         """`step`, halved until it passes over no pulse."""
         while True:
-            first, last = self._times.searchsorted([now, now + step])
-            shapes = self._shapes[:, first + 1 : last - 1]
+            shapes = self._shapes_between(now, now + step)
             if shapes.shape[1] < 3:
                 return step
             lines = np.linspace(shapes[:, 0], shapes[:, -1], shapes.shape[1], axis=1)
@@ -73,8 +72,7 @@ class Signals:
 
     def passed_over(self, start: float, end: float) -> bool:
         """Whether a step's ends miss what happens between them, jumps and kinks apart."""
-        first, last = self._times.searchsorted([start, end])
-        shapes = self._shapes[:, first + 1 : last - 1]
+        shapes = self._shapes_between(start, end)
         if shapes.shape[1] < 3:
             return False
         ends = shapes[:, [0, -1]]
@@ -82,6 +80,11 @@ class Signals:
             shapes.max(axis=1) - ends.max(axis=1), ends.min(axis=1) - shapes.min(axis=1)
         )
         return bool((beyond > _MISSED).any())
+
+    def _shapes_between(self, start: float, end: float) -> Floats:
+        """Without the samples next to the ends, where there may be a jump."""
+        first, last = self._times.searchsorted([start, end])
+        return self._shapes[:, first + 1 : last - 1]
 
     def _sign_changes(self, expression: Expression) -> Floats:
         def signs(times: Floats) -> Floats:

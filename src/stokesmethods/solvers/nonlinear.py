@@ -115,7 +115,7 @@ class _SteadyRules:
 
     def _error(self, progress: Progress) -> float:
         """What is left of the last step's error, if it shrank about as the residual did."""
-        contraction = min(progress.norms[-1] / (progress.norms[-2] or 1.0), 1.0)
+        contraction = min(progress.contraction, 1.0)
         return _SAFETY * contraction * self._relative(progress.changes[-1], progress)
 
     def _relative(self, change: float, progress: Progress) -> float:

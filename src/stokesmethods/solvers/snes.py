@@ -49,6 +49,11 @@ class Progress:
     changes: list[float]
     """The root mean square of each step's velocity, before any line search shortened it."""
 
+    @property
+    def contraction(self) -> float:
+        """The part of the residual that the last step left."""
+        return self.norms[-1] / (self.norms[-2] or 1.0)
+
 
 class Rules(Protocol):
     """What differs between a steady solve and a time step."""

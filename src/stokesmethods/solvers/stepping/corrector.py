@@ -106,7 +106,7 @@ class Corrector:
         if outcome.has_converged:
             if (
                 outcome.reason == Reason.CONVERGED_FNORM_RELATIVE
-                and _contraction(outcome.progress) > _SLOW
+                and outcome.progress.contraction > _SLOW
             ):
                 self.linearised = None
             return outcome.progress.state
@@ -225,7 +225,7 @@ class _Corrections:
 
     def before_step(self, progress: Progress) -> float:
         state, point = progress.state, progress.point
-        if progress.changes and _contraction(progress) > _SLOW:
+        if progress.changes and progress.contraction > _SLOW:
             self.corrector.linearise(Linearised(point.time, point.rate, point.top_speed, state))
         if not progress.changes:
             return _LINEAR_TOLERANCES[1]
@@ -259,9 +259,5 @@ class _Corrections:
         )
 
     def _error(self, progress: Progress) -> float:
-        contraction = _contraction(progress)
+        contraction = progress.contraction
         return progress.changes[-1] * _SAFETY * contraction / max(1 - contraction, 0.1)
-
-
-def _contraction(progress: Progress) -> float:
-    return progress.norms[-1] / (progress.norms[-2] or 1.0)
