@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -30,10 +31,12 @@ from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
 
 MAX_REFINE = 12
+_MAX_ORDER = 6
+_QUARTIC_BELOW = 1e-3
 MAX_LINE_POINTS = 100_000
 MAX_SAMPLES = 1_000_000
 MAX_STEPS = 1_000_000
-LEAST_TIME_TOLERANCE = 1e-9
+LEAST_TIME_TOLERANCE = LEAST_ACCURACY = 1e-9
 
 
 class _Section(BaseModel):
@@ -140,11 +143,13 @@ class Case(_Section):
     """Numbers for the .geo script. Expressions may use them too."""
     refine: values.Integer = Field(0, ge=0, le=MAX_REFINE)
     """How often to halve every edge."""
-    curved: bool = True
-    """Whether cells follow curved boundaries."""
+    accuracy: values.Number | None = Field(None, ge=LEAST_ACCURACY, le=0.5)
+    """Refine a steady flow's mesh until forces, torques, fluxes and mean pressures are this good."""
+    curved: values.Curved = True
+    """Whether cells follow curved boundaries. `fitted` also smooths one that is made of facets."""
     method: values.MethodName = "edg-hdg"
     degree: values.Integer = 2
-    """Of the velocity."""
+    """Of the velocity. With `accuracy`, the default is 3, and 4 below 1e-3."""
     penalty: values.Penalty = "safe"
     parameters: dict[str, values.Formula] = Field(default_factory=dict)
     """Names for use in expressions."""
@@ -228,7 +233,9 @@ class Case(_Section):
             if isinstance(given, Boundary) and given.periodic is not None:
                 pairs.setdefault(frozenset((name, given.periodic)), (name, given.periodic))
         order = max(self.degree, 2) if self.curved else 1
-        return Recipe(order, self.geometry, tuple(pairs.values()))
+        if self.curved and self.accuracy:  # Finer cells keep the shape of these.
+            order = max(order, min(math.ceil(1 - math.log10(self.accuracy)), _MAX_ORDER))
+        return Recipe(order, self.geometry, tuple(pairs.values()), self.curved == values.FITTED)
 
     @model_validator(mode="before")
     @classmethod
@@ -237,6 +244,8 @@ class Case(_Section):
             return keys
         # A key that is left blank takes its default.
         keys = {k: v for k, v in keys.items() if v is not None or k not in cls.model_fields}
+        with suppress(KeyError, TypeError, ValueError):  # A bad accuracy is reported as such.
+            keys = {"degree": 4 if float(keys["accuracy"]) < _QUARTIC_BELOW else 3} | keys
         if "problem" not in keys:
             return keys
         try:
@@ -305,6 +314,11 @@ class Case(_Section):
             raise ValueError(f"`problem` stands in for `{own[0]}`; remove one of the two")
         if not (self.problem or self.boundaries or self.exact):
             raise ValueError("no boundary has a condition; give `boundaries`, `exact` or `problem`")
+        if self.accuracy and self.time:
+            raise ValueError(
+                "`accuracy` chooses the mesh of a steady flow only; with `time`, use `refine` or "
+                "`degree`, and `time.tolerance` for the steps"
+            )
         if both := self.geometry.keys() & self.parameters.keys():
             raise ValueError(f"{quoted(min(both))} is in `geometry` and `parameters`; keep one")
         if sum(line.points for line in self.lines.values()) > MAX_SAMPLES:

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, WithJsonSchema
 
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.support.wording import quoted, suggestion
@@ -16,6 +16,8 @@ FROM_EXACT = "exact"
 """In place of a vector: derive it from the exact solution."""
 STEADY = "steady"
 """In place of the initial velocity: the steady flow of t = 0."""
+
+FITTED = "fitted"
 
 NO_SLIP = "no-slip"
 WALLS = (NO_SLIP, "slip", "symmetry")
@@ -86,6 +88,14 @@ def _penalty(value: object) -> str | float:
     return penalty
 
 
+def _curved(value: object) -> bool | str:
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValueError:
+        typed = choose(value, ["true", "false", FITTED])
+        return typed if typed == FITTED else typed == "true"
+
+
 def _by_region(kind: Callable[[object], object]) -> Callable[[object], object]:
     def read(value: object) -> object:
         if not isinstance(value, dict):
@@ -122,6 +132,7 @@ Initial = Annotated[Any, *_kind(_initial, {"anyOf": [_LIST, {"enum": [FROM_EXACT
 Coefficient = Annotated[Any, *_kind(_by_region(_scalar), _or_regions(_FORMULA))]
 Force = Annotated[Any, *_kind(_by_region(_vector), _or_regions(_VECTOR))]
 Penalty = Annotated[str | float, *_kind(_penalty, _PENALTY)]
+Curved = Annotated[bool | str, *_kind(_curved, {"enum": [True, False, FITTED]})]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Integer = Annotated[int, BeforeValidator(_not_boolean)]
 Point = Annotated[tuple[Number, ...], BeforeValidator(_components)]

@@ -1,6 +1,7 @@
 """A flow on a mesh with one of the methods: all that stays the same while it is solved."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from stokesmethods.discretisation.spaces.partition import Partition
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.support.arrays import Floats
+
+_RESISTANCE_JUMP = 100
+"""A cell with so many times its neighbour's resistance is at the edge of a porous region."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,8 @@ class DiscreteProblem:
             ubar = FacetSpace(partition, elements, continuous, boundary.fixed)
             pbar = FacetSpace(partition, elements, method.continuous_pressure)
             self.space = MixedSpace(ubar, pbar)
+            if flow.fluid.resistance:
+                self.assembler.layer_heights = self._layer_heights(time)
         with stopwatch.phase("condensation"):
             with shared_errors(self.comm):
                 self.is_plain = self.assembler.suits_kernel()
@@ -100,6 +106,12 @@ class DiscreteProblem:
         self.force_unit = self.viscosity_unit * partition.length ** (elements.dimension - 2)
         self._profiles = Profiles(boundary, flow.fluid)
         self._forcing: Forcing | None = None
+
+    @cached_property
+    def facets(self) -> FacetSpace:
+        """A discontinuous space, through which cells see their neighbours. Collective."""
+        pbar = self.space.pbar
+        return FacetSpace(self.partition, self.elements, False) if pbar.continuous else pbar
 
     def resistances(self, point: LinearisationPoint) -> Floats:
         """σ + ρ · rate on each cell, in the problem's units."""
@@ -127,6 +139,21 @@ class DiscreteProblem:
             with self.stopwatch.phase("assembly"):
                 self._forcing = self._find_forcing(time)
         return self._forcing
+
+    def _layer_heights(self, time: float) -> Floats:
+        """Brinkman layers lie along walls, and along regions with another resistance."""
+        partition, boundary, geometry = self.partition, self.boundary, self.partition.geometry
+        with shared_errors(self.comm):
+            sigma = self.assembler.resistances(LinearisationPoint(time))
+        own = np.column_stack([sigma, partition.zones])[:, None].repeat(geometry.dimension + 1, 1)
+        other = self.facets.sum_across(own) - own
+        has_layer = (other[..., 0] < own[..., 0] / _RESISTANCE_JUMP) | (
+            other[..., 1] != own[..., 1]
+        )
+        is_glued = boundary.of_kind("periodic")[partition.boundary]
+        on_wall = partition.boundary_cells[~is_glued], partition.boundary_sides[~is_glued]
+        has_layer[on_wall] = ~boundary.open[partition.boundary[~is_glued]]
+        return has_layer * partition.length * geometry.heights()
 
     def _find_forcing(self, time: float) -> Forcing:
         partition, force, space = self.partition, self.flow.force, self.space.ubar

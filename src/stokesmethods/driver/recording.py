@@ -4,6 +4,7 @@ import resource
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,9 @@ from stokesmethods.cases.case import Case
 from stokesmethods.cases.costs import count_dofs
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.driver import doubts
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
+from stokesmethods.measures.estimation.estimate import Estimate, estimate_error
 from stokesmethods.measures.norms import measure
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import positions
@@ -24,14 +27,19 @@ from stokesmethods.results.result import METRICS, Result
 from stokesmethods.runtime import stack
 from stokesmethods.runtime.lending import Lender
 from stokesmethods.runtime.parallel import gathered, on_root
-from stokesmethods.solvers.iterates import is_at_rest
 from stokesmethods.solvers.linear.solver import LinearSolver
-from stokesmethods.solvers.linear.stopping import BALANCED, imbalance
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.notices import warn
-from stokesmethods.support.wording import quoted
 
-TIMED_PHASES = ("spaces", "assembly", "condensation", "setup", "iteration", "recovery")
+TIMED_PHASES = (
+    "spaces",
+    "assembly",
+    "condensation",
+    "setup",
+    "iteration",
+    "recovery",
+    "refinement",
+)
 """What the metric `seconds` adds up."""
 _ROWS_AT_ONCE = 50_000
 
@@ -42,6 +50,7 @@ class Recording:
 
     result: Result
     lender: Lender
+    estimate: Estimate | None = None
 
     def save(self, write: Callable[[Result], None]) -> None:
         self.lender.on_root(lambda: write(self.result))
@@ -86,6 +95,9 @@ class Recorder:
         )
         with stopwatch.phase("measures"):
             solution = Solution.of(problem, state, point)
+        with stopwatch.phase("estimate"):
+            estimate = estimate_error(problem, solution, skips_jumps=bool(case.accuracy))
+        with stopwatch.phase("measures"):
             on_boundary = BoundaryIntegrals(problem, solution)
             metrics = dict.fromkeys(METRICS) | {
                 "problem": case.problem,
@@ -101,6 +113,7 @@ class Recorder:
                 "cells": outline.size.cells,
                 "dofs": count_dofs(case.method, case.degree, outline.size),
                 "residual": residuals[-1],
+                "estimated_error": estimate.total,
                 **self._solver.metrics,
                 **measure(problem, solution),
                 **on_boundary.all(),
@@ -109,10 +122,15 @@ class Recorder:
             }
             if case.stability:
                 metrics |= on_root(comm, lambda: _stability(mesh, problem))
-            _check(problem, state, metrics, point)
+            doubts.check_solve(problem, state, metrics, point)
+            now = point.time
+            if not (case.exact or case.problem) and (not case.time or isclose(now, case.time.end)):
+                doubts.check_wall_shear(on_boundary.shear_errors())
+                if not case.accuracy:
+                    doubts.check_error(problem, estimate, now if case.time else None)
             fields, lender = None, Lender(comm, problem.partition.cells)
             if case.store_fields or case.probes or case.lines:
-                fields = _lent_fields(mesh, problem, solution, on_boundary, lender)
+                fields = _lent_fields(mesh, problem, solution, on_boundary, estimate, lender)
                 metrics |= lender.on_root(
                     lambda: sample(fields, case, outline.origin.sag) if fields else {}
                 )
@@ -127,47 +145,12 @@ class Recorder:
             mesh_checksum=comm.bcast(mesh and mesh.checksum),
             fields=fields if case.store_fields else None,
         )
-        return Recording(result, lender)
+        return Recording(result, lender, estimate)
 
     def all_warnings(self) -> list[str]:
         """Those of every rank so far. Collective."""
         by_rank = self._solver.problem.comm.allgather(self.warnings)
         return list(dict.fromkeys(message for messages in by_rank for message in messages))
-
-
-def _check(
-    problem: DiscreteProblem, state: State, metrics: dict[str, Any], point: LinearisationPoint
-) -> None:
-    if not ((lost := imbalance(problem, state)) <= BALANCED or is_at_rest(problem, state, point)):
-        warn(
-            f"Mass is not conserved: the fluxes balance only to {lost:.0e} of the flow through the "
-            "domain. Lower `tolerance`, or use `solver: direct`."
-        )
-    if metrics["coercivity"] is not None and metrics["coercivity"] <= 0:
-        warn(
-            f"The coercivity constant is negative ({metrics['coercivity']:.3g}), so the method is "
-            f"unstable. Use a penalty above {metrics['critical_penalty']:.3g}, or `penalty: safe`."
-        )
-    if point.backflow is None:
-        return
-    boundary, facets = problem.boundary, problem.partition.boundary
-    fluxes = problem.boundary_fluxes(state)
-    returning = np.bincount(
-        boundary.condition[facets],
-        point.backflow[facets] * fluxes.clip(max=0),
-        len(boundary.conditions),
-    )
-    returning, gross = (
-        problem.comm.allreduce(returning),
-        problem.comm.allreduce(np.abs(fluxes).sum()),
-    )
-    for condition, flux in zip(boundary.conditions, returning, strict=True):
-        # The second test leaves out fluid that is as good as at rest.
-        if -flux > 0.01 * gross and -flux * problem.flow.fluid.density > 1e-3 * problem.force_unit:
-            warn(
-                f"Fluid comes back in through {quoted(condition.label)}, where it is slowed for "
-                "stability. Move that outlet downstream if the flow near it matters."
-            )
 
 
 def _stability(mesh: Mesh | None, problem: DiscreteProblem) -> dict[str, float]:
@@ -194,6 +177,7 @@ def _lent_fields(
     problem: DiscreteProblem,
     solution: Solution,
     on_boundary: BoundaryIntegrals,
+    estimate: Estimate,
     lender: Lender,
 ) -> Fields | None:
     """The cell fields in the mesh's own order, on rank 0."""
@@ -201,6 +185,7 @@ def _lent_fields(
     u: Any = lender.lend(solution.nodal_velocity(problem))
     p: Any = lender.lend(solution.p + solution.pressure_level)
     shear = gathered(comm, partition.boundary, on_boundary.wall_shear(elements.facet.nodes))
+    errors = gathered(comm, partition.cells, estimate.of_solution + estimate.of_shape)
     if mesh is None:
         return None
     named, owners = problem.flow.reported_boundaries, np.empty(len(mesh.boundary_cells), dtype=int)
@@ -220,6 +205,7 @@ def _lent_fields(
         if len(curves)
         else None,
         Walls(list(named), facets, elements.facet.nodes, shear),
+        errors,
     )
 
 

@@ -9,27 +9,19 @@ from threadpoolctl import threadpool_limits
 
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.conditions import made_periodic
-from stokesmethods.cases.costs import estimate_cost
-from stokesmethods.cases.limits import check_size, fits
-from stokesmethods.cases.methods import METHODS
-from stokesmethods.cases.resolve import check_sample_points, resolve_flow
-from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
-from stokesmethods.discretisation.problem import DiscreteProblem
-from stokesmethods.discretisation.spaces.partition import Partition
+from stokesmethods.cases.limits import check_size
+from stokesmethods.cases.resolve import check_sample_points
 from stokesmethods.driver.recording import Recorder, Recording
+from stokesmethods.driver.steady import discretised, solve_steady
 from stokesmethods.driver.unsteady import follow
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.results.result import Result
 from stokesmethods.runtime import interrupts
 from stokesmethods.runtime.failures import all_or_none, shared_errors
-from stokesmethods.runtime.parallel import on_root, world
+from stokesmethods.runtime.parallel import local_ranks, world
 from stokesmethods.runtime.stopwatch import Progress, Stopwatch
-from stokesmethods.solvers.iterates import point_at
-from stokesmethods.solvers.linear.interface import Settings
 from stokesmethods.solvers.linear.solver import LinearSolver
-from stokesmethods.solvers.linear.stopping import solve_linear
-from stokesmethods.solvers.nonlinear import Newton
 from stokesmethods.solvers.preconditioners.algebraic import require_package
 from stokesmethods.support.notices import collected
 
@@ -75,63 +67,25 @@ def solve_and_deliver(
         stopwatch = Stopwatch(comm, progress)
         # Ranks must stop at the same place.
         with stopwatch.interrupts_deferred() if comm.size > 1 else interrupts.handled():
-            mesh, problem, settings = _prepare(case, comm, stopwatch)
-            with LinearSolver(problem, settings) as solver:
+            local = local_ranks(comm)
+            require_package(case.multigrid, comm.size if case.solver.startswith("paper") else 1)
+            with stopwatch.phase("mesh"), shared_errors(comm):
+                mesh = _checked_mesh(case, comm.size, local) if comm.rank == 0 else None
+            if case.accuracy:
+                # Imported here, since SciPy takes longer to load than a small case takes to solve.
+                from stokesmethods.driver.adaptive.loop import adapt
+
+                return deliver(adapt(case, mesh, stopwatch, heard))
+            with LinearSolver(*discretised(case, mesh, stopwatch)) as solver:
                 recorder = Recorder(case, mesh, solver, heard)
                 if case.time:
                     return follow(case, mesh, solver, recorder, steps, deliver)
-                return deliver(_solve_steady(solver, recorder))
+                return deliver(solve_steady(solver, recorder))
 
 
-def _solve_steady(solver: LinearSolver, recorder: Recorder) -> Recording:
-    problem, point, steps_taken = solver.problem, LinearisationPoint(), None
-    if problem.assembler.is_nonlinear:
-        newton = Newton(solver)
-        state = newton.from_rest(point)
-        point = point_at(problem, state, point)
-        residuals, steps_taken = newton.residuals, newton.steps
-    else:
-        solver.linearise(point)
-        state, residuals = solve_linear(solver, point, solver.settings.tolerance)
-    solver.forget()
-    return recorder.record(state, point, residuals, nonlinear_iterations=steps_taken)
-
-
-def _prepare(
-    case: Case, comm: MPI.Comm, stopwatch: Stopwatch
-) -> tuple[Mesh | None, DiscreteProblem, Settings]:
-    require_package(case.multigrid, comm.size if case.solver.startswith("paper") else 1)
-    local_ranks = comm.allgather(MPI.Get_processor_name()).count(MPI.Get_processor_name())
-    with stopwatch.phase("mesh"):
-        with shared_errors(comm):
-            mesh = _checked_mesh(case, comm.size, local_ranks) if comm.rank == 0 else None
-        partition = Partition(mesh, comm)
-        with shared_errors(comm):
-            flow = resolve_flow(case, partition.outline)
-
-    size, method = partition.outline.size, METHODS[case.method]
-    alpha = method.penalty(case.penalty, size.dimension, case.degree, flow.fluid.symmetric)
-    is_steady = not (case.time and case.density)
-    first_time = case.time.first_step if case.time else 0.0
-    problem = DiscreteProblem(
-        partition, flow, method, case.degree, alpha, stopwatch, is_steady, first_time
-    )
-    direct = case.model_copy(update={"solver": "direct"})
-    settings = Settings(
-        on_root(comm, lambda: estimate_cost(case, size, comm.size).solver),
-        case.tolerance,
-        case.max_iterations,
-        case.multigrid,
-        stopwatch,
-        case.solver == "auto" and on_root(comm, lambda: fits(direct, size, comm.size, local_ranks)),
-        keeps_papers_test=bool(case.problem) and case.solver.startswith("paper"),
-    )
-    return mesh, problem, settings
-
-
-def _checked_mesh(case: Case, ranks: int, local_ranks: int) -> Mesh:
+def _checked_mesh(case: Case, ranks: int, local: int) -> Mesh:
     with interrupts.handled():  # Meshing can take long, and the other ranks are only waiting.
-        check = partial(check_size, case, ranks=ranks, local_ranks=local_ranks)
+        check = partial(check_size, case, ranks=ranks, local_ranks=local)
         mesh = read_mesh(case.mesh, case.refine, check, case.recipe)
     check_sample_points(case, mesh)
     return made_periodic(mesh, case.recipe.periodic)

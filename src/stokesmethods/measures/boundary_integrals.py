@@ -13,7 +13,10 @@ from stokesmethods.discretisation.spaces.geometry import batches
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import mapped_field, positions
 from stokesmethods.runtime.failures import shared_errors
-from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.arrays import Floats, Indices, Mask
+
+_NOTICED_SHEAR = 0.1
+"""Of the greatest mean on any wall. The error of a smaller one is not looked at."""
 
 
 class BoundaryIntegrals:
@@ -54,6 +57,25 @@ class BoundaryIntegrals:
             "max_wall_shear": self._by_name(by_facet, np.max),
         }
 
+    def shear_errors(self) -> dict[str, float]:
+        """By wall, the part of the mean shear that a thin layer may hide from the gradient."""
+        fluid = self._problem.flow.fluid
+        if not (fluid.density or fluid.resistance):
+            return {}
+        with shared_errors(self._problem.comm):
+            gradient, slip, is_modelled = self._stresses(self._points)
+        walls = self._measures * self._boundary.of_kind("velocity")[self._facets, None]
+        with_slip, without = (np.linalg.norm(each, axis=2) for each in (gradient + slip, gradient))
+        missed = (with_slip - without) * ~is_modelled[:, None]
+        integrals = self._by_name((np.stack([missed, with_slip], axis=2) * walls[..., None]).sum(1))
+        areas = self._by_name(self._measures.sum(axis=1))
+        least = _NOTICED_SHEAR * max(shear / areas[name] for name, (_, shear) in integrals.items())
+        return {
+            name: abs(missed) / shear
+            for name, (missed, shear) in integrals.items()
+            if shear / areas[name] > least
+        }
+
     @cached_property
     def _measures(self) -> Floats:
         normals = self._boundary.area_normals(self._points, self._facets)
@@ -66,11 +88,29 @@ class BoundaryIntegrals:
 
     def wall_shear(self, points: Floats) -> Floats:
         """(facets, points, d): the fluid's tangential traction, from the symmetric stress."""
+        gradient, slip, is_modelled = self._stresses(points)
+        return gradient + slip * is_modelled[:, None, None]
+
+    def _stresses(self, points: Floats) -> tuple[Floats, Floats, Mask]:
+        """The shear from the gradient, and from the penalty on u − ū.
+
+        The mask is of the facets where that penalty is the friction of a thin Brinkman layer.
+        """
+        problem, solution, (cells, sides) = self._problem, self._solution, self._places
         normals = self._boundary.area_normals(points, self._facets)
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
-        viscosity, gradient = self._viscosity_and_gradient(points)
+        viscosity, gradient, velocity, resistance = self._behind(points)
         stress = viscosity[..., None] * ((gradient + gradient.mT) @ normals[..., None])[..., 0]
-        return (stress * normals).sum(axis=2, keepdims=True) * normals - stress
+        heights = problem.partition.length * problem.partition.geometry.heights()[cells, sides]
+        penalty, layer = (
+            problem.alpha * viscosity / heights[:, None],
+            np.sqrt(viscosity * resistance),
+        )
+        gap = velocity - self._boundary.element.values(points) @ solution.ubar[cells, sides]
+        both = np.stack([-stress, np.maximum(penalty, layer)[..., None] * gap])
+        from_gradient, from_penalty = both - (both * normals).sum(axis=3, keepdims=True) * normals
+        is_wall = ~(self._boundary.open | self._boundary.of_kind("periodic"))[self._facets]
+        return from_gradient, from_penalty, (layer > penalty).all(axis=1) & is_wall
 
     def _by_name(self, local_values: Floats, combine: Callable = np.sum) -> dict:
         values = np.zeros((len(self._boundary.fixed), *local_values.shape[1:]))
@@ -183,32 +223,29 @@ class BoundaryIntegrals:
                 ..., None
             ] * normals
             constant = self._problem.flow.fluid.viscosity.constant
-            viscosity = constant or self._viscosity_and_gradient(points)[0][..., None]
+            viscosity = constant or self._behind(points)[0][..., None]
             lacking *= viscosity * weights[:, None]
             torques += _cross(boundary.positions(points, facets), lacking).sum(axis=1)
         return 0.0 - torques
 
-    def _viscosity_and_gradient(self, points: Floats) -> tuple[Floats, Floats]:
-        """Those of the cell behind each facet."""
+    def _behind(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The viscosity, gradient, velocity and resistance of the cell behind each facet."""
         problem, point, (cells, sides) = self._problem, self._solution.point, self._places
-        partition, d = problem.partition, problem.elements.dimension
-        gradient, places = (
-            np.empty((len(cells), len(points), d, d)),
-            np.empty((len(cells), len(points), d)),
-        )
+        partition, fluid, d = problem.partition, problem.flow.fluid, problem.elements.dimension
+        gradient = np.empty((len(cells), len(points), d, d))
+        velocity, places = np.empty((2, len(cells), len(points), d))
         for side, reference in enumerate(on_sides(points)):
-            own = cells[sides == side]
+            own = cells[on := sides == side]
             shape = partition.vertices[own], partition.curves.on(own)
-            gradient[sides == side] = mapped_field(
+            velocity[on], gradient[on] = mapped_field(
                 *shape, problem.elements.velocity.nodes, self._solution.u[own], reference
-            )[1]
-            places[sides == side] = positions(*shape, reference + 1e-8 * (1 / (d + 1) - reference))
+            )
+            places[on] = positions(*shape, reference + 1e-8 * (1 / (d + 1) - reference))
         squares = ((gradient + gradient.mT) ** 2).sum(axis=(2, 3)) / 2
         shear_rate = np.sqrt(squares + point.least_shear_rate**2)
-        zones = partition.zones[cells, None]
-        return problem.flow.fluid.viscosity(
-            places.transpose(2, 0, 1), zones, point.time, shear_rate
-        ), gradient
+        where = places.transpose(2, 0, 1), partition.zones[cells, None], point.time
+        resistance = fluid.resistance(*where).clip(min=0) if fluid.resistance else 0 * squares
+        return fluid.viscosity(*where, shear_rate), gradient, velocity, resistance
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

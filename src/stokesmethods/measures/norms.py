@@ -9,7 +9,6 @@ from stokesmethods.cases.flow import ExactSolution
 from stokesmethods.cases.functions import Function
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.discretisation.spaces.elements import on_sides, quadrature
-from stokesmethods.discretisation.spaces.facet_space import FacetSpace
 from stokesmethods.discretisation.spaces.partition import CellBatch
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import mapped_field, piola, tangents
@@ -82,9 +81,7 @@ class _Integrals:
 
     def normal_jump(self) -> float:
         """‖⟦u_h·n⟧‖ over the interior and the periodic facets, likewise."""
-        space, partition = self.problem.space.pbar, self.problem.partition
-        if space.continuous:
-            space = FacetSpace(partition, self.elements, continuous=False)
+        space, partition = self.problem.facets, self.problem.partition
         outward = (self.traces @ (self.area_normals / self.areas[..., None])[..., None])[..., 0]
         jumps = space.assemble(outward.reshape(space.cell_nodes.shape))
         space.sum_shared(jumps)

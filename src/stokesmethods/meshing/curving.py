@@ -1,6 +1,7 @@
 """Curves the cells along a geometry's curves and surfaces, or as a higher-order file has them."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,20 @@ from stokesmethods.meshing.curves import NEGLIGIBLE, Curves, tangents
 from stokesmethods.meshing.mesh import Group, Mesh
 from stokesmethods.meshing.polynomials import lattice
 from stokesmethods.meshing.topology import node_keys, rank_rows
-from stokesmethods.support.arrays import Floats, Mask
+from stokesmethods.support.arrays import Floats, Indices, Mask
 
-type Projection = Callable[[Group, Floats], Floats]
+
+class Nodes(NamedTuple):
+    """Points near a curve or surface."""
+
+    points: Floats
+    simplices: Indices
+    """For each, an edge or facet of that shape's mesh which it belongs to."""
+    weights: Floats
+    """Its barycentric coordinates there."""
+
+
+type Projection = Callable[[Group, Nodes], Floats]
 """The nearest points on a curve or surface."""
 
 _FURTHEST = 0.6
@@ -42,12 +54,14 @@ def along_shapes(mesh: Mesh, shapes: list[Group], order: int, project: Projectio
             on_level = node_dimensions(shape.dimension, order) == level
             if not on_level.any():
                 continue
-            corners = mesh.points[shape.vertices]
-            straight = (lattice(shape.dimension, order)[on_level] / order) @ corners
             nodes, first = np.unique(numbers[:, on_level], return_index=True)
-            straight = straight.reshape(-1, d)[first]
-            sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)[first // on_level.sum()]
-            found = project(shape, straight + displacements[nodes] * (level > 1)) - straight
+            simplices, places = np.divmod(first, on_level.sum())
+            corners = mesh.points[shape.vertices[simplices]]
+            weights = lattice(shape.dimension, order)[on_level] / order
+            straight = (weights @ corners)[np.arange(len(nodes)), places]
+            sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)
+            near_shape = straight + displacements[nodes] * (level > 1)
+            found = project(shape, Nodes(near_shape, simplices, weights[places])) - straight
             moves = np.linalg.norm(found, axis=1)
             found[moves < NEGLIGIBLE * sizes] = 0
             plausible = moves < _FURTHEST * sizes

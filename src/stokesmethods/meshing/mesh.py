@@ -67,7 +67,7 @@ class Origin:
     """For each separate piece that was dropped, the numbers of the facet groups on it."""
     dents: tuple[tuple[float, ...], ...] = ()
     """For each cell that was left straight on a curve: how far off it is, its size and centre."""
-    subdivisions: int = 0
+    subdivisions: float = 0
     """How often its cells were halved without getting closer to the true boundary."""
 
 

@@ -4,6 +4,7 @@ from array import array
 
 import numpy as np
 
+from stokesmethods.meshing.curving import Nodes
 from stokesmethods.meshing.mesh import Group, Mesh
 from stokesmethods.meshing.session import Gmsh, GmshError
 from stokesmethods.support.arrays import Floats
@@ -36,8 +37,8 @@ class Projector:
         self._gmsh = gmsh
         self._scale, self._height = gmsh("placement")
 
-    def __call__(self, shape: Group, points: Floats) -> Floats:
-        d = points.shape[1]
+    def __call__(self, shape: Group, nodes: Nodes) -> Floats:
+        points, d = nodes.points, nodes.points.shape[1]
         spatial = np.pad(points / self._scale, [(0, 0), (0, 3 - d)], constant_values=self._height)
         try:
             if shape.name == "Surface":

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stokesmethods.meshing.bends import polygon_error
+from stokesmethods.meshing.bends import polygon_error, turns
 from stokesmethods.meshing.curves import Curves
 from stokesmethods.meshing.curving import along_shapes, with_smooth_interiors
 from stokesmethods.meshing.estimating import estimated_sizes
@@ -70,7 +70,8 @@ def read_mesh(
     is_script = path.suffix.lower() == ".geo"
     if not is_script and recipe.geometry and recipe.geometry != (stored and stored.origin.geometry):
         raise InputError(f"mesh {path}: `geometry` needs a .geo script; use `parameters` instead")
-    if stored and not refine and (recipe.order > 1 or not len(stored.curves)):
+    needs_fitting = stored and recipe.fitted and stored.origin.polygon_error
+    if stored and not (refine or needs_fitting) and (recipe.order > 1 or not len(stored.curves)):
         check(stored.size)
         return stored
     with _blaming(path):
@@ -142,7 +143,18 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
         dents.extend(map(tuple, np.column_stack([depths, sizes, corners.mean(axis=1)]).tolist()))
         return replace(mesh, curves=usable)
 
-    if shapes and not (len(mesh.curves) and all(map(is_faceted, shapes))):
+    is_faceted_only = not len(mesh.curves) and all(map(is_faceted, shapes))
+    if recipe.fitted and is_faceted_only and turns(mesh).any():
+        # SciPy takes longer to load than most meshes take to read.
+        from stokesmethods.meshing.fitting import fitted
+
+        # Refined cells keep the shape of these, which then need a higher order.
+        mesh = curved(replace(mesh, shapes=()), fitted(mesh, max(order, min(2 + 2 * refine, 4))))
+        for _ in range(refine):
+            mesh = refined(mesh)
+        subdivisions += refine
+        error, sag = 0.0, 0.0
+    elif shapes and not (len(mesh.curves) and all(map(is_faceted, shapes))):
         project, mesh = Projector(gmsh), replace(mesh, shapes=tuple(shapes))
         for _ in range(refine):
             mesh = refined(curved(mesh, along_shapes(mesh, list(mesh.shapes), 2, project)))
@@ -166,10 +178,13 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
             "Mesh finer there."
         )
     if error:
-        cure = "Use its .geo file, or a mesh of order 2" if order > 1 else "Use `curved: true`"
+        cure = "`curved: true` or `curved: fitted`" if order == 1 else "`curved: fitted`"
+        if recipe.fitted or (order > 1 and len(mesh.curves)):
+            cure = "its .geo file, or a mesh of order 2 throughout"
         warn(
-            f"{path.name}: the boundary looks curved, but its cells are straight. Expect an error "
-            f"of about {100 * error:.2g}% in flow rates and forces, at any degree. {cure}."
+            f"{path.name}: the boundary looks curved, but its cells are straight. Where the fluid "
+            f"sticks to it, expect an error of about {100 * error:.2g}% in flow rates and forces, "
+            f"at any degree. Use {cure}."
         )
     return replace(
         mesh,

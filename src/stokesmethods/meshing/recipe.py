@@ -12,3 +12,5 @@ class Recipe:
     """Numbers for a script."""
     periodic: tuple[tuple[str, str], ...] = ()
     """Boundaries that a script should mesh alike."""
+    fitted: bool = False
+    """Whether to smooth a boundary of straight facets between its sharp edges."""

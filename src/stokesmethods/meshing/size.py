@@ -19,6 +19,10 @@ class MeshSize:
     def cells(self) -> int:
         return self.entities[-1]
 
+    def scaled(self, factor: float) -> "MeshSize":
+        """That of a similar mesh with `factor` times the cells."""
+        return MeshSize(tuple(int(factor * n) for n in self.entities), int(factor * self.curved))
+
     def refined(self, times: int) -> "MeshSize":
         """The size after `times` uniform refinements."""
         v, e, f, t = (*self.entities, 0)[:4]

@@ -54,6 +54,8 @@ class Fields:
     curved_points: Floats | None = None
     """(curved cells, nodes, d): where their evenly spaced nodes are."""
     walls: Walls | None = None
+    cell_errors: Floats | None = None
+    """(cells,): each one's share of the estimated error."""
 
     def at(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The velocity (n, d) and pressure (n,) at points (n, d); NaN outside the mesh."""

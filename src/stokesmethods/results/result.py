@@ -31,7 +31,7 @@ METRICS = (
     *("volume", "mean_velocity", "mesh_size", "forces", "fluxes", "areas", "mean_pressures"),
     *("torques", "mean_wall_shear", "max_wall_shear", "probes", "lines", "time", "history"),
     *("inf_sup", "coercivity", "critical_penalty", "seconds", "peak_memory_mb", "warnings"),
-    "time_error",
+    *("time_error", "estimated_error", "uncertainties", "adaptation"),
 )
 """Every solve gives all of these, with None for those that do not apply."""
 
@@ -48,6 +48,9 @@ _FIELD_ARRAYS = {
     "fields/velocity": "(cells, n, d) values at velocity_nodes",
     "fields/pressure_nodes": "(m, d) Lagrange nodes on the reference simplex",
     "fields/pressure": "(cells, m) values at pressure_nodes",
+}
+_OPTIONAL_ARRAYS = {
+    "fields/cell_errors": "(cells,) each cell's share of the metric estimated_error",
     "mesh/curved_cells": "the cells that are not straight",
     "mesh/curved_points": "(curved cells, nodes, d) positions of their evenly spaced nodes",
 }
@@ -96,7 +99,9 @@ class Result:
                 )
             history = np.asarray(self.residual_history, dtype=float)
             store(file, "residual_history", history, "relative residual by iteration")
-            for name, description in _FIELD_ARRAYS.items() if self.fields else ():
+            for name, description in (
+                (_FIELD_ARRAYS | _OPTIONAL_ARRAYS).items() if self.fields else ()
+            ):
                 if (array := getattr(self.fields, name.split("/")[1])) is not None:
                     store(file, name, array, description)
             if walls := self.fields and self.fields.walls:
@@ -250,7 +255,7 @@ def _check_format(file: h5py.File, path: str | Path) -> None:
 def _load(file: h5py.File, with_fields: bool) -> Result:
     fields = None
     if with_fields and "fields" in file:
-        names = [name for name in _FIELD_ARRAYS if name in file or "curved" not in name]
+        names = [*_FIELD_ARRAYS, *(name for name in _OPTIONAL_ARRAYS if name in file)]
         fields = Fields(**{name.split("/")[1]: file[name][()] for name in names})
         if "walls" in file:
             arrays = {name: file["walls"][name][()] for name in _WALL_ARRAYS}

@@ -17,6 +17,11 @@ def world() -> MPI.Intracomm:
     return MPI.COMM_WORLD
 
 
+def local_ranks(comm: MPI.Comm) -> int:
+    """How many share this rank's machine."""
+    return comm.allgather(MPI.Get_processor_name()).count(MPI.Get_processor_name())
+
+
 def summed(comm: MPI.Comm, values: ArrayLike) -> Floats:
     """As `comm.allreduce`, without the pickling that an inner loop cannot afford."""
     total = np.array(values, dtype=float)

@@ -25,7 +25,7 @@ class Stopwatch:
 
     def __init__(self, comm: MPI.Comm, progress: Progress | None = None) -> None:
         self.seconds: dict[str, float] = {"compilation": 0.0}
-        self._comm = comm
+        self.comm = comm
         self._progress = progress if comm.rank == 0 else None
         self._error: BaseException | None = None
 
@@ -41,18 +41,18 @@ class Stopwatch:
 
     def must_stop(self) -> bool:
         """Whether an error is waiting on any rank."""
-        return bool(summed(self._comm, self._error is not None))
+        return bool(summed(self.comm, self._error is not None))
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Add the block's time on the slowest rank to `name`, less any compilation in it."""
         self.announce(name)
-        raise_together(self._comm, self._error)
+        raise_together(self.comm, self._error)
         start, built = time.perf_counter(), cache.seconds_building
-        with shared_errors(self._comm, communicates=True), PETSc.Log.Stage(name):
+        with shared_errors(self.comm, communicates=True), PETSc.Log.Stage(name):
             yield
         times = np.array([cache.seconds_building - built, time.perf_counter() - start])
-        self._comm.Allreduce(MPI.IN_PLACE, times, MPI.MAX)
+        self.comm.Allreduce(MPI.IN_PLACE, times, MPI.MAX)
         compiling, elapsed = times.tolist()
         self.seconds["compilation"] += compiling
         self.seconds[name] = self.seconds.get(name, 0.0) + elapsed - compiling
@@ -62,7 +62,7 @@ class Stopwatch:
         """Hold Ctrl-C and SIGTERM back until `must_stop`, the next phase or the block's end."""
         with interrupts.handled(self._keep):
             yield
-        raise_together(self._comm, self._error)
+        raise_together(self.comm, self._error)
 
     @contextmanager
     def stepping(self, end: float) -> Iterator[Callable[[float, int], None]]:

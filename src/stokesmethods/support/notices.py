@@ -39,6 +39,14 @@ def warn(message: str) -> None:
 
 
 @contextmanager
+def withheld() -> Iterator[list[str]]:
+    """The warnings of the block, which are neither shown nor heard by others."""
+    with collected(alone=True) as heard, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        yield heard
+
+
+@contextmanager
 def collected(*, alone: bool = False) -> Iterator[list[str]]:
     """The warnings of the block, whatever Python's filters show. `alone` hides them from others."""
     heard: list[str] = []

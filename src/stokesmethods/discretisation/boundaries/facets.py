@@ -152,12 +152,21 @@ class BoundaryFacets:
 
     @cached_property
     def gaps(self) -> Floats:
-        """About how far each facet may be from the smooth boundary that it stands for.
+        """About how far, at most, each facet is from the smooth boundary that it stands for."""
+        gaps = np.where(self._is_curved, self._curved_gaps, _MEAN_OF_SAG * self.mesh.origin.sag)
+        return np.maximum(gaps, self._dents)
 
-        A curved facet shows its error in the kinks between it and its neighbours.
-        """
+    @property
+    def mean_gaps(self) -> Floats:
+        """Those of the curved facets with their signs averaged, and of the cells left straight."""
+        # The error of interpolation changes its sign at every node.
+        return np.maximum(self._curved_gaps / self.mesh.curves.order**2, self._dents)
+
+    @cached_property
+    def _curved_gaps(self) -> Floats:
+        """A curved facet shows its error in the kinks between it and its neighbours."""
         d, sides = self.mesh.dimension, local_facets(self.mesh.dimension - 1)
-        origin, coarser = self.mesh.origin, 2**self.mesh.origin.subdivisions
+        coarser = 2**self.mesh.origin.subdivisions
         normals = self.area_normals(np.eye(d)[:, 1:])
         normals /= _lengths(normals)[..., None]
         turning = coarser * _lengths(normals - np.roll(normals, 1, axis=1)).max(axis=1)
@@ -172,9 +181,12 @@ class BoundaryFacets:
         # A parabola that leaves its chord at half the kink rises by an eighth of kink × chord.
         # Subdivision shortens the chord, and leaves that many fewer facets at a kink.
         gaps = np.minimum(kinks, turning**2) * sizes / 8 * coarser**2
-        gaps = np.where(self._is_curved, gaps * is_curved(self.mesh), _MEAN_OF_SAG * origin.sag)
-        centres = self.corners.mean(axis=1)
-        for depth, size, *centre in origin.dents:
+        return gaps * (self._is_curved & is_curved(self.mesh))
+
+    @cached_property
+    def _dents(self) -> Floats:
+        centres, gaps = self.corners.mean(axis=1), np.zeros(len(self.corners))
+        for depth, size, *centre in self.mesh.origin.dents:
             near = _lengths(centres - centre) < size / 2
             gaps[near] = np.maximum(gaps[near], _MEAN_OF_DENT * depth)
         return gaps

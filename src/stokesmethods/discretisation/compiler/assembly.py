@@ -79,6 +79,8 @@ class Assembler:
         )
         self._values = CoefficientValues(partition, fluid, boundary, lambda: rule(False))
         self.zone_viscosities = self._values.zone_viscosities
+        self.layer_heights: Floats = np.zeros(0)
+        """(cells, sides): the height over each side that bounds a porous region, and else 0."""
         self._lifting = cache(
             lambda by_side: Lifting(rule(by_side), elements, len(partition.cells))
         )
@@ -183,6 +185,8 @@ class Assembler:
                 inside, on_sides = np.hsplit(given["nu"], [rule.starts[1]])
                 spread = on_sides.max(axis=1, keepdims=True) / inside.min(axis=1, keepdims=True)
                 given["alpha"] = self._alpha * np.maximum(spread / 2, 1)
+            if self._fluid.resistance:
+                given["alpha"] = self._with_layers(batch, given)
             past = None if point.past is None else point.past[batch.cells]
             found = rule.integrate(terms, purpose, batch.shape, given, _state(batch, point), past)
             if self.shear_thinning:
@@ -208,6 +212,14 @@ class Assembler:
                 values = (along @ straight.mT).transpose(2, 0, 1)
             loads[batch.cells] = (values @ tests).transpose(1, 2, 0)
         return loads * (partition.geometry.volumes * partition.length**d)[:, None, None]
+
+    def _with_layers(self, batch: CellBatch, given: dict[str, Any]) -> Floats:
+        """The penalty by face. A Brinkman layer too thin for its cell acts as a friction √(νσ)."""
+        sigma = given["sigma"][:, : self._rule(False).starts[1]].mean(axis=1)
+        thinness = (
+            np.sqrt(sigma / given["nu"].mean(axis=1))[:, None] * self.layer_heights[batch.cells]
+        )
+        return np.maximum(given["alpha"], np.pad(thinness, [(0, 0), (1, 0)]))
 
     def _batches(self, cells: Indices, for_matrices: bool = False) -> Iterator[CellBatch]:
         if len(cells):

@@ -124,6 +124,21 @@ class FacetSpace:
         blocks = values.reshape(-1, self.block_size * prod(values.shape[1:]))
         self._exchange.sum(blocks, start // self.block_size)
 
+    def sum_across(self, values: Floats) -> Floats:
+        """Values (cells, sides, ...) plus those of the cell across each side. Collective.
+
+        The space must be discontinuous.
+        """
+        blocks = self.cell_blocks.ravel()
+        rows = values.reshape(len(blocks), prod(values.shape[2:]))
+        last = np.empty(self.size // self.block_size, dtype=int)
+        last[blocks] = np.arange(len(blocks))
+        others = np.flatnonzero(last[blocks] != np.arange(len(blocks)))
+        sums = rows.take(last, axis=0)
+        sums[blocks[others]] += rows.take(others, axis=0)
+        self._exchange.sum(sums)
+        return sums.take(blocks, axis=0).reshape(values.shape)
+
     def assemble(self, cell_values: Floats) -> Floats:
         """The additive vector with contributions (cells, nodes, ...)."""
         shape = cell_values.shape[2:]

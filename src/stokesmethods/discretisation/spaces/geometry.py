@@ -42,6 +42,10 @@ class Geometry:
         products = np.einsum("cki,cki->ck", adjugates[:, rows], adjugates[:, columns])
         return products / self.determinants[cells, None]
 
+    def heights(self) -> Floats:
+        """(cells, sides): the distance of each side from the opposite vertex."""
+        return self.dimension * self.volumes[:, None] / np.linalg.norm(self.area_normals(), axis=2)
+
     def area_normals(self) -> Floats:
         """(cells, sides, d): outward normals, each as long as its side's measure."""
         first = self.adjugates.sum(axis=1, keepdims=True)

@@ -20,11 +20,14 @@ _MOST_PASSES = 4
 
 
 def solve_linear(
-    solver: LinearSolver, point: LinearisationPoint, tolerance: float
+    solver: LinearSolver, point: LinearisationPoint, tolerance: float, start: State | None = None
 ) -> tuple[State, list[float]]:
     """The solution for the system's present matrix, and the relative residual by iteration."""
     problem, stopwatch = solver.problem, solver.settings.stopwatch
     base = guess = None
+    if start:
+        guess = start.x.copy()
+        problem.space.split(guess).ubar[problem.space.ubar.free :] = 0
     history: list[float] = []
     goal = 0.0
     for attempt in range(_MOST_PASSES):

@@ -1,0 +1,183 @@
+"""The meshes of one run, from the case's own to one that is good enough."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stokesmethods.cases.case import Case
+from stokesmethods.cases.limits import fits
+from stokesmethods.driver.adaptive.marking import LEAST_GROWTH, refined_where_needed
+from stokesmethods.driver.adaptive.transfer import Guess, state_of
+from stokesmethods.driver.adaptive.uncertainties import Answers, Uncertainties
+from stokesmethods.driver.recording import TIMED_PHASES, Recorder, Recording
+from stokesmethods.driver.steady import discretised, solve_steady
+from stokesmethods.measures.estimation.singularities import Places, sharp_edges
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.meshing.size import MeshSize
+from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.runtime.parallel import gathered, local_ranks, on_root
+from stokesmethods.runtime.stopwatch import Stopwatch
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.support.errors import SolveError
+from stokesmethods.support.notices import warn, withheld
+from stokesmethods.support.wording import position, quoted
+
+_REDUCTIONS = (4.0, 300.0)
+"""The least and the most by which a new mesh is meant to reduce the estimated error."""
+_MOST_GROWTH = 4
+_FEW_CELLS = 1000
+"""So many may always be added, since they cost less than starting a solve."""
+_MOST_MESHES = 30
+_STALLED = 0.7
+"""Refinement has stalled if three meshes in a row leave this part of the estimated error."""
+_EXACT = 1e-18
+"""On straight cells, an estimate below this needs no second mesh to confirm it."""
+_SOLVER_MARGIN = 1e-4
+"""The solver's tolerance is at most this part of the accuracy."""
+
+
+def adapt(case: Case, mesh: Mesh | None, stopwatch: Stopwatch, heard: list[str]) -> Recording:
+    """The result on the last mesh. Only rank 0 has the first `mesh`. Collective."""
+    run = _Run(case, mesh, stopwatch)
+    obstacle = None
+    while not (run.is_accurate or obstacle):
+        obstacle = run.refine()
+    last, found = run.last, run.uncertainties
+    for message in (*last.result.metrics["warnings"], *run.doubts(obstacle)):
+        warn(message)
+    metrics = last.result.metrics | {
+        "estimated_error": run.adaptation[-1]["estimated_error"],
+        "uncertainties": found.metric(),
+        "adaptation": run.adaptation,
+        "seconds": sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES),
+        "warnings": list(dict.fromkeys(sum(stopwatch.comm.allgather(heard), []))),
+    }
+    fields = last.result.fields if case.store_fields else None
+    result = replace(last.result, case=case.record(), metrics=metrics, fields=fields)
+    return replace(last, result=replace(result, timings=dict(stopwatch.seconds)))
+
+
+class _Run:
+    """Solves on the first mesh at once. All methods are collective."""
+
+    def __init__(self, case: Case, mesh: Mesh | None, stopwatch: Stopwatch) -> None:
+        assert case.accuracy
+        self._accuracy, self._stopwatch, self._comm = case.accuracy, stopwatch, stopwatch.comm
+        tolerance = min(case.tolerance, _SOLVER_MARGIN * case.accuracy)
+        self._case = case.model_copy(update={"store_fields": True, "tolerance": tolerance})
+        self._answers: list[Answers] = []
+        self.adaptation: list[dict[str, Any]] = []
+        self._solve(mesh, None)
+        # `auto` goes by the boundary's kinks, which refining hides.
+        self._case = self._case.model_copy(update={"stress": self.last.result.metrics["stress"]})
+
+    @property
+    def is_accurate(self) -> bool:
+        if len(self._answers) == 1:
+            return not self._is_curved and self.last.estimate.total < _EXACT
+        return self.uncertainties.worst <= self._goal
+
+    @property
+    def _goal(self) -> float:
+        """What the boundary's shape leaves of the accuracy. Beside a greater error, less will do."""
+        of_shape = self.uncertainties.of_shape
+        return max(self._accuracy - of_shape, of_shape / 4)
+
+    def refine(self) -> str | None:
+        """Solve on a finer mesh, or say what prevents it."""
+        errors = [each.estimate.solution_error for each in self._answers]
+        if len(errors) >= _MOST_MESHES or (len(errors) > 4 and errors[-1] > _STALLED * errors[-4]):
+            return "refining no longer reduces the error"
+        comm, cells = self._comm, self.last.result.metrics["cells"]
+        has_room = partial(fits, self._case, ranks=comm.size, local_ranks=local_ranks(comm))
+        most = max(_MOST_GROWTH * cells, cells + _FEW_CELLS)
+        while not on_root(comm, lambda n=most: has_room(self._size.scaled(n / cells))):  # type: ignore[misc]
+            if (most := int(0.9 * most)) < LEAST_GROWTH**0.5 * cells:
+                return "the memory would not hold a finer mesh"
+
+        reduction = float(np.clip(2 * self.uncertainties.worst / self._goal, *_REDUCTIONS))
+        mesh = guess = None
+        with self._stopwatch.phase("refinement"):
+            fields = self.last.gathered().fields
+            with shared_errors(comm):
+                if self._mesh and fields:
+                    mesh, nesting = refined_where_needed(
+                        self._case, self._mesh, self._errors, self._edges, reduction, most
+                    )
+                    guess = Guess.of(fields, nesting)
+        if not on_root(comm, lambda: mesh is not None and has_room(mesh.size)):
+            return "the memory would not hold a finer mesh"
+        try:
+            self._solve(mesh, guess)
+        except SolveError as error:
+            return f"the solve on a finer mesh failed ({str(error).rstrip('.')})"
+        return None
+
+    def doubts(self, obstacle: str | None) -> Iterator[str]:
+        """What the user should know beside the uncertainties."""
+        found, jumps = self.uncertainties, self.last.estimate.jumps
+        reached = f"the answers are good to about {found.worst + found.of_shape:.1g}"
+        if obstacle:
+            yield (
+                f"`accuracy: {self._accuracy:g}` was not met, because {obstacle}. On "
+                f"{self.adaptation[-1]['cells']:,} cells {reached}; see `uncertainties`."
+            )
+        elif found.worst + found.of_shape > self._accuracy:
+            cure = (
+                "`curved: fitted`, or a .geo file"
+                if self._is_polygon
+                else "`refine`, or a finer mesh"
+            )
+            yield (
+                f"`accuracy: {self._accuracy:g}` was not met: {reached}, because the first mesh's "
+                f"boundary is no closer to the curve that it stands for. Use {cure}."
+            )
+        if unbounded := self._touching(jumps):
+            yield (
+                f"The velocity jumps at {position(jumps.points[0])}, so the force, torque, mean "
+                f"pressure and shear on {', '.join(map(quoted, unbounded))} have no limit: they "
+                "grow with every refinement, and were not followed. A velocity that falls to its "
+                "neighbour's, as that of `flow_rate` does, gives them one."
+            )
+        if sharp := [name for name in self._touching(self._edges) if name not in unbounded]:
+            yield (
+                f"The greatest shear on {', '.join(map(quoted, sharp))} has no limit, because of "
+                f"the sharp edge at {position(self._edges.points[0])}, and was not followed. Round "
+                "that edge if the shear on it matters."
+            )
+
+    def _solve(self, mesh: Mesh | None, guess: Guess | None) -> None:
+        comm, stopwatch = self._comm, self._stopwatch
+        before = sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES)
+        # Only the last mesh's warnings are of the result.
+        with withheld() as heard:
+            problem, settings = discretised(self._case, mesh, stopwatch)
+            with LinearSolver(problem, settings) as solver:
+                start = state_of(guess, problem) if self._answers else None
+                last = solve_steady(solver, Recorder(self._case, mesh, solver, heard), start)
+        self.last, self._mesh, outline = last, mesh, problem.partition.outline
+        self._size: MeshSize = outline.size
+        self._is_curved, self._is_polygon = (
+            len(outline.curves) > 0,
+            outline.origin.polygon_error > 0,
+        )
+        self._named, self._edges = problem.flow.reported_boundaries, sharp_edges(problem.boundary)
+        self._errors = gathered(comm, problem.partition.cells, last.estimate.of_solution)
+
+        metrics = last.result.metrics
+        self._answers.append(Answers(metrics, last.estimate))
+        self.uncertainties = Uncertainties(self._answers, self._touching(last.estimate.jumps))
+        error = last.estimate.solution_error + self.uncertainties.shape_error
+        self.adaptation.append(
+            {key: metrics[key] for key in ("cells", "dofs", "energy_error")}
+            | {"estimated_error": error, "seconds": metrics["seconds"] - before}
+        )
+        stopwatch.announce(
+            f"mesh {len(self._answers)}: {metrics['cells']:,} cells, estimated error {error:.1e}"
+        )
+
+    def _touching(self, places: Places) -> list[str]:
+        return [name for name, own in self._named.items() if np.isin(own, places.facets).any()]

@@ -1,0 +1,80 @@
+"""Which cells to split, and how often, before the next solve.
+
+A corner needs many halvings that add few cells. A solve after each would cost many times the last
+solve, so the error of the new cells is predicted, and they are split in turn.
+"""
+
+import numpy as np
+
+from stokesmethods.cases.boundaries import named_facets
+from stokesmethods.cases.case import Case
+from stokesmethods.cases.conditions import made_periodic
+from stokesmethods.measures.estimation.singularities import Places
+from stokesmethods.meshing.bisection import Bisection
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.meshing.subdivision import Nesting, subdivided
+from stokesmethods.meshing.topology import determinants
+from stokesmethods.support.arrays import Floats
+
+LEAST_GROWTH = 1.6
+"""Of the number of cells. All solves together then cost under three times the last."""
+
+_MARKED_ABOVE = 0.1
+"""Of the greatest error on a cell."""
+_MOST_ROUNDS = 14
+_CORNER_EXPONENT = 0.55
+"""The velocity near a sharp edge goes as about this power of the distance."""
+_NEAREST = 0.7
+"""A cell that touches a sharp edge counts as this many of its sizes away."""
+_SMALLEST = 1e-10
+"""Of the largest coordinate. Rounding would distort a smaller cell."""
+_SPREAD = {2: 6, 3: 24}
+"""By dimension: about how many cells a marked one adds, with those that keep the mesh conforming."""
+
+
+def refined_where_needed(
+    case: Case, mesh: Mesh, errors: Floats, edges: Places, reduction: float, most_cells: int
+) -> tuple[Mesh, Nesting]:
+    """A finer mesh, on which the sum of the `errors` by cell should fall by the factor `reduction`.
+
+    It stops short of that at about `most_cells`.
+    """
+    pairs = case.recipe.periodic
+    bisection = Bisection(mesh, [(named_facets(a, mesh), named_facets(b, mesh)) for a, b in pairs])
+    coarse, smallest = mesh.points[mesh.cells], _SMALLEST * np.abs(mesh.points).max()
+    if not errors.any():
+        errors = _sizes(coarse) ** mesh.dimension
+    constants = errors / _error_law(coarse, edges, case.degree)
+    for _ in range(_MOST_ROUNDS):
+        parents = bisection.nesting.parents
+        corners = bisection.nesting.weights @ coarse[parents]
+        predicted = constants[parents] * _error_law(corners, edges, case.degree)
+        predicted[_sizes(corners) < smallest] = 0
+        order = np.argsort(-predicted)
+        wanted = max(
+            np.searchsorted(predicted[order].cumsum(), predicted.sum() - errors.sum() / reduction)
+            + (predicted.sum() > errors.sum() / reduction),
+            np.ceil((LEAST_GROWTH * len(coarse) - len(parents)) / _SPREAD[mesh.dimension] * 2),
+        )
+        affordable = (most_cells - len(parents)) // _SPREAD[mesh.dimension]
+        count = min(wanted, affordable, (predicted > _MARKED_ABOVE * predicted.max()).sum())
+        if count < 1:
+            break
+        bisection.split(order[: int(count)])
+    fine, corners = subdivided(mesh, bisection.cells, bisection.nesting)
+    fine = made_periodic(fine, pairs)
+    return fine, bisection.nesting.reordered(corners, fine.points[fine.cells])
+
+
+def _error_law(corners: Floats, edges: Places, degree: int) -> Floats:
+    """The squared energy error on cells of a smooth flow, or of one near a sharp edge."""
+    sizes, d = _sizes(corners), corners.shape[2]
+    law = sizes ** (d + 2 * degree)
+    if not len(edges.points):
+        return law
+    distances = np.maximum(edges.distances(corners.mean(axis=1)), _NEAREST * sizes)
+    return law * distances ** (2 * (_CORNER_EXPONENT - 1 - degree))
+
+
+def _sizes(corners: Floats) -> Floats:
+    return np.abs(determinants(corners[:, 1:] - corners[:, :1])) ** (1 / corners.shape[2])

@@ -1,0 +1,94 @@
+"""The relative error of the dissipation, in all and by cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.measures.estimation.residuals import Energies, energies
+from stokesmethods.measures.estimation.singularities import Places, velocity_jumps
+from stokesmethods.measures.solution import Solution
+from stokesmethods.meshing.bends import chord_gaps, kinks
+from stokesmethods.runtime.parallel import greatest, summed
+from stokesmethods.support.arrays import Floats
+
+_RIGID = 1e-2
+"""A rigid motion dissipates nothing, so its error is set beside this part of ν‖u‖²/L²."""
+_AT_REST = 1e-10
+"""A fluid is at rest if its stresses are below this part of the pressure."""
+_CORNER_FRICTION = 4.0
+"""Of a slip wall's corner with the angle θ, in units of θ² times the side's stiffness."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Errors are parts of the `dissipation`. Arrays run over this rank's cells."""
+
+    of_solution: Floats
+    """What refining the cells would reduce."""
+    of_shape: Floats
+    """What comes of the gap between the cells and the boundary that they stand for."""
+    solution_error: float
+    shape_error: float
+    dissipation: float
+    top_speed: float
+    jumps: Places
+    """Those of the boundary's velocity that were skipped."""
+
+    @property
+    def total(self) -> float:
+        return self.solution_error + self.shape_error
+
+
+def estimate_error(problem: DiscreteProblem, solution: Solution, skips_jumps: bool) -> Estimate:
+    """Collective.
+
+    Args:
+        skips_jumps: Whether to fade out the cells near a jump in the boundary's velocity, where
+            the true dissipation is infinite and no mesh reduces the error.
+    """
+    comm, partition = problem.comm, problem.partition
+    found, centres = energies(problem, solution), partition.vertices.mean(axis=1)
+    jumps = Places(np.zeros(0, dtype=int), centres[:0])
+    if skips_jumps:
+        jumps = velocity_jumps(problem.boundary, solution.point.time)
+    weights = jumps.fading(centres)
+    errors, shape_errors = weights * found.errors, weights * _shape_errors(problem, solution, found)
+
+    volumes = partition.geometry.volumes * partition.length**problem.elements.dimension
+    means = [
+        np.square(field).mean(axis=tuple(range(1, field.ndim)))
+        for field in (solution.u, solution.p)
+    ]
+    sums = [weights @ found.dissipation, errors.sum(), shape_errors.sum(), *(means @ volumes)]
+    dissipation, error, shape_error, speeds, pressures = summed(comm, sums).tolist()
+    viscosity = problem.viscosity_unit
+    dissipation = max(dissipation, _RIGID * viscosity * speeds / partition.length**2)
+    drag = viscosity * (1 + greatest(comm, problem.resistances(solution.point)))
+    scale = 1 / dissipation if dissipation > _AT_REST**2 * pressures / drag else 0.0
+    top_speed = greatest(comm, np.abs(solution.u))
+    return Estimate(
+        scale * errors,
+        scale * shape_errors,
+        scale * error,
+        scale * shape_error,
+        dissipation,
+        top_speed,
+        jumps,
+    )
+
+
+def _shape_errors(problem: DiscreteProblem, solution: Solution, found: Energies) -> Floats:
+    """Hadamard's formula: moving a wall changes the dissipation by what the gap would hold."""
+    boundary, partition, outline = problem.boundary, problem.partition, problem.partition.outline
+    facets, places = partition.boundary, (partition.boundary_cells, partition.boundary_sides)
+    per_area = np.zeros(len(facets))
+    if len(outline.curves) or outline.origin.dents:
+        per_area += boundary.mean_gaps[facets] * found.wall_densities
+    if outline.origin.polygon_error:
+        per_area += chord_gaps(outline)[facets] * found.wall_densities
+        # Fluid that slides along a polygon must stop at each of its corners.
+        speeds = np.square(solution.u[places[0]]).sum(axis=2).mean(axis=1)
+        friction = _CORNER_FRICTION * kinks(outline)[facets] ** 2 * found.stiffness[places]
+        per_area += boundary.slip[facets] * friction * speeds
+    return np.bincount(places[0], per_area * boundary.areas[facets], len(partition.cells))

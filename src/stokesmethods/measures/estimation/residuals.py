@@ -1,0 +1,179 @@
+"""What the computed velocity fails to satisfy on the facets, as an energy on each cell.
+
+The terms are the jump of the tangential traction, the gap between u and ū, the boundary data that
+ū misses, and in Darcy flow the jump of the tangential pressure gradient f − σu. None holds the
+pressure, so a gradient force changes none.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.discretisation.spaces.elements import on_sides, quadrature
+from stokesmethods.discretisation.spaces.facet_space import FacetSpace
+from stokesmethods.measures.estimation.sampling import Samples, Tabulated
+from stokesmethods.measures.solution import Solution
+from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.support.arrays import Floats, Indices
+
+# The weights of the terms. The validation report sets the estimate beside true errors.
+_TRACTION, _GAP, _DATA, _DARCY = 0.65, 3.0, 1.0, 0.8
+_DARCY_ABOVE = 10
+"""Resistance outweighs viscosity on a cell where σh²/(νk⁴) is above this."""
+
+
+@dataclass(frozen=True)
+class Energies:
+    """On each of a rank's cells, in the user's units."""
+
+    errors: Floats
+    dissipation: Floats
+    wall_densities: Floats
+    """The dissipation per volume beside each boundary facet."""
+    stiffness: Floats
+    """(cells, sides): the traction that a unit jump in the velocity would meet."""
+
+
+def energies(problem: DiscreteProblem, solution: Solution) -> Energies:
+    """Collective."""
+    with shared_errors(problem.comm):
+        terms = _Terms(problem, solution)
+    facets = problem.facets
+    errors = terms.gaps + terms.traction_jumps(facets)
+    if problem.flow.fluid.resistance:
+        errors += terms.darcy_jumps(facets)
+    return Energies(errors, terms.dissipation, terms.wall_densities, terms.stiffness)
+
+
+class _Terms:
+    """Values at the points of a side carry the root of their weight, so squares sum to integrals."""
+
+    def __init__(self, problem: DiscreteProblem, solution: Solution) -> None:
+        self._problem, self._solution = problem, solution
+        partition, elements, fluid = problem.partition, problem.elements, problem.flow.fluid
+        d, k, count = elements.dimension, elements.degree, len(partition.cells)
+        self._points, self._weights = quadrature(d - 1, 2 * k)
+        self._facet_basis = elements.facet.values(self._points)
+        self._places = partition.boundary_cells, partition.boundary_sides
+        self._is_opening = np.zeros((count, d + 1), dtype=bool)
+        self._is_opening[self._places] = problem.boundary.of_kind("pressure")[partition.boundary]
+
+        self.gaps, self.dissipation, volumes = np.zeros((3, count))
+        self.stiffness, self._viscosities, self._drags, self._porous = np.zeros((4, count, d + 1))
+        self._tractions = np.empty((count, d + 1, len(self._points), d))
+        self._pressure_slopes = np.empty_like(self._tractions) if fluid.resistance else None
+
+        inside, weights = quadrature(d, 2 * k if fluid.resistance else 2 * k - 2)
+        tables = [Tabulated(elements.velocity, p) for p in (inside, *on_sides(self._points))]
+        samples = partial(Samples, problem, solution, solution.nodal_velocity(problem))
+        for batch in partition.batches(d * d * len(self._points)):
+            cell = samples(batch, tables[0])
+            self.dissipation[batch.cells] = weights @ (self._density(cell) * cell.volumes)
+            volumes[batch.cells] = batch.straight_volumes
+            for side, table in enumerate(tables[1:]):
+                self._add_side(batch.cells, side, samples(batch, table))
+
+        areas = problem.boundary.areas[partition.boundary]
+        at_wall = _squares(self._tractions[self._places]) / self._viscosities[self._places] / areas
+        self.wall_densities = np.maximum(at_wall, (self.dissipation / volumes)[self._places[0]])
+        self._meet_conditions()
+
+    def traction_jumps(self, facets: FacetSpace) -> Floats:
+        jumps = _squares(facets.sum_across(self._tractions))
+        return _TRACTION * (jumps / facets.sum_across(self.stiffness)).sum(axis=1)
+
+    def darcy_jumps(self, facets: FacetSpace) -> Floats:
+        """On the facets with Darcy flow on both sides."""
+        assert self._pressure_slopes is not None
+        # The two sides' difference, from their sum.
+        jumps = _squares(facets.sum_across(self._pressure_slopes) - 2 * self._pressure_slopes)
+        both = self._porous * (facets.sum_across(self._porous) - self._porous)
+        drags = np.maximum(facets.sum_across(self._drags), np.finfo(float).tiny)
+        return _DARCY * (both * jumps / drags).sum(axis=1)
+
+    def _density(self, at: Samples) -> Floats:
+        """τ : ∇u + σ|u|²."""
+        fluid, strain = self._problem.flow.fluid, at.gradient
+        strain = strain + strain.swapaxes(0, 1) if fluid.symmetric else strain
+        density = at.viscosity * np.einsum("ijqc,ijqc->qc", strain, at.gradient)
+        return (
+            density + at.resistance * _dot(at.velocity, at.velocity)
+            if fluid.resistance
+            else density
+        )
+
+    def _add_side(self, cells: Indices, side: int, at: Samples) -> None:
+        problem, d = self._problem, len(at.velocity)
+        fluid, k = problem.flow.fluid, problem.elements.degree
+        conormal = -at.inverse_jacobians[side - 1] if side else at.inverse_jacobians.sum(axis=0)
+        heights = _dot(conormal, conormal) ** -0.5
+        normal, measures = conormal * heights, d * at.volumes / heights * self._weights[:, None]
+        size, viscosity = heights.mean(axis=0) / k, np.exp(np.log(at.viscosity).mean(axis=0))
+        resistance = at.resistance.mean(axis=0)
+        friction = np.sqrt(viscosity * resistance)
+        self._viscosities[cells, side] = viscosity
+        self.stiffness[cells, side] = at.softening * viscosity / size + friction
+
+        def tangential(vector: Floats) -> Floats:
+            return ((vector - _dot(vector, normal) * normal) * np.sqrt(measures)).T
+
+        gap = at.velocity - self._facet_basis @ self._solution.ubar[cells, side].T
+        weight = _GAP * k * viscosity / size
+        if fluid.density:  # What upwinding dissipates.
+            weight = weight + fluid.density / 2 * np.abs(_dot(at.velocity, normal))
+        errors = weight * _dot(gap, gap)
+
+        strain = np.einsum("ijqc,jqc->iqc", at.gradient, normal)
+        if fluid.symmetric:  # A pressure opening leaves out the transposed part.
+            transposed = np.einsum("jiqc,jqc->iqc", at.gradient, normal)
+            strain += transposed * ~self._is_opening[cells, side]
+        traction = at.viscosity * strain
+
+        if self._pressure_slopes is not None:
+            layer_heights = problem.assembler.layer_heights[cells, side]
+            traction -= friction * gap * (friction * layer_heights > problem.alpha * viscosity)
+            errors += resistance * size * _dot(gap, normal) ** 2
+            self._pressure_slopes[cells, side] = tangential(at.force - at.resistance * at.velocity)
+            self._drags[cells, side] = drag = resistance / size
+            self._porous[cells, side] = drag / (drag + _DARCY_ABOVE * k**2 * viscosity / size**3)
+        self._tractions[cells, side] = tangential(traction)
+        self.gaps[cells] += (errors * measures).sum(axis=0)
+
+    def _meet_conditions(self) -> None:
+        """Set the boundary's data against the solution."""
+        boundary, partition = self._problem.boundary, self._problem.partition
+        time, k = self._solution.point.time, self._problem.elements.degree
+        for number, condition in enumerate(boundary.conditions):
+            own = boundary.condition[partition.boundary] == number
+            facets, (cells, sides) = partition.boundary[own], (each[own] for each in self._places)
+            if condition.kind in ("velocity", "flow_rate"):
+                self._tractions[cells, sides] = 0
+            if condition.kind not in ("velocity", "traction", "slip") or not (
+                condition.values and own.any()
+            ):
+                continue
+            normals = boundary.area_normals(self._points, facets)
+            areas = np.linalg.norm(normals, axis=2, keepdims=True)
+            normals, roots = normals / areas, np.sqrt(areas * self._weights[:, None])
+            given = boundary.values(condition, self._points, facets, time)
+            ubar = self._facet_basis @ self._solution.ubar[cells, sides]
+            if condition.kind == "velocity":
+                missed = _squares((given - ubar) * roots)
+                np.add.at(self.gaps, cells, _DATA * k * self.stiffness[cells, sides] * missed)
+                continue
+            if condition.kind == "slip":
+                given = -self._viscosities[cells, sides, None, None] / given[..., None] * ubar
+                np.add.at(self.dissipation, cells, -(given * ubar * roots**2).sum(axis=(1, 2)))
+            given = given - (given * normals).sum(axis=2, keepdims=True) * normals
+            self._tractions[cells, sides] -= given * roots
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("iqc,iqc->qc", a, b)
+
+
+def _squares(values: Floats) -> Floats:
+    """Summed over the last two axes."""
+    return np.einsum("...qi,...qi->...", values, values)

@@ -1,0 +1,128 @@
+"""A solution and its coefficients at points of a batch of cells.
+
+The cells are the last axis of every array, since NumPy is fast only along a long last axis.
+"""
+
+from functools import cached_property
+from math import factorial
+
+import numpy as np
+
+from stokesmethods.cases.expressions import SHEAR_RATE
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.discretisation.spaces.elements import Lagrange
+from stokesmethods.discretisation.spaces.partition import CellBatch
+from stokesmethods.measures.solution import Solution
+from stokesmethods.meshing.curves import tangents
+from stokesmethods.support.arrays import Floats
+
+_INSET = 1e-8
+"""Coefficients are taken this far inside the cell, where one that jumps has the cell's value."""
+_SOFTEST = 0.1
+"""The least slope of the stress that counts, over the viscosity. In a plug it is zero."""
+
+
+class Tabulated:
+    """Points of the reference cell, with the velocity's basis there."""
+
+    def __init__(self, element: Lagrange, points: Floats) -> None:
+        self.points, self.values = points, element.values(points)
+        self.gradients = element.gradients(points).reshape(-1, element.size)
+
+
+class Samples:
+    """Arrays are (..., points, cells), or (..., 1, cells) if they are constant on a cell.
+
+    On a curved cell the velocity is the polynomial through its `nodal_velocity`, which differs
+    from the computed one by no more than that does from the true one.
+    """
+
+    def __init__(
+        self,
+        problem: DiscreteProblem,
+        solution: Solution,
+        nodal_velocity: Floats,
+        batch: CellBatch,
+        table: Tabulated,
+    ) -> None:
+        self._flow, self._point, self._batch, self._table = (
+            problem.flow,
+            solution.point,
+            batch,
+            table,
+        )
+        self._zones = problem.partition.zones[batch.cells]
+        self._nodal = np.ascontiguousarray(nodal_velocity[batch.cells].T)
+        if batch.displacements is None:
+            edges = (batch.corners[:, 1:] - batch.corners[:, :1])[:, None]
+        else:
+            edges = tangents(batch.corners, batch.displacements, table.points)
+        determinants, self.inverse_jacobians = _inverted(
+            np.ascontiguousarray(edges.transpose(2, 3, 1, 0))
+        )
+        """Entry (r, j) is ∂ξ_r/∂x_j."""
+        self.volumes: Floats = np.abs(determinants) / factorial(len(self._nodal))
+        """|det J| / d!."""
+
+    @cached_property
+    def velocity(self) -> Floats:
+        return self._table.values @ self._nodal
+
+    @cached_property
+    def gradient(self) -> Floats:
+        """Entry (i, j) is ∂u_i/∂x_j."""
+        d, _, cells = self._nodal.shape
+        slopes = (self._table.gradients @ self._nodal).reshape(d, d, -1, cells)
+        return np.einsum("irqc,rjqc->ijqc", slopes, self.inverse_jacobians)
+
+    @cached_property
+    def viscosity(self) -> Floats:
+        viscosity = self._flow.fluid.viscosity
+        if constant := viscosity.constant:
+            return np.full((1, len(self._zones)), constant)
+        rates = self._shear_rate if viscosity.uses(SHEAR_RATE) else None
+        return viscosity(self._places, self._zones, self._point.time, rates)
+
+    @property
+    def softening(self) -> Floats | float:
+        """By cell, how much less than the viscosity resists a change of the flow."""
+        viscosity = self._flow.fluid.viscosity
+        if not viscosity.uses(SHEAR_RATE):
+            return 1.0
+        rates = self._shear_rate
+        slopes = viscosity.by_shear_rate(self._places, self._zones, self._point.time, rates)
+        # The stress's own slope applies along the strain, and the viscosity across it.
+        return np.sqrt((1 + slopes * rates / self.viscosity).mean(axis=0).clip(_SOFTEST, 1))
+
+    @cached_property
+    def resistance(self) -> Floats:
+        if resistance := self._flow.fluid.resistance:
+            return resistance(self._places, self._zones, self._point.time)
+        return np.zeros((1, len(self._zones)))
+
+    @property
+    def force(self) -> Floats | float:
+        force = self._flow.force
+        return force(self._places, self._zones, self._point.time) if force else 0.0
+
+    @cached_property
+    def _shear_rate(self) -> Floats:
+        strain = self.gradient + self.gradient.swapaxes(0, 1)
+        squares = np.einsum("ijqc,ijqc->qc", strain, strain) / 2
+        return np.sqrt(squares + self._point.least_shear_rate**2)
+
+    @cached_property
+    def _places(self) -> Floats:
+        points = self._table.points
+        inside = points + _INSET * (1 / (points.shape[1] + 1) - points)
+        return np.ascontiguousarray(self._batch.points(inside).mT)
+
+
+def _inverted(rows: Floats) -> tuple[Floats, Floats]:
+    """The determinants and the transposed inverses of matrices (d, d, ...)."""
+    if len(rows) == 2:
+        cofactors = np.array([[rows[1, 1], -rows[1, 0]], [-rows[0, 1], rows[0, 0]]])
+    else:
+        cofactors = np.array([np.cross(rows[r - 2], rows[r - 1], axis=0) for r in range(3)])
+    determinants = (cofactors[0] * rows[0]).sum(axis=0)
+    return determinants, cofactors / determinants
