@@ -34,6 +34,15 @@ studies:
     solver: fast  # `direct` would need 9 GB on the last
     store_fields: false
 
+  figure1_adapted:
+    problem: l_shape
+    mesh: ../meshes/l_shape.geo
+    store_fields: false
+    parts:
+      - {degree: 1, accuracy: [1e-1, 3e-2, 1e-2, 3e-3]}
+      - {degree: 2, accuracy: [1e-2, 1e-3, 1e-4, 1e-5]}
+      - {degree: 3, accuracy: [1e-3, 1e-4, 1e-5, 1e-6]}
+
   table3: &table3
     problem: cavity_2d
     mesh: ../meshes/cavity.geo

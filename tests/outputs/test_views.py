@@ -15,7 +15,7 @@ from stokesmethods import Case, solve
 from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cli import main
 from stokesmethods.views.plotting import draw
-from stokesmethods.views.terminal import Progress
+from stokesmethods.views.progress import Progress
 
 every_element = pytest.mark.parametrize(
     ("d", "degree"), [(d, k) for d, limit in MAX_DEGREE.items() for k in range(1, limit + 1)]

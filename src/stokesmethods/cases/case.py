@@ -31,8 +31,8 @@ from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
 
 MAX_REFINE = 12
-_MAX_ORDER = 6
-_QUARTIC_BELOW = 1e-3
+_FINE = 1e-3
+"""An `accuracy` below this is met sooner with higher degrees."""
 MAX_LINE_POINTS = 100_000
 MAX_SAMPLES = 1_000_000
 MAX_STEPS = 1_000_000
@@ -233,9 +233,11 @@ class Case(_Section):
             if isinstance(given, Boundary) and given.periodic is not None:
                 pairs.setdefault(frozenset((name, given.periodic)), (name, given.periodic))
         order = max(self.degree, 2) if self.curved else 1
-        if self.curved and self.accuracy:  # Finer cells keep the shape of these.
-            order = max(order, min(math.ceil(1 - math.log10(self.accuracy)), _MAX_ORDER))
-        return Recipe(order, self.geometry, tuple(pairs.values()), self.curved == values.FITTED)
+        if self.curved and self.accuracy:
+            # Finer cells keep the shape of these. An odd order is no closer than the one below.
+            order = max(order, 4 if self.accuracy >= _FINE else 6)
+        fitted, adaptive = self.curved == values.FITTED, bool(self.curved and self.accuracy)
+        return Recipe(order, self.geometry, tuple(pairs.values()), fitted, adaptive)
 
     @model_validator(mode="before")
     @classmethod
@@ -245,7 +247,7 @@ class Case(_Section):
         # A key that is left blank takes its default.
         keys = {k: v for k, v in keys.items() if v is not None or k not in cls.model_fields}
         with suppress(KeyError, TypeError, ValueError):  # A bad accuracy is reported as such.
-            keys = {"degree": 4 if float(keys["accuracy"]) < _QUARTIC_BELOW else 3} | keys
+            keys = {"degree": 4 if float(keys["accuracy"]) < _FINE else 3} | keys
         if "problem" not in keys:
             return keys
         try:

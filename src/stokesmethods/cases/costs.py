@@ -1,6 +1,6 @@
 """What a solve will cost, from the size of its mesh alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 from typing import NamedTuple
 
@@ -47,6 +47,11 @@ _DIRECT_BELOW = {2: 200_000, 3: 7_000}
 """Up to here a factorisation costs a few seconds at most, and is accurate to round-off."""
 _DIRECT_BELOW_IF_REPEATED = {2: 1_000_000, 3: 25_000}
 """Inertia and thinning slow `fast` down, and time steps reuse a factorisation."""
+_ADAPTED_CELLS = {2: 300, 3: 1000}
+"""Those of a typical adapted mesh, over accuracy^(−d/2k), which is how they grow at best."""
+_MOST_GUESSED = 100_000
+_LEAST_ADAPTED, _ALL_MESHES = 4, 3
+"""The last mesh over the first in cells, and the whole run over the last solve in time."""
 
 
 def count_dofs(method: str, degree: int, size: MeshSize) -> int:
@@ -103,3 +108,14 @@ def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
         seconds *= 10
     # Every rank loads the libraries, and the first holds the mesh.
     return Cost(dofs, solver, memory + 150 * ranks + 4e-4 * size.cells, 2 + seconds / ranks)
+
+
+def estimate_run(case: Case, first: MeshSize, ranks: int = 1) -> Cost:
+    """As `estimate_cost`, but with a guess at the last mesh of a case with `accuracy`."""
+    if not case.accuracy:
+        return estimate_cost(case, first, ranks)
+    d = first.dimension
+    cells = _ADAPTED_CELLS[d] * case.accuracy ** (-d / (2 * case.degree))
+    growth = max(min(cells, _MOST_GUESSED) / first.cells, _LEAST_ADAPTED)
+    last = estimate_cost(case, first.scaled(growth), ranks)
+    return replace(last, seconds=_ALL_MESHES * last.seconds)

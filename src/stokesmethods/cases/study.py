@@ -16,7 +16,10 @@ from stokesmethods.cases.reading import read_yaml, validated
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted, suggestion
 
-SWEPT_KEYS = ("mesh", "density", "penalty", "solver", "viscosity", "degree", "method", "refine")
+SWEPT_KEYS = (
+    *("mesh", "density", "penalty", "solver", "viscosity"),
+    *("degree", "method", "accuracy", "refine"),
+)
 """The keys of a case that a study may give as lists. The last varies fastest."""
 SWEPT_BLOCKS = ("geometry", "parameters")
 """The keys whose entries may be lists. They vary slowest."""

@@ -1,6 +1,7 @@
 """Convert a result for ParaView (.vtu, .pvd), or its probes, lines or history to a table (.csv).
 
 NAME-boundary.vtu is written too, with the wall shear and the boundaries' names.
+Each cell has its share of the estimated error.
 A .pvd file is the series of an unsteady flow's saved steps. For a run that has not
 finished, give its .steps folder in place of the result.
 A .vtu file keeps the fields' full degree. To see it in ParaView, raise

@@ -76,7 +76,8 @@ def _solve(arguments: argparse.Namespace, comm: "MPI.Comm") -> str | None:
         from stokesmethods.results.result import to_json
         from stokesmethods.results.steps import folder_beside
         from stokesmethods.runtime.parallel import on_root
-        from stokesmethods.views.terminal import Progress, summary
+        from stokesmethods.views.progress import Progress
+        from stokesmethods.views.terminal import summary
 
     output = arguments.output
     if arguments.ranks not in (None, comm.size):

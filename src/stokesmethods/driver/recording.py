@@ -51,6 +51,7 @@ class Recording:
     result: Result
     lender: Lender
     estimate: Estimate | None = None
+    """A checkpoint has none."""
 
     def save(self, write: Callable[[Result], None]) -> None:
         self.lender.on_root(lambda: write(self.result))

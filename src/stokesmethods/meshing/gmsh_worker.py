@@ -93,10 +93,11 @@ class Model:
         names = self.gmsh.onelab.getNames()
         return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
-    def generate(self, periodic: tuple[tuple[str, str], ...]) -> None:
+    def generate(self, periodic: tuple[tuple[str, str], ...], size_factor: float) -> None:
         if self.mesh.getElementTypes(self.model.getDimension()):  # The script has meshed.
             return
         self.make_periodic(periodic)
+        self._set("MeshSizeFactor", size_factor * self._get("MeshSizeFactor"))
         self.mesh.generate(3)
 
     def make_periodic(self, pairs: tuple[tuple[str, str], ...]) -> list[tuple[Entity, int, Point]]:

@@ -25,12 +25,15 @@ from stokesmethods.meshing.size import MeshSize
 from stokesmethods.meshing.storing import restored, store_mesh
 from stokesmethods.meshing.untangling import untangled
 from stokesmethods.support.errors import InputError
-from stokesmethods.support.notices import collected, warn
+from stokesmethods.support.notices import collected, warn, withheld
 from stokesmethods.support.wording import position
 
 type SizeCheck = Callable[[MeshSize], None]
 
 MAX_CELLS = 50_000_000
+
+_SIZE_FACTORS, _FEW_CELLS = (1.0, 0.8, 0.65, 0.5, 0.35), 5000
+"""For an adaptive run, a script of few cells is meshed finer until all can follow the curves."""
 
 
 class _TooLargeError(InputError):
@@ -53,7 +56,21 @@ def read_mesh(
         recipe: By default, straight cells.
     """
     path, recipe = Path(path), recipe or Recipe()
+    if not (recipe.adaptive and path.suffix.lower() == ".geo"):
+        return _read(path, refine, check_size, recipe)
+    for size_factor in _SIZE_FACTORS:
+        with withheld() as heard:
+            mesh = _read(path, refine, check_size, recipe, size_factor)
+        if not mesh.origin.dents or len(mesh.cells) > _FEW_CELLS:
+            break
+    for message in heard:
+        warn(message)
+    return mesh
 
+
+def _read(
+    path: Path, refine: int, check_size: SizeCheck | None, recipe: Recipe, size_factor: float = 1.0
+) -> Mesh:
     def check(unrefined: MeshSize) -> None:
         size = unrefined.refined(refine)
         if size.cells > MAX_CELLS:
@@ -91,7 +108,9 @@ def read_mesh(
 
     with gmsh_session(when_slow=check_estimates) as gmsh:
         with _blaming(path):
-            mesh = _generated(gmsh, script, recipe, check_estimates) if is_script else stored
+            mesh = stored
+            if is_script:
+                mesh = _generated(gmsh, script, recipe, size_factor, check_estimates)
             is_meshed = True
             if mesh is None:
                 open_mesh(gmsh, content)
@@ -114,11 +133,15 @@ def write_mesh(
 
 
 def _generated(
-    gmsh: Gmsh, script: Script, recipe: Recipe, check_estimates: Callable[[], None]
+    gmsh: Gmsh,
+    script: Script,
+    recipe: Recipe,
+    size_factor: float,
+    check_estimates: Callable[[], None],
 ) -> Mesh:
     try:
         open_script(gmsh, script, recipe.periodic)
-        gmsh("generate", recipe.periodic)
+        gmsh("generate", recipe.periodic, size_factor)
     except GmshError:  # It may have run out of memory at once.
         check_estimates()
         raise

@@ -14,3 +14,5 @@ class Recipe:
     """Boundaries that a script should mesh alike."""
     fitted: bool = False
     """Whether to smooth a boundary of straight facets between its sharp edges."""
+    adaptive: bool = False
+    """Whether finer cells will keep the shape of these, so that none should be left straight."""

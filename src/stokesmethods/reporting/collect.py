@@ -72,6 +72,11 @@ def _flattened(metrics: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, quantity in _BY_BOUNDARY.items():
         for name, value in named(key):
             yield from by_axis(quantity, value, f":{name}")
+    for key, by_name in named("uncertainties"):
+        for name, value in by_name.items():
+            # A vector's components share one, and one without a limit is stored as null.
+            shared = np.ravel(value)[0]
+            yield f"uncertainty_{_BY_BOUNDARY[key]}:{name}", np.inf if shared is None else shared
     for name, probe in named("probes"):
         yield from by_axis("probe", probe["velocity"], f":{name}")
         yield f"probe_pressure:{name}", probe["pressure"]

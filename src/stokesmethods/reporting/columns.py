@@ -59,14 +59,19 @@ OTHER_NUMBERS = (
     "time",
     "time_steps",
     "time_error",
+    "estimated_error",
     "bytes_per_iteration",
 )
 TIME_SETTINGS = ("requested_time_step", "requested_time_tolerance")
-SETTINGS = ("parameter:", "geometry:", "requested_penalty", "requested_viscosity", *TIME_SETTINGS)
+ACCURACY = "requested_accuracy"
+SETTINGS = (
+    *("parameter:", "geometry:", "requested_penalty", "requested_viscosity"),
+    *(ACCURACY, *TIME_SETTINGS),
+)
 """How the columns start that hold what a case says: numbers, or text where it is not one."""
 MEASURED = (
     *("force_", "flux:", "area:", "mean_", "max_wall_shear:", "torque", "probe_"),
-    *("least_", "greatest_", "late_", "seconds_"),
+    *("least_", "greatest_", "late_", "seconds_", "uncertainty_"),
 )
 """How the columns start that hold numbers by name, axis or phase."""
 
@@ -77,11 +82,6 @@ def canonical(heading: str) -> str:
     """A heading as it was written, after a person or a spreadsheet has tidied it."""
     quantity, colon, name = heading.strip().partition(":")
     return re.sub(r"[\s-]+", "_", quantity.strip()).lower() + colon + name
-
-
-def force_column(boundary: str, axis: str) -> str:
-    """The column for one component of the force on a boundary."""
-    return f"force_{axis}:{boundary}"
 
 
 def flux_column(boundary: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.reporting.rows import Row
+from stokesmethods.support.digits import known_digits
 
 VELOCITY_ERROR = "‖u − uₕ‖"
 PRESSURE_ERROR = "‖p − pₕ‖"
@@ -19,12 +20,21 @@ def formatted(specification: str) -> Format:
     """A format that writes exponents as the paper does, and NaN as a dash."""
 
     def write(value: float) -> str:
-        if math.isnan(value):
-            return BLANK
-        digits, _, exponent = format(value, specification).partition("e")
-        return f"{digits}e{int(exponent)}" if exponent else digits
+        return BLANK if math.isnan(value) else _short_exponent(format(value, specification))
 
     return write
+
+
+def known(value: float, uncertainty: float, is_requested: bool = False) -> str:
+    """With the digits that are known, or with six if the uncertainty is NaN."""
+    if math.isnan(value):
+        return BLANK
+    return _short_exponent(known_digits(value, uncertainty, is_requested))
+
+
+def _short_exponent(number: str) -> str:
+    digits, _, exponent = number.partition("e")
+    return f"{digits}e{int(exponent)}" if exponent else digits
 
 
 count = formatted(",.0f")

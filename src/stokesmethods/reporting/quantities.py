@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from stokesmethods.reporting.columns import boundaries_in, flux_column, force_column, names_in
+from stokesmethods.reporting import notation
+from stokesmethods.reporting.columns import boundaries_in, flux_column, names_in
 from stokesmethods.reporting.rows import Row, Rows
+from stokesmethods.support.digits import Kind, relative_error, spread
 
 _ROUND_OFF = 1e-7
 """Of a quantity's natural size. Below it are the force on a free outlet, or the flux of a wall."""
@@ -16,6 +18,12 @@ class Quantity:
     heading: str
     value: Callable[[Row], float]
     scale: Callable[[Row], float] = lambda _: 0.0
+    kind: Kind | None = None
+    """None if the mesh's error does not apply to it."""
+    whole: Callable[[Row], float] | None = None
+    """What its error is a part of, if not itself: for a component, the vector's length."""
+    uncertainties: tuple[str, ...] = ()
+    """The columns that add up to its uncertainty, in a solve with `accuracy`."""
 
     def __call__(self, row: Row) -> float:
         value = self.value(row)
@@ -24,28 +32,54 @@ class Quantity:
     def shows_in(self, rows: Rows) -> bool:
         return any(abs(self(row)) > 0 for row in rows.solved)
 
+    def size(self, row: Row) -> float:
+        return abs((self.whole or self)(row))
+
+    def written(self, row: Row) -> str:
+        """With the digits that are known."""
+        given = sum(row[column] for column in self.uncertainties) or math.nan
+        if given == math.inf:
+            return "no limit"
+        if math.isnan(uncertainty := given) and self.kind:
+            error = relative_error(self.kind, row["estimated_error"], row["time_error"])
+            uncertainty = error * self.size(row)
+        return notation.known(self(row), uncertainty, is_requested=given > 0)
+
 
 def on_boundary(rows: Rows, name: str) -> list[Quantity]:
     """The columns of a boundary's table."""
+    flux = _integral("Outward flux", "flux", name, _flux_scale)
     quantities = [
-        *(_column(f"Force {a}", force_column(name, a), _force_scale) for a in "xyz"),
-        _column("Outward flux", flux_column(name), _flux_scale),
-        _column("Mean pressure", f"mean_pressure:{name}", _stress_scale),
+        *_components("Force", "force", name, _force_scale, "integral"),
+        flux,
+        replace(_integral("Mean pressure", "mean_pressure", name, _stress_scale), whole=_spread),
     ]
-    if not quantities[3].shows_in(rows):
+    if not flux.shows_in(rows):
         quantities += [
-            _column("Mean wall shear", f"mean_wall_shear:{name}", _stress_scale),
-            _column("Most wall shear", f"max_wall_shear:{name}", _stress_scale),
-            _column("Torque", f"torque:{name}", _torque_scale),
-            *(_column(f"Torque {a}", f"torque_{a}:{name}", _torque_scale) for a in "xyz"),
+            _column("Mean wall shear", f"mean_wall_shear:{name}", _stress_scale, "point"),
+            _column("Most wall shear", f"max_wall_shear:{name}", _stress_scale, "peak"),
+            _integral("Torque", "torque", name, _torque_scale),
+            *_components("Torque", "torque", name, _torque_scale, "integral"),
         ]
     return [quantity for quantity in quantities if quantity.shows_in(rows)]
 
 
 def at_probe(rows: Rows, name: str) -> list[Quantity]:
-    quantities = [_column(f"Velocity {a}", f"probe_{a}:{name}", _speed) for a in "xyz"]
-    quantities.append(_column("Pressure", f"probe_pressure:{name}", _stress_scale))
+    pressure = _column("Pressure", f"probe_pressure:{name}", _stress_scale, "point")
+    quantities = [
+        *_components("Velocity", "probe", name, _speed, "point"),
+        replace(pressure, whole=_spread),
+    ]
     return [quantity for quantity in quantities if quantity.shows_in(rows)]
+
+
+def answers(rows: Rows) -> Iterator[Quantity]:
+    """All that the tables show of the flow, each under a heading that names its place."""
+    yield from pressure_drops(rows)
+    for name in boundaries_in(rows):
+        yield from (replace(q, heading=f"{q.heading} on “{name}”") for q in on_boundary(rows, name))
+    for name in names_in(rows, "probe_pressure:"):
+        yield from (replace(q, heading=f"{q.heading} at “{name}”") for q in at_probe(rows, name))
 
 
 def pressure_drops(rows: Rows) -> list[Quantity]:
@@ -62,6 +96,8 @@ def pressure_drops(rows: Rows) -> list[Quantity]:
             f"Pressure drop from “{inlet}” to “{outlet}”",
             lambda row, inlet=inlet: row[f"mean_pressure:{inlet}"] - row[f"mean_pressure:{outlet}"],  # type: ignore[misc]
             _stress_scale,
+            "integral",
+            uncertainties=tuple(f"uncertainty_mean_pressure:{end}" for end in (inlet, outlet)),
         )
         for inlet, total in totals.items()
         if total < 0
@@ -95,8 +131,35 @@ def headlines(rows: Rows) -> Iterator[Quantity]:
         yield _column(f"Mean pressure on “{name}”", f"mean_pressure:{name}", _stress_scale)
 
 
-def _column(heading: str, column: str, scale: Callable[[Row], float] = lambda _: 0.0) -> Quantity:
-    return Quantity(heading, lambda row: row[column], scale)
+def _column(
+    heading: str,
+    column: str,
+    scale: Callable[[Row], float] = lambda _: 0.0,
+    kind: Kind | None = None,
+) -> Quantity:
+    return Quantity(heading, lambda row: row[column], scale, kind)
+
+
+def _integral(heading: str, quantity: str, name: str, scale: Callable[[Row], float]) -> Quantity:
+    plain = _column(heading, f"{quantity}:{name}", scale, "integral")
+    return replace(plain, uncertainties=(f"uncertainty_{quantity}:{name}",))
+
+
+def _components(
+    heading: str, quantity: str, name: str, scale: Callable[[Row], float], kind: Kind
+) -> Iterator[Quantity]:
+    for axis in "xyz":
+        yield replace(
+            _column(f"{heading} {axis}", f"{quantity}_{axis}:{name}", scale, kind),
+            whole=_length_of(quantity + "_{}:", name),
+            uncertainties=(f"uncertainty_{quantity}:{name}",),
+        )
+
+
+def _spread(row: Row) -> float:
+    """Of the pressures, whose level may be the atmosphere's."""
+    kinds = ("mean_pressure:", "probe_pressure:")
+    return spread([p for column, p in row.items() if column.startswith(kinds) and row.has(column)])
 
 
 def _length_of(prefix: str, name: str) -> Callable[[Row], float]:

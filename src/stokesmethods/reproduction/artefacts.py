@@ -6,6 +6,7 @@ PAPER_STUDIES = {
     "table1": "kovasznay",
     "table2": "pressure_robustness",
     "figure1": "l_shape",
+    "figure1_adapted": "l_shape",
     "table3": "cavity_2d",
     "table3_fast": "cavity_2d",
     "table4": "cavity_3d",
@@ -27,6 +28,17 @@ VALIDATION_STUDIES = tuple(
 )
 """The studies that are judged against values from other sources."""
 
+ESTIMATE_STUDIES = tuple(
+    f"estimate_{flow}"
+    for flow in (
+        *("contraction", "mixer", "duct", "pipe", "shell", "wannier", "cylinder_array"),
+        *("two_fluids", "couette", "dfg_2d1", "suction", "brinkman", "power_law"),
+        "graded_viscosity",
+    )
+)
+"""The studies that set estimated errors and uncertainties beside true errors."""
+JUDGED_STUDIES = (*PAPER_STUDIES, *VALIDATION_STUDIES, *ESTIMATE_STUDIES)
+
 PAPER, THEORY = "The paper", "The theory"
 
 
@@ -43,10 +55,16 @@ def _table(number: int, subject: str) -> Artefact:
 
 
 PAPER_ARTEFACTS = (
-    Artefact("claims", (*PAPER_STUDIES, *VALIDATION_STUDIES), VERDICTS, "Verdicts on the claims"),
+    Artefact("claims", JUDGED_STUDIES, VERDICTS, "Verdicts on the claims"),
+    Artefact("error_estimates", ESTIMATE_STUDIES, VERDICTS, "Estimated errors beside true ones"),
     _table(1, "convergence for Kovasznay flow"),
     _table(2, "pressure robustness"),
-    Artefact("figure1", ("figure1",), PAPER, "Figure 1: convergence on the L-shaped domain"),
+    Artefact(
+        "figure1",
+        ("figure1", "figure1_adapted"),
+        PAPER,
+        "Figure 1: convergence on the L-shaped domain",
+    ),
     _table(3, "iterations for the 2D cavity"),
     _table(4, "iterations for the 3D cavity"),
     _table(5, "accuracy and cost in 3D"),

@@ -17,6 +17,7 @@ from stokesmethods.reporting.report import Judgement, Tabulation
 from stokesmethods.reporting.rows import Row, Rows, ratio
 from stokesmethods.reporting.tables.claims import claim_table
 from stokesmethods.reporting.tables.table import CELLS, DEGREE, MISSING, Column, Table, measured
+from stokesmethods.reproduction import estimates
 
 
 class Known(NamedTuple):
@@ -227,7 +228,11 @@ CLAIMS = (
 def _tables(rows: Rows) -> list[Table]:
     def ours(known: Known) -> Any:
         row = known.row(rows)
-        return MISSING if row.missing else notation.formatted(".9g")(known.ours(row))
+        value = known.ours(row)
+        # Down to one digit past the first that differs from theirs.
+        return (
+            MISSING if row.missing else notation.known(value, abs(value - known.value) / 10, True)
+        )
 
     def of_its_solve(column: Column) -> Column:
         return replace(column, cell=lambda known: column.cell(known.row(rows)))
@@ -242,6 +247,7 @@ def _tables(rows: Rows) -> list[Table]:
     values = Table("Our values beside theirs", columns, {"": [k for k in KNOWN if k.row(rows)]})
     return [
         claim_table("Flows with known answers", CLAIMS, rows),
+        claim_table("Estimated errors and uncertainties", estimates.CLAIMS, rows),
         *([values] if values.blocks[""] else []),
     ]
 
@@ -268,7 +274,7 @@ def judge(rows: Rows) -> Judgement:
     return Judgement(
         "Validation against known flows",
         "Flows whose answers are known exactly or from other codes, solved with stokesmethods.",
-        [claim.judge(rows) for claim in CLAIMS],
+        [claim.judge(rows) for claim in (*CLAIMS, *estimates.CLAIMS)],
         {
             "Values": "Each is from the largest solve of its study.",
             "Drag of an array": "One over the flux under a unit force, and for spheres over "

@@ -154,6 +154,7 @@ class Result:
         plane: str | None = None,
         window: Sequence[float] | None = None,
         history: bool = False,
+        error: bool = False,
     ) -> None:
         """Draw the speed, streamlines and pressure.
 
@@ -163,11 +164,14 @@ class Result:
                 default, the mid-plane that the least flow crosses.
             window: The left, right, bottom and top of the rectangle to draw.
             history: Draw an unsteady flow's forces, fluxes and probes against time instead.
+            error: Draw each cell's share of the estimated error instead.
         """
         from stokesmethods.views.history import draw_history
-        from stokesmethods.views.plotting import draw  # Matplotlib is slow to import.
+        from stokesmethods.views.plotting import draw, draw_error  # Matplotlib is slow to import.
 
         kind = _suffix(path, [".png", ".pdf", ".svg"]).lstrip(".")
+        if history and error:
+            raise InputError("the history and the error are two pictures; ask for one at a time")
         if history and not self.metrics.get("history"):
             if (time := self.metrics.get("time")) is None:
                 raise InputError("this flow is steady, so it has no history; give its case `time`")
@@ -178,7 +182,7 @@ class Result:
         if history:
             figure = draw_history(self.metrics["history"])
         else:
-            figure = draw(self._stored_fields(), plane, window)
+            figure = (draw_error if error else draw)(self._stored_fields(), plane, window)
         with writing(path) as unfinished:
             figure.savefig(unfinished, format=kind, bbox_inches="tight")
 

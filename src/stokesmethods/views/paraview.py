@@ -21,7 +21,10 @@ _CELLS_AT_ONCE = 5000
 
 
 def write_vtu(fields: Fields, path: Path) -> None:
-    """Write `velocity`, `pressure` and `vorticity`. Each cell has its own points."""
+    """Write `velocity`, `pressure` and `vorticity`, and each cell's `estimated_error`.
+
+    Each cell has its own points.
+    """
     corners = fields.points[fields.cells]
     d, nodes = corners.shape[2], _nodes(fields, corners.shape[2])
     arrays = _empty(len(corners), len(nodes), "points", "velocity", "pressure", "vorticity")
@@ -29,7 +32,8 @@ def write_vtu(fields: Fields, path: Path) -> None:
     mirrored = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
     for cells, reference in ((~mirrored, nodes), (mirrored, nodes[:, ::-1])):
         _fill(arrays, fields, np.flatnonzero(cells), np.flatnonzero(cells), reference)
-    _write(path, d, arrays, {})
+    errors = fields.cell_errors
+    _write(path, d, arrays, {} if errors is None else {"estimated_error": errors})
 
 
 def write_boundary_vtu(fields: Fields, walls: Walls, path: Path) -> None:

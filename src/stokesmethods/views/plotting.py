@@ -1,16 +1,18 @@
-"""A picture of a flow: speed with streamlines, and pressure."""
+"""A picture of a flow: speed with streamlines and pressure, or the error by cell."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from stokesmethods.meshing.curves import positions
+from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.topology import local_edges
 from stokesmethods.results.fields import Fields, curves_of
-from stokesmethods.support.arrays import Floats
+from stokesmethods.support.arrays import Floats, Mask
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
 
@@ -18,43 +20,73 @@ _AXES = "xyz"
 _PIXELS = 150_000
 # Longer domains are stretched across, or they would be drawn as a line.
 _MAX_ASPECT = 10
+_ERROR_RANGE = 1e-4
+"""The least error by cell that colours tell apart, as a part of the greatest."""
 
 
 @dataclass(frozen=True)
 class _View:
-    """The flow at the pixel centres of a rectangle, NaN outside the domain."""
+    """The pixel centres of a rectangle."""
 
     axes: list[int]
     window: Floats
     """The lower and upper limit on each of the two axes."""
     ticks: list[Floats]
-    velocity: Floats
-    pressure: Floats
+    points: Floats
+    """(pixels, d), row by row."""
+    place: str
+    """Of the slice, for titles."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.ticks[1]), len(self.ticks[0])
 
 
 def draw(fields: Fields, plane: str | None = None, window: Sequence[float] | None = None) -> Figure:
     """Draw a 2D flow, or a slice of a 3D one. `Result.plot` describes the arguments."""
-    cut = _cut(fields, plane)
-    view = _sample(fields, cut, window)
-    aspect = _drawn_aspect(view.window)
-    if aspect > 1.6:
-        shape, size = (2, 1), (9.0, 2 * (7.3 / aspect + 0.85))
-    else:
-        shape, size = (1, 2), (2 * (4 * aspect + 1.7), 4.7)
-    figure = Figure(figsize=size, dpi=130, layout="constrained")
-    left, right = figure.subplots(*shape)
-    place = f" at {_AXES[cut[0]]} = {cut[1]:.4g}" if cut else ""
+    view = _view(fields, plane, window)
+    figure, (left, right) = _panels(view, 2)
+    velocity, pressure = fields.at(view.points)
+    velocity, pressure = velocity.reshape(*view.shape, -1), pressure.reshape(view.shape)
+    _require_fluid(fields, ~np.isnan(pressure))
 
-    speed = np.linalg.norm(view.velocity, axis=2)
+    speed = np.linalg.norm(velocity, axis=2)
     top_speed = float(np.nanmax(speed))
-    _paint(left, view, speed, f"Speed and streamlines{place}", "viridis", (0, top_speed))
+    _paint(left, view, speed, "Speed and streamlines", "viridis", Normalize(0, top_speed))
     # Motion that is round-off beside the flow elsewhere has no direction worth drawing.
     if top_speed > 1e-9 * np.abs(fields.velocity).max():
-        _add_streamlines(left, view, top_speed)
+        _add_streamlines(left, view, velocity, top_speed)
     # The pressure is unbounded at re-entrant corners and at the ends of a lid.
-    limits = np.nanpercentile(view.pressure, [0.5, 99.5])
-    _paint(right, view, view.pressure, f"Pressure{place}", "coolwarm", tuple(limits))
+    limits = np.nanpercentile(pressure, [0.5, 99.5])
+    _paint(right, view, pressure, "Pressure", "coolwarm", Normalize(*limits))
     return figure
+
+
+def draw_error(
+    fields: Fields, plane: str | None = None, window: Sequence[float] | None = None
+) -> Figure:
+    """As `draw`, for each cell's share of the estimated error."""
+    if (errors := fields.cell_errors) is None:
+        raise InputError("this result is of a release that estimated no error; solve it again")
+    view = _view(fields, plane, window)
+    figure, (panel,) = _panels(view, 1)
+    cells = locate_near(fields.points[fields.cells], curves_of(fields), view.points, 0.0)[0]
+    _require_fluid(fields, cells >= 0)
+    top = max(errors.max(), np.finfo(float).eps)
+    shown = np.where(cells >= 0, errors[cells].clip(_ERROR_RANGE * top), np.nan)
+    title = f"Shares of the estimated error of {errors.sum():.1e}"
+    _paint(panel, view, shown.reshape(view.shape), title, "magma", LogNorm(_ERROR_RANGE * top, top))
+    return figure
+
+
+def _panels(view: _View, count: int) -> tuple[Figure, list[Axes]]:
+    aspect = _drawn_aspect(view.window)
+    if aspect > 1.6:
+        shape, size = (count, 1), (9.0, count * (7.3 / aspect + 0.85))
+    else:
+        shape, size = (1, count), (count * (4 * aspect + 1.7), 4.7)
+    figure = Figure(figsize=size, dpi=130, layout="constrained")
+    return figure, list(figure.subplots(*shape, squeeze=False).flat)
 
 
 def _cut(fields: Fields, plane: str | None) -> tuple[int, float] | None:
@@ -104,8 +136,8 @@ def _drawn_aspect(window: Floats) -> float:
     return float(np.clip(width / height, 1 / _MAX_ASPECT, _MAX_ASPECT))
 
 
-def _sample(fields: Fields, cut: tuple[int, float] | None, window: Sequence[float] | None) -> _View:
-    d = fields.points.shape[1]
+def _view(fields: Fields, plane: str | None, window: Sequence[float] | None) -> _View:
+    d, cut = fields.points.shape[1], _cut(fields, plane)
     axes = [axis for axis in range(d) if cut is None or axis != cut[0]]
     if window is None:
         limits = _extent(fields, cut)[axes]
@@ -117,18 +149,19 @@ def _sample(fields: Fields, cut: tuple[int, float] | None, window: Sequence[floa
     ticks = [np.linspace(a, b, 2 * n + 1)[1::2] for (a, b), n in zip(limits, counts, strict=True)]
     points = np.full((*counts[::-1], d), cut[1] if cut else 0.0)
     points[..., axes] = np.stack(np.meshgrid(*ticks), axis=-1)
-    velocity, pressure = fields.at(points.reshape(-1, d))
-    if np.isnan(pressure).all():
+    place = f" at {_AXES[cut[0]]} = {cut[1]:.4g}" if cut else ""
+    return _View(axes, limits, ticks, points.reshape(-1, d), place)
+
+
+def _require_fluid(fields: Fields, is_inside: Mask) -> None:
+    if not is_inside.any():
         box = zip(_AXES, fields.points.min(axis=0), fields.points.max(axis=0), strict=False)
         spans = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in box)
         raise InputError(f"the plane or window misses the mesh; keep within {spans}")
-    return _View(
-        axes, limits, ticks, velocity.reshape(points.shape), pressure.reshape(counts[::-1])
-    )
 
 
 def _paint(
-    panel: Axes, view: _View, values: Floats, title: str, colours: str, limits: tuple[float, ...]
+    panel: Axes, view: _View, values: Floats, title: str, colours: str, scale: Normalize
 ) -> None:
     (left, right), (bottom, top) = view.window
     image = panel.imshow(
@@ -137,25 +170,25 @@ def _paint(
         extent=(left, right, bottom, top),
         aspect="auto",
         cmap=colours,
-        vmin=limits[0],
-        vmax=limits[1],
+        norm=scale,
     )
-    panel.set(title=title, xlabel=_AXES[view.axes[0]], ylabel=_AXES[view.axes[1]])
+    panel.set(title=title + view.place, xlabel=_AXES[view.axes[0]], ylabel=_AXES[view.axes[1]])
     panel.set(box_aspect=1 / _drawn_aspect(view.window), facecolor="0.85", autoscale_on=False)
     panel.ticklabel_format(scilimits=(-3, 4))
     bar = panel.inset_axes((1.02, 0, 0.04 / max(_drawn_aspect(view.window) ** 0.4, 1), 1))
     panel.figure.colorbar(image, cax=bar)
-    bar.ticklabel_format(axis="y", scilimits=(-3, 4))
+    if not isinstance(scale, LogNorm):
+        bar.ticklabel_format(axis="y", scilimits=(-3, 4))
 
 
-def _add_streamlines(panel: Axes, view: _View, top_speed: float) -> None:
-    in_plane = view.velocity[..., view.axes]
+def _add_streamlines(panel: Axes, view: _View, velocity: Floats, top_speed: float) -> None:
+    in_plane = velocity[..., view.axes]
     if np.nanmax(np.abs(in_plane)) <= 0.02 * top_speed:
         return  # The flow crosses the slice, and lines within it would trace only the error.
     aspect = _drawn_aspect(view.window)
     x, y = view.ticks
     # The same holds within a slice, wherever the flow there is nearly all across it.
-    is_noise = ~(np.linalg.norm(in_plane, axis=2) > 0.02 * np.linalg.norm(view.velocity, axis=2))
+    is_noise = ~(np.linalg.norm(in_plane, axis=2) > 0.02 * np.linalg.norm(velocity, axis=2))
     u, v = (np.ma.array(part / top_speed, mask=is_noise) for part in in_plane.transpose(2, 0, 1))
     panel.streamplot(
         x,

@@ -1,9 +1,21 @@
-"""What a person at a terminal sees: progress during a solve, and tables after it."""
+"""What a person at a terminal sees after a solve. Answers have the digits that are known."""
 
-import time
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TextIO
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
+
+from stokesmethods.support.digits import Kind, known_digits, relative_error, spread
+
+_ROUND_OFF = 1e-12
+"""Of the largest of a kind."""
+_UNCERTAIN = {
+    "forces": "forces",
+    "torques": "torques",
+    "fluxes": "outflows",
+    "mean_pressures": "mean pressures",
+}
 _MEASURES = {
     "velocity_error": "Velocity error (L2)",
     "pressure_error": "Pressure error (L2)",
@@ -34,36 +46,82 @@ def summary(metrics: Mapping[str, Any]) -> str:
             f"{metrics['seconds']:.3g} s and {metrics['peak_memory_mb']:,.0f} MB "
             f"on {metrics['ranks']} rank(s)",
         ],
+        *_errors(metrics),
         *(
             [n, f"{metrics[key]:.3e}"]
             for key, n in _MEASURES.items()
             if metrics.get(key) is not None
         ),
     ]
-    boundaries = {
-        name: [*force, metrics["fluxes"][name]] for name, force in metrics["forces"].items()
+    probes = metrics.get("probes") or {}
+    answers = {
+        key: {name: probe[key] for name, probe in probes.items()}
+        for key in ("velocity", "pressure")
     }
-    probes = {
-        name: [*probe["velocity"], probe["pressure"]]
-        for name, probe in (metrics.get("probes") or {}).items()
+    pressures = [*(metrics.get("mean_pressures") or {}).values(), *answers["pressure"].values()]
+    digits = _Digits({**metrics, **answers}, spread(pressures))
+    boundaries = {
+        name: [*digits("forces", name, "integral"), *digits("fluxes", name, "integral")]
+        for name in metrics["forces"]
     }
     stresses = {
         name: [
-            area,
-            *(
-                metrics[key][name]
-                for key in ("mean_pressures", "mean_wall_shear", "max_wall_shear")
-            ),
+            f"{area:.6g}",
+            *digits("mean_pressures", name, "integral"),
+            *digits("mean_wall_shear", name, "point"),
+            *digits("max_wall_shear", name, "peak"),
         ]
         for name, area in (metrics.get("areas") or {}).items()
+    }
+    at_probes = {
+        name: [*digits("velocity", name, "point"), *digits("pressure", name, "point")]
+        for name in probes
     }
     tables = [
         "\n".join(f"{name:<21}{value}" for name, value in overview),
         _numbers(["Boundary", *(f"Force {axis}" for axis in axes), "Outflow"], boundaries),
         _numbers(["Boundary", "Area", "Mean pressure", "Mean shear", "Most shear"], stresses),
-        _numbers(["Probe", *(f"Velocity {axis}" for axis in axes), "Pressure"], probes),
+        _numbers(["Probe", *(f"Velocity {axis}" for axis in axes), "Pressure"], at_probes),
     ]
     return "\n\n".join(filter(None, tables))
+
+
+class _Digits:
+    """Writes the components of an answer, which is found by its metric and its place's name."""
+
+    def __init__(self, metrics: Mapping[str, Any], pressure_spread: float) -> None:
+        self._metrics, self._pressure_spread = metrics, pressure_spread
+        errors = (metrics.get(key) for key in ("estimated_error", "time_error"))
+        self._errors = [math.nan if error is None else error for error in errors]
+
+    def __call__(self, key: str, name: str, kind: Kind) -> list[str]:
+        values = np.ravel(self._metrics[key][name])
+        if given := (self._metrics.get("uncertainties") or {}).get(key):
+            if (uncertainty := _shared(given[name])) == math.inf:
+                return ["no limit"] * len(values)
+        else:
+            size = self._pressure_spread if "pressure" in key else np.linalg.norm(values)
+            largest = np.abs(list(self._metrics[key].values())).max()
+            uncertainty = max(relative_error(kind, *self._errors) * size, _ROUND_OFF * largest)
+        return [known_digits(float(value), uncertainty, bool(given)) for value in values]
+
+
+def _shared(uncertainty: Any) -> float:
+    """That of a vector's components. A file stores an infinite one as null."""
+    first = np.ravel(uncertainty)[0]
+    return math.inf if first is None else float(first)
+
+
+def _errors(metrics: Mapping[str, Any]) -> list[list[str]]:
+    lines = []
+    if (error := metrics.get("estimated_error")) is not None:
+        lines.append(["Estimated error", f"{error:.1e} of pressure drops, drags and flow rates"])
+    if meshes := metrics.get("adaptation"):
+        lines.append(["Cells by mesh", " → ".join(f"{mesh['cells']:,}" for mesh in meshes)])
+    for key, by_name in (metrics.get("uncertainties") or {}).items():
+        if finite := [each for each in map(_shared, by_name.values()) if each < math.inf]:
+            lines.append([f"  {_UNCERTAIN[key]}", f"± {max(finite):.1e} or better"])
+    return lines
 
 
 def _time(metrics: Mapping[str, Any]) -> str:
@@ -74,49 +132,12 @@ def _time(metrics: Mapping[str, Any]) -> str:
     return f"{metrics['time']:g}{steps}{error}"
 
 
-def _numbers(headings: Sequence[str], rows: Mapping[str, Sequence[float]]) -> str:
+def _numbers(headings: Sequence[str], rows: Mapping[str, Sequence[str]]) -> str:
     if not rows:
         return ""
-    table = [headings, *([name, *(f"{x + 0.0:.6g}" for x in row)] for name, row in rows.items())]
+    table = [headings, *([name, *row] for name, row in rows.items())]
     width = max(len(name) for name, *_ in table)
     return "\n".join(
-        name.ljust(width) + "".join(cell.rjust(14) for cell in cells) for name, *cells in table
+        name.ljust(width) + "".join(f" {cell}".rjust(14) for cell in cells)
+        for name, *cells in table
     )
-
-
-class Progress:
-    """Reports on a solve once it has run long enough for someone to wonder.
-
-    A terminal gets one line that is rewritten. A log gets a line per stage, and one now and then.
-    """
-
-    def __init__(self, stream: TextIO, clock: Callable[[], float] = time.monotonic) -> None:
-        self._stream, self._live = stream, stream.isatty()
-        self._clock, self._start = clock, clock()
-        self._quiet_seconds = 0 if self._live else 2
-        self._interval = 0.1 if self._live else 5
-        self._shown_at = 0.0
-        self._seen: set[str] = set()
-
-    def __call__(self, stage: str, iteration: int | None, residual: float | None) -> None:
-        elapsed = self._clock() - self._start
-        # Time steps and nonlinear steps go through their stages again and again.
-        is_known = stage in self._seen or stage.startswith("t = ")
-        is_milestone = stage == "nonlinear step" and "t" not in self._seen
-        repeat = is_known and not is_milestone and elapsed - self._shown_at < self._interval
-        if repeat or elapsed < self._quiet_seconds:
-            return
-        self._shown_at = elapsed
-        self._seen.add(stage.partition(" = ")[0])
-        line = f"[{elapsed:5.1f} s] {stage}"
-        if iteration is not None and residual is not None:
-            line += f" {iteration}, residual {residual:.1e}"
-        # The cursor goes back to the start, so that a warning overwrites the line.
-        self._write(f"\x1b[K{line}\r" if self._live else f"{line}\n")
-
-    def close(self) -> None:
-        if self._live and self._seen:
-            self._write("\x1b[K")
-
-    def _write(self, text: str) -> None:
-        print(text, end="", file=self._stream, flush=True)

@@ -4,21 +4,25 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from stokesmethods.reporting.artefacts import STUDIES, Artefact
-from stokesmethods.reproduction.artefacts import PAPER_ARTEFACTS, PAPER_STUDIES, VALIDATION_STUDIES
+from stokesmethods.reproduction.artefacts import (
+    ESTIMATE_STUDIES,
+    JUDGED_STUDIES,
+    PAPER_ARTEFACTS,
+    PAPER_STUDIES,
+)
 from stokesmethods.support.errors import InputError
 
 
 def artefacts_for(study_names: Iterable[str]) -> list[Artefact]:
     """The artefacts of a report on these studies, in the order in which it shows them."""
     names = list(dict.fromkeys(study_names))
-    judged = (*PAPER_STUDIES, *VALIDATION_STUDIES)
     artefacts = [
         replace(artefact, studies=present)
         for artefact in PAPER_ARTEFACTS
-        if (present := tuple(s for s in artefact.studies if s in names and s in judged))
+        if (present := tuple(s for s in artefact.studies if s in names and s in JUDGED_STUDIES))
     ]
     for name in names:
-        if name in PAPER_STUDIES:
+        if name in (*PAPER_STUDIES, *ESTIMATE_STUDIES):
             continue
         if any(name == artefact.name for artefact in PAPER_ARTEFACTS):
             raise InputError(f"{name!r} names a part of the report; give the study another name")

@@ -21,6 +21,7 @@ _NOT_REPORT_CODE = (
     "cli.py",
     "commands/*",
     "project/*",
+    "views/progress.py",
     "views/terminal.py",
 )
 

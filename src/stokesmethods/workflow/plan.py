@@ -13,7 +13,7 @@ import yaml
 
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.conditions import made_periodic
-from stokesmethods.cases.costs import Cost, estimate_cost
+from stokesmethods.cases.costs import Cost, estimate_run
 from stokesmethods.cases.resolve import check_sample_points, resolve_flow
 from stokesmethods.cases.study import SWEPT_IN_TIME, Config, Study
 from stokesmethods.meshing.mesh import Mesh
@@ -74,7 +74,8 @@ class Solve:
         case = self.case
         viscosity = repr(case.viscosity).removesuffix(".0").replace("+", "")
         viscosity = viscosity if isinstance(case.viscosity, float) else "x"
-        return f"{case.method}-k{case.degree}-nu{viscosity}-r{case.refine}-{case.solver}"
+        mesh = f"r{case.refine}" + (f"-a{case.accuracy:g}" if case.accuracy else "")
+        return f"{case.method}-k{case.degree}-nu{viscosity}-{mesh}-{case.solver}"
 
     @property
     def settings(self) -> dict[str, object]:
@@ -90,6 +91,7 @@ class Solve:
             if is_number
             else str(viscosity),
             "requested_penalty": case.penalty,
+            **({"requested_accuracy": case.accuracy} if case.accuracy else {}),
             **{f"requested_time_{key}": value for key, value in time.items() if value},
             **{f"parameter:{name}": value for name, value in case.parameters.items()},
             **{f"geometry:{name}": value for name, value in case.geometry.items()},
@@ -105,7 +107,7 @@ class Solve:
         return RESULT.format(solve=self.name)
 
     def cost(self, ranks: int = 1) -> Cost:
-        return estimate_cost(self.case, self.mesh.size, ranks)
+        return estimate_run(self.case, self.mesh.size, ranks)
 
 
 class Plan:

@@ -13,8 +13,8 @@ from stokesmethods.reporting.pictures import PICTURES, picture_file
 from stokesmethods.reporting.report import Judgement, Report, Section, Tabulation
 from stokesmethods.reporting.rows import Rows, read_rows
 from stokesmethods.reporting.tables.study import study_tables
-from stokesmethods.reproduction import paper, validation
-from stokesmethods.reproduction.artefacts import PAPER_STUDIES, VALIDATION_STUDIES
+from stokesmethods.reproduction import estimates, paper, validation
+from stokesmethods.reproduction.artefacts import ESTIMATE_STUDIES, PAPER_STUDIES, VALIDATION_STUDIES
 from stokesmethods.support.errors import InputError
 from stokesmethods.workflow.artefacts import artefacts_for
 
@@ -72,7 +72,7 @@ def _report(csv_path: str | Path) -> Report:
 
 
 def _judges(rows: Rows) -> list[ModuleType]:
-    studies = {paper: PAPER_STUDIES, validation: VALIDATION_STUDIES}
+    studies = {paper: PAPER_STUDIES, validation: (*VALIDATION_STUDIES, *ESTIMATE_STUDIES)}
     return [module for module, names in studies.items() if rows.where(study=tuple(names))]
 
 
@@ -80,6 +80,8 @@ def _builders(artefact: Artefact, rows: Rows) -> tuple[Tabulation, Drawing]:
     name = artefact.name
     if artefact.category == STUDIES:
         return study_tables, study_figure
+    if name == "error_estimates":
+        return estimates.tables, estimates.figure
     if name != "claims":
         return paper.TABLES.get(name, study_tables), paper.FIGURES.get(name, study_figure)
     judges = _judges(rows)

@@ -10,6 +10,7 @@ import numpy as np
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.limits import fits
 from stokesmethods.driver.adaptive.marking import LEAST_GROWTH, refined_where_needed
+from stokesmethods.driver.adaptive.rims import Rims
 from stokesmethods.driver.adaptive.transfer import Guess, state_of
 from stokesmethods.driver.adaptive.uncertainties import Answers, Uncertainties
 from stokesmethods.driver.recording import TIMED_PHASES, Recorder, Recording
@@ -21,6 +22,7 @@ from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.parallel import gathered, local_ranks, on_root
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 from stokesmethods.support.notices import warn, withheld
 from stokesmethods.support.wording import position, quoted
@@ -77,7 +79,7 @@ class _Run:
     @property
     def is_accurate(self) -> bool:
         if len(self._answers) == 1:
-            return not self._is_curved and self.last.estimate.total < _EXACT
+            return not self._is_curved and self._estimate.total < _EXACT
         return self.uncertainties.worst <= self._goal
 
     @property
@@ -98,14 +100,15 @@ class _Run:
             if (most := int(0.9 * most)) < LEAST_GROWTH**0.5 * cells:
                 return "the memory would not hold a finer mesh"
 
-        reduction = float(np.clip(2 * self.uncertainties.worst / self._goal, *_REDUCTIONS))
         mesh = guess = None
         with self._stopwatch.phase("refinement"):
             fields = self.last.gathered().fields
             with shared_errors(comm):
                 if self._mesh and fields:
+                    excess = self._excess()
+                    reduction = float(np.clip(2 * excess.sum(), *_REDUCTIONS))
                     mesh, nesting = refined_where_needed(
-                        self._case, self._mesh, self._errors, self._edges, reduction, most
+                        self._case, self._mesh, excess, self._edges, reduction, most
                     )
                     guess = Guess.of(fields, nesting)
         if not on_root(comm, lambda: mesh is not None and has_room(mesh.size)):
@@ -118,8 +121,8 @@ class _Run:
 
     def doubts(self, obstacle: str | None) -> Iterator[str]:
         """What the user should know beside the uncertainties."""
-        found, jumps = self.uncertainties, self.last.estimate.jumps
-        reached = f"the answers are good to about {found.worst + found.of_shape:.1g}"
+        found, jumps = self.uncertainties, self._estimate.jumps
+        reached = f"the answers are good to about {found.worst + found.of_shape:.2g}"
         if obstacle:
             yield (
                 f"`accuracy: {self._accuracy:g}` was not met, because {obstacle}. On "
@@ -158,6 +161,8 @@ class _Run:
             with LinearSolver(problem, settings) as solver:
                 start = state_of(guess, problem) if self._answers else None
                 last = solve_steady(solver, Recorder(self._case, mesh, solver, heard), start)
+        assert last.estimate
+        self._estimate = estimate = last.estimate
         self.last, self._mesh, outline = last, mesh, problem.partition.outline
         self._size: MeshSize = outline.size
         self._is_curved, self._is_polygon = (
@@ -165,12 +170,13 @@ class _Run:
             outline.origin.polygon_error > 0,
         )
         self._named, self._edges = problem.flow.reported_boundaries, sharp_edges(problem.boundary)
-        self._errors = gathered(comm, problem.partition.cells, last.estimate.of_solution)
-
-        metrics = last.result.metrics
-        self._answers.append(Answers(metrics, last.estimate))
-        self.uncertainties = Uncertainties(self._answers, self._touching(last.estimate.jumps))
-        error = last.estimate.solution_error + self.uncertainties.shape_error
+        metrics, by_cell = last.result.metrics, partial(gathered, comm, problem.partition.cells)
+        self._errors, forces = map(by_cell, (estimate.of_solution, estimate.force_errors))
+        self._rims = Rims(mesh, self._named, metrics["areas"], forces) if mesh else None
+        rim_errors = comm.bcast(self._rims.errors() if self._rims else None)
+        self._answers.append(Answers(metrics, estimate, rim_errors))
+        self.uncertainties = Uncertainties(self._answers, self._touching(estimate.jumps))
+        error = estimate.solution_error + self.uncertainties.shape_error
         self.adaptation.append(
             {key: metrics[key] for key in ("cells", "dofs", "energy_error")}
             | {"estimated_error": error, "seconds": metrics["seconds"] - before}
@@ -178,6 +184,13 @@ class _Run:
         stopwatch.announce(
             f"mesh {len(self._answers)}: {metrics['cells']:,} cells, estimated error {error:.1e}"
         )
+
+    def _excess(self) -> Floats:
+        """By cell, on rank 0. The sum is about how many times too large the errors are."""
+        found, total = self.uncertainties, self._errors.sum()
+        shares = self._errors / total if total else self._errors
+        at_rims = self._rims.squares(found.allowed(self._goal)) if self._rims else 0
+        return shares * found.worst_without_rims / self._goal + at_rims
 
     def _touching(self, places: Places) -> list[str]:
         return [name for name, own in self._named.items() if np.isin(own, places.facets).any()]

@@ -1,6 +1,8 @@
 """How far the forces, torques, fluxes and mean pressures may still be from their limits."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
+from math import hypot
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +14,14 @@ KINDS = ("forces", "torques", "fluxes", "mean_pressures")
 _COARSER = 2.5
 """An earlier mesh tells something once its estimated error is so many times the present one."""
 _SAFETY = 1.25
+_LOCAL = 0.5
+"""An answer that is no energy errs by up to about this times the estimate to the power 3/4."""
+_CARRIED, _FAST = 0.3, 30
+"""From this Reynolds number on, errors travel, and spoil answers by that part of the estimate's root."""
 _ROUND_OFF = 1e-11
-_VANISHING = 0.01
-"""A kind below this part of its natural size is zero by symmetry, and is set beside that size."""
+_SMALL, _TINY, _SETTLED = 1e-2, 1e-4, 1e-2
+"""A kind that is a small part of its natural size may be zero by symmetry, and is then set beside
+that size. If it has settled from one mesh to the next, only a tiny one is."""
 
 
 class Answers(NamedTuple):
@@ -22,6 +29,8 @@ class Answers(NamedTuple):
 
     metrics: Mapping[str, Any]
     estimate: Estimate
+    rim_errors: Mapping[tuple[str, str], float]
+    """By kind and boundary."""
 
 
 class Uncertainties:
@@ -41,25 +50,29 @@ class Uncertainties:
         self._earlier = meshes[:-1]
         self.shape_error = meshes[0].estimate.shape_error
         """Refining follows the first mesh's boundary, so this stays."""
-        self.sizes = {kind: self._size(kind) for kind in KINDS}
+        self._sizes = {kind: self._size(kind) for kind in KINDS}
         self._of_solution = {
-            kind: {name: self._extrapolated(kind, name) for name in self._bounded(kind)}
+            (kind, name): self._extrapolated(kind, name)
             for kind in KINDS
+            for name in self._bounded(kind)
+        }
+        self._with_rims = {
+            answer: hypot(error, self._last.rim_errors.get(answer, 0.0))
+            for answer, error in self._of_solution.items()
         }
 
     @property
     def worst(self) -> float:
         """The greatest beside the size of its kind, without what the boundary's shape adds."""
-        return max(
-            self._error,
-            *(
-                each / self.sizes[kind]
-                for kind in KINDS
-                for each in self._of_solution[kind].values()
-                if self.sizes[kind]
-            ),
-            0.0,
-        )
+        return self._greatest(self._with_rims)
+
+    @property
+    def worst_without_rims(self) -> float:
+        return self._greatest(self._of_solution)
+
+    def allowed(self, accuracy: float) -> dict[tuple[str, str], float]:
+        """By kind and boundary, for the answers that have a limit."""
+        return {(kind, name): accuracy * self._sizes[kind] for kind, name in self._of_solution}
 
     @property
     def of_shape(self) -> float:
@@ -72,28 +85,33 @@ class Uncertainties:
             kind: {
                 name: np.full(
                     np.shape(value),
-                    self._of_solution[kind].get(name, np.inf) + self.of_shape * self.sizes[kind],
+                    self._with_rims.get((kind, name), np.inf) + self.of_shape * self._sizes[kind],
                 ).tolist()
                 for name, value in self._last.metrics[kind].items()
             }
             for kind in KINDS
         }
 
+    def _greatest(self, errors: Mapping[tuple[str, str], float]) -> float:
+        sizes = self._sizes
+        return max(
+            [self._error, *(e / sizes[kind] for (kind, _), e in errors.items() if sizes[kind])]
+        )
+
     def _bounded(self, kind: str) -> dict[str, Any]:
         values = self._last.metrics[kind]
         return {n: v for n, v in values.items() if kind == "fluxes" or n not in self._unbounded}
 
-    def _extrapolated(self, kind: str, name: str) -> float:
-        def change(since: Answers) -> float:
-            return float(
-                np.linalg.norm(
-                    np.subtract(since.metrics[kind][name], self._last.metrics[kind][name])
-                )
-            )
+    def _change(self, kind: str, name: str, since: Answers) -> float:
+        old, new = since.metrics[kind][name], self._last.metrics[kind][name]
+        return float(np.linalg.norm(np.subtract(new, old)))
 
-        size = self.sizes[kind]
+    def _extrapolated(self, kind: str, name: str) -> float:
+        change = partial(self._change, kind, name)
+        size = self._sizes[kind]
         coarser = [m for m in self._earlier if m.estimate.solution_error > _COARSER * self._error]
-        bounds = [self._error * size, _ROUND_OFF * size]
+        carried = _CARRIED * min(self._last.estimate.reynolds / _FAST, 1) * self._error**0.5
+        bounds = [size * max(self._error, _LOCAL * self._error**0.75, carried, _ROUND_OFF)]
         if not coarser:  # The error of the velocity's gradient bounds the others.
             bounds += [self._error**0.5 * size, *map(change, self._earlier[-1:])]
         for mesh, rate in zip(reversed(coarser), (0.5, 1.0), strict=False):
@@ -102,7 +120,7 @@ class Uncertainties:
         return max(bounds)
 
     def _size(self, kind: str) -> float:
-        metrics, estimate = self._last
+        metrics, estimate, _ = self._last
         values = list(self._bounded(kind).values())
         largest = max((float(np.linalg.norm(value)) for value in values), default=0.0)
         d, volume = metrics["dimension"], metrics["volume"]
@@ -116,4 +134,8 @@ class Uncertainties:
         }[kind]
         if kind == "mean_pressures" and len(values) > 1:  # Their level may be the atmosphere's.
             largest = min(largest, float(np.ptp(values)))
-        return largest if largest > _VANISHING * natural else natural
+        changes = [
+            self._change(kind, n, m) for m in self._earlier[-1:] for n in self._bounded(kind)
+        ]
+        is_settled = max(changes, default=largest) < _SETTLED * largest
+        return largest if largest > (_TINY if is_settled else _SMALL) * natural else natural

@@ -28,10 +28,14 @@ class Estimate:
     """What refining the cells would reduce."""
     of_shape: Floats
     """What comes of the gap between the cells and the boundary that they stand for."""
+    force_errors: Floats
+    """The force on each cell that would cause the first of these."""
     solution_error: float
     shape_error: float
     dissipation: float
     top_speed: float
+    reynolds: float
+    """Of that speed, and the length over which the velocity typically changes."""
     jumps: Places
     """Those of the boundary's velocity that were skipped."""
 
@@ -55,7 +59,8 @@ def estimate_error(problem: DiscreteProblem, solution: Solution, skips_jumps: bo
     weights = jumps.fading(centres)
     errors, shape_errors = weights * found.errors, weights * _shape_errors(problem, solution, found)
 
-    volumes = partition.geometry.volumes * partition.length**problem.elements.dimension
+    d = problem.elements.dimension
+    volumes = partition.geometry.volumes * partition.length**d
     means = [
         np.square(field).mean(axis=tuple(range(1, field.ndim)))
         for field in (solution.u, solution.p)
@@ -67,14 +72,18 @@ def estimate_error(problem: DiscreteProblem, solution: Solution, skips_jumps: bo
     drag = viscosity * (1 + greatest(comm, problem.resistances(solution.point)))
     scale = 1 / dissipation if dissipation > _AT_REST**2 * pressures / drag else 0.0
     top_speed = greatest(comm, np.abs(solution.u))
+    length = np.sqrt(scale * viscosity * speeds)
+    stiffness = found.stiffness.mean(axis=1) * volumes ** (1 - 1 / d)
     return Estimate(
-        scale * errors,
-        scale * shape_errors,
-        scale * error,
-        scale * shape_error,
-        dissipation,
-        top_speed,
-        jumps,
+        of_solution=scale * errors,
+        of_shape=scale * shape_errors,
+        force_errors=np.sqrt(errors * stiffness) * (scale > 0),
+        solution_error=scale * error,
+        shape_error=scale * shape_error,
+        dissipation=dissipation,
+        top_speed=top_speed,
+        reynolds=problem.flow.fluid.density * top_speed * length / viscosity,
+        jumps=jumps,
     )
 
 

@@ -1,8 +1,8 @@
 """What the computed velocity fails to satisfy on the facets, as an energy on each cell.
 
 The terms are the jump of the tangential traction, the gap between u and ū, the boundary data that
-ū misses, and in Darcy flow the jump of the tangential pressure gradient f − σu. None holds the
-pressure, so a gradient force changes none.
+ū misses, at even degrees the jump of the tangential Δu, and in Darcy flow that of the tangential
+pressure gradient f − σu. None holds the pressure, so a gradient force changes none.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices
 
 # The weights of the terms. The validation report sets the estimate beside true errors.
-_TRACTION, _GAP, _DATA, _DARCY = 0.65, 3.0, 1.0, 0.8
+_TRACTION, _GAP, _DATA, _LAPLACIAN, _DARCY = 0.65, 3.0, 1.0, 0.8, 0.8
 _DARCY_ABOVE = 10
 """Resistance outweighs viscosity on a cell where σh²/(νk⁴) is above this."""
 
@@ -42,6 +42,8 @@ def energies(problem: DiscreteProblem, solution: Solution) -> Energies:
         terms = _Terms(problem, solution)
     facets = problem.facets
     errors = terms.gaps + terms.traction_jumps(facets)
+    if problem.elements.degree % 2 == 0:
+        errors += terms.laplacian_jumps(facets)
     if problem.flow.fluid.resistance:
         errors += terms.darcy_jumps(facets)
     return Energies(errors, terms.dissipation, terms.wall_densities, terms.stiffness)
@@ -62,18 +64,24 @@ class _Terms:
 
         self.gaps, self.dissipation, volumes = np.zeros((3, count))
         self.stiffness, self._viscosities, self._drags, self._porous = np.zeros((4, count, d + 1))
+        self._sizes = np.empty((count, d + 1))
         self._tractions = np.empty((count, d + 1, len(self._points), d))
         self._pressure_slopes = np.empty_like(self._tractions) if fluid.resistance else None
+        self._laplacians = None if k % 2 else np.empty_like(self._tractions)
 
         inside, weights = quadrature(d, 2 * k if fluid.resistance else 2 * k - 2)
         tables = [Tabulated(elements.velocity, p) for p in (inside, *on_sides(self._points))]
+        nodes = Tabulated(elements.velocity, elements.pressure.nodes)
+        from_nodes = [elements.pressure.values(table.points) for table in tables[1:]]
         samples = partial(Samples, problem, solution, solution.nodal_velocity(problem))
         for batch in partition.batches(d * d * len(self._points)):
             cell = samples(batch, tables[0])
             self.dissipation[batch.cells] = weights @ (self._density(cell) * cell.volumes)
             volumes[batch.cells] = batch.straight_volumes
+            laplacian = None if k % 2 else samples(batch, nodes).laplacian(elements.pressure)
             for side, table in enumerate(tables[1:]):
-                self._add_side(batch.cells, side, samples(batch, table))
+                on_side = None if laplacian is None else from_nodes[side] @ laplacian
+                self._add_side(batch.cells, side, samples(batch, table), on_side)
 
         areas = problem.boundary.areas[partition.boundary]
         at_wall = _squares(self._tractions[self._places]) / self._viscosities[self._places] / areas
@@ -83,6 +91,21 @@ class _Terms:
     def traction_jumps(self, facets: FacetSpace) -> Floats:
         jumps = _squares(facets.sum_across(self._tractions))
         return _TRACTION * (jumps / facets.sum_across(self.stiffness)).sum(axis=1)
+
+    def laplacian_jumps(self, facets: FacetSpace) -> Floats:
+        """On the facets inside a region.
+
+        At an even degree on a regular mesh, the leading errors of the two tractions cancel.
+        """
+        assert self._laplacians is not None
+        k, zones = self._problem.elements.degree, self._problem.partition.zones + 1.0
+        zones = np.broadcast_to(zones[:, None], self._sizes.shape)
+        stiffness = self.stiffness * (facets.sum_across(zones) == 2 * zones)
+        stiffness[self._places] = 0
+        jumps = _squares(facets.sum_across(self._laplacians) - 2 * self._laplacians)
+        # With this factor, the term is the error itself in one dimension.
+        factor = k / ((2 * k + 1) * (2 * (k + 1)) ** 2)
+        return _LAPLACIAN * factor * (stiffness * self._sizes**4 * jumps).sum(axis=1)
 
     def darcy_jumps(self, facets: FacetSpace) -> Floats:
         """On the facets with Darcy flow on both sides."""
@@ -104,7 +127,7 @@ class _Terms:
             else density
         )
 
-    def _add_side(self, cells: Indices, side: int, at: Samples) -> None:
+    def _add_side(self, cells: Indices, side: int, at: Samples, laplacian: Floats | None) -> None:
         problem, d = self._problem, len(at.velocity)
         fluid, k = problem.flow.fluid, problem.elements.degree
         conormal = -at.inverse_jacobians[side - 1] if side else at.inverse_jacobians.sum(axis=0)
@@ -113,7 +136,7 @@ class _Terms:
         size, viscosity = heights.mean(axis=0) / k, np.exp(np.log(at.viscosity).mean(axis=0))
         resistance = at.resistance.mean(axis=0)
         friction = np.sqrt(viscosity * resistance)
-        self._viscosities[cells, side] = viscosity
+        self._viscosities[cells, side], self._sizes[cells, side] = viscosity, size
         self.stiffness[cells, side] = at.softening * viscosity / size + friction
 
         def tangential(vector: Floats) -> Floats:
@@ -134,10 +157,13 @@ class _Terms:
         if self._pressure_slopes is not None:
             layer_heights = problem.assembler.layer_heights[cells, side]
             traction -= friction * gap * (friction * layer_heights > problem.alpha * viscosity)
-            errors += resistance * size * _dot(gap, normal) ** 2
+            if problem.method.continuous_pressure:  # Only then can fluid leak between cells.
+                errors += resistance * size * _dot(gap, normal) ** 2
             self._pressure_slopes[cells, side] = tangential(at.force - at.resistance * at.velocity)
             self._drags[cells, side] = drag = resistance / size
             self._porous[cells, side] = drag / (drag + _DARCY_ABOVE * k**2 * viscosity / size**3)
+        if self._laplacians is not None and laplacian is not None:
+            self._laplacians[cells, side] = tangential(laplacian)
         self._tractions[cells, side] = tangential(traction)
         self.gaps[cells] += (errors * measures).sum(axis=0)
 

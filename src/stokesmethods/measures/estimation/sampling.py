@@ -75,6 +75,13 @@ class Samples:
         slopes = (self._table.gradients @ self._nodal).reshape(d, d, -1, cells)
         return np.einsum("irqc,rjqc->ijqc", slopes, self.inverse_jacobians)
 
+    def laplacian(self, element: Lagrange) -> Floats:
+        """From the gradient's interpolant in an `element` whose nodes are these points."""
+        d, _, count, cells = self.gradient.shape
+        slopes = element.gradients(self._table.points).reshape(-1, count) @ self.gradient
+        slopes = slopes.reshape(d, d, d, count, cells)
+        return np.einsum("ijrqc,rjqc->iqc", slopes, self.inverse_jacobians)
+
     @cached_property
     def viscosity(self) -> Floats:
         viscosity = self._flow.fluid.viscosity

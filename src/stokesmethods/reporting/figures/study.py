@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stokesmethods.reporting import notation
-from stokesmethods.reporting.columns import TIME_SETTINGS
+from stokesmethods.reporting.columns import ACCURACY, TIME_SETTINGS
 from stokesmethods.reporting.figures import style
 from stokesmethods.reporting.quantities import Quantity, headlines
 from stokesmethods.reporting.rows import Row, Rows
@@ -45,7 +45,9 @@ def study_figure(rows: Rows) -> Figure:
         figure = Figure(figsize=(6.6, 0.6))
         figure.text(0.02, 0.4, "Nothing to plot: the tables have the values.", color=style.GREY)
         return figure
-    others = [c for c in rows.varied("degree", *rows.settings, "refine") if c != sweep]
+    # The degree may follow from the accuracy, and is then no variant of its own.
+    first = [sweep] if sweep == ACCURACY else []
+    others = [c for c in rows.varied(*first, "degree", *rows.settings, "refine") if c != sweep]
     variants = list(rows.groups(*others))
     figure, panels = style.panels(len(quantities))
     for axes, quantity in zip(panels, quantities, strict=True):
@@ -118,7 +120,7 @@ def _style(row: Row, index: int, count: int) -> dict:
 def _scale(axes: Axes, heading: str, rows: Rows, sweep: str) -> None:
     values = rows.values(sweep)
     is_wide = all(isinstance(v, float) for v in values) and 0 < 30 * values[0] < values[-1]
-    if sweep in (*_BY_DOFS, *TIME_SETTINGS) or is_wide:
+    if sweep in (*_BY_DOFS, *TIME_SETTINGS, ACCURACY) or is_wide:
         style.logarithmic(axes, "x")
     else:
         axes.locator_params(axis="x", nbins=5) if isinstance(values[0], float) else None

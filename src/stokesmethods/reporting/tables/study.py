@@ -7,11 +7,13 @@ from stokesmethods.reporting.columns import TIME_SETTINGS, boundaries_in, names_
 from stokesmethods.reporting.figures.study import sweep_of
 from stokesmethods.reporting.quantities import Quantity
 from stokesmethods.reporting.rows import Row, Rows
+from stokesmethods.reporting.tables.changes import change_tables
 from stokesmethods.reporting.tables.table import (
     CELLS,
     CONVERGENCE,
     DIVERGENCE,
     DOFS,
+    ESTIMATE,
     MISSING,
     Cell,
     Column,
@@ -48,6 +50,7 @@ def study_tables(rows: Rows) -> list[Table]:
     tables = [
         *table("Stability constants", quantities.stability(rows)),
         *table("Pressure drops", quantities.pressure_drops(rows)),
+        *change_tables(rows),
     ]
     for name in boundaries_in(rows):
         caption = f"Force of the fluid on “{name}”, and the flux through it"
@@ -57,6 +60,7 @@ def study_tables(rows: Rows) -> list[Table]:
     cost = [
         *first,
         DOFS,
+        *([ESTIMATE] if rows.values("estimated_error") else []),
         Column("Solver", lambda row: row["solver"], kind="name"),
         measured(*rows.step_count, notation.count),
         measured("Seconds", "seconds", notation.seconds),
@@ -85,7 +89,7 @@ def _setting(row: Row, column: str) -> str:
 
 
 def _value(row: Row, quantity: Quantity) -> str | Cell:
-    return MISSING if row.missing else notation.general(quantity(row))
+    return MISSING if row.missing else quantity.written(row)
 
 
 def _is_exact(row: Row) -> bool:

@@ -1,5 +1,6 @@
 """Figure 1, and a picture of how our numbers stand to the paper's."""
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
@@ -13,7 +14,10 @@ _LANES = {"hdg": -0.2, "edg": 0.0, "edg-hdg": 0.2}
 
 def figure1(rows: Rows) -> Figure:
     """Errors on the L-shaped domain against DOFs, with the slope between the finest meshes."""
-    figure, panels = style.panels(2, height=5)
+    adapted, rows = rows.where(study="figure1_adapted"), rows.where(study="figure1")
+    figure, panels = style.panels(3 if adapted else 2, height=5)
+    if adapted:
+        _adapted_beside_uniform(panels.pop(), adapted, rows.where(method="edg-hdg"))
     # In 2D the number of DOFs grows as 1/h².
     errors = (
         ("velocity_error", "Velocity", r"$\|u-u_h\|$", -1 / 2, r"$O(h)$"),
@@ -34,9 +38,26 @@ def figure1(rows: Rows) -> Figure:
                 title_fontsize=9,
                 loc="upper center",
                 bbox_to_anchor=(0.5, -0.18),
-                ncols=2,
+                ncols=1 if adapted else 2,
             )
     return figure
+
+
+def _adapted_beside_uniform(axes: Axes, adapted: Rows, uniform: Rows) -> None:
+    for name, rows, variant in (("uniform", uniform, 1), ("adapted", adapted, 0)):
+        for series in rows.solved.split("degree"):
+            degree, by_size = series[0]["degree"], sorted(series, key=lambda row: row["dofs"])
+            look = style.method_style(series[0]) | style.variant_style(variant)
+            look["color"] = style.COLOURS[int(degree - 1) % len(style.COLOURS)]
+            points = ([row[column] for row in by_size] for column in ("dofs", "energy_error"))
+            axes.plot(*points, label=f"k = {degree:.0f}, {name}", **look)
+            if rows is adapted:
+                guide = f"$n^{{-{degree / 2:g}}}$"
+                style.slope_guide(axes, series, "dofs", "energy_error", -degree / 2, guide)
+    style.logarithmic(axes)
+    axes.set(title="Adapted meshes", xlabel="Degrees of freedom $n$", ylabel="Energy error")
+    if axes.lines:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
 
 
 def agreement(rows: Rows) -> Figure:

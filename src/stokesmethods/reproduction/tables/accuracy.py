@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from stokesmethods.reporting import notation
+from stokesmethods.reporting.columns import ACCURACY
 from stokesmethods.reporting.rows import Row, Rows
 from stokesmethods.reporting.tables.table import (
     CELLS,
@@ -17,6 +18,7 @@ from stokesmethods.reporting.tables.table import (
     Column,
     Table,
     by_method,
+    measured,
 )
 from stokesmethods.reproduction.tables.beside_paper import (
     PAPER_RULE,
@@ -89,7 +91,19 @@ def table2(rows: Rows) -> list[Table]:
 def figure1(rows: Rows) -> list[Table]:
     """The errors that Figure 1 plots, with their slopes."""
     caption = "L² errors and orders in h on the L-shaped domain"
-    return [Table(caption, [DEGREE, CELLS, DOFS, *CONVERGENCE], by_method(rows))]
+    uniform, adapted = (rows.where(study=study) for study in ("figure1", "figure1_adapted"))
+    accuracy = Column("Accuracy", lambda row: notation.general(row[ACCURACY]))
+    energy = measured("Energy error", "energy_error", notation.error)
+    by_size = Rows(sorted(adapted, key=lambda row: (row["degree"], -row[ACCURACY])))
+    tables = [
+        Table(caption, [DEGREE, CELLS, DOFS, *CONVERGENCE], by_method(uniform)),
+        Table(
+            "The same flow on adapted meshes, which the paper does not have",
+            [DEGREE, accuracy, CELLS, DOFS, energy, VELOCITY, PRESSURE],
+            by_method(by_size),
+        ),
+    ]
+    return [table for table in tables if table.blocks]
 
 
 def _element_code(row: Row) -> str:

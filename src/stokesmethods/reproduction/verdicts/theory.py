@@ -1,12 +1,15 @@
 """What the paper proves and does not measure, and what we claim for the `fast` solver."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
 
+import numpy as np
+
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.reporting.claim import Claim, Entry
-from stokesmethods.reporting.rows import Rows, ratio
+from stokesmethods.reporting.rows import Row, Rows, ratio
 from stokesmethods.reproduction.verdicts.series import (
     CONFORMING,
     excess_orders,
@@ -34,6 +37,16 @@ def _penalty_ratios(rows: Rows) -> Iterator[Entry]:
         yield Entry(name, ratio(finest["critical_penalty"], finest["penalty"]), series)
 
 
+def _adapted_rates(rows: Rows) -> Iterator[Entry]:
+    for degree in (1, 2, 3):
+        series = rows.where(study="figure1_adapted", method="edg-hdg", degree=degree)
+        solves, slope = series if len(series) > 2 else [Row()], math.nan
+        if all(row.solved for row in solves):
+            logs = np.log([[row["dofs"], row["energy_error"]] for row in solves])
+            slope = np.polyfit(*logs.T, deg=1)[0]
+        yield Entry(f"k = {degree}", -slope / (degree / 2), solves)
+
+
 def _viscosity_ratios(rows: Rows, methods: tuple[str, ...], reference: float) -> Iterator[Entry]:
     study = rows.where(study="viscosity")
     lower = [nu for nu in sorted({1e-8, *study.values("viscosity")}) if nu < reference]
@@ -58,6 +71,13 @@ THEORY = (
         partial(excess_orders, error="energy_error", above_degree=0),
         low=-0.2,
         high=0.2,
+    ),
+    Claim(
+        "adapted_rate",
+        "On adapted meshes, the L-shape's energy error falls at the optimal rate",
+        "Fitted rate in the DOFs, on three or more meshes, over k/2",
+        _adapted_rates,
+        low=0.9,
     ),
     # A constant that decayed like h^(1/2) would keep 0.71 of its value at each refinement.
     Claim(
