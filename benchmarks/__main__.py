@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks import (
+    adaptation,
     against_peers,
     dfg,
     general,
@@ -43,6 +44,8 @@ SECTIONS = {
         hard_flows.porous,
         hard_flows.time_steps,
         hard_flows.layers,
+        adaptation.estimate,
+        adaptation.adaptation,
         vessel.stenosis,
         vessel.stenosis_meshes,
         vessel.pulse,

@@ -139,7 +139,7 @@ def execute(run: Run, caps: Caps) -> Sample:
             metrics = json.loads(printed := output.read_text())
         except ValueError:
             return {"status": "failed", "note": f"it printed {printed[:300]!r}, which is not JSON"}
-        metrics |= _forces(metrics)
+        metrics |= _flattened(metrics)
         sample = {k: v for k, v in metrics.items() if isinstance(v, str | int | float)}
         if run.program.startswith(OURS):
             timings = read_result(result, fields=False).timings
@@ -148,9 +148,13 @@ def execute(run: Run, caps: Caps) -> Sample:
         return {"status": "ok", "process_seconds": wall, "cores_busy_elsewhere": busy} | sample
 
 
-def _forces(metrics: dict[str, Any]) -> Sample:
-    """By boundary: the final force by axis and, over time, its greatest value and all of it."""
+def _flattened(metrics: dict[str, Any]) -> Sample:
+    """The answers by boundary, the forces over time, and an adaptive run's last time."""
     found: Sample = {}
+    for key, quantity in (("fluxes", "flux"), ("mean_pressures", "mean_pressure")):
+        found |= {f"{quantity}:{name}": value for name, value in (metrics.get(key) or {}).items()}
+    if meshes := metrics.get("adaptation"):
+        found["last_seconds"] = meshes[-1]["seconds"]
     for name, force in metrics.get("forces", {}).items():
         found |= {f"force_{axis}:{name}": f for axis, f in zip("xyz", force, strict=False)}
     if history := metrics.get("history"):

@@ -144,7 +144,7 @@ class Case(_Section):
     refine: values.Integer = Field(0, ge=0, le=MAX_REFINE)
     """How often to halve every edge."""
     accuracy: values.Number | None = Field(None, ge=LEAST_ACCURACY, le=0.5)
-    """Refine a steady flow's mesh until forces, torques, fluxes and mean pressures are this good."""
+    """Refine a steady flow until its forces, torques, fluxes and mean pressures are this good."""
     curved: values.Curved = True
     """Whether cells follow curved boundaries. `fitted` also smooths one that is made of facets."""
     method: values.MethodName = "edg-hdg"

@@ -1,5 +1,6 @@
 """Warnings about a solution that may look better than it is. All functions are collective."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def check_error(problem: DiscreteProblem, estimate: Estimate, time: float | None
         return
     partition, errors = problem.partition, estimate.of_solution + estimate.of_shape
     own = [(errors.max(), partition.vertices[errors.argmax()].tolist())] if len(errors) else []
-    corners = np.array(max(sum(problem.comm.allgather(own), []))[1])
+    corners = np.array(max(chain(*problem.comm.allgather(own)))[1])
     centre, size = corners.mean(axis=0), np.ptp(corners, axis=0).max()
 
     place = position(float(f"{x:.3g}") for x in centre)
@@ -77,9 +78,9 @@ def check_wall_shear(errors: dict[str, float]) -> None:
     """`errors` are relative, by boundary."""
     if poor := {name: error for name, error in errors.items() if error > _TOLERATED_SHEAR_ERROR}:
         warn(
-            f"The wall shear on {', '.join(map(quoted, poor))} may be {max(poor.values()):.0%} off, "
-            "because the boundary layer there is thinner than the cells. Mesh finer at the wall, "
-            "or raise the degree."
+            f"The wall shear on {', '.join(map(quoted, poor))} may be {max(poor.values()):.0%} "
+            "off, because the boundary layer there is thinner than the cells. Mesh finer at the "
+            "wall, or raise the degree."
         )
 
 
@@ -90,9 +91,9 @@ def _check_slip(problem: DiscreteProblem) -> None:
     kinked = np.unique(boundary.condition[boundary.slip & (kinks(boundary.mesh) > 0)])
     if labels := [quoted(boundary.conditions[number].label) for number in kinked]:
         warn(
-            f"Slip on {', '.join(labels)} is spoilt: the wall is curved but its cells are straight, "
-            "and each corner holds the fluid back. The flow may be wrong by half, on any finer "
-            "mesh too. Use `curved: fitted`."
+            f"Slip on {', '.join(labels)} is spoilt: the wall is curved but its cells are "
+            "straight, and each corner holds the fluid back. The flow may be wrong by half, on any "
+            "finer mesh too. Use `curved: fitted`."
         )
 
 

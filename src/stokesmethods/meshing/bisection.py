@@ -37,7 +37,7 @@ class Bisection:
         points, self._shifts = _without_ties(mesh, periodic)
         element = basix.ufl.element("P", ("triangle", "tetrahedron")[d - 2], 1, shape=(d,))
         self._domain = dolfinx.mesh.create_mesh(
-            MPI.COMM_SELF, mesh.cells, ufl.Mesh(element), points
+            MPI.COMM_SELF, mesh.cells.astype(np.int64), ufl.Mesh(element), points
         )
         parents = np.asarray(self._domain.topology.original_cell_index)
         self.nesting = Nesting(parents, _barycentric(self._corners, points[mesh.cells[parents]]))

@@ -32,6 +32,7 @@ type SizeCheck = Callable[[MeshSize], None]
 
 MAX_CELLS = 50_000_000
 
+_STRAIGHT = "the boundary looks curved, but its cells are straight"
 _SIZE_FACTORS, _FEW_CELLS = (1.0, 0.8, 0.65, 0.5, 0.35), 5000
 """For an adaptive run, a script of few cells is meshed finer until all can follow the curves."""
 
@@ -83,11 +84,15 @@ def _read(
 
     with _blaming(path):
         content = checked_content(path)
-    stored = restored(content)
+    with withheld() as heard:
+        stored = restored(content)
     is_script = path.suffix.lower() == ".geo"
     if not is_script and recipe.geometry and recipe.geometry != (stored and stored.origin.geometry):
         raise InputError(f"mesh {path}: `geometry` needs a .geo script; use `parameters` instead")
     needs_fitting = stored and recipe.fitted and stored.origin.polygon_error
+    for message in heard:
+        if not (needs_fitting and _STRAIGHT in message):
+            warn(message)
     if stored and not (refine or needs_fitting) and (recipe.order > 1 or not len(stored.curves)):
         check(stored.size)
         return stored
@@ -205,9 +210,8 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
         if recipe.fitted or (order > 1 and len(mesh.curves)):
             cure = "its .geo file, or a mesh of order 2 throughout"
         warn(
-            f"{path.name}: the boundary looks curved, but its cells are straight. Where the fluid "
-            f"sticks to it, expect an error of about {100 * error:.2g}% in flow rates and forces, "
-            f"at any degree. Use {cure}."
+            f"{path.name}: {_STRAIGHT}. Where the fluid sticks to it, expect an error of about "
+            f"{100 * error:.2g}% in flow rates and forces, at any degree. Use {cure}."
         )
     return replace(
         mesh,

@@ -51,7 +51,7 @@ class Nesting:
 
 
 def subdivided(mesh: Mesh, cells: Indices, nesting: Nesting) -> tuple[Mesh, Floats]:
-    """The mesh of these `cells`, which fills the same shape, and their corners in the given order."""
+    """The mesh of these `cells`, which fills the same shape, and their corners as given."""
     d, curves = mesh.dimension, mesh.curves
     corners = nesting.weights @ mesh.points[mesh.cells[nesting.parents]]
     bent = np.flatnonzero(np.isin(nesting.parents, curves.cells))

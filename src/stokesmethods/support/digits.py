@@ -7,7 +7,7 @@ from typing import Literal
 type Kind = Literal["integral", "point", "peak"]
 
 _POWERS: dict[Kind, float] = {"integral": 1, "point": 0.75, "peak": 0.5}
-"""A force converges as the dissipation does, the greatest shear as its root, and a probe between."""
+"""A force converges as the dissipation does, the greatest shear as its root, a probe between."""
 _USUAL_DIGITS, _MOST_DIGITS = 6, 10
 
 

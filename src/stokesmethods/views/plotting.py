@@ -1,5 +1,6 @@
 """A picture of a flow: speed with streamlines and pressure, or the error by cell."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -72,7 +73,7 @@ def draw_error(
     figure, (panel,) = _panels(view, 1)
     cells = locate_near(fields.points[fields.cells], curves_of(fields), view.points, 0.0)[0]
     _require_fluid(fields, cells >= 0)
-    top = max(errors.max(), np.finfo(float).eps)
+    top = max(float(errors.max()), math.ulp(1))
     shown = np.where(cells >= 0, errors[cells].clip(_ERROR_RANGE * top), np.nan)
     title = f"Shares of the estimated error of {errors.sum():.1e}"
     _paint(panel, view, shown.reshape(view.shape), title, "magma", LogNorm(_ERROR_RANGE * top, top))

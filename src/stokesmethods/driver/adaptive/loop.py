@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,6 @@ _FEW_CELLS = 1000
 _MOST_MESHES = 30
 _STALLED = 0.7
 """Refinement has stalled if three meshes in a row leave this part of the estimated error."""
-_EXACT = 1e-18
-"""On straight cells, an estimate below this needs no second mesh to confirm it."""
 _SOLVER_MARGIN = 1e-4
 """The solver's tolerance is at most this part of the accuracy."""
 
@@ -55,7 +54,7 @@ def adapt(case: Case, mesh: Mesh | None, stopwatch: Stopwatch, heard: list[str])
         "uncertainties": found.metric(),
         "adaptation": run.adaptation,
         "seconds": sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES),
-        "warnings": list(dict.fromkeys(sum(stopwatch.comm.allgather(heard), []))),
+        "warnings": list(dict.fromkeys(chain(*stopwatch.comm.allgather(heard)))),
     }
     fields = last.result.fields if case.store_fields else None
     result = replace(last.result, case=case.record(), metrics=metrics, fields=fields)
@@ -78,13 +77,11 @@ class _Run:
 
     @property
     def is_accurate(self) -> bool:
-        if len(self._answers) == 1:
-            return not self._is_curved and self._estimate.total < _EXACT
         return self.uncertainties.worst <= self._goal
 
     @property
     def _goal(self) -> float:
-        """What the boundary's shape leaves of the accuracy. Beside a greater error, less will do."""
+        """What the boundary's shape leaves of the accuracy, or else a part of its error."""
         of_shape = self.uncertainties.of_shape
         return max(self._accuracy - of_shape, of_shape / 4)
 
@@ -165,10 +162,7 @@ class _Run:
         self._estimate = estimate = last.estimate
         self.last, self._mesh, outline = last, mesh, problem.partition.outline
         self._size: MeshSize = outline.size
-        self._is_curved, self._is_polygon = (
-            len(outline.curves) > 0,
-            outline.origin.polygon_error > 0,
-        )
+        self._is_polygon = outline.origin.polygon_error > 0
         self._named, self._edges = problem.flow.reported_boundaries, sharp_edges(problem.boundary)
         metrics, by_cell = last.result.metrics, partial(gathered, comm, problem.partition.cells)
         self._errors, forces = map(by_cell, (estimate.of_solution, estimate.force_errors))

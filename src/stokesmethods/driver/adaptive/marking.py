@@ -29,7 +29,7 @@ _NEAREST = 0.7
 _SMALLEST = 1e-10
 """Of the largest coordinate. Rounding would distort a smaller cell."""
 _SPREAD = {2: 6, 3: 24}
-"""By dimension: about how many cells a marked one adds, with those that keep the mesh conforming."""
+"""By dimension: about how many cells a marked one adds, with those for conformity."""
 
 
 def refined_where_needed(
@@ -61,9 +61,9 @@ def refined_where_needed(
         if count < 1:
             break
         bisection.split(order[: int(count)])
-    fine, corners = subdivided(mesh, bisection.cells, bisection.nesting)
+    fine, unsorted = subdivided(mesh, bisection.cells, bisection.nesting)
     fine = made_periodic(fine, pairs)
-    return fine, bisection.nesting.reordered(corners, fine.points[fine.cells])
+    return fine, bisection.nesting.reordered(unsorted, fine.points[fine.cells])
 
 
 def _error_law(corners: Floats, edges: Places, degree: int) -> Floats:

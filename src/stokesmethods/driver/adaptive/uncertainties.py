@@ -17,7 +17,8 @@ _SAFETY = 1.25
 _LOCAL = 0.5
 """An answer that is no energy errs by up to about this times the estimate to the power 3/4."""
 _CARRIED, _FAST = 0.3, 30
-"""From this Reynolds number on, errors travel, and spoil answers by that part of the estimate's root."""
+"""Inertia carries errors along. From this Reynolds number on, an answer may err by that part of
+the estimate's root."""
 _ROUND_OFF = 1e-11
 _SMALL, _TINY, _SETTLED = 1e-2, 1e-4, 1e-2
 """A kind that is a small part of its natural size may be zero by symmetry, and is then set beside

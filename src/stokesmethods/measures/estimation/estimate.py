@@ -12,7 +12,7 @@ from stokesmethods.meshing.bends import chord_gaps, kinks
 from stokesmethods.runtime.parallel import greatest, summed
 from stokesmethods.support.arrays import Floats
 
-_RIGID = 1e-2
+_RIGID = 0.1
 """A rigid motion dissipates nothing, so its error is set beside this part of ν‖u‖²/L²."""
 _AT_REST = 1e-10
 """A fluid is at rest if its stresses are below this part of the pressure."""

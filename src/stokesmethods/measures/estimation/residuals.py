@@ -50,7 +50,7 @@ def energies(problem: DiscreteProblem, solution: Solution) -> Energies:
 
 
 class _Terms:
-    """Values at the points of a side carry the root of their weight, so squares sum to integrals."""
+    """Values on a side carry the root of their point's weight, so squares sum to integrals."""
 
     def __init__(self, problem: DiscreteProblem, solution: Solution) -> None:
         self._problem, self._solution = problem, solution

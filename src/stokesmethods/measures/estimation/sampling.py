@@ -27,7 +27,8 @@ class Tabulated:
 
     def __init__(self, element: Lagrange, points: Floats) -> None:
         self.points, self.values = points, element.values(points)
-        self.gradients = element.gradients(points).reshape(-1, element.size)
+        distinct = points[:1] if element.degree == 1 else points
+        self.gradients = element.gradients(distinct).reshape(-1, element.size)
 
 
 class Samples:
@@ -54,7 +55,7 @@ class Samples:
         self._zones = problem.partition.zones[batch.cells]
         self._nodal = np.ascontiguousarray(nodal_velocity[batch.cells].T)
         if batch.displacements is None:
-            edges = (batch.corners[:, 1:] - batch.corners[:, :1])[:, None]
+            edges: Floats = (batch.corners[:, 1:] - batch.corners[:, :1])[:, None]
         else:
             edges = tangents(batch.corners, batch.displacements, table.points)
         determinants, self.inverse_jacobians = _inverted(

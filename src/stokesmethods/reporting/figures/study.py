@@ -46,8 +46,8 @@ def study_figure(rows: Rows) -> Figure:
         figure.text(0.02, 0.4, "Nothing to plot: the tables have the values.", color=style.GREY)
         return figure
     # The degree may follow from the accuracy, and is then no variant of its own.
-    first = [sweep] if sweep == ACCURACY else []
-    others = [c for c in rows.varied(*first, "degree", *rows.settings, "refine") if c != sweep]
+    leading = [sweep] if sweep == ACCURACY else []
+    others = [c for c in rows.varied(*leading, "degree", *rows.settings, "refine") if c != sweep]
     variants = list(rows.groups(*others))
     figure, panels = style.panels(len(quantities))
     for axes, quantity in zip(panels, quantities, strict=True):

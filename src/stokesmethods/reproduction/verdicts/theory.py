@@ -42,8 +42,8 @@ def _adapted_rates(rows: Rows) -> Iterator[Entry]:
         series = rows.where(study="figure1_adapted", method="edg-hdg", degree=degree)
         solves, slope = series if len(series) > 2 else [Row()], math.nan
         if all(row.solved for row in solves):
-            logs = np.log([[row["dofs"], row["energy_error"]] for row in solves])
-            slope = np.polyfit(*logs.T, deg=1)[0]
+            dofs, errors = np.log([[row["dofs"], row["energy_error"]] for row in solves]).T
+            slope = np.polyfit(dofs, errors, deg=1)[0]
         yield Entry(f"k = {degree}", -slope / (degree / 2), solves)
 
 
