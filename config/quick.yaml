@@ -32,6 +32,13 @@ studies:
     solver: fast
     store_fields: false
 
+  figure1_adapted:
+    problem: l_shape
+    mesh: ../meshes/l_shape.geo
+    degree: 2
+    accuracy: [1e-2, 1e-3]
+    store_fields: false
+
   table3: &table3
     problem: cavity_2d
     mesh: ../meshes/cavity.geo

@@ -147,14 +147,14 @@ studies:
       default: no-slip
 
   # Estimated errors beside true ones. Their values are in reproduction/estimates.py.
-  estimate_contraction:
+  validation_estimate_contraction:
     mesh: validation/contraction.geo
     boundaries: &driven {inlet: {pressure: 1}, outlet: {pressure: 0}, default: no-slip}
     parts: &plane
       - {method: [hdg, edg-hdg], degree: [2, 3], refine: [0, 2]}
       - {accuracy: [1e-2, 1e-4]}
 
-  estimate_mixer:
+  validation_estimate_mixer:
     mesh: validation/mixer.geo
     viscosity: 1e-3
     boundaries:
@@ -166,54 +166,56 @@ studies:
       - {method: [hdg, edg-hdg], refine: [0, 1]}
       - {accuracy: [3e-2, 3e-3]}
 
-  estimate_duct: {mesh: validation/duct.geo, boundaries: *driven, parts: *solid}
+  validation_estimate_duct: {mesh: validation/duct.geo, boundaries: *driven, parts: *solid}
 
-  estimate_pipe: {mesh: validation/pipe.geo, viscosity: 1e-3, boundaries: *driven, parts: *solid}
+  validation_estimate_pipe: {mesh: validation/pipe.geo, viscosity: 1e-3, boundaries: *driven, parts: *solid}
 
-  estimate_shell:
+  validation_estimate_shell:
     mesh: validation/shell.geo
     boundaries: {rotor: {velocity: [-y, x, 0]}, default: no-slip}
     parts: *solid
 
-  estimate_wannier:
+  validation_estimate_wannier:
     mesh: validation/wannier.geo
     boundaries: {rotor: {velocity: [-y / 0.7, x / 0.7]}, default: no-slip}
     parts: &smooth
       - {method: [hdg, edg-hdg], refine: [0, 1]}
       - {accuracy: [1e-2, 1e-4]}
 
-  estimate_cylinder_array:
+  validation_estimate_cylinder_array:
     mesh: validation/cylinder_array.geo
     force: [1, 0]
     boundaries: {left: {periodic: right}, bottom: {periodic: top}, grain: no-slip}
     parts: *smooth
 
-  estimate_two_fluids: &rings
+  validation_estimate_two_fluids: &rings
     mesh: validation/rings.geo
     viscosity: {inner: 10, outer: 1}
     boundaries: {rotor: {velocity: [-y, x]}, default: no-slip}
     parts: *plane
 
-  estimate_couette: {<<: *rings, viscosity: 1, density: 50}
+  validation_estimate_couette: {<<: *rings, viscosity: 1, density: 50}
 
-  estimate_dfg_2d1:
+  validation_estimate_dfg_2d1:
     <<: *dfg
-    degree: null
-    parts: *smooth
+    parts:
+      - {method: [hdg, edg-hdg], degree: 2, refine: [0, 1]}
+      - {accuracy: 1e-2, degree: 3}
+      - {accuracy: 1e-4, degree: 4}
 
-  estimate_suction: &channel
+  validation_estimate_suction: &channel
     mesh: validation/channel.geo
     force: [1, 0]
     density: 1
     boundaries: {inlet: {periodic: outlet}, default: {velocity: [0, 10]}}
     parts: *plane
 
-  estimate_brinkman: &still
+  validation_estimate_brinkman: &still
     <<: *channel
     density: 0
     resistance: 400
     boundaries: {inlet: {periodic: outlet}, default: no-slip}
 
-  estimate_power_law: {<<: *still, resistance: 0, viscosity: shear_rate^-0.6}
+  validation_estimate_power_law: {<<: *still, resistance: 0, viscosity: shear_rate^-0.6}
 
-  estimate_graded_viscosity: {<<: *still, resistance: 0, viscosity: exp(4 * y)}
+  validation_estimate_graded_viscosity: {<<: *still, resistance: 0, viscosity: exp(4 * y)}

@@ -136,3 +136,19 @@ def test_thin_slab():
     auto, direct = solved("thin_slab").metrics, solved("thin_slab", "direct").metrics
     assert auto["solver"] == "fast"
     assert auto["fluxes"]["outlet"] == pytest.approx(direct["fluxes"]["outlet"], rel=1e-8, abs=0)
+
+
+def test_coarse_mixer():
+    assert has_warning(solved("coarse_mixer"), "The mesh is too coarse")
+    metrics = solved("coarse_mixer", accuracy=1e-2, degree=None).metrics
+    assert metrics["mean_pressures"]["in_a"] == pytest.approx(39.41, rel=1e-2)
+
+
+def test_slip_on_straight_cells():
+    assert has_warning(solved("slip_on_straight_cells"), "Slip on 'outer' is spoilt")
+
+
+def test_porous_wall_slips():
+    metrics = solved("porous_wall_slips").metrics
+    assert metrics["fluxes"]["outlet"] == pytest.approx(1, abs=1e-4)
+    assert metrics["probes"]["a"]["velocity"][0] == pytest.approx(1.2e-5, abs=1e-5)

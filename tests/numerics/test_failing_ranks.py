@@ -37,7 +37,7 @@ def test_a_viscosity_that_is_undefined_in_one_corner(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "victim", "ranks"),
     [
-        (STEADY, "views.terminal:Progress", [1]),
+        (STEADY, "views.progress:Progress", [1]),
         (STEADY, "discretisation.spaces.partition:_along_z_curve", [1]),
         (STEADY, "discretisation.problem:DiscreteProblem._find_forcing", [2]),
         (STEADY, "discretisation.spaces.facet_space:FacetSpace._entities", [0]),

@@ -238,3 +238,14 @@ def test_a_disk_that_fills_up_under_the_fields_ends_all_ranks(tmp_path):
     assert process.returncode == 1
     assert "cannot write out.h5" in process.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["case.yaml"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_two_ranks_adapt_a_periodic_mesh(tmp_path):
+    case = validation_case("estimate_cylinder_array", method="edg-hdg", degree=3, accuracy=1e-3)
+    process = run(tmp_path, 2, case.as_typed())
+    assert process.returncode == 0, process.stderr
+    found, serial = read_result(tmp_path / "out.h5").metrics, solve(case).metrics
+    first, serial_first = (each["adaptation"][0]["estimated_error"] for each in (found, serial))
+    assert first == pytest.approx(serial_first, rel=1e-6)
+    assert abs(found["fluxes"]["right"] - 1 / 51.52695) <= found["uncertainties"]["fluxes"]["right"]

@@ -63,7 +63,9 @@ def test_units_and_pressures_do_not_move_the_velocity(
     fluxes = result.metrics["fluxes"]
     assert abs(sum(fluxes.values())) <= 1e-7 * fluxes["2"]
     assert np.abs(result.fields.velocity / speed - plain.fields.velocity).max() < 1e-6
-    assert result.metrics["warnings"] == []
+    assert [w[:22] for w in result.metrics["warnings"]] == ["The mesh is too coarse"]
+    error = plain.metrics["estimated_error"]
+    assert result.metrics["estimated_error"] == pytest.approx(error, rel=1e-4)
 
 
 def test_a_large_pressure_on_a_tilted_outlet_makes_no_shear(tmp_path):

@@ -14,7 +14,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 from stokesmethods import Case, solve
 from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cli import main
-from stokesmethods.views.plotting import draw
+from stokesmethods.views.plotting import draw, draw_error
 from stokesmethods.views.progress import Progress
 
 every_element = pytest.mark.parametrize(
@@ -138,3 +138,21 @@ def test_paraview_gets_curves_vorticity_wall_shear_and_names(tmp_path, d):
     )
     names = grid.GetCellData().GetAbstractArray("boundary")
     assert {names.GetValue(cell) for cell in range(grid.GetNumberOfCells())} == {"paroi é"}
+
+
+def test_the_error_by_cell_is_drawn_and_exported(tmp_path, capsys):
+    result = polynomial_result(2, 2)
+    result.save(tmp_path / "old.h5")
+    assert main(["plot", str(tmp_path / "old.h5"), "--error"]) == 2
+    assert "estimated no error" in capsys.readouterr().err
+
+    fields = replace(result.fields, cell_errors=np.array([1e-2, 1e-3]))
+    assert set(draw_error(fields).axes[0].images[0].get_array().ravel()) == {1e-2, 1e-3}
+    replace(result, fields=fields).save(tmp_path / "a.h5")
+    assert main(["plot", str(tmp_path / "a.h5"), "--error"]) == 0
+    assert main(["export", str(tmp_path / "a.h5")]) == 0
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(tmp_path / "a.vtu"))
+    reader.Update()
+    errors = vtk_to_numpy(reader.GetOutput().GetCellData().GetArray("estimated_error"))
+    assert errors.tolist() == [1e-2, 1e-3]

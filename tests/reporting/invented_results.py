@@ -66,6 +66,9 @@ def like_the_paper():
         scale = 1 / (COST[method] * degree**2)
         errors = {"velocity_error": scale / 2**refine, "pressure_error": scale / 2 ** (refine / 2)}
         rows.append(solve("figure1", method, degree, refine, **errors))
+    for degree, step in product((1, 2, 3), range(3)):
+        adapted = {"refine": 0, "requested_accuracy": 0.1**step}
+        rows.append(solve("figure1_adapted", "edg-hdg", degree, step) | adapted)
     for method, degree, refine in product(METHODS, (1, 2), range(3)):
         constants = {"inf_sup": 0.2, "coercivity": 0.3, "critical_penalty": 3 * degree**2}
         rows.append(solve("stability", method, degree, refine, 176, **constants))

@@ -18,6 +18,7 @@ TABLE5 = {"study": "table5", "method": "edg", "degree": 3, "cells": 33_536}
 HEADLINE = TABLE5 | {"degree": 2}
 COARSE = {"study": "table5", "method": "edg-hdg", "degree": 2, "cells": 524}
 STABILITY = {"study": "stability", "method": "edg", "degree": 1, "refine": 2}
+ADAPTED = {"study": "figure1_adapted", "degree": 2, "cells": 96}
 THINNEST = {"study": "viscosity", "viscosity": 1e-8}
 
 # The solve and column to scale, a factor just within the tolerance, and one just outside it.
@@ -57,6 +58,7 @@ EDGES = {
     "relative_iterations": (TABLE5, "krylov_steps", 0.72, 0.70),
     "relative_times": (TABLE5, "seconds", 0.72, 0.71),
     "energy_rate": (TABLE1, "energy_error", 2**0.19, 2**0.21),
+    "adapted_rate": (ADAPTED, "energy_error", 4**0.19, 4**0.21),
     "inf_sup": (STABILITY, "inf_sup", 0.81, 0.79),
     "coercivity": (STABILITY, "coercivity", 0.81, 0.79),
     "critical_penalty": (STABILITY, "critical_penalty", 1.33, 1.34),

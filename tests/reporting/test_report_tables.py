@@ -86,7 +86,8 @@ def test_table5_is_relative_to_our_own_hdg(tables):
 
 
 def test_a_users_study_has_orders_costs_forces_and_fluxes(tables):
-    errors, outlet, costs = (table["HDG, k = 2"][1] for table in tables("channel", users_study()))
+    errors, outlet, _, _, costs = tables("channel", users_study())
+    errors, outlet, costs = (table["HDG, k = 2"][1] for table in (errors, outlet, costs))
     assert errors == "24 480 8.51e-3 3.00 4.17e-2 2.00"
     assert costs == "24 480 fast 62 0.048 200 1.0e-13 1.0e-13"
     assert outlet == "24 3.25 -0.5 0.666667"
@@ -95,12 +96,12 @@ def test_a_users_study_has_orders_costs_forces_and_fluxes(tables):
 def test_iterations_of_an_earlier_release_are_never_shown_as_the_steps_of_fast(tables):
     rows = [row | {"krylov_steps": None} for row in like_the_paper() + users_study()]
     assert tables("table3", rows)[1]["P¹–P⁰"][0].startswith("176 204 204 1.00 – 177")
-    assert tables("channel", rows)[2]["HDG, k = 2"][1].startswith("24 480 fast 31 ")
+    assert tables("channel", rows)[-1]["HDG, k = 2"][1].startswith("24 480 fast 31 ")
 
 
 def test_a_study_without_an_exact_solution_has_no_table_of_errors(tables):
     rows = [row | {"velocity_error": None, "pressure_error": None} for row in users_study()]
-    assert len(tables("channel", rows)) == 2
+    assert len(tables("channel", rows)) == len(tables("channel", users_study())) - 1
 
 
 def test_round_off_has_no_order(tables):

@@ -61,3 +61,9 @@ class Flow:
     """The boundary facets behind each name in `forces` and `fluxes`."""
     starts_steady: bool = False
     """Whether the steady flow of t = 0 takes the place of `initial`."""
+
+    @property
+    def has_interfaces(self) -> bool:
+        """Whether a coefficient or the force differs between regions."""
+        data = (self.fluid.viscosity, self.fluid.resistance, self.force)
+        return any(not each.is_uniform for each in data if each)

@@ -74,6 +74,11 @@ class Regional:
         return all(function.is_zero for function in self.zones)
 
     @property
+    def is_uniform(self) -> bool:
+        """Whether all zones have one formula."""
+        return len({tuple(f.expressions or [id(f)]) for f in self.zones}) == 1
+
+    @property
     def constant(self) -> float | None:
         """The value of a scalar that is the same everywhere and always."""
         values = {f.expressions[0].constant if f.expressions else None for f in self.zones}

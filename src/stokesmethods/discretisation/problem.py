@@ -20,7 +20,7 @@ from stokesmethods.discretisation.spaces.mixed import MixedSpace
 from stokesmethods.discretisation.spaces.partition import Partition
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.stopwatch import Stopwatch
-from stokesmethods.support.arrays import Floats
+from stokesmethods.support.arrays import Floats, Mask
 
 _RESISTANCE_JUMP = 100
 """A cell with so many times its neighbour's resistance is at the edge of a porous region."""
@@ -108,10 +108,17 @@ class DiscreteProblem:
         self._forcing: Forcing | None = None
 
     @cached_property
-    def facets(self) -> FacetSpace:
+    def sides(self) -> FacetSpace:
         """A discontinuous space, through which cells see their neighbours. Collective."""
         pbar = self.space.pbar
         return FacetSpace(self.partition, self.elements, False) if pbar.continuous else pbar
+
+    @cached_property
+    def across_zones(self) -> Mask:
+        """(cells, sides): whether the cell across each side is in another zone. Collective."""
+        own = np.repeat(self.partition.zones[:, None] + 1.0, self.elements.dimension + 1, axis=1)
+        other = self.sides.sum_across(own) - own
+        return (other != own) & (other > 0)
 
     def resistances(self, point: LinearisationPoint) -> Floats:
         """σ + ρ · rate on each cell, in the problem's units."""
@@ -145,11 +152,8 @@ class DiscreteProblem:
         partition, boundary, geometry = self.partition, self.boundary, self.partition.geometry
         with shared_errors(self.comm):
             sigma = self.assembler.resistances(LinearisationPoint(time))
-        own = np.column_stack([sigma, partition.zones])[:, None].repeat(geometry.dimension + 1, 1)
-        other = self.facets.sum_across(own) - own
-        has_layer = (other[..., 0] < own[..., 0] / _RESISTANCE_JUMP) | (
-            other[..., 1] != own[..., 1]
-        )
+        own = sigma[:, None].repeat(geometry.dimension + 1, axis=1)
+        has_layer = (self.sides.sum_across(own) - own < own / _RESISTANCE_JUMP) | self.across_zones
         is_glued = boundary.of_kind("periodic")[partition.boundary]
         on_wall = partition.boundary_cells[~is_glued], partition.boundary_sides[~is_glued]
         has_layer[on_wall] = ~boundary.open[partition.boundary[~is_glued]]

@@ -52,7 +52,7 @@ def check_error(problem: DiscreteProblem, estimate: Estimate, time: float | None
     place = position(float(f"{x:.3g}") for x in centre)
     distances = np.linalg.norm(problem.boundary.corners - centre, axis=2).mean(axis=1)
     for name, facets in problem.flow.reported_boundaries.items():
-        if distances.min() < 2 * size and distances.argmin() in facets:
+        if distances.min() < size and distances.argmin() in facets:
             place += f", beside {quoted(name)}"
             break
     jumps = velocity_jumps(problem.boundary, time or 0.0)
@@ -63,7 +63,7 @@ def check_error(problem: DiscreteProblem, estimate: Estimate, time: float | None
     if time is not None:
         cure = "Raise `refine` or `degree`; `accuracy` can choose the mesh of a steady flow only"
     if estimate.shape_error > estimate.solution_error:
-        curved = "`curved: fitted`" if partition.outline.origin.polygon_error else "a finer mesh"
+        curved = "`curved: fitted`" if partition.outline.origin.is_faceted else "a finer mesh"
         cure = (
             f"Most comes from the shape of the cells on a curve, so use {curved} before `accuracy`"
         )

@@ -126,7 +126,8 @@ class Recorder:
             doubts.check_solve(problem, state, metrics, point)
             now = point.time
             if not (case.exact or case.problem) and (not case.time or isclose(now, case.time.end)):
-                doubts.check_wall_shear(on_boundary.shear_errors())
+                if estimate.total:  # A fluid at rest has neither an error nor a shear.
+                    doubts.check_wall_shear(on_boundary.shear_errors())
                 if not case.accuracy:
                     doubts.check_error(problem, estimate, now if case.time else None)
             fields, lender = None, Lender(comm, problem.partition.cells)

@@ -63,10 +63,10 @@ class BoundaryIntegrals:
         if not (fluid.density or fluid.resistance):
             return {}
         with shared_errors(self._problem.comm):
-            gradient, slip, is_modelled = self._stresses(self._points)
+            gradient, slip, has_friction = self._stresses(self._points)
         walls = self._measures * self._boundary.of_kind("velocity")[self._facets, None]
         with_slip, without = (np.linalg.norm(each, axis=2) for each in (gradient + slip, gradient))
-        missed = (with_slip - without) * ~is_modelled[:, None]
+        missed = (with_slip - without) * ~has_friction[:, None]
         integrals = self._by_name((np.stack([missed, with_slip], axis=2) * walls[..., None]).sum(1))
         areas = self._by_name(self._measures.sum(axis=1))
         least = _NOTICED_SHEAR * max(shear / areas[name] for name, (_, shear) in integrals.items())
@@ -88,8 +88,8 @@ class BoundaryIntegrals:
 
     def wall_shear(self, points: Floats) -> Floats:
         """(facets, points, d): the fluid's tangential traction, from the symmetric stress."""
-        gradient, slip, is_modelled = self._stresses(points)
-        return gradient + slip * is_modelled[:, None, None]
+        gradient, slip, has_friction = self._stresses(points)
+        return gradient + slip * has_friction[:, None, None]
 
     def _stresses(self, points: Floats) -> tuple[Floats, Floats, Mask]:
         """The shear from the gradient, and from the penalty on u − ū.

@@ -81,7 +81,7 @@ class _Integrals:
 
     def normal_jump(self) -> float:
         """‖⟦u_h·n⟧‖ over the interior and the periodic facets, likewise."""
-        space, partition = self.problem.facets, self.problem.partition
+        space, partition = self.problem.sides, self.problem.partition
         outward = (self.traces @ (self.area_normals / self.areas[..., None])[..., None])[..., 0]
         jumps = space.assemble(outward.reshape(space.cell_nodes.shape))
         space.sum_shared(jumps)

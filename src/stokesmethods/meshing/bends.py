@@ -1,4 +1,7 @@
-"""Where straight facets stand for a curved boundary, and what that costs."""
+"""Where straight facets stand for a curved boundary, and what that costs.
+
+Two boundary facets meet in a *ridge*. One at which the true surface is not smooth is a *crease*.
+"""
 
 import numpy as np
 
@@ -86,12 +89,12 @@ def is_curved(mesh: Mesh) -> Mask:
     return bulging | (turns(mesh) > 0) if mesh.origin.polygon_error else bulging
 
 
-def polygon_error(mesh: Mesh) -> tuple[float, float]:
+def polygon_error(mesh: Mesh, among: Mask | bool = True) -> tuple[float, float]:
     """A rough relative error in flow rates and forces, and the greatest gap to the true wall.
 
-    The error is that of a pipe whose wall is displaced as much.
+    The error is that of a pipe whose wall is displaced as much. Only the facets `among` count.
     """
-    angles = turns(mesh)
+    angles = turns(mesh) * among
     if not angles.any():
         return 0.0, 0.0
     d, areas = mesh.dimension, np.linalg.norm(mesh.boundary_normals, axis=1)

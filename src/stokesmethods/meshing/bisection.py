@@ -120,8 +120,9 @@ def _without_ties(
     noise = np.random.default_rng(0).uniform(-1, 1, points.shape) * _JITTER * shortest
     moved = np.unique(np.vstack(links))
     points[moved] += noise[label_pieces(len(points), np.vstack(links))[moved]]
-    for each, shift in zip(links * len(links), shifts * len(links), strict=True):
-        points[each[:, 1]] = points[each[:, 0]] + shift  # Exact copies, also of copies.
+    for _ in links:  # A corner is the copy of a copy, so each pair takes a pass.
+        for each, shift in zip(links, shifts, strict=True):
+            points[each[:, 1]] = points[each[:, 0]] + shift
     return points, shifts
 
 

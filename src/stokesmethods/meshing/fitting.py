@@ -10,6 +10,7 @@ from scipy import sparse
 from stokesmethods.meshing.bends import SHARPEST, SLIGHTEST, ridges
 from stokesmethods.meshing.curves import Curves
 from stokesmethods.meshing.curving import Nodes, along_shapes
+from stokesmethods.meshing.interfaces import cut_apart
 from stokesmethods.meshing.mesh import Group, Mesh
 from stokesmethods.meshing.topology import label_pieces, local_facets, rank_rows
 from stokesmethods.support.arrays import Floats, Indices, Mask
@@ -27,8 +28,9 @@ _TANGENT = 1e-2
 """Keeps a node near its chord where the two surfaces of a crease hardly cross."""
 
 
-def fitted(mesh: Mesh, order: int) -> Curves:
-    """The curves of a mesh with straight cells."""
+def fitted(whole: Mesh, order: int) -> Curves:
+    """The curves of a mesh with straight cells, on its boundary and between its regions."""
+    mesh, originals = cut_apart(whole)
     d, (sides, angles) = mesh.dimension, ridges(mesh)
     is_flat = _flat_facets(mesh, sides[np.abs(angles) < SLIGHTEST] // d)
     is_smooth = _are_smooth(mesh, sides, angles, is_flat)
@@ -46,10 +48,10 @@ def fitted(mesh: Mesh, order: int) -> Curves:
         on_both = quadrics.project(nodes.points, nodes.weights, either)
         return quadrics.project(on_both, nodes.weights, either[1:])
 
-    shapes = [Group(d - 1, 0, "facets", mesh.boundary_vertices[facets])]
+    shapes = [Group(d - 1, 0, "facets", originals[mesh.boundary_vertices[facets]])]
     if d == 3:
-        shapes.append(Group(1, 1, "creases", mesh.boundary_vertices.ravel()[ends[:, 0]]))
-    return along_shapes(mesh, [shape for shape in shapes if len(shape.vertices)], order, project)
+        shapes.append(Group(1, 1, "creases", originals[mesh.boundary_vertices.ravel()[ends[:, 0]]]))
+    return along_shapes(whole, [shape for shape in shapes if len(shape.vertices)], order, project)
 
 
 def _flat_facets(mesh: Mesh, coplanar: Indices) -> Mask:

@@ -69,6 +69,13 @@ class Origin:
     """For each cell that was left straight on a curve: how far off it is, its size and centre."""
     subdivisions: float = 0
     """How often its cells were halved without getting closer to the true boundary."""
+    interface_error: float = 0.0
+    """As `polygon_error`, between regions. It applies only if they differ."""
+
+    @property
+    def is_faceted(self) -> bool:
+        """Whether straight cells stand for a curve anywhere."""
+        return bool(self.polygon_error or self.interface_error)
 
 
 @dataclass(frozen=True)

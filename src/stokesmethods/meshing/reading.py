@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from stokesmethods.meshing.bends import polygon_error, turns
+from stokesmethods.meshing.bends import kinks, polygon_error, turns
 from stokesmethods.meshing.curves import Curves
 from stokesmethods.meshing.curving import along_shapes, with_smooth_interiors
 from stokesmethods.meshing.estimating import estimated_sizes
 from stokesmethods.meshing.extraction import extract_mesh
+from stokesmethods.meshing.interfaces import cut_apart, interface_error
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.opening import checked_content, open_mesh, open_script
 from stokesmethods.meshing.pieces import in_one_piece
@@ -33,7 +34,7 @@ type SizeCheck = Callable[[MeshSize], None]
 MAX_CELLS = 50_000_000
 
 _STRAIGHT = "the boundary looks curved, but its cells are straight"
-_SIZE_FACTORS, _FEW_CELLS = (1.0, 0.8, 0.65, 0.5, 0.35), 5000
+_SIZE_FACTORS, _MOST_REMESHED = (1.0, 0.8, 0.65, 0.5, 0.35), 5000
 """For an adaptive run, a script of few cells is meshed finer until all can follow the curves."""
 
 
@@ -62,7 +63,7 @@ def read_mesh(
     for size_factor in _SIZE_FACTORS:
         with withheld() as heard:
             mesh = _read(path, refine, check_size, recipe, size_factor)
-        if not mesh.origin.dents or len(mesh.cells) > _FEW_CELLS:
+        if not mesh.origin.dents or len(mesh.cells) > _MOST_REMESHED:
             break
     for message in heard:
         warn(message)
@@ -89,8 +90,8 @@ def _read(
     is_script = path.suffix.lower() == ".geo"
     if not is_script and recipe.geometry and recipe.geometry != (stored and stored.origin.geometry):
         raise InputError(f"mesh {path}: `geometry` needs a .geo script; use `parameters` instead")
-    needs_fitting = stored and recipe.fitted and stored.origin.polygon_error
-    for message in heard:
+    needs_fitting = stored and recipe.fitted and stored.origin.is_faceted
+    for message in heard:  # A stored mesh repeats its warnings, but fitting cures this one.
         if not (needs_fitting and _STRAIGHT in message):
             warn(message)
     if stored and not (refine or needs_fitting) and (recipe.order > 1 or not len(stored.curves)):
@@ -172,7 +173,14 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
         return replace(mesh, curves=usable)
 
     is_faceted_only = not len(mesh.curves) and all(map(is_faceted, shapes))
-    if recipe.fitted and is_faceted_only and turns(mesh).any():
+    is_fitted = recipe.fitted and is_faceted_only and turns(cut_apart(mesh)[0]).any()
+    between_regions = interface_error(mesh) if not (is_fitted or is_known) else 0.0
+    if recipe.fitted and not (is_fitted or is_known) and kinks(mesh).any():
+        warn(
+            f"{path.name}: `curved: fitted` has no effect, since the boundary is flat between its "
+            "bends. If this mesh was made by subdividing a coarser one, give that one and `refine`."
+        )
+    if is_fitted:
         # SciPy takes longer to load than most meshes take to read.
         from stokesmethods.meshing.fitting import fitted
 
@@ -221,6 +229,7 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
             mesh.origin,
             polygon_error=error,
             sag=sag,
+            interface_error=interface_error(mesh) if is_known and order == 1 else between_regions,
             dents=(*mesh.origin.dents, *dents),
             subdivisions=subdivisions,
         ),

@@ -65,9 +65,10 @@ def subdivided(mesh: Mesh, cells: Indices, nesting: Nesting) -> tuple[Mesh, Floa
         displacements -= weights @ of_vertices
     points = np.empty((cells.max() + 1, d))
     points[cells] = corners
-    points[cells[nesting.weights.max(axis=2) == 1]] = mesh.points[
-        np.take_along_axis(mesh.cells[nesting.parents], nesting.weights.argmax(axis=2), axis=1)
-    ][nesting.weights.max(axis=2) == 1]
+    # The old vertices stay where they were, to the last bit.
+    is_old = nesting.weights.max(axis=2) == 1
+    old = np.take_along_axis(mesh.cells[nesting.parents], nesting.weights.argmax(axis=2), axis=1)
+    points[cells[is_old]] = mesh.points[old[is_old]]
 
     # A side lies on its parent's side if none of its vertices has a weight on the opposite vertex.
     facets = local_facets(d)

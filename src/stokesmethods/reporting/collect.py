@@ -77,6 +77,10 @@ def _flattened(metrics: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             # A vector's components share one, and one without a limit is stored as null.
             shared = np.ravel(value)[0]
             yield f"uncertainty_{_BY_BOUNDARY[key]}:{name}", np.inf if shared is None else shared
+            if shared is None and key == "forces":
+                yield f"uncertainty_mean_wall_shear:{name}", np.inf
+    for name in metrics.get("unbounded_shear") or ():
+        yield f"uncertainty_max_wall_shear:{name}", np.inf
     for name, probe in named("probes"):
         yield from by_axis("probe", probe["velocity"], f":{name}")
         yield f"probe_pressure:{name}", probe["pressure"]

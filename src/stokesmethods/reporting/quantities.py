@@ -9,6 +9,7 @@ from stokesmethods.reporting.columns import boundaries_in, flux_column, names_in
 from stokesmethods.reporting.rows import Row, Rows
 from stokesmethods.support.digits import Kind, relative_error, spread
 
+NO_LIMIT = "no limit"
 _ROUND_OFF = 1e-7
 """Of a quantity's natural size. Below it are the force on a free outlet, or the flux of a wall."""
 
@@ -35,11 +36,14 @@ class Quantity:
     def size(self, row: Row) -> float:
         return abs((self.whole or self)(row))
 
+    def uncertainty(self, row: Row) -> float:
+        """NaN without `accuracy`."""
+        return sum(row[column] for column in self.uncertainties) or math.nan
+
     def written(self, row: Row) -> str:
         """With the digits that are known."""
-        given = sum(row[column] for column in self.uncertainties) or math.nan
-        if given == math.inf:
-            return "no limit"
+        if (given := self.uncertainty(row)) == math.inf:
+            return NO_LIMIT
         if math.isnan(uncertainty := given) and self.kind:
             error = relative_error(self.kind, row["estimated_error"], row["time_error"])
             uncertainty = error * self.size(row)
@@ -56,8 +60,8 @@ def on_boundary(rows: Rows, name: str) -> list[Quantity]:
     ]
     if not flux.shows_in(rows):
         quantities += [
-            _column("Mean wall shear", f"mean_wall_shear:{name}", _stress_scale, "point"),
-            _column("Most wall shear", f"max_wall_shear:{name}", _stress_scale, "peak"),
+            _shear("Mean wall shear", "mean_wall_shear", name),
+            _shear("Most wall shear", "max_wall_shear", name),
             _integral("Torque", "torque", name, _torque_scale),
             *_components("Torque", "torque", name, _torque_scale, "integral"),
         ]
@@ -143,6 +147,14 @@ def _column(
 def _integral(heading: str, quantity: str, name: str, scale: Callable[[Row], float]) -> Quantity:
     plain = _column(heading, f"{quantity}:{name}", scale, "integral")
     return replace(plain, uncertainties=(f"uncertainty_{quantity}:{name}",))
+
+
+def _shear(heading: str, quantity: str, name: str) -> Quantity:
+    def whole(row: Row) -> float:
+        means = (v for c, v in row.items() if c.startswith("mean_wall_shear:") and row.has(c))
+        return max([row[f"{quantity}:{name}"], *means])
+
+    return replace(_integral(heading, quantity, name, _stress_scale), kind="peak", whole=whole)
 
 
 def _components(

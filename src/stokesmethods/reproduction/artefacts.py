@@ -29,7 +29,7 @@ VALIDATION_STUDIES = tuple(
 """The studies that are judged against values from other sources."""
 
 ESTIMATE_STUDIES = tuple(
-    f"estimate_{flow}"
+    f"validation_estimate_{flow}"
     for flow in (
         *("contraction", "mixer", "duct", "pipe", "shell", "wannier", "cylinder_array"),
         *("two_fluids", "couette", "dfg_2d1", "suction", "brinkman", "power_law"),
@@ -56,7 +56,9 @@ def _table(number: int, subject: str) -> Artefact:
 
 PAPER_ARTEFACTS = (
     Artefact("claims", JUDGED_STUDIES, VERDICTS, "Verdicts on the claims"),
-    Artefact("error_estimates", ESTIMATE_STUDIES, VERDICTS, "Estimated errors beside true ones"),
+    Artefact(
+        "validation_estimates", ESTIMATE_STUDIES, VERDICTS, "Estimated errors beside true ones"
+    ),
     _table(1, "convergence for Kovasznay flow"),
     _table(2, "pressure robustness"),
     Artefact(

@@ -33,27 +33,32 @@ class Flow(NamedTuple):
     column: str
     value: float
 
+    @property
+    def uncertainty_column(self) -> str:
+        return "uncertainty_" + re.sub("_[xyz]:", ":", self.column)
+
 
 _SUCTION = (1 / 2 - 1 / 10 + 1 / (exp(10) - 1)) / 10
 _TWO_FLUIDS = -4 * pi / ((4 - 16 / 9) / 10 + 7 / 9)
 _GRADED = (exp(4) + exp(-4) - 18) / (64 * (exp(4) - 1))
 
-FLOWS = {
-    "estimate_contraction": Flow("Contraction", "flux:outlet", 1 / 10.30987604),
-    "estimate_mixer": Flow("T-mixer, 3D", "mean_pressure:upper", 39.41),
-    "estimate_duct": Flow("Square duct, 3D", "flux:outlet", 0.03514425373878 / 2),
-    "estimate_pipe": Flow("Pipe, 3D", "flux:outlet", pi * 50e-6**4 / (8 * 1e-3 * 300e-6)),
-    "estimate_shell": Flow("Spinning sphere, 3D", "torque_z:rotor", -8 * pi / 7),
-    "estimate_wannier": Flow("Wannier's bearing", "torque:rotor", -22.806608),
-    "estimate_cylinder_array": Flow("Array of cylinders", "flux:right", 1 / 51.52695),
-    "estimate_two_fluids": Flow("Two rings of fluid", "torque:rotor", _TWO_FLUIDS),
-    "estimate_couette": Flow("Couette's flow with inertia", "torque:rotor", -4 * pi / 3),
-    "estimate_dfg_2d1": Flow("DFG 2D-1", "force_x:cylinder", 5.57953523384 / 500),
-    "estimate_suction": Flow("Channel with suction", "flux:outlet", _SUCTION),
-    "estimate_brinkman": Flow("Porous channel", "flux:outlet", (1 - tanh(10) / 10) / 400),
-    "estimate_power_law": Flow("Power-law channel", "flux:outlet", 2 / 4.5 * 0.5**4.5),
-    "estimate_graded_viscosity": Flow("Graded viscosity", "flux:outlet", _GRADED),
+_BY_NAME = {
+    "contraction": Flow("Contraction", "flux:outlet", 1 / 10.30987604),
+    "mixer": Flow("T-mixer, 3D", "mean_pressure:upper", 39.41),
+    "duct": Flow("Square duct, 3D", "flux:outlet", 0.03514425373878 / 2),
+    "pipe": Flow("Pipe, 3D", "flux:outlet", pi * 50e-6**4 / (8 * 1e-3 * 300e-6)),
+    "shell": Flow("Spinning sphere, 3D", "torque_z:rotor", -8 * pi / 7),
+    "wannier": Flow("Wannier's bearing", "torque:rotor", -22.806608),
+    "cylinder_array": Flow("Array of cylinders", "flux:right", 1 / 51.52695),
+    "two_fluids": Flow("Two rings of fluid", "torque:rotor", _TWO_FLUIDS),
+    "couette": Flow("Couette's flow with inertia", "torque:rotor", -4 * pi / 3),
+    "dfg_2d1": Flow("DFG 2D-1", "force_x:cylinder", 5.57953523384 / 500),
+    "suction": Flow("Channel with suction", "flux:outlet", _SUCTION),
+    "brinkman": Flow("Porous channel", "flux:outlet", (1 - tanh(10) / 10) / 400),
+    "power_law": Flow("Power-law channel", "flux:outlet", 2 / 4.5 * 0.5**4.5),
+    "graded_viscosity": Flow("Graded viscosity", "flux:outlet", _GRADED),
 }
+FLOWS = {f"validation_estimate_{name}": flow for name, flow in _BY_NAME.items()}
 """By study. The mixer's value is converged; the validation's other table names other sources."""
 
 
@@ -65,7 +70,7 @@ def true_error(row: Row) -> float:
 def uncertainty(row: Row) -> float:
     """As a part of the true value."""
     flow = FLOWS[row["study"]]
-    return row["uncertainty_" + re.sub("_[xyz]:", ":", flow.column)] / abs(flow.value)
+    return row[flow.uncertainty_column] / abs(flow.value)
 
 
 def _solves(rows: Rows, adapted: bool) -> Rows:

@@ -31,7 +31,7 @@ METRICS = (
     *("volume", "mean_velocity", "mesh_size", "forces", "fluxes", "areas", "mean_pressures"),
     *("torques", "mean_wall_shear", "max_wall_shear", "probes", "lines", "time", "history"),
     *("inf_sup", "coercivity", "critical_penalty", "seconds", "peak_memory_mb", "warnings"),
-    *("time_error", "estimated_error", "uncertainties", "adaptation"),
+    *("time_error", "estimated_error", "uncertainties", "adaptation", "unbounded_shear"),
 )
 """Every solve gives all of these, with None for those that do not apply."""
 

@@ -75,7 +75,7 @@ def draw_error(
     _require_fluid(fields, cells >= 0)
     top = max(float(errors.max()), math.ulp(1))
     shown = np.where(cells >= 0, errors[cells].clip(_ERROR_RANGE * top), np.nan)
-    title = f"Shares of the estimated error of {errors.sum():.1e}"
+    title = "Each cell's share of the estimated error"
     _paint(panel, view, shown.reshape(view.shape), title, "magma", LogNorm(_ERROR_RANGE * top, top))
     return figure
 

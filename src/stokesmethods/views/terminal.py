@@ -68,7 +68,7 @@ def summary(metrics: Mapping[str, Any]) -> str:
         name: [
             f"{area:.6g}",
             *digits("mean_pressures", name, "integral"),
-            *digits("mean_wall_shear", name, "point"),
+            *digits("mean_wall_shear", name, "peak"),
             *digits("max_wall_shear", name, "peak"),
         ]
         for name, area in (metrics.get("areas") or {}).items()
@@ -91,19 +91,32 @@ class _Digits:
 
     def __init__(self, metrics: Mapping[str, Any], pressure_spread: float) -> None:
         self._metrics, self._pressure_spread = metrics, pressure_spread
+        self._uncertainties = metrics.get("uncertainties") or {}
         errors = (metrics.get(key) for key in ("estimated_error", "time_error"))
         self._errors = [math.nan if error is None else error for error in errors]
 
     def __call__(self, key: str, name: str, kind: Kind) -> list[str]:
-        values = np.ravel(self._metrics[key][name])
-        if given := (self._metrics.get("uncertainties") or {}).get(key):
-            if (uncertainty := _shared(given[name])) == math.inf:
-                return ["no limit"] * len(values)
-        else:
-            size = self._pressure_spread if "pressure" in key else np.linalg.norm(values)
-            largest = np.abs(list(self._metrics[key].values())).max()
-            uncertainty = max(relative_error(kind, *self._errors) * size, _ROUND_OFF * largest)
+        values, given = np.ravel(self._metrics[key][name]), self._uncertainties.get(key)
+        if self._has_no_limit(key, name):
+            return ["no limit"] * len(values)
+        uncertainty = _shared(given[name]) if given else self._guessed(key, name, kind)
         return [known_digits(float(value), uncertainty, bool(given)) for value in values]
+
+    def _has_no_limit(self, key: str, name: str) -> bool:
+        if key == "max_wall_shear":
+            return name in (self._metrics.get("unbounded_shear") or ())
+        given = self._uncertainties.get("forces" if key == "mean_wall_shear" else key)
+        return given is not None and _shared(given[name]) == math.inf
+
+    def _guessed(self, key: str, name: str, kind: Kind) -> float:
+        """The uncertainty, from the estimated error."""
+        metrics = self._metrics
+        size = self._pressure_spread if "pressure" in key else np.linalg.norm(metrics[key][name])
+        largest = np.abs(list(metrics[key].values())).max()
+        if "shear" in key:
+            size = max(size, *metrics["mean_wall_shear"].values())
+            largest = max(largest, self._pressure_spread)
+        return max(relative_error(kind, *self._errors) * float(size), _ROUND_OFF * largest)
 
 
 def _shared(uncertainty: Any) -> float:

@@ -80,7 +80,7 @@ def _builders(artefact: Artefact, rows: Rows) -> tuple[Tabulation, Drawing]:
     name = artefact.name
     if artefact.category == STUDIES:
         return study_tables, study_figure
-    if name == "error_estimates":
+    if name == "validation_estimates":
         return estimates.tables, estimates.figure
     if name != "claims":
         return paper.TABLES.get(name, study_tables), paper.FIGURES.get(name, study_figure)

@@ -16,7 +16,7 @@ from stokesmethods.driver.adaptive.transfer import Guess, state_of
 from stokesmethods.driver.adaptive.uncertainties import Answers, Uncertainties
 from stokesmethods.driver.recording import TIMED_PHASES, Recorder, Recording
 from stokesmethods.driver.steady import discretised, solve_steady
-from stokesmethods.measures.estimation.singularities import Places, sharp_edges
+from stokesmethods.measures.estimation.singularities import Singularities, sharp_edges
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.size import MeshSize
 from stokesmethods.runtime.failures import shared_errors
@@ -53,6 +53,7 @@ def adapt(case: Case, mesh: Mesh | None, stopwatch: Stopwatch, heard: list[str])
         "estimated_error": run.adaptation[-1]["estimated_error"],
         "uncertainties": found.metric(),
         "adaptation": run.adaptation,
+        "unbounded_shear": run.unbounded_shear,
         "seconds": sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES),
         "warnings": list(dict.fromkeys(chain(*stopwatch.comm.allgather(heard)))),
     }
@@ -81,9 +82,17 @@ class _Run:
 
     @property
     def _goal(self) -> float:
-        """What the boundary's shape leaves of the accuracy, or else a part of its error."""
+        """The error that the solution may have. No mesh reduces that of the boundary's shape.
+
+        If that alone misses the accuracy, refining stops once it is most of the error.
+        """
         of_shape = self.uncertainties.of_shape
         return max(self._accuracy - of_shape, of_shape / 4)
+
+    @property
+    def unbounded_shear(self) -> list[str]:
+        """The boundaries on which the greatest shear has no limit."""
+        return list(dict.fromkeys(chain(*map(self._touching, (self._estimate.jumps, self._edges)))))
 
     def refine(self) -> str | None:
         """Solve on a finer mesh, or say what prevents it."""
@@ -126,21 +135,19 @@ class _Run:
                 f"{self.adaptation[-1]['cells']:,} cells {reached}; see `uncertainties`."
             )
         elif found.worst + found.of_shape > self._accuracy:
-            cure = (
-                "`curved: fitted`, or a .geo file"
-                if self._is_polygon
-                else "`refine`, or a finer mesh"
-            )
+            cure = "`refine`, or a finer mesh"
+            if self._is_polygon:
+                cure = "`curved: fitted`, or a .geo file" if self._case.curved else "`curved: true`"
             yield (
                 f"`accuracy: {self._accuracy:g}` was not met: {reached}, because the first mesh's "
-                f"boundary is no closer to the curve that it stands for. Use {cure}."
+                f"cells are no closer to the curves that they stand for. Use {cure}."
             )
         if unbounded := self._touching(jumps):
             yield (
                 f"The velocity jumps at {position(jumps.points[0])}, so the force, torque, mean "
                 f"pressure and shear on {', '.join(map(quoted, unbounded))} have no limit: they "
                 "grow with every refinement, and were not followed. A velocity that falls to its "
-                "neighbour's, as that of `flow_rate` does, gives them one."
+                "neighbour's gives them one; that of `flow_rate` falls to zero."
             )
         if sharp := [name for name in self._touching(self._edges) if name not in unbounded]:
             yield (
@@ -162,7 +169,7 @@ class _Run:
         self._estimate = estimate = last.estimate
         self.last, self._mesh, outline = last, mesh, problem.partition.outline
         self._size: MeshSize = outline.size
-        self._is_polygon = outline.origin.polygon_error > 0
+        self._is_polygon = outline.origin.is_faceted
         self._named, self._edges = problem.flow.reported_boundaries, sharp_edges(problem.boundary)
         metrics, by_cell = last.result.metrics, partial(gathered, comm, problem.partition.cells)
         self._errors, forces = map(by_cell, (estimate.of_solution, estimate.force_errors))
@@ -180,11 +187,14 @@ class _Run:
         )
 
     def _excess(self) -> Floats:
-        """By cell, on rank 0. The sum is about how many times too large the errors are."""
+        """Each cell's error over the goal: its share of the estimate, and of the rims' errors.
+
+        So the sum is about the factor by which the errors must fall. Only rank 0 has it.
+        """
         found, total = self.uncertainties, self._errors.sum()
         shares = self._errors / total if total else self._errors
         at_rims = self._rims.squares(found.allowed(self._goal)) if self._rims else 0
         return shares * found.worst_without_rims / self._goal + at_rims
 
-    def _touching(self, places: Places) -> list[str]:
+    def _touching(self, places: Singularities) -> list[str]:
         return [name for name, own in self._named.items() if np.isin(own, places.facets).any()]

@@ -9,7 +9,7 @@ import numpy as np
 from stokesmethods.cases.boundaries import named_facets
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.conditions import made_periodic
-from stokesmethods.measures.estimation.singularities import Places
+from stokesmethods.measures.estimation.singularities import Singularities
 from stokesmethods.meshing.bisection import Bisection
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.subdivision import Nesting, subdivided
@@ -33,7 +33,12 @@ _SPREAD = {2: 6, 3: 24}
 
 
 def refined_where_needed(
-    case: Case, mesh: Mesh, errors: Floats, edges: Places, reduction: float, most_cells: int
+    case: Case,
+    mesh: Mesh,
+    errors: Floats,
+    singular: Singularities,
+    reduction: float,
+    most_cells: int,
 ) -> tuple[Mesh, Nesting]:
     """A finer mesh, on which the sum of the `errors` by cell should fall by the factor `reduction`.
 
@@ -44,20 +49,22 @@ def refined_where_needed(
     coarse, smallest = mesh.points[mesh.cells], _SMALLEST * np.abs(mesh.points).max()
     if not errors.any():
         errors = _sizes(coarse) ** mesh.dimension
-    constants = errors / _error_law(coarse, edges, case.degree)
+    constants = errors / _error_law(coarse, singular, case.degree)
+    spread = _SPREAD[mesh.dimension]
     for _ in range(_MOST_ROUNDS):
         parents = bisection.nesting.parents
         corners = bisection.nesting.weights @ coarse[parents]
-        predicted = constants[parents] * _error_law(corners, edges, case.degree)
+        predicted = constants[parents] * _error_law(corners, singular, case.degree)
         predicted[_sizes(corners) < smallest] = 0
         order = np.argsort(-predicted)
-        wanted = max(
-            np.searchsorted(predicted[order].cumsum(), predicted.sum() - errors.sum() / reduction)
-            + (predicted.sum() > errors.sum() / reduction),
-            np.ceil((LEAST_GROWTH * len(coarse) - len(parents)) / _SPREAD[mesh.dimension] * 2),
-        )
-        affordable = (most_cells - len(parents)) // _SPREAD[mesh.dimension]
-        count = min(wanted, affordable, (predicted > _MARKED_ABOVE * predicted.max()).sum())
+        # Dörfler's marking: the worst cells that hold the error which is still to be removed.
+        surplus = predicted.sum() - errors.sum() / reduction
+        needed = predicted[order].cumsum().searchsorted(surplus) + 1 if surplus > 0 else 0
+        # A marked cell adds at least half of the usual spread.
+        to_grow = np.ceil((LEAST_GROWTH * len(coarse) - len(parents)) / (spread / 2))
+        affordable = (most_cells - len(parents)) // spread
+        worst = (predicted > _MARKED_ABOVE * predicted.max()).sum()
+        count = min(max(needed, to_grow), affordable, worst)
         if count < 1:
             break
         bisection.split(order[: int(count)])
@@ -66,13 +73,13 @@ def refined_where_needed(
     return fine, bisection.nesting.reordered(unsorted, fine.points[fine.cells])
 
 
-def _error_law(corners: Floats, edges: Places, degree: int) -> Floats:
+def _error_law(corners: Floats, singular: Singularities, degree: int) -> Floats:
     """The squared energy error on cells of a smooth flow, or of one near a sharp edge."""
     sizes, d = _sizes(corners), corners.shape[2]
     law = sizes ** (d + 2 * degree)
-    if not len(edges.points):
+    if not len(singular.points):
         return law
-    distances = np.maximum(edges.distances(corners.mean(axis=1)), _NEAREST * sizes)
+    distances = np.maximum(singular.distances(corners.mean(axis=1)), _NEAREST * sizes)
     return law * distances ** (2 * (_CORNER_EXPONENT - 1 - degree))
 
 

@@ -11,18 +11,20 @@ from stokesmethods.measures.estimation.estimate import Estimate
 
 KINDS = ("forces", "torques", "fluxes", "mean_pressures")
 
+# The constants are empirical, from comparisons with converged solves. Below, e is the estimate.
 _COARSER = 2.5
-"""An earlier mesh tells something once its estimated error is so many times the present one."""
+"""An earlier mesh is extrapolated from once its estimate is so many times the present one."""
 _SAFETY = 1.25
+"""The factor on such an extrapolation."""
 _LOCAL = 0.5
-"""An answer that is no energy errs by up to about this times the estimate to the power 3/4."""
+"""No answer is trusted to better than this times e^(3/4)."""
 _CARRIED, _FAST = 0.3, 30
-"""Inertia carries errors along. From this Reynolds number on, an answer may err by that part of
-the estimate's root."""
+"""Inertia carries errors along. From a Reynolds number of 30 on, the least is 0.3 √e."""
 _ROUND_OFF = 1e-11
-_SMALL, _TINY, _SETTLED = 1e-2, 1e-4, 1e-2
-"""A kind that is a small part of its natural size may be zero by symmetry, and is then set beside
-that size. If it has settled from one mesh to the next, only a tiny one is."""
+_SMALL = 1e-2
+"""Answers below this part of their natural size may vanish by symmetry, and are set beside it."""
+_SETTLED, _TINY = 1e-2, 1e-4
+"""If they changed by under 1% since the last mesh, they count as real down to 1e-4 of that size."""
 
 
 class Answers(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.measures.estimation.residuals import Energies, energies
-from stokesmethods.measures.estimation.singularities import Places, velocity_jumps
+from stokesmethods.measures.estimation.singularities import Singularities, velocity_jumps
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.bends import chord_gaps, kinks
 from stokesmethods.runtime.parallel import greatest, summed
@@ -36,7 +36,7 @@ class Estimate:
     top_speed: float
     reynolds: float
     """Of that speed, and the length over which the velocity typically changes."""
-    jumps: Places
+    jumps: Singularities
     """Those of the boundary's velocity that were skipped."""
 
     @property
@@ -53,13 +53,15 @@ def estimate_error(problem: DiscreteProblem, solution: Solution, skips_jumps: bo
     """
     comm, partition = problem.comm, problem.partition
     found, centres = energies(problem, solution), partition.vertices.mean(axis=1)
-    jumps = Places(np.zeros(0, dtype=int), centres[:0])
+    jumps = Singularities(np.zeros(0, dtype=int), centres[:0])
     if skips_jumps:
         jumps = velocity_jumps(problem.boundary, solution.point.time)
     weights = jumps.fading(centres)
     errors, shape_errors = weights * found.errors, weights * _shape_errors(problem, solution, found)
 
     d = problem.elements.dimension
+    if problem.flow.has_interfaces and partition.outline.origin.interface_error:
+        shape_errors += _interface_errors(problem, comm.allreduce(weights @ found.dissipation))
     volumes = partition.geometry.volumes * partition.length**d
     means = [
         np.square(field).mean(axis=tuple(range(1, field.ndim)))
@@ -101,3 +103,10 @@ def _shape_errors(problem: DiscreteProblem, solution: Solution, found: Energies)
         friction = _CORNER_FRICTION * kinks(outline)[facets] ** 2 * found.stiffness[places]
         per_area += boundary.slip[facets] * friction * speeds
     return np.bincount(places[0], per_area * boundary.areas[facets], len(partition.cells))
+
+
+def _interface_errors(problem: DiscreteProblem, dissipation: float) -> Floats:
+    """The mesh's rough figure for its faceted interfaces, shared among the cells along them."""
+    sides = problem.across_zones.sum(axis=1)
+    error = problem.partition.outline.origin.interface_error * dissipation
+    return error * sides / problem.comm.allreduce(sides.sum())

@@ -1,8 +1,13 @@
 """What the computed velocity fails to satisfy on the facets, as an energy on each cell.
 
-The terms are the jump of the tangential traction, the gap between u and ū, the boundary data that
-ū misses, at even degrees the jump of the tangential Δu, and in Darcy flow that of the tangential
-pressure gradient f − σu. None holds the pressure, so a gradient force changes none.
+With h the cell's height over k, and s = ν/h + √(νσ) the *stiffness* of a side, the terms are
+
+    ‖[τn]ₜ‖² / s          the jump of the tangential traction, as in Verfürth's estimators
+    k s ‖u − ū‖²          the gap between the cell and facet velocities, and between ū and its data
+    s h⁴ ‖[Δu]ₜ‖²         at even degrees, in place of the residual inside the cell
+    h ‖[f − σu]ₜ‖² / σ    in Darcy flow, the jump of the tangential pressure gradient
+
+None holds the pressure, so a gradient force changes none.
 """
 
 from dataclasses import dataclass
@@ -18,8 +23,12 @@ from stokesmethods.measures.solution import Solution
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices
 
-# The weights of the terms. The validation report sets the estimate beside true errors.
-_TRACTION, _GAP, _DATA, _LAPLACIAN, _DARCY = 0.65, 3.0, 1.0, 0.8, 0.8
+# The terms' weights are empirical. The validation report sets the estimate beside true errors.
+_TRACTION = 0.65
+_GAP = 3.0
+_DATA = 1.0
+_LAPLACIAN = 0.8
+_DARCY = 0.8
 _DARCY_ABOVE = 10
 """Resistance outweighs viscosity on a cell where σh²/(νk⁴) is above this."""
 
@@ -40,12 +49,12 @@ def energies(problem: DiscreteProblem, solution: Solution) -> Energies:
     """Collective."""
     with shared_errors(problem.comm):
         terms = _Terms(problem, solution)
-    facets = problem.facets
-    errors = terms.gaps + terms.traction_jumps(facets)
+    sides = problem.sides
+    errors = terms.gaps + terms.traction_jumps(sides)
     if problem.elements.degree % 2 == 0:
-        errors += terms.laplacian_jumps(facets)
+        errors += terms.laplacian_jumps(sides)
     if problem.flow.fluid.resistance:
-        errors += terms.darcy_jumps(facets)
+        errors += terms.darcy_jumps(sides)
     return Energies(errors, terms.dissipation, terms.wall_densities, terms.stiffness)
 
 
@@ -88,32 +97,30 @@ class _Terms:
         self.wall_densities = np.maximum(at_wall, (self.dissipation / volumes)[self._places[0]])
         self._meet_conditions()
 
-    def traction_jumps(self, facets: FacetSpace) -> Floats:
-        jumps = _squares(facets.sum_across(self._tractions))
-        return _TRACTION * (jumps / facets.sum_across(self.stiffness)).sum(axis=1)
+    def traction_jumps(self, sides: FacetSpace) -> Floats:
+        jumps = _squares(sides.sum_across(self._tractions))
+        return _TRACTION * (jumps / sides.sum_across(self.stiffness)).sum(axis=1)
 
-    def laplacian_jumps(self, facets: FacetSpace) -> Floats:
+    def laplacian_jumps(self, sides: FacetSpace) -> Floats:
         """On the facets inside a region.
 
         At an even degree on a regular mesh, the leading errors of the two tractions cancel.
         """
         assert self._laplacians is not None
-        k, zones = self._problem.elements.degree, self._problem.partition.zones + 1.0
-        zones = np.broadcast_to(zones[:, None], self._sizes.shape)
-        stiffness = self.stiffness * (facets.sum_across(zones) == 2 * zones)
+        k, stiffness = self._problem.elements.degree, self.stiffness * ~self._problem.across_zones
         stiffness[self._places] = 0
-        jumps = _squares(facets.sum_across(self._laplacians) - 2 * self._laplacians)
+        jumps = _squares(sides.sum_across(self._laplacians) - 2 * self._laplacians)
         # With this factor, the term is the error itself in one dimension.
         factor = k / ((2 * k + 1) * (2 * (k + 1)) ** 2)
         return _LAPLACIAN * factor * (stiffness * self._sizes**4 * jumps).sum(axis=1)
 
-    def darcy_jumps(self, facets: FacetSpace) -> Floats:
+    def darcy_jumps(self, sides: FacetSpace) -> Floats:
         """On the facets with Darcy flow on both sides."""
         assert self._pressure_slopes is not None
         # The two sides' difference, from their sum.
-        jumps = _squares(facets.sum_across(self._pressure_slopes) - 2 * self._pressure_slopes)
-        both = self._porous * (facets.sum_across(self._porous) - self._porous)
-        drags = np.maximum(facets.sum_across(self._drags), np.finfo(float).tiny)
+        jumps = _squares(sides.sum_across(self._pressure_slopes) - 2 * self._pressure_slopes)
+        both = self._porous * (sides.sum_across(self._porous) - self._porous)
+        drags = np.maximum(sides.sum_across(self._drags), np.finfo(float).tiny)
         return _DARCY * (both * jumps / drags).sum(axis=1)
 
     def _density(self, at: Samples) -> Floats:
@@ -160,6 +167,7 @@ class _Terms:
             if problem.method.continuous_pressure:  # Only then can fluid leak between cells.
                 errors += resistance * size * _dot(gap, normal) ** 2
             self._pressure_slopes[cells, side] = tangential(at.force - at.resistance * at.velocity)
+            # σ/h, and how far that outweighs the viscosity, from 0 to 1.
             self._drags[cells, side] = drag = resistance / size
             self._porous[cells, side] = drag / (drag + _DARCY_ABOVE * k**2 * viscosity / size**3)
         if self._laplacians is not None and laplacian is not None:

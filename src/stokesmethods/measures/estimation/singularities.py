@@ -19,19 +19,23 @@ _INSET = 1e-7
 """The velocity is taken this far inside each facet, so that a step has that facet's value."""
 _LEAST_JUMP = 0.02
 """As a part of the greatest speed on the boundary."""
-_TINY, _STEEP = 1e-3, 0.1
-"""A jump is also a change by the second part of that speed, within the first part of the width."""
+_CHORDS = 3
+"""A formula that vanishes on a curve misses its chords by so many times the polygon's error."""
+_STEEP, _TINY = 0.1, 1e-3
+"""A change by 0.1 of that speed is a jump too, within 1e-3 of the moving boundary's width."""
 _REACH = 0.25
-"""A jump spoils the error and the dissipation within this part of the moving boundary's width."""
+"""A jump spoils the error and the dissipation within this part of the room around it."""
+_FACING, _MOST_PROBED = 0.3, 100
+"""That room ends at the nearest facet that faces the jump by this cosine, from so many points."""
 
 
 @dataclass(frozen=True)
-class Places:
+class Singularities:
     facets: Indices
     """The mesh's boundary facets that touch one."""
     points: Floats
-    width: float = 0.0
-    """For jumps, the extent of the boundary that moves."""
+    reach: float = 0.0
+    """For jumps, the distance within which they dominate the flow."""
 
     def distances(self, points: Floats) -> Floats:
         from scipy.spatial import KDTree
@@ -42,10 +46,10 @@ class Places:
         """1 far from every jump, falling to 0 towards one."""
         if not len(self.points):
             return np.ones(len(points))
-        return np.minimum(self.distances(points) / (_REACH * self.width), 1) ** 2
+        return np.minimum(self.distances(points) / self.reach, 1) ** 2
 
 
-def sharp_edges(boundary: BoundaryFacets) -> Places:
+def sharp_edges(boundary: BoundaryFacets) -> Singularities:
     """Re-entrant edges, and those at which a wall goes straight on as an opening or a slip wall.
 
     The stress there grows as about one over the root of the distance.
@@ -57,11 +61,13 @@ def sharp_edges(boundary: BoundaryFacets) -> Places:
     is_sharp = _differences(normals, sides) > 2 * np.sin(least / 2)
     walls = boundary.fixed[sides // d].sum(axis=1)
     is_glued = boundary.of_kind("periodic")[sides // d].any(axis=1)
-    found = np.where(is_sharp & (angles < 0), walls > 0, (walls == 1) & (angles < SHARPEST))
+    is_reentrant_wall = is_sharp & (angles < 0) & (walls > 0)
+    is_end_of_wall = (walls == 1) & (angles < SHARPEST)
+    found = is_reentrant_wall | is_end_of_wall
     return _along(boundary, sides[found & ~is_glued])
 
 
-def velocity_jumps(boundary: BoundaryFacets, time: float) -> Places:
+def velocity_jumps(boundary: BoundaryFacets, time: float) -> Singularities:
     """As at the ends of a lid, or at the rim of a uniform inflow.
 
     The stress there grows as one over the distance, so the dissipation and the forces are infinite.
@@ -71,12 +77,26 @@ def velocity_jumps(boundary: BoundaryFacets, time: float) -> Places:
     if not (top := np.nanmax(speeds, initial=0)):
         return _along(boundary, sides[:0])
     width = np.ptp(boundary.corners[(speeds > _LEAST_JUMP * top).any(axis=1)], axis=(0, 1)).max()
-    between = _along(boundary, sides[_differences(velocities, sides) > _LEAST_JUMP * top])
+    least = max(_LEAST_JUMP, min(_CHORDS * boundary.mesh.origin.polygon_error, 0.5)) * top
+    between = _along(boundary, sides[_differences(velocities, sides) > least])
     is_tiny = np.ptp(boundary.corners, axis=1).max(axis=1) < _TINY * width
     is_steep = np.linalg.norm(np.ptp(velocities, axis=1), axis=1) > _STEEP * top
     within = np.flatnonzero(is_tiny & is_steep)
     points = np.vstack([between.points, boundary.corners[within].mean(axis=1)])
-    return Places(np.union1d(between.facets, within), points, float(width))
+    reach = _REACH * min(float(width), _room(boundary, points))
+    return Singularities(np.union1d(between.facets, within), points, reach)
+
+
+def _room(boundary: BoundaryFacets, points: Floats) -> float:
+    """The least distance across the fluid from the points to a wall, or to a body."""
+    normals = boundary.straight_normals
+    normals, room = normals / np.linalg.norm(normals, axis=1, keepdims=True), np.inf
+    centres = boundary.corners.mean(axis=1)
+    for point in points[:: len(points) // _MOST_PROBED + 1]:
+        distances = np.linalg.norm(centres - point, axis=1)
+        is_facing = ((centres - point) * normals).sum(axis=1) > _FACING * distances
+        room = distances[is_facing].min(initial=room)
+    return float(room)
 
 
 def _at_corners(boundary: BoundaryFacets, time: float) -> Floats:
@@ -84,6 +104,7 @@ def _at_corners(boundary: BoundaryFacets, time: float) -> Floats:
     d = boundary.mesh.dimension
     points = np.eye(d)[:, 1:] * (1 - _INSET) + _INSET / d
     velocities = np.full(boundary.corners.shape, np.nan)
+    velocities[boundary.of_kind("flow_rate")] = 0  # Only its rim matters, and is at rest.
     for condition in (c for c in boundary.conditions if c.kind == "velocity"):
         try:
             given = boundary.values(condition, points, condition.facets, time)
@@ -105,8 +126,8 @@ def _differences(at_corners: Floats, sides: Indices) -> Floats:
     return np.linalg.norm(first - second, axis=2).max(axis=1)
 
 
-def _along(boundary: BoundaryFacets, sides: Indices) -> Places:
+def _along(boundary: BoundaryFacets, sides: Indices) -> Singularities:
     d = boundary.mesh.dimension
     weights = barycentric(lattice_points(1, _SAMPLES)) if d == 3 else np.ones((1, 1))
     points = weights @ _on_ridges(boundary.corners)[sides[:, 0]]
-    return Places(np.unique(sides // d), points.reshape(-1, d))
+    return Singularities(np.unique(sides // d), points.reshape(-1, d))

@@ -1,5 +1,6 @@
 """How far each answer moved in a study over refinements, degrees or accuracies."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
@@ -49,4 +50,6 @@ def change_tables(rows: Rows) -> Iterator[Table]:
 
 def _change(swept: str, step: tuple[float, float], line: _Line) -> str:
     old, new = (line.series.one(**{swept: value}) for value in step)
+    if line.answer.uncertainty(new) == math.inf:
+        return quantities.NO_LIMIT
     return notation.small(ratio(abs(line.answer(new) - line.answer(old)), line.answer.size(new)))

@@ -50,13 +50,13 @@ def study_tables(rows: Rows) -> list[Table]:
     tables = [
         *table("Stability constants", quantities.stability(rows)),
         *table("Pressure drops", quantities.pressure_drops(rows)),
-        *change_tables(rows),
     ]
     for name in boundaries_in(rows):
         caption = f"Force of the fluid on “{name}”, and the flux through it"
         tables += table(caption, quantities.on_boundary(rows, name))
     for name in names_in(rows, "probe_pressure:"):
         tables += table(f"At the probe “{name}”", quantities.at_probe(rows, name))
+    tables += change_tables(rows)
     cost = [
         *first,
         DOFS,
