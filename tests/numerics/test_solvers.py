@@ -56,13 +56,13 @@ def test_other_multigrids_are_used_and_recorded_or_refused(multigrid):
 
 
 def test_the_papers_solvers_use_one_cycle_for_every_method(monkeypatch):
-    cycles, multigrid = [], paper.velocity_multigrid
+    cycles, multigrid = [], paper.facet_multigrid
 
     def recorded(block, cycle):
         cycles.append(cycle)
         return multigrid(block, cycle)
 
-    monkeypatch.setattr(paper, "velocity_multigrid", recorded)
+    monkeypatch.setattr(paper, "facet_multigrid", recorded)
     for method, solver in product(METHODS, ("paper-minres", "paper-gmres")):
         found = metrics(problem="cavity_2d", method=method, solver=solver)
         assert found["krylov_steps"] == found["iterations"]

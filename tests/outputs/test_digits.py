@@ -4,7 +4,7 @@ from math import inf, nan
 
 import pytest
 
-from stokesmethods.support.digits import known_digits, relative_error
+from stokesmethods.support.digits import known_digits, most_digits, relative_error
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,11 @@ def test_digits(value, uncertainty, written):
 
 
 def test_an_accuracy_can_ask_for_more_than_six():
-    assert known_digits(1 / 3, 2e-8, is_requested=True) == "0.33333333"
+    assert known_digits(1 / 3, 2e-8, most_digits(1 / 3, 1, True)) == "0.33333333"
+
+
+def test_the_atmospheres_pressure_does_not_hide_a_small_drop():
+    assert known_digits(101326.512, 0.02, most_digits(101326.512, 1.5, False)) == "101326.51"
 
 
 def test_peaks_are_known_worse_than_integrals_and_time_adds_its_error():

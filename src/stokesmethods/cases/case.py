@@ -9,7 +9,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import (
     BaseModel,
-    ConfigDict,
     Discriminator,
     Field,
     Tag,
@@ -21,11 +20,12 @@ from pydantic import (
 )
 
 from stokesmethods.cases import values
-from stokesmethods.cases.expressions import SHEAR_RATE, TIME, Expression, axes_in
+from stokesmethods.cases.expressions import SCALARS, SHEAR_RATE, TIME, Expression, axes_in
 from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cases.parsing import Names, define_names, parse
 from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
 from stokesmethods.cases.reading import explain, read_yaml, validated
+from stokesmethods.cases.scalars import Scalar
 from stokesmethods.meshing.recipe import Recipe
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
@@ -33,17 +33,14 @@ from stokesmethods.support.wording import quoted
 MAX_REFINE = 12
 _FINE = 1e-3
 """An `accuracy` below this is met sooner with higher degrees."""
+_COUPLED = ("force", "viscosity")
 MAX_LINE_POINTS = 100_000
 MAX_SAMPLES = 1_000_000
 MAX_STEPS = 1_000_000
 LEAST_TIME_TOLERANCE = LEAST_ACCURACY = 1e-9
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
-
-
-class Boundary(_Section):
+class Boundary(values.Section):
     """One condition. A wall may also be just `no-slip`, `slip` or `symmetry`."""
 
     velocity: values.Vector | None = None
@@ -77,7 +74,7 @@ _Condition = Annotated[
 ]
 
 
-class Time(_Section):
+class Time(values.Section):
     """Steps from t = 0: chosen to meet a `tolerance`, or else all of one length."""
 
     end: values.Number = Field(gt=0)
@@ -110,14 +107,14 @@ class Time(_Section):
         return self
 
 
-class Exact(_Section):
+class Exact(values.Section):
     """The solution to measure errors against."""
 
     velocity: values.Vector
     pressure: values.Scalar | None = None
 
 
-class Line(_Section):
+class Line(values.Section):
     """Evenly spaced points at which to sample the solution."""
 
     start: values.Point
@@ -125,7 +122,7 @@ class Line(_Section):
     points: values.Integer = Field(101, ge=2, le=MAX_LINE_POINTS)
 
 
-class Case(_Section):
+class Case(values.Section):
     """A mesh, a flow on it, and how to discretise and solve it. The keys are a case file's.
 
     A vector is a list of numbers and expressions, or a function from points of shape (d, n)
@@ -153,6 +150,8 @@ class Case(_Section):
     penalty: values.Penalty = "safe"
     parameters: dict[str, values.Formula] = Field(default_factory=dict)
     """Names for use in expressions."""
+    scalars: dict[str, Scalar] = Field(default_factory=dict)
+    """What the flow carries, by name. The force and the viscosity may use these names."""
     viscosity: values.Coefficient = 1.0
     """ν: a number or an expression, which may use shear_rate; or one for each region."""
     resistance: values.Coefficient = 0.0
@@ -197,7 +196,7 @@ class Case(_Section):
 
     def names(self) -> Names:
         """What its expressions may use."""
-        return define_names(self.geometry | self.parameters, self.viscosity)
+        return define_names(self.geometry | self.parameters, self.viscosity, self.scalars)
 
     def formulas(self) -> Iterator[tuple[str, str | float]]:
         """Every number and expression of the flow, with its key."""
@@ -207,14 +206,31 @@ class Case(_Section):
         for name, boundary in self.boundaries.items():
             if isinstance(boundary, Boundary):
                 yield from _leaves(f"boundaries.{name}", boundary)
+        for name, scalar in self.scalars.items():
+            for key, data in scalar.formulas():
+                yield from _leaves(f"scalars.{name}.{key}", data)
 
-    def expressions(self) -> list[Expression]:
-        names, sources = self.names(), dict.fromkeys(source for _, source in self.formulas())
+    def expressions(self, *keys: str) -> list[Expression]:
+        """Those under some keys, or by default all."""
+        formulas = (f for key, f in self.formulas() if key.startswith(keys or ""))
+        names, sources = self.names(), dict.fromkeys(formulas)
         return [parse(source, names, "") for source in sources if source != values.FROM_EXACT]
 
     def uses(self, axis: int) -> bool:
         """Whether an expression depends on this coordinate."""
         return axis in axes_in(self.expressions())
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether the flow depends on its scalars."""
+        return max(axes_in(self.expressions()), default=0) >= SCALARS
+
+    @property
+    def is_all_exact(self) -> bool:
+        """Whether it is a study of errors: with a known flow, or with only known scalars."""
+        if self.scalars:
+            return all(scalar.exact is not None for scalar in self.scalars.values())
+        return bool(self.exact or self.problem)
 
     @property
     def slip_walls(self) -> list[str]:
@@ -261,9 +277,7 @@ class Case(_Section):
     @field_validator("boundaries", mode="before")
     @classmethod
     def _are_named_by_text(cls, boundaries: object) -> object:
-        if isinstance(boundaries, dict):
-            return {str(name): condition for name, condition in boundaries.items()}
-        return boundaries
+        return values.named_by_text(boundaries)
 
     @field_validator("mesh", mode="before")
     @classmethod
@@ -288,13 +302,17 @@ class Case(_Section):
         key = str(info.field_name)
         given = values.formula(typed) if key == "density" else read(typed)
         parameters = info.data.get("geometry", {}) | info.data.get("parameters", {})
+        if (scalars := info.data.get("scalars")) is None:  # They are wrong, and that is reported.
+            return given
 
         def checked(source: Any) -> Any:
             if callable(source):
                 return source
             try:
                 viscosity = info.data.get("viscosity", given if key == "viscosity" else 1)
-                names = define_names(parameters, viscosity) if isinstance(source, str) else {}
+                names = (
+                    define_names(parameters, viscosity, scalars) if isinstance(source, str) else {}
+                )
                 value = parse(source, names, key).constant
             except InputError as error:
                 raise ValueError(str(error).removeprefix(f"{key}: ")) from None
@@ -328,7 +346,9 @@ class Case(_Section):
         names = self.names()
         for where, source in self.formulas():
             if source == values.FROM_EXACT:
-                if self.exact is None or where.startswith("exact"):
+                owner = self.scalars[where.split(".")[1]] if where.startswith("scalars") else self
+                is_on_boundary = owner is self or ".boundaries." in where
+                if owner.exact is None or where.startswith("exact") or not is_on_boundary:
                     raise ValueError(f"{where}: there is no exact solution; give one under `exact`")
                 continue
             axes = axes_in([parse(source, names, where)])
@@ -336,6 +356,9 @@ class Case(_Section):
                 raise ValueError(f"{where} uses t, but the flow is steady; add `time`")
             if SHEAR_RATE in axes and not where.startswith("viscosity"):
                 raise ValueError(f"{where} uses shear_rate, which only the viscosity may")
+            if (axis := max(axes, default=0)) >= SCALARS and not where.startswith(_COUPLED):
+                name = list(self.scalars)[axis - SCALARS]
+                raise ValueError(f"{where} uses {name}, which only the force and the viscosity may")
         return self
 
 

@@ -47,6 +47,7 @@ _DIRECT_BELOW = {2: 200_000, 3: 7_000}
 """Up to here a factorisation costs a few seconds at most, and is accurate to round-off."""
 _DIRECT_BELOW_IF_REPEATED = {2: 1_000_000, 3: 25_000}
 """Inertia and thinning slow `fast` down, and time steps reuse a factorisation."""
+_SCALARS_DIRECT_BELOW = {2: 100_000, 3: 5_000}
 _ADAPTED_CELLS = {2: 300, 3: 1000}
 """Those of a typical adapted mesh, over accuracy^(−d/2k), which is how they grow at best."""
 _MOST_GUESSED = 100_000
@@ -70,12 +71,17 @@ def count_dofs(method: str, degree: int, size: MeshSize) -> int:
     )
 
 
+def factorises_scalars(nodes: int, dimension: int) -> bool:
+    """Whether `auto` does, for a scalar with so many facet nodes."""
+    return nodes < _SCALARS_DIRECT_BELOW[dimension]
+
+
 def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
     """Resolve `auto`, and predict memory and time."""
     degree, solver, d = case.degree, case.solver, size.dimension
     dofs, is_nonlinear = (
         count_dofs(case.method, degree, size),
-        case.density or case.uses(SHEAR_RATE),
+        case.density or case.uses(SHEAR_RATE) or case.is_coupled,
     )
     if solver == "auto":
         limits = _DIRECT_BELOW_IF_REPEATED if is_nonlinear or case.time else _DIRECT_BELOW
@@ -102,6 +108,9 @@ def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
         memory *= 1.6
     elif case.density or case.resistance:  # The pressure's Laplacian, and a long Krylov basis.
         memory += 1.7e-3 * dofs
+    # A scalar keeps its condensed cell matrices, and the assembled one with its preconditioner.
+    memory += 20e-6 * len(case.scalars) * size.cells * ((n + m) / d) ** 2
+    seconds *= 1 + len(case.scalars) / 2
     if case.time:  # Most steps reuse a matrix.
         seconds *= 1 + case.time.steps * (0.15 if solver == "direct" else 0.5)
     elif is_nonlinear:

@@ -16,8 +16,8 @@ type Operand = Expression | float
 # Intermediate arrays of this length stay in the processor's cache.
 _CHUNK = 12288
 
-TIME, SHEAR_RATE = 3, 4
-"""The axes of the variables that follow x, y and z."""
+TIME, SHEAR_RATE, SCALARS = 3, 4, 5
+"""The axes of the variables that follow x, y and z. Each of a case's scalars has one."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -241,15 +241,21 @@ class Program:
 
 
 def evaluator(expressions: Sequence[Expression]) -> Callable[..., Floats]:
-    """A function from points (d, n), and maybe a time and shear rates, to (len(expressions), n)."""
+    """A function from points (d, n), and maybe the other variables, to (len(expressions), n)."""
     program = Program(expressions)
 
-    def evaluate(points: Floats, time: float = 0.0, shear_rate: Floats | None = None) -> Floats:
+    def evaluate(
+        points: Floats,
+        time: float = 0.0,
+        shear_rate: Floats | None = None,
+        scalars: Floats | None = None,
+    ) -> Floats:
         out = np.empty((len(expressions), points.shape[1]))
         for start in range(0, points.shape[1], _CHUNK):
             chunk = slice(start, start + _CHUNK)
             inputs: dict[int, Any] = dict(enumerate(points[:, chunk]))
             inputs |= {TIME: time, SHEAR_RATE: None if shear_rate is None else shear_rate[chunk]}
+            inputs |= {} if scalars is None else dict(enumerate(scalars[:, chunk], SCALARS))
             for row, values in zip(out, program(inputs.__getitem__), strict=True):
                 row[chunk] = values
         return out

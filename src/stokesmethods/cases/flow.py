@@ -7,7 +7,10 @@ from typing import Literal
 from stokesmethods.cases.functions import Function, Regional
 from stokesmethods.support.arrays import Floats, Indices
 
-type Kind = Literal["velocity", "flow_rate", "traction", "pressure", "slip", "periodic"]
+type Kind = Literal[
+    "velocity", "flow_rate", "traction", "pressure", "slip", "periodic", "value", "flux"
+]
+"""The last two are a scalar's."""
 type BoundaryValues = Callable[[Floats, Floats, float], Floats]
 """Maps points (d, n), outward unit normals (d, n) and the time to values."""
 
@@ -20,7 +23,7 @@ class Condition:
     kind: Kind
     facets: Indices
     values: BoundaryValues | None = None
-    """The velocity or traction (d, n), or the flow rate, pressure or slip length (n,)."""
+    """The velocity or traction (d, n), or any other kind's number (n,)."""
     twins: Indices | None = None
     """The other side's copy of each periodic facet."""
     is_exact: bool = False
@@ -49,6 +52,25 @@ class Fluid:
 
 
 @dataclass(frozen=True)
+class CarriedScalar:
+    """∂c/∂t + u·∇c − ∇·(D∇c) + decay · c = source + u · drift."""
+
+    name: str
+    diffusivity: Regional
+    source: Regional | None
+    decay: Regional | None
+    initial: Regional
+    conditions: tuple[Condition, ...]
+    """Nothing diffuses through the facets that these leave out."""
+    exact: Function | None
+    drift: Function | None
+    """The exact solution's gradient, where a source is derived for a velocity that is computed."""
+    reported_boundaries: dict[str, Indices]
+    data_change: bool = False
+    """Whether any of its data depend on the time."""
+
+
+@dataclass(frozen=True)
 class Flow:
     """A fluid and what drives it, with exactly one condition on each boundary facet."""
 
@@ -61,9 +83,26 @@ class Flow:
     """The boundary facets behind each name in `forces` and `fluxes`."""
     starts_steady: bool = False
     """Whether the steady flow of t = 0 takes the place of `initial`."""
+    scalars: tuple[CarriedScalar, ...] = ()
+    is_unchanging: bool = False
+    """Whether only the scalars change with time."""
+
+    @property
+    def is_buoyant(self) -> bool:
+        """Whether the force depends on a scalar."""
+        return bool(self.force and self.force.uses_scalars)
+
+    @property
+    def is_coupled(self) -> bool:
+        return self.is_buoyant or self.fluid.viscosity.uses_scalars
 
     @property
     def has_interfaces(self) -> bool:
         """Whether a coefficient or the force differs between regions."""
-        data = (self.fluid.viscosity, self.fluid.resistance, self.force)
+        data: tuple[Regional | None, ...] = (
+            self.fluid.viscosity,
+            self.fluid.resistance,
+            self.force,
+        )
+        data += tuple(c for s in self.scalars for c in (s.diffusivity, s.source, s.decay))
         return any(not each.is_uniform for each in data if each)

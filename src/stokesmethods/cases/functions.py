@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stokesmethods.cases.expressions import (
+    SCALARS,
     SHEAR_RATE,
     Expression,
     axes_in,
@@ -45,15 +46,23 @@ class Function:
         """Whether its formulas depend on one of these coordinates."""
         return not self._axes.isdisjoint(axes)
 
+    @property
+    def uses_scalars(self) -> bool:
+        return max(self._axes, default=0) >= SCALARS
+
     @cached_property
     def _axes(self) -> set[int]:
         return axes_in(self.expressions or ())
 
     def __call__(
-        self, points: Floats, time: float = 0.0, shear_rate: Floats | None = None
+        self,
+        points: Floats,
+        time: float = 0.0,
+        shear_rate: Floats | None = None,
+        scalars: Floats | None = None,
     ) -> Floats:
         """Values (*shape, n) at points (d, n). Raises InputError if one is not finite."""
-        values = self.evaluate(points, time, shear_rate)
+        values = self.evaluate(points, time, shear_rate, scalars)
         if not np.isfinite(values).all():
             point = points[:, np.isfinite(values).all(axis=0).argmin()]
             raise InputError(
@@ -87,6 +96,10 @@ class Regional:
     def uses(self, *axes: int) -> bool:
         return any(function.uses(*axes) for function in self.zones)
 
+    @property
+    def uses_scalars(self) -> bool:
+        return any(function.uses_scalars for function in self.zones)
+
     @cached_property
     def by_shear_rate(self) -> "Regional":
         """The derivative of a scalar."""
@@ -102,20 +115,30 @@ class Regional:
         )
 
     def __call__(
-        self, points: Floats, zones: Indices, time: float, shear_rate: Floats | None = None
+        self,
+        points: Floats,
+        zones: Indices,
+        time: float,
+        shear_rate: Floats | None = None,
+        scalars: Floats | None = None,
     ) -> Floats:
-        """Values (*shape, ...) at points (d, ...), whose `zones` broadcast against those."""
+        """Values (*shape, ...) at points (d, ...), whose `zones` broadcast against those.
+
+        `scalars` has the values of each at those points.
+        """
         flat, first = points.reshape(len(points), -1), self.zones[0]
         rates = (
             None if shear_rate is None else np.broadcast_to(shear_rate, points.shape[1:]).ravel()
         )
+        carried = None if scalars is None else scalars.reshape(len(scalars), -1)
         if all(function is first for function in self.zones):
-            return first(flat, time, rates).reshape(*first.shape, *points.shape[1:])
+            return first(flat, time, rates, carried).reshape(*first.shape, *points.shape[1:])
         values = np.empty((*first.shape, flat.shape[1]))
         for zone in np.unique(zones):
             inside = np.broadcast_to(zones == zone, points.shape[1:]).ravel()
             own_rates = None if rates is None else rates[inside]
-            values[..., inside] = self.zones[zone](flat[:, inside], time, own_rates)
+            own = None if carried is None else carried[:, inside]
+            values[..., inside] = self.zones[zone](flat[:, inside], time, own_rates, own)
         return values.reshape(*first.shape, *points.shape[1:])
 
 

@@ -1,16 +1,18 @@
 """The force and boundary data that make a given velocity and pressure the solution."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from stokesmethods.cases.expressions import (
+    SCALARS,
     SHEAR_RATE,
     TIME,
     Expression,
     apply,
+    axes_in,
     derivative,
     number,
     substituted,
@@ -33,6 +35,8 @@ class Manufactured:
     pressure: Function | None
     is_compressible: bool = False
     """Whether the velocity was found not to be divergence-free."""
+    scalars: Mapping[int, Function] = field(default_factory=dict)
+    """The exact ones, by their axis in expressions."""
 
     @property
     def is_symbolic(self) -> bool:
@@ -79,7 +83,7 @@ class Manufactured:
     @cached_property
     def _slopes(self) -> list[list[Expression]]:
         (d,) = self.velocity.shape
-        return [[derivative(u, j) for j in range(d)] for u in _formulas(self.velocity)]
+        return [[derivative(u, j) for j in range(d)] for u in formulas_of(self.velocity)]
 
     @cached_property
     def _gradient(self) -> Function:
@@ -89,15 +93,18 @@ class Manufactured:
     def _stress(self, zone: int) -> list[list[Expression]]:
         gradient = np.array(self._slopes)
         strain = gradient + gradient.T
-        (viscosity,) = _formulas(self.fluid.viscosity.zones[zone])
+        (viscosity,) = formulas_of(self.fluid.viscosity.zones[zone])
         shear_rate = apply("sqrt", (strain**2).sum() / 2)
-        (viscosity,) = substituted([viscosity], {SHEAR_RATE: shear_rate})
+        known = {axis: formulas_of(scalar)[0] for axis, scalar in self.scalars.items()}
+        (viscosity,) = substituted([viscosity], known | {SHEAR_RATE: shear_rate})
+        if max(axes_in([viscosity]), default=0) >= SCALARS:
+            raise InputError("the viscosity uses a scalar, so `exact` needs that scalar's `exact`")
         return ((strain if self.fluid.symmetric else gradient) * viscosity).tolist()
 
     def _force_terms(self, zone: int) -> list[list[Expression]]:
-        fluid, u, zero = self.fluid, _formulas(self.velocity), [number(0)]
-        (p,) = _formulas(self.pressure) if self.pressure else zero
-        (resistance,) = _formulas(fluid.resistance.zones[zone]) if fluid.resistance else zero
+        fluid, u, zero = self.fluid, formulas_of(self.velocity), [number(0)]
+        (p,) = formulas_of(self.pressure) if self.pressure else zero
+        (resistance,) = formulas_of(fluid.resistance.zones[zone]) if fluid.resistance else zero
         return [
             [
                 *(-derivative(entry, j) for j, entry in enumerate(stress)),
@@ -110,7 +117,7 @@ class Manufactured:
         ]
 
 
-def _formulas(function: Function) -> Sequence[Expression]:
+def formulas_of(function: Function) -> Sequence[Expression]:
     if function.expressions is None:
         raise InputError(
             f"{function.where} is a Python function, which cannot be differentiated; "

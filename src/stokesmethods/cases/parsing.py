@@ -11,6 +11,7 @@ from typing import Any
 
 from stokesmethods.cases.expressions import (
     OPERATIONS,
+    SCALARS,
     SHEAR_RATE,
     TIME,
     Expression,
@@ -50,24 +51,31 @@ def parse(source: str | float, names: Names, where: str) -> Expression:
         raise InputError(f"{where}: cannot use {quoted(source)}: {error}") from None
 
 
-def define_names(parameters: Mapping[str, str | float], viscosity: object) -> Names:
+def define_names(
+    parameters: Mapping[str, str | float], viscosity: object, scalars: Iterable[str] = ()
+) -> Names:
     """The names that a case's expressions may use, besides the position and pi.
 
     A parameter may use those before it. The viscosity may use parameters, or they may use it. It
     has no name if it is given by region or as a function.
     """
     names = {"e": number(math.e), "t": coordinate(TIME), "shear_rate": coordinate(SHEAR_RATE)}
+    for axis, typed in enumerate(scalars, SCALARS):
+        name = _checked_name(typed, "scalars")
+        if name in (*names, "nu", *map(_checked_name, parameters)):
+            raise InputError(f"scalars: the name {quoted(typed)} is taken; choose another")
+        names[name] = coordinate(axis)
 
     def define_viscosity() -> None:
         if isinstance(viscosity, str | float | int):
             names["viscosity"] = parse(viscosity, names, "viscosity")
             names.setdefault("nu", names["viscosity"])
 
-    viscosity_first = not _words(viscosity) & set(map(_parameter_name, parameters))
+    viscosity_first = not _words(viscosity) & set(map(_checked_name, parameters))
     if viscosity_first:
         define_viscosity()
     for name, source in parameters.items():
-        names[_parameter_name(name)] = parse(source, names, f"parameters.{name}")
+        names[_checked_name(name)] = parse(source, names, f"parameters.{name}")
     if not viscosity_first:
         define_viscosity()
     return names
@@ -79,9 +87,9 @@ def unused_parameters(
     """Those that no source uses, directly or through another parameter."""
     used = {word for source in sources for word in _words(source)}
     for name, source in reversed(list(parameters.items())):
-        if _parameter_name(name) in used:
+        if _checked_name(name) in used:
             used |= _words(source)
-    return [name for name in parameters if _parameter_name(name) not in used]
+    return [name for name in parameters if _checked_name(name) not in used]
 
 
 def merged_parameters(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -107,15 +115,15 @@ def _words(source: object) -> set[str]:
     return set(re.findall(r"\b[^\W\d]\w*", text))
 
 
-def _parameter_name(typed: str) -> str:
+def _checked_name(typed: str, key: str = "parameters") -> str:
     name = unicodedata.normalize("NFKC", _respelled(typed))  # As Python's parser does.
     if not name.isidentifier():
         raise InputError(
-            f"parameters: {quoted(typed)} is not a name; "
+            f"{key}: {quoted(typed)} is not a name; "
             "use letters, digits and underscores, and start with a letter"
         )
     if name in (*_FIXED_NAMES, *_FUNCTIONS, "viscosity") or keyword.iskeyword(name):
-        raise InputError(f"parameters: the name {quoted(typed)} is reserved; choose another")
+        raise InputError(f"{key}: the name {quoted(typed)} is reserved; choose another")
     return name
 
 

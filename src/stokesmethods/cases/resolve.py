@@ -7,6 +7,7 @@ import numpy as np
 from stokesmethods.cases.boundaries import DEFAULT, assign_facets, reported_facets
 from stokesmethods.cases.case import Boundary, Case
 from stokesmethods.cases.conditions import conditions_of, given_velocity
+from stokesmethods.cases.expressions import SCALARS, TIME, axes_in
 from stokesmethods.cases.flow import Condition, Flow, Fluid
 from stokesmethods.cases.functions import Function, Regional, Scope
 from stokesmethods.cases.manufactured import Manufactured
@@ -14,6 +15,7 @@ from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cases.parsing import define_names
 from stokesmethods.cases.problems import PROBLEMS
 from stokesmethods.cases.regions import by_region
+from stokesmethods.cases.resolve_scalars import resolve_scalar
 from stokesmethods.cases.unused import check_effects
 from stokesmethods.cases.values import FROM_EXACT, STEADY
 from stokesmethods.meshing.bends import is_curved
@@ -23,6 +25,8 @@ from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import position
+
+_OF_THE_FLOW = ("viscosity", "resistance", "force", "boundaries", "exact")
 
 
 def resolve_flow(case: Case, mesh: Mesh) -> Flow:
@@ -36,7 +40,15 @@ def resolve_flow(case: Case, mesh: Mesh) -> Flow:
     fluid = _fluid(case, mesh, scope)
     flow = (_built_in_flow if case.problem else _users_flow)(case, mesh, scope, fluid)
     check_effects(case, mesh)
-    return replace(flow, starts_steady=case.initial == STEADY)
+    scalars = tuple(resolve_scalar(name, case, mesh, scope, flow) for name in case.scalars)
+    is_driven_in_time = TIME in axes_in(case.expressions(*_OF_THE_FLOW))
+    has_no_start = not case.density or case.initial == STEADY
+    return replace(
+        flow,
+        starts_steady=case.initial == STEADY,
+        scalars=scalars,
+        is_unchanging=has_no_start and not (is_driven_in_time or flow.is_coupled),
+    )
 
 
 def check_sample_points(case: Case, mesh: Mesh) -> None:
@@ -155,7 +167,12 @@ def _exact_solution(case: Case, mesh: Mesh, scope: Scope, fluid: Fluid) -> Manuf
     if case.exact.pressure is not None:
         pressure = scope.scalar(case.exact.pressure, "exact.pressure")
         pressure(points, time)
-    exact = Manufactured(fluid, velocity, pressure)
+    scalars = {
+        axis: scope.scalar(scalar.exact, f"scalars.{name}.exact")
+        for axis, (name, scalar) in enumerate(case.scalars.items(), SCALARS)
+        if scalar.exact is not None
+    }
+    exact = Manufactured(fluid, velocity, pressure, scalars=scalars)
     if velocity.expressions and not exact.is_divergence_free(points, time):
         warn("exact.velocity is not divergence-free, so the solution cannot converge to it")
         return replace(exact, is_compressible=True)

@@ -2,7 +2,6 @@
 
 import ast
 import inspect
-import sys
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +9,7 @@ from pydantic import BaseModel
 
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.study import SWEPT_BLOCKS, SWEPT_IN_TIME, SWEPT_KEYS, ConfigFile, Study
+from stokesmethods.cases.values import Section
 
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
@@ -53,9 +53,9 @@ def _described(model: type[BaseModel]) -> dict[str, Any]:
 
 
 def _parts(model: type[BaseModel], schema: dict[str, Any]) -> list[tuple[type, dict[str, Any]]]:
-    module = sys.modules[model.__module__]
+    models = {each.__name__: each for each in (Study, *Section.__subclasses__())}
     nested = schema.get("$defs", {}).items()
-    return [(model, schema), *((getattr(module, name), part) for name, part in nested)]
+    return [(model, schema), *((models[name], part) for name, part in nested)]
 
 
 def _docstrings(model: type) -> dict[str, str]:

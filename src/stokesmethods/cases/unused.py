@@ -5,6 +5,7 @@ import numpy as np
 from stokesmethods.cases.boundaries import DEFAULT, assign_facets
 from stokesmethods.cases.case import Boundary, Case
 from stokesmethods.cases.expressions import TIME
+from stokesmethods.cases.methods import METHODS
 from stokesmethods.cases.parsing import unused_parameters
 from stokesmethods.cases.values import NO_SLIP
 from stokesmethods.meshing.mesh import Mesh
@@ -22,13 +23,22 @@ def check_effects(case: Case, mesh: Mesh) -> None:
         warn(f"`multigrid: {case.multigrid}` has no effect, since only the paper-* solvers use it.")
     if case.initial is not None and not (case.time and case.density):
         warn("`initial` has no effect without both `time` and a `density` above 0.")
-    if case.time and not case.density and not case.uses(TIME):
+    if case.time and not (case.density or case.scalars or case.uses(TIME)):
         warn("`time` has no effect, since `density` is 0 and nothing depends on t.")
+    if case.scalars and METHODS[case.method].continuous_pressure:
+        warn(
+            "EDG's velocity has normal jumps, so it does not conserve a scalar or keep a uniform "
+            "one uniform. Use `method: edg-hdg` or `hdg`."
+        )
 
     default = case.boundaries.get(DEFAULT, NO_SLIP)
     if not _is_wall(default) and DEFAULT not in assign_facets(case.boundaries, mesh):
         warn("The boundary `default` has no effect, since the other entries cover every facet.")
-    has_regions = any(isinstance(d, dict) for d in (case.viscosity, case.resistance, case.force))
+    data = [case.viscosity, case.resistance, case.force]
+    data += [
+        d for s in case.scalars.values() for d in (s.diffusivity, s.source, s.decay, s.initial)
+    ]
+    has_regions = any(isinstance(each, dict) for each in data)
     for group in mesh.groups:
         is_interface = has_regions and not group.detached
         if group.dimension == mesh.dimension - 1 and group.stray_facets and not is_interface:

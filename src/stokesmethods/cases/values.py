@@ -7,7 +7,15 @@ from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    WithJsonSchema,
+)
 
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.support.wording import quoted, suggestion
@@ -23,6 +31,19 @@ NO_SLIP = "no-slip"
 WALLS = (NO_SLIP, "slip", "symmetry")
 SOLVERS = ("auto", "direct", "fast", "paper-gmres", "paper-minres")
 """All but `auto` have a module in `solvers/strategies`."""
+
+
+class Section(BaseModel):
+    """A case, or a mapping of known keys within one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+
+def named_by_text(entries: object) -> object:
+    """YAML reads the number of a group as a number."""
+    if isinstance(entries, dict):
+        return {str(name): entry for name, entry in entries.items()}
+    return entries
 
 
 def choose(typed: object, choices: Iterable[str]) -> str:

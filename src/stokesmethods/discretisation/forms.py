@@ -8,6 +8,12 @@ Find (u, ū, p, p̄) such that, for all (v, v̄, q, q̄),
 For the paper's flows the first two terms are just ν a_h. `dx` covers the cells and `ds` the whole
 boundary of every cell. On a slip wall, ū and v̄ stand for their tangential parts.
 
+A scalar c that the flow carries has the same `transport` with one component, as in Wells (2011):
+
+    transport(c, c̄; v, v̄) = (source, v) + ⟨flux, v̄⟩,
+
+with ρ = 1, its diffusivity for ν, its decay for σ, and the computed velocity for w.
+
 What is written here is what is solved. An edit takes effect, or is refused by name.
 """
 

@@ -11,6 +11,7 @@ from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.boundaries.conditions import BoundaryData
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.boundaries.free_motions import check_balance, free_motions
+from stokesmethods.discretisation.boundaries.inflows import check_inflows
 from stokesmethods.discretisation.boundaries.profiles import Profiles
 from stokesmethods.discretisation.compiler.assembly import Assembler, LinearisationPoint
 from stokesmethods.discretisation.condensed.operator import BoundaryCoupling
@@ -18,6 +19,7 @@ from stokesmethods.discretisation.spaces.elements import Elements
 from stokesmethods.discretisation.spaces.facet_space import FacetSpace
 from stokesmethods.discretisation.spaces.mixed import MixedSpace
 from stokesmethods.discretisation.spaces.partition import Partition
+from stokesmethods.discretisation.transport import Transport
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.support.arrays import Floats, Mask
@@ -36,15 +38,23 @@ class State:
     """The consistent vector (ū, p, p̄), boundary values included."""
     unprojected_u: Floats | None = None
     """u as a linear solve left it, before its divergence was removed."""
+    scalars: Floats | None = None
+    """(cells, scalars, nodes of the cell and then of its facets). The flow's solvers drop them."""
 
     def __add__(self, other: "State") -> "State":
-        return State(self.u + other.u, self.x + other.x)
+        return self._combined(np.add, other)
 
     def __sub__(self, other: "State") -> "State":
-        return State(self.u - other.u, self.x - other.x)
+        return self._combined(np.subtract, other)
 
     def __rmul__(self, factor: float) -> "State":
-        return State(factor * self.u, factor * self.x)
+        scalars = None if self.scalars is None else factor * self.scalars
+        return State(factor * self.u, factor * self.x, scalars=scalars)
+
+    def _combined(self, operation: np.ufunc, other: "State") -> "State":
+        has_scalars = self.scalars is not None and other.scalars is not None
+        scalars = operation(self.scalars, other.scalars) if has_scalars else None
+        return State(operation(self.u, other.u), operation(self.x, other.x), scalars=scalars)
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,7 @@ class Forcing:
     time: float
     boundary: BoundaryData
     cell_loads: Floats
-    """(f, v) as (cells, nodes, d), in the problem's unit."""
+    """(f, v) as (cells, nodes, d), in the problem's unit. Zero if the force uses scalars."""
     prescribed: Floats
     """ū as (nodes, d), consistent, and zero where it is free."""
 
@@ -94,17 +104,25 @@ class DiscreteProblem:
             self.space = MixedSpace(ubar, pbar)
             if flow.fluid.resistance:
                 self.assembler.layer_heights = self._layer_heights(time)
+            safe = method.penalty("safe", elements.dimension, degree)
+            self.transports = [
+                Transport(scalar, number, partition, boundary, elements, continuous, safe)
+                for number, scalar in enumerate(flow.scalars)
+            ]
         with stopwatch.phase("condensation"):
             with shared_errors(self.comm):
                 self.is_plain = self.assembler.suits_kernel()
                 """For each cell, whether its matrices follow from the reference tensors."""
                 self.open_coupling = BoundaryCoupling(ubar, pbar, boundary, boundary.open)
                 self.fixed_coupling = BoundaryCoupling(ubar, pbar, boundary, boundary.fixed)
-                least = self.assembler.viscosities(LinearisationPoint(time)).min(initial=np.inf)
+                initial = [transport.initial() for transport in self.transports]
+                self.initial_scalars = np.stack(initial, axis=1) if initial else None
+                start = LinearisationPoint(time, scalars=self.initial_scalars)
+                least = self.assembler.viscosities(start).min(initial=np.inf)
             self.viscosity_unit: float = min(self.comm.allgather(least))
         self.pressure_unit = self.viscosity_unit / partition.length
         self.force_unit = self.viscosity_unit * partition.length ** (elements.dimension - 2)
-        self._profiles = Profiles(boundary, flow.fluid)
+        self._profiles = Profiles(boundary, flow.fluid, flow.scalars)
         self._forcing: Forcing | None = None
 
     @cached_property
@@ -147,6 +165,27 @@ class DiscreteProblem:
                 self._forcing = self._find_forcing(time)
         return self._forcing
 
+    def cell_loads(self, point: LinearisationPoint) -> Floats:
+        """(f, v) in a new array. Collective."""
+        if not (self.flow.force and self.flow.is_buoyant):
+            return self.forcing(point.time).cell_loads.copy()
+        with shared_errors(self.comm):
+            loads = self.assembler.loads(self.flow.force, point.time, point.scalars)
+        return loads / self.force_unit
+
+    def check_balance(self, data: BoundaryData, time: float, scalars: Floats | None = None) -> None:
+        """Refuse forces that drive a free motion. Collective."""
+        for motion in self.motions:
+            check_balance(
+                motion, self.partition, self.boundary, data, self.flow.force, time, scalars
+            )
+
+    def check_inflows(self, state: State) -> None:
+        """Refuse an inflow for which a scalar has no value. Collective."""
+        ubar = self.space.split(state.x).ubar[self.space.ubar.boundary_nodes()]
+        for transport in self.transports:
+            check_inflows(transport, ubar)
+
     def _layer_heights(self, time: float) -> Floats:
         """Brinkman layers lie along walls, and along regions with another resistance."""
         partition, boundary, geometry = self.partition, self.boundary, self.partition.geometry
@@ -165,7 +204,7 @@ class DiscreteProblem:
             data = BoundaryData(self.boundary, self._profiles, space.continuous, time)
             if self._forcing and not (force and force.uses(TIME)):
                 loads = self._forcing.cell_loads
-            elif force:
+            elif force and not self.flow.is_buoyant:
                 loads = self.assembler.loads(force, time) / self.force_unit
             else:
                 loads = self.at_rest().u
@@ -177,6 +216,6 @@ class DiscreteProblem:
         values[nodes], known[nodes] = data.velocity[partition.boundary[fixed]], 1
         space.sum_shared(values)
         space.sum_shared(known)
-        for motion in self.motions:
-            check_balance(motion, partition, self.boundary, data, force, time)
+        if not self.flow.is_buoyant:  # That force is known only once the scalars are.
+            self.check_balance(data, time)
         return Forcing(time, data, loads, values / np.maximum(known, 1)[:, None])

@@ -57,9 +57,13 @@ class Checkpoints:
             "x": lender.lend(np.stack([state.x[places] for state in states], axis=1)),
             "history": np.array(self._history.rows[: steps.count]),
         }
+        if problem.transports:
+            arrays["scalars"] = lender.lend(np.array([s.scalars for s in states]).swapaxes(0, 1))
+            arrays["scalar_history"] = np.array(self._history.scalars.rows[: steps.count])
         numbers: dict[str, Any] = {
             "steps": step_numbers,
             "time_errors": [self._errors.worst.tolist(), self._errors.has_warned],
+            "scalar_errors": self._errors.of_scalars,
             "iterations": [solver.iterations, solver.krylov_steps],
             "seconds": solver.settings.stopwatch.seconds,
             "warnings": [text for texts in self._comm.allgather(self._warnings) for text in texts],
@@ -85,13 +89,19 @@ class Checkpoints:
         if not (numbers := comm.bcast(found and found.numbers)):
             return None
         wanted = comm.gather(problem.partition.cells) or []
-        u, x = comm.scatter(
-            [(found.arrays["u"][c], found.arrays["x"][c]) for c in wanted] if found else None
+        names = ("u", "x", "scalars") if problem.transports else ("u", "x")
+        u, x, *scalars = comm.scatter(
+            [[found.arrays[name][cells] for name in names] for cells in wanted] if found else None
         )
         self._history.rows = list(comm.bcast(found and found.arrays["history"]))
+        self._history.scalars.rows = list(
+            comm.bcast(found and found.arrays.get("scalar_history", ()))
+        )
+        self._errors.of_scalars = numbers["scalar_errors"]
         states, places = [], _cell_places(problem)
         for each in range(u.shape[1]):
-            states.append(State(np.ascontiguousarray(u[:, each]), np.zeros(problem.space.size)))
+            own = np.ascontiguousarray(u[:, each]), np.zeros(problem.space.size)
+            states.append(State(*own, scalars=scalars[0][:, each].copy() if scalars else None))
             states[-1].x[places] = x[:, each]
         worst, self._errors.has_warned = numbers["time_errors"]
         self._errors.worst = np.array(worst)

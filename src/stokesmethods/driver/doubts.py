@@ -17,6 +17,8 @@ from stokesmethods.support.wording import position, quoted
 
 _TOLERATED_ERROR = 0.02
 _TOLERATED_SHEAR_ERROR = 0.1
+_TOLERATED_OVERSHOOT = 0.02
+_TOLERATED_DIFFUSION = 0.05
 _NOTICED_BACKFLOW = 0.01
 """Of the flow through all boundaries."""
 _LEAST_MOMENTUM = 1e-3
@@ -38,6 +40,8 @@ def check_solve(
         )
     _check_backflow(problem, state, point)
     _check_slip(problem)
+    if problem.flow.is_buoyant:
+        problem.check_balance(problem.forcing(point.time).boundary, point.time, point.scalars)
 
 
 def check_error(problem: DiscreteProblem, estimate: Estimate, time: float | None) -> None:
@@ -67,11 +71,34 @@ def check_error(problem: DiscreteProblem, estimate: Estimate, time: float | None
         cure = (
             f"Most comes from the shape of the cells on a curve, so use {curved} before `accuracy`"
         )
+    size = f"{estimate.total:.0%}" if estimate.total < 1 else "100% or more"
+    answers = "pressure drops, forces and flow rates"
+    if estimate.flow_error < estimate.total / 2:
+        worst = max(estimate.scalars, key=lambda name: estimate.scalars[name].error)
+        answers = f"the fluxes and the mixing of {worst}"
     warn(
-        f"The mesh is too coarse: {'' if time is None else f'at t = {time:.6g}, '}pressure drops, "
-        f"forces and flow rates have an estimated error of {100 * estimate.total:.0f}%. It is "
-        f"greatest near {place}. {cure}."
+        f"The mesh is too coarse: {'' if time is None else f'at t = {time:.6g}, '}{answers} have "
+        f"an estimated error of {size}. It is greatest near {place}. {cure}."
     )
+
+
+def check_scalars(scalars: dict[str, dict[str, Any]], is_unsteady: bool) -> None:
+    """Warn of what a coarse mesh does at a high Péclet number."""
+    cure = "Raise `refine` or `degree`" if is_unsteady else "Give `accuracy`, or a smaller one"
+    for name, found in scalars.items():
+        if found["error"] is not None:
+            continue
+        if found["overshoot"] > _TOLERATED_OVERSHOOT:
+            warn(
+                f"The scalar {name} overshoots by {found['overshoot']:.0%} of its range: it goes "
+                f"from {found['minimum']:.4g} to {found['maximum']:.4g}, which its data cannot "
+                f"cause. A layer or a jump in it is thinner than the cells. {cure}."
+            )
+        if found["numerical_diffusion"] > _TOLERATED_DIFFUSION:
+            warn(
+                f"Numerical diffusion does {found['numerical_diffusion']:.0%} of the mixing of "
+                f"{name}, which therefore looks better mixed than it is. {cure}."
+            )
 
 
 def check_wall_shear(errors: dict[str, float]) -> None:

@@ -19,6 +19,7 @@ from stokesmethods.driver import doubts
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.estimation.estimate import Estimate, estimate_error
 from stokesmethods.measures.norms import measure
+from stokesmethods.measures.scalars import ScalarMeasures
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import positions
 from stokesmethods.meshing.mesh import Mesh
@@ -38,6 +39,7 @@ TIMED_PHASES = (
     "setup",
     "iteration",
     "recovery",
+    "scalars",
     "refinement",
 )
 """What the metric `seconds` adds up."""
@@ -63,7 +65,8 @@ class Recording:
         def gather() -> None:
             if fields := self.result.fields:
                 u, p = _whole(fields.velocity), _whole(fields.pressure)
-                whole["fields"] = replace(fields, velocity=u, pressure=p)
+                scalars = {name: _whole(values) for name, values in fields.scalars.items()}
+                whole["fields"] = replace(fields, velocity=u, pressure=p, scalars=scalars)
 
         self.lender.on_root(gather)
         return replace(self.result, **whole)
@@ -123,13 +126,18 @@ class Recorder:
             }
             if case.stability:
                 metrics |= on_root(comm, lambda: _stability(mesh, problem))
+            if problem.transports:
+                metrics |= _scalar_metrics(problem, solution, estimate)
             doubts.check_solve(problem, state, metrics, point)
             now = point.time
-            if not (case.exact or case.problem) and (not case.time or isclose(now, case.time.end)):
-                if estimate.total:  # A fluid at rest has neither an error nor a shear.
-                    doubts.check_wall_shear(on_boundary.shear_errors())
-                if not case.accuracy:
-                    doubts.check_error(problem, estimate, now if case.time else None)
+            is_final = not case.time or isclose(now, case.time.end)
+            if is_final:
+                doubts.check_scalars(metrics["scalars"] or {}, bool(case.time))
+            # A fluid at rest has neither an error nor a shear.
+            if is_final and estimate.flow_error and not (case.exact or case.problem):
+                doubts.check_wall_shear(on_boundary.shear_errors())
+            if is_final and not (case.accuracy or case.is_all_exact):
+                doubts.check_error(problem, estimate, now if case.time else None)
             fields, lender = None, Lender(comm, problem.partition.cells)
             if case.store_fields or case.probes or case.lines:
                 fields = _lent_fields(mesh, problem, solution, on_boundary, estimate, lender)
@@ -153,6 +161,18 @@ class Recorder:
         """Those of every rank so far. Collective."""
         by_rank = self._solver.problem.comm.allgather(self.warnings)
         return list(dict.fromkeys(message for messages in by_rank for message in messages))
+
+
+def _scalar_metrics(
+    problem: DiscreteProblem, solution: Solution, estimate: Estimate
+) -> dict[str, Any]:
+    scalars = {
+        name: ScalarMeasures(transport, solution.point).all()
+        | {"estimated_error": own.error, "numerical_diffusion": own.numerical_diffusion}
+        for transport, (name, own) in zip(problem.transports, estimate.scalars.items(), strict=True)
+    }
+    of_flow = estimate.total if problem.flow.is_coupled else estimate.flow_error
+    return {"scalars": scalars, "estimated_flow_error": of_flow}
 
 
 def _stability(mesh: Mesh | None, problem: DiscreteProblem) -> dict[str, float]:
@@ -186,6 +206,11 @@ def _lent_fields(
     comm, partition, elements = problem.comm, problem.partition, problem.elements
     u: Any = lender.lend(solution.nodal_velocity(problem))
     p: Any = lender.lend(solution.p + solution.pressure_level)
+    carried = () if solution.point.scalars is None else solution.point.scalars.swapaxes(0, 1)
+    scalars: dict[str, Any] = {
+        scalar.name: lender.lend(values[:, : elements.velocity.size])
+        for scalar, values in zip(problem.flow.scalars, carried, strict=True)
+    }
     shear = gathered(comm, partition.boundary, on_boundary.wall_shear(elements.facet.nodes))
     errors = gathered(comm, partition.cells, estimate.of_solution + estimate.of_shape)
     if mesh is None:
@@ -208,6 +233,7 @@ def _lent_fields(
         else None,
         Walls(list(named), facets, elements.facet.nodes, shear),
         errors,
+        scalars,
     )
 
 

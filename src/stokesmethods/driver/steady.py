@@ -1,5 +1,7 @@
 """From a case and its mesh to the discrete problem, and to a steady flow's result."""
 
+from dataclasses import replace
+
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.costs import estimate_cost
 from stokesmethods.cases.limits import fits
@@ -13,11 +15,13 @@ from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.parallel import local_ranks, on_root
 from stokesmethods.runtime.stopwatch import Stopwatch
+from stokesmethods.solvers.coupling import CoupledSolver
 from stokesmethods.solvers.iterates import point_at
 from stokesmethods.solvers.linear.interface import Settings
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
 from stokesmethods.solvers.nonlinear import Newton
+from stokesmethods.solvers.scalars import ScalarSolver
 
 
 def discretised(
@@ -46,19 +50,32 @@ def discretised(
         stopwatch,
         case.solver == "auto" and on_root(comm, lambda: fits(direct, size, comm.size, local)),
         keeps_papers_test=bool(case.problem) and case.solver.startswith("paper"),
+        is_auto=case.solver == "auto",
     )
     return problem, settings
 
 
 def solve_steady(solver: LinearSolver, recorder: Recorder, guess: State | None = None) -> Recording:
-    problem, point, steps_taken = solver.problem, LinearisationPoint(), None
-    if problem.assembler.is_nonlinear:
+    problem, scalars = solver.problem, ScalarSolver(solver)
+    point = LinearisationPoint(scalars=guess.scalars if guess else problem.initial_scalars)
+    steps_taken = None
+    if problem.flow.is_coupled:
+        coupled = CoupledSolver(solver, scalars)
+        state = coupled.solve(guess or replace(problem.at_rest(), scalars=point.scalars))
+        residuals, steps_taken = coupled.changes, len(coupled.changes)
+    elif problem.assembler.is_nonlinear:
         newton = Newton(solver)
         state = (guess and newton.converge(guess, point)) or newton.from_rest(point)
-        point = point_at(problem, state, point)
         residuals, steps_taken = newton.residuals, newton.steps
     else:
         solver.linearise(point)
         state, residuals = solve_linear(solver, point, solver.settings.tolerance, guess)
     solver.forget()
+    problem.check_inflows(state)
+    if problem.transports and not problem.flow.is_coupled:
+        state = scalars.solve(state, point)
+    scalars.forget()
+    point = replace(point, scalars=state.scalars)
+    if problem.assembler.is_nonlinear:
+        point = point_at(problem, state, point)
     return recorder.record(state, point, residuals, nonlinear_iterations=steps_taken)

@@ -10,6 +10,7 @@ from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.measures.history import History
 from stokesmethods.solvers.iterates import point_at, speed
+from stokesmethods.solvers.scalars import scalar_norms
 from stokesmethods.solvers.stepping.history import StepHistory
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.notices import warn
@@ -33,6 +34,7 @@ _NAMES = {
     "velocity": "a probe's velocity",
     "pressure": "a probe's pressure",
     "field": "the velocity",
+    "scalars": "a scalar",
 }
 
 
@@ -45,12 +47,14 @@ class TimeErrors:
         self._problem, self._time, self._signals, self._history = problem, time, signals, history
         self.worst: Floats = np.zeros(1)
         """The greatest absolute error so far: of the velocity, and then of each series."""
+        self.of_scalars = 0.0
+        """The same for the scalars, as a part of their ranges."""
         self.has_warned = False
 
     def judge(self, steps: StepHistory, point: LinearisationPoint) -> None:
         """After each step has been recorded."""
         problem, (now, before, *_) = self._problem, steps.times
-        if not problem.flow.fluid.density:
+        if not self._has_memory:
             return
         if not (self.has_warned or self._time.tolerance) and self._signals.passed_over(before, now):
             self.has_warned = True
@@ -62,21 +66,31 @@ class TimeErrors:
         # Uneven checks cannot all fall on one phase of a periodic flow.
         is_due = int(_CHECKS * progress**1.2) > int(_CHECKS * (before / self._time.end) ** 1.2)
         is_settled = steps.since_restart > _UNJUDGED_STEPS
-        if not (steps.scale.top and (isclose(progress, 1) or (is_due and is_settled))):
+        if not (isclose(progress, 1) or (is_due and is_settled)):
             return
-        second = steps.states[0] - steps.errors[0]
-        readings = self._history.measure(second, point_at(problem, second, point))
-        found = np.abs(self._history.rows[-1][1:] - readings)
-        self.worst = np.maximum(self.worst, np.append(speed(problem, steps.errors[0]), found))
+        if (scalars := steps.errors[0].scalars) is not None:
+            errors = scalar_norms(problem, scalars) / steps.ranges
+            self.of_scalars = max(self.of_scalars, float(errors.max()))
+        if steps.scale.top and problem.flow.fluid.density and not problem.flow.is_unchanging:
+            second = steps.states[0] - steps.errors[0]
+            readings = self._history.measure(second, point_at(problem, second, point))
+            found = np.abs(self._history.rows[-1][1:] - readings)
+            self.worst = np.maximum(self.worst, np.append(speed(problem, steps.errors[0]), found))
         self._warn_if_large(self._relative(steps), steps)
 
     def metric(self, steps: StepHistory) -> float | None:
         """The greatest relative error."""
-        if not self._problem.flow.fluid.density:
-            return None
-        return max(self._relative(steps).values()) if len(self.worst) > 1 else 0.0
+        return max(self._relative(steps).values()) if self._has_memory else None
+
+    @property
+    def _has_memory(self) -> bool:
+        """If not, no step leaves an error."""
+        return bool(self._problem.flow.fluid.density or self._problem.transports)
 
     def _relative(self, steps: StepHistory) -> dict[str, float]:
+        return {"scalars": self.of_scalars} | (self._of_flow(steps) if len(self.worst) > 1 else {})
+
+    def _of_flow(self, steps: StepHistory) -> dict[str, float]:
         history = self._history
         sizes = history.readings(np.array(history.rows)[:, 1:])
         for key in ("mean_pressures", "pressure"):  # Only differences of pressure matter.
@@ -101,7 +115,7 @@ class TimeErrors:
     def _warn_if_large(self, errors: dict[str, float], steps: StepHistory) -> None:
         tolerance, now = self._time.tolerance, steps.times[0]
         limits = dict.fromkeys(errors, max(_TOLERATED, _TOLERANCES * (tolerance or 0)))
-        limits["field"] = _TOLERANCES * tolerance if tolerance else _TOLERATED
+        limits["field"] = limits["scalars"] = _TOLERANCES * tolerance if tolerance else _TOLERATED
         key = max(errors, key=lambda key: errors[key] / limits[key])
         # An early error may be large only beside the early speed, so it must be larger to count.
         error, progress = errors[key], now / self._time.end

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from stokesmethods.discretisation.compiler.coefficients import scalars_at
 from stokesmethods.discretisation.compiler.integrands import Purpose
 from stokesmethods.discretisation.compiler.tensors import reference_tensors
 from stokesmethods.discretisation.problem import DiscreteProblem
@@ -234,6 +235,7 @@ class BoundaryIntegrals:
         partition, fluid, d = problem.partition, problem.flow.fluid, problem.elements.dimension
         gradient = np.empty((len(cells), len(points), d, d))
         velocity, places = np.empty((2, len(cells), len(points), d))
+        carried = np.empty((len(problem.transports), len(cells), len(points)))
         for side, reference in enumerate(on_sides(points)):
             own = cells[on := sides == side]
             shape = partition.vertices[own], partition.curves.on(own)
@@ -241,11 +243,15 @@ class BoundaryIntegrals:
                 *shape, problem.elements.velocity.nodes, self._solution.u[own], reference
             )
             places[on] = positions(*shape, reference + 1e-8 * (1 / (d + 1) - reference))
+            if len(carried):
+                basis = problem.elements.velocity.values(reference)
+                carried[:, on] = scalars_at(point.scalars, own, basis)
         squares = ((gradient + gradient.mT) ** 2).sum(axis=(2, 3)) / 2
         shear_rate = np.sqrt(squares + point.least_shear_rate**2)
         where = places.transpose(2, 0, 1), partition.zones[cells, None], point.time
         resistance = fluid.resistance(*where).clip(min=0) if fluid.resistance else 0 * squares
-        return fluid.viscosity(*where, shear_rate), gradient, velocity, resistance
+        viscosity = fluid.viscosity(*where, shear_rate, carried if len(carried) else None)
+        return viscosity, gradient, velocity, resistance
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

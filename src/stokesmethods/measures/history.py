@@ -7,6 +7,7 @@ import numpy as np
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
+from stokesmethods.measures.scalar_history import ScalarHistory
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curves import paired_map, piola
 from stokesmethods.meshing.polynomials import lagrange_basis
@@ -39,10 +40,14 @@ class History:
         self._shapes |= {"pressure": (len(names),)}
         self.rows: list[Floats] = []
         """For each step: the time, and then its readings."""
+        self.scalars = ScalarHistory(problem, names, self._probes, self._cells, self._bases[0])
 
     def record(self, time: float, state: State, point: LinearisationPoint) -> None:
         """Collective."""
-        self.rows.append(np.append(time, self.measure(state, point)))
+        is_as_before = self.rows and self._problem.transports and self._problem.flow.is_unchanging
+        readings = self.rows[-1][1:] if is_as_before else self.measure(state, point)
+        self.rows.append(np.append(time, readings))
+        self.scalars.record(point)
 
     def measure(self, state: State, point: LinearisationPoint) -> Floats:
         """The readings, in one vector. Collective."""
@@ -74,8 +79,10 @@ class History:
             key: each.swapaxes(0, 1).tolist() for key, each in self.readings(rows[:, 1:]).items()
         }
         probes = zip(self._names, series["velocity"], series["pressure"], strict=True)
-        return {
+        metric: dict[str, Any] = {
             "time": rows[:, 0].tolist(),
             **{key: dict(zip(boundaries, series[key], strict=True)) for key in BY_BOUNDARY},
             "probes": {name: {"velocity": u, "pressure": p} for name, u, p in probes},
         }
+        self.scalars.add_to(metric)
+        return metric

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.reporting.rows import Row
-from stokesmethods.support.digits import known_digits
+from stokesmethods.support.digits import MOST_DIGITS, known_digits
 
 VELOCITY_ERROR = "‖u − uₕ‖"
 PRESSURE_ERROR = "‖p − pₕ‖"
@@ -25,11 +25,11 @@ def formatted(specification: str) -> Format:
     return write
 
 
-def known(value: float, uncertainty: float, is_requested: bool = False) -> str:
+def known(value: float, uncertainty: float, most: int = MOST_DIGITS) -> str:
     """With the digits that are known, or with six if the uncertainty is NaN."""
     if math.isnan(value):
         return BLANK
-    return _short_exponent(known_digits(value, uncertainty, is_requested))
+    return _short_exponent(known_digits(value, uncertainty, most))
 
 
 def _short_exponent(number: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.columns import boundaries_in, flux_column, names_in
 from stokesmethods.reporting.rows import Row, Rows
-from stokesmethods.support.digits import Kind, relative_error, spread
+from stokesmethods.support.digits import Kind, most_digits, relative_error, spread
 
 NO_LIMIT = "no limit"
 _ROUND_OFF = 1e-7
@@ -47,7 +47,9 @@ class Quantity:
         if math.isnan(uncertainty := given) and self.kind:
             error = relative_error(self.kind, row["estimated_error"], row["time_error"])
             uncertainty = error * self.size(row)
-        return notation.known(self(row), uncertainty, is_requested=given > 0)
+        return notation.known(
+            self(row), uncertainty, most_digits(self(row), self.size(row), given > 0)
+        )
 
 
 def on_boundary(rows: Rows, name: str) -> list[Quantity]:

@@ -230,9 +230,7 @@ def _tables(rows: Rows) -> list[Table]:
         row = known.row(rows)
         value = known.ours(row)
         # Down to one digit past the first that differs from theirs.
-        return (
-            MISSING if row.missing else notation.known(value, abs(value - known.value) / 10, True)
-        )
+        return MISSING if row.missing else notation.known(value, abs(value - known.value) / 10)
 
     def of_its_solve(column: Column) -> Column:
         return replace(column, cell=lambda known: column.cell(known.row(rows)))

@@ -1,6 +1,6 @@
 """The computed velocity and pressure, and their values at points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -56,10 +56,16 @@ class Fields:
     walls: Walls | None = None
     cell_errors: Floats | None = None
     """(cells,): each one's share of the estimated error."""
+    scalars: dict[str, Floats] = field(default_factory=dict)
+    """By name, (cells, n) at `velocity_nodes`."""
 
     def at(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The velocity (n, d) and pressure (n,) at points (n, d); NaN outside the mesh."""
-        return values_at(self, points)
+        return values_at(self, points)[:2]
+
+    def scalars_at(self, points: ArrayLike) -> dict[str, Floats]:
+        """Likewise each scalar (n,), by name."""
+        return values_at(self, points)[2]
 
 
 def curves_of(fields: Fields) -> Curves:
@@ -81,8 +87,10 @@ def unmapped_velocity(fields: Fields, curves: Curves) -> Floats:
     return values
 
 
-def values_at(fields: Fields, points: ArrayLike, gap: float = 0.0) -> tuple[Floats, Floats]:
-    """`Fields.at`, with points that are up to `gap` outside the mesh moved into it."""
+def values_at(
+    fields: Fields, points: ArrayLike, gap: float = 0.0
+) -> tuple[Floats, Floats, dict[str, Floats]]:
+    """All fields, with points that are up to `gap` outside the mesh moved into it."""
     points = np.atleast_2d(np.asarray(points, dtype=float))
     d, curves, corners = fields.points.shape[1], curves_of(fields), fields.points[fields.cells]
     if points.shape[1:] != (d,) or not len(points) or not np.isfinite(points).all():
@@ -97,25 +105,33 @@ def values_at(fields: Fields, points: ArrayLike, gap: float = 0.0) -> tuple[Floa
         mapping = piola(own, paired_map(own, curves.on(cells[bent]), reference[bent])[1])
         velocity[bent] = np.einsum("pa,pai->pi", velocity[bent], mapping)
     pressure = (lagrange_basis(fields.pressure_nodes, reference) * fields.pressure[cells]).sum(1)
-    velocity[cells < 0] = pressure[cells < 0] = np.nan
-    return velocity, pressure
+    scalars = {name: (basis * nodal[cells]).sum(axis=1) for name, nodal in fields.scalars.items()}
+    for values in (velocity, pressure, *scalars.values()):
+        values[cells < 0] = np.nan
+    return velocity, pressure, scalars
 
 
 def sample(fields: Fields, case: "Case", gap: float) -> dict[str, Any]:
     """The metrics `probes` and `lines`, where the case asks for them. Outside the mesh is None."""
     metrics: dict[str, Any] = {}
     if case.probes:
-        velocity, pressure = values_at(fields, list(case.probes.values()), gap)
+        velocity, pressure, scalars = values_at(fields, list(case.probes.values()), gap)
         metrics["probes"] = {
             name: {"point": list(point), "velocity": u.tolist(), "pressure": float(p)}
             for (name, point), u, p in zip(case.probes.items(), velocity, pressure, strict=True)
         }
+        for number, probe in enumerate(metrics["probes"].values() if scalars else ()):
+            probe["scalars"] = {name: float(values[number]) for name, values in scalars.items()}
     for name, line in case.lines.items():
         points = np.linspace(line.start, line.end, line.points)
-        velocity, pressure = fields.at(points)
+        velocity, pressure, scalars = values_at(fields, points)
         metrics.setdefault("lines", {})[name] = {
             "points": points.tolist(),
             "velocity": [None if np.isnan(u[0]) else u.tolist() for u in velocity],
-            "pressure": [None if np.isnan(p) else float(p) for p in pressure],
-        }
+            "pressure": _listed(pressure),
+        } | ({"scalars": {key: _listed(c) for key, c in scalars.items()}} if scalars else {})
     return metrics
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [None if np.isnan(value) else float(value) for value in values]

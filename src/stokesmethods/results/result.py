@@ -32,6 +32,7 @@ METRICS = (
     *("torques", "mean_wall_shear", "max_wall_shear", "probes", "lines", "time", "history"),
     *("inf_sup", "coercivity", "critical_penalty", "seconds", "peak_memory_mb", "warnings"),
     *("time_error", "estimated_error", "uncertainties", "adaptation", "unbounded_shear"),
+    *("scalars", "estimated_flow_error"),
 )
 """Every solve gives all of these, with None for those that do not apply."""
 
@@ -104,6 +105,8 @@ class Result:
             ):
                 if (array := getattr(self.fields, name.split("/")[1])) is not None:
                     store(file, name, array, description)
+            for name, values in self.fields.scalars.items() if self.fields else ():
+                store(file, f"scalars/{name}", values, "(cells, n) values at velocity_nodes")
             if walls := self.fields and self.fields.walls:
                 store(file, "walls/names", np.array([to_json(walls.names)], "S"), "JSON: a list")
                 for name, description in _WALL_ARRAYS.items():
@@ -141,8 +144,8 @@ class Result:
                 write(unfinished)
         return list(writers)
 
-    def to_dolfinx(self) -> tuple[Any, Any]:
-        """The velocity and the pressure as DOLFINx functions, on a mesh of this process alone."""
+    def to_dolfinx(self) -> tuple[Any, ...]:
+        """The velocity, pressure and any scalars as DOLFINx functions, on this process alone."""
         from stokesmethods.views.functions import to_functions
 
         return to_functions(self._stored_fields())
@@ -261,6 +264,8 @@ def _load(file: h5py.File, with_fields: bool) -> Result:
     if with_fields and "fields" in file:
         names = [*_FIELD_ARRAYS, *(name for name in _OPTIONAL_ARRAYS if name in file)]
         fields = Fields(**{name.split("/")[1]: file[name][()] for name in names})
+        carried = json.loads(file["metrics"][0]).get("scalars") or ()
+        fields.scalars.update({name: file["scalars"][name][()] for name in carried})
         if "walls" in file:
             arrays = {name: file["walls"][name][()] for name in _WALL_ARRAYS}
             walls = Walls(json.loads(file["walls/names"][0]), **arrays)

@@ -8,7 +8,8 @@ type Kind = Literal["integral", "point", "peak"]
 
 _POWERS: dict[Kind, float] = {"integral": 1, "point": 0.75, "peak": 0.5}
 """A force converges as the dissipation does, the greatest shear as its root, a probe between."""
-_USUAL_DIGITS, _MOST_DIGITS = 6, 10
+USUAL_DIGITS, MOST_DIGITS = 6, 10
+"""More than the usual are shown where accuracy asks for them, or a pressure has a high level."""
 
 
 def relative_error(kind: Kind, estimated_error: float, time_error: float) -> float:
@@ -22,14 +23,10 @@ def spread(pressures: Collection[float]) -> float:
     return max(pressures, default=0) - min(pressures, default=0) or abs(max(pressures, default=0))
 
 
-def known_digits(value: float, uncertainty: float, is_requested: bool = False) -> str:
-    """The value down to the place of the uncertainty's first digit, as in 48 for 48.39 ± 7.
-
-    At most six digits are written, unless more were requested by an `accuracy`.
-    """
-    most = _MOST_DIGITS if is_requested else _USUAL_DIGITS
+def known_digits(value: float, uncertainty: float, most: int = USUAL_DIGITS) -> str:
+    """The value down to the place of the uncertainty's first digit, as in 48 for 48.39 ± 7."""
     if not (0 < uncertainty < math.inf and math.isfinite(value)):
-        return f"{value:z.{_USUAL_DIGITS}g}"
+        return f"{value:z.{USUAL_DIGITS}g}"
     place = math.floor(math.log10(uncertainty))
     if not (rounded := round(value, -place)):
         return "0"
@@ -37,3 +34,9 @@ def known_digits(value: float, uncertainty: float, is_requested: bool = False) -
     if digits > most:
         return f"{value:.{most}g}"
     return f"{rounded:#.{digits}g}".replace(".e", "e").rstrip(".")
+
+
+def most_digits(value: float, size: float, has_accuracy: bool) -> int:
+    """For a value whose error is a part of `size`."""
+    level = math.floor(math.log10(abs(value) / size)) if 0 < size < abs(value) < math.inf else 0
+    return MOST_DIGITS if has_accuracy else min(USUAL_DIGITS + level, MOST_DIGITS)

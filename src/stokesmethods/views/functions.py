@@ -14,10 +14,11 @@ from stokesmethods.meshing.curves import mapped_field, positions
 from stokesmethods.meshing.polynomials import barycentric, degree_of, lagrange_basis
 from stokesmethods.meshing.topology import node_keys, rank_rows
 from stokesmethods.results.fields import Fields, curves_of, unmapped_velocity
+from stokesmethods.support.arrays import Floats
 
 
-def to_functions(fields: Fields) -> tuple[fem.Function, fem.Function]:
-    """The velocity and the pressure, exactly, on a mesh of this process alone."""
+def to_functions(fields: Fields) -> tuple[fem.Function, ...]:
+    """The velocity, the pressure and the scalars, exactly, on a mesh of this process alone."""
     d, curves, degree = fields.points.shape[1], curves_of(fields), degree_of(fields.velocity_nodes)
     cell = "triangle" if d == 2 else "tetrahedron"
     shape = basix.ufl.element("P", cell, curves.order, basix.LagrangeVariant.equispaced, shape=(d,))
@@ -40,7 +41,6 @@ def to_functions(fields: Fields) -> tuple[fem.Function, fem.Function]:
     if len(curves):
         element = basix.ufl.element("BDM", cell, degree, discontinuous=True)
     velocity = fem.Function(fem.functionspace(mesh, element), name="velocity")
-    pressure = fem.Function(fem.functionspace(mesh, ("DG", degree - 1)), name="pressure")
     values = mapped_field(
         corners[order],
         displacements[order],
@@ -49,7 +49,15 @@ def to_functions(fields: Fields) -> tuple[fem.Function, fem.Function]:
         velocity.function_space.element.interpolation_points,
     )[0]
     velocity.interpolate(lambda _: values.reshape(-1, d).T)
-    nodes = pressure.function_space.element.interpolation_points
-    basis = lagrange_basis(fields.pressure_nodes, nodes)
-    pressure.interpolate(lambda _: (fields.pressure[order] @ basis.T).ravel())
-    return velocity, pressure
+
+    def discontinuous(name: str, nodes: Floats, nodal: Floats) -> fem.Function:
+        function = fem.Function(fem.functionspace(mesh, ("DG", degree_of(nodes))), name=name)
+        basis = lagrange_basis(nodes, function.function_space.element.interpolation_points)
+        function.interpolate(lambda _: (nodal[order] @ basis.T).ravel())
+        return function
+
+    return (
+        velocity,
+        discontinuous("pressure", fields.pressure_nodes, fields.pressure),
+        *(discontinuous(name, fields.velocity_nodes, c) for name, c in fields.scalars.items()),
+    )

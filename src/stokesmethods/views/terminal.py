@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.support.digits import Kind, known_digits, relative_error, spread
+from stokesmethods.support.digits import Kind, known_digits, most_digits, relative_error, spread
 
 _ROUND_OFF = 1e-12
 """Of the largest of a kind."""
@@ -100,7 +100,10 @@ class _Digits:
         if self._has_no_limit(key, name):
             return ["no limit"] * len(values)
         uncertainty = _shared(given[name]) if given else self._guessed(key, name, kind)
-        return [known_digits(float(value), uncertainty, bool(given)) for value in values]
+        size = self._pressure_spread if "pressure" in key else math.inf
+        return [
+            known_digits(x, uncertainty, most_digits(x, size, bool(given))) for x in values.tolist()
+        ]
 
     def _has_no_limit(self, key: str, name: str) -> bool:
         if key == "max_wall_shear":

@@ -9,7 +9,8 @@ from stokesmethods.cases.flow import Fluid
 from stokesmethods.cases.functions import Function, Regional
 from stokesmethods.discretisation.boundaries.conditions import BoundaryData
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
-from stokesmethods.discretisation.spaces.elements import quadrature
+from stokesmethods.discretisation.compiler.coefficients import scalars_at
+from stokesmethods.discretisation.spaces.elements import Lagrange, quadrature
 from stokesmethods.discretisation.spaces.partition import Partition
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats
@@ -98,6 +99,7 @@ def check_balance(
     data: BoundaryData,
     force: Regional | None,
     time: float,
+    scalars: Floats | None,
 ) -> None:
     """Refuse forces that would speed up a free motion for ever."""
     nodes = boundary.positions(boundary.element.nodes)
@@ -106,11 +108,13 @@ def check_balance(
     works = (speeds * loads).sum(axis=(1, 2))
     sums = np.zeros(3)
     points, weights = quadrature(boundary.mesh.dimension, 2 * boundary.element.degree + 4)
+    basis = Lagrange(boundary.mesh.dimension, boundary.element.degree).values(points)
     with shared_errors(partition.comm):
         for batch in partition.batches(len(points)) if force else ():
             assert force
             places = batch.points(points)
-            values = force(places, partition.zones[batch.cells, None], time)
+            carried = scalars_at(scalars, batch.cells, basis)
+            values = force(places, partition.zones[batch.cells, None], time, None, carried)
             work = (values * motion(places.reshape(len(places), -1)).reshape(places.shape)).sum(
                 axis=0
             )

@@ -1,15 +1,16 @@
 """The fully developed profile of a nearly planar section, computed on the section's own facets."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from stokesmethods.cases.expressions import SHEAR_RATE, TIME
-from stokesmethods.cases.flow import Condition, Fluid
+from stokesmethods.cases.flow import CarriedScalar, Condition, Fluid
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.meshing.polynomials import barycentric
 from stokesmethods.meshing.topology import find_rows, local_facets
-from stokesmethods.support.arrays import Floats
+from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError, SolveError
 from stokesmethods.support.notices import warn
 
@@ -21,17 +22,23 @@ _UNNOTICED_TILT, _TOLERATED_TILT, _TOLERATED_LOCAL_TILT = 1.5, 6.0, 30.0
 class Profiles:
     """Where a profile's shape depends on neither the time nor the flow rate, it is found once."""
 
-    def __init__(self, boundary: BoundaryFacets, fluid: Fluid) -> None:
+    def __init__(
+        self, boundary: BoundaryFacets, fluid: Fluid, scalars: Sequence[CarriedScalar]
+    ) -> None:
         self._boundary, self._fluid = boundary, fluid
+        self._scalars = scalars if fluid.viscosity.uses_scalars else ()
         self._shapes: dict[str, Floats] = {}
         self._may_change = (
             fluid.viscosity.uses(TIME, SHEAR_RATE)
             or (fluid.resistance and fluid.resistance.uses(TIME))
+            or any(scalar.data_change for scalar in self._scalars)
             or any(wall.kind == "slip" and wall.values for wall in boundary.conditions)
         )
 
     def velocity(self, condition: Condition, flow_rate: float, time: float) -> Floats:
-        profile = partial(_developed_profile, self._boundary, condition, self._fluid, time=time)
+        profile = partial(
+            _developed_profile, self._boundary, condition, self._fluid, self._scalars, time=time
+        )
         if self._may_change:
             return profile(flow_rate)
         if condition.label not in self._shapes:
@@ -40,7 +47,12 @@ class Profiles:
 
 
 def _developed_profile(
-    boundary: BoundaryFacets, condition: Condition, fluid: Fluid, flow_rate: float, time: float
+    boundary: BoundaryFacets,
+    condition: Condition,
+    fluid: Fluid,
+    scalars: Sequence[CarriedScalar],
+    flow_rate: float,
+    time: float,
 ) -> Floats:
     """The nodal velocity (facets, nodes, d) that carries `flow_rate` into the domain.
 
@@ -74,6 +86,8 @@ def _developed_profile(
     places = (boundary.positions(boundary.points, facets) - depth * normal).transpose(2, 0, 1)
     zones = boundary.zones[facets, None]
     resistance = fluid.resistance(places, zones, time) if fluid.resistance else 0
+    entering = [_entering(scalar, boundary, facets, places, time) for scalar in scalars]
+    carried = np.array(entering) if entering else None
     loads = np.bincount(nodes.ravel(), (weights @ basis).ravel())
     fluxes = np.bincount(nodes.ravel(), (boundary.flux_weights[facets] @ normal).ravel())
     rows, columns = (a.ravel() for a in np.broadcast_arrays(nodes[:, :, None], nodes[:, None]))
@@ -83,7 +97,7 @@ def _developed_profile(
     typical = (abs(flow_rate) or 1.0) / area / area ** (1 / element.dimension)
     shear_rate = np.full(weights.shape, typical)
     for _ in range(_MOST_STEPS):
-        viscosity = fluid.viscosity(places, zones, time, shear_rate)
+        viscosity = fluid.viscosity(places, zones, time, shear_rate, carried)
         matrices = np.einsum(
             "fq,fqri,fqrj->fij", viscosity * weights, slopes, slopes, optimize=True
         )
@@ -102,6 +116,17 @@ def _developed_profile(
         found = np.linalg.norm(np.einsum("fqri,fi->fqr", slopes, speed[nodes]), axis=2)
         shear_rate = np.hypot(found, 1e-6 * typical) ** 0.7 * shear_rate**0.3
     raise SolveError(f"The profile of {condition.label} did not converge; give it a `velocity`.")
+
+
+def _entering(
+    scalar: CarriedScalar, boundary: BoundaryFacets, facets: Indices, places: Floats, time: float
+) -> Floats:
+    """Its given values on a section, and else its initial ones."""
+    values = scalar.initial(places, boundary.zones[facets, None], 0.0)
+    for given in scalar.conditions:
+        if given.kind == "value" and (own := np.isin(facets, given.facets)).any():
+            values[own] = boundary.values(given, boundary.points, facets[own], time)
+    return values
 
 
 def _mean_normal(area_normals: Floats, label: str) -> Floats:

@@ -11,7 +11,11 @@ from stokesmethods.cases.expressions import SHEAR_RATE, TIME
 from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.functions import Regional
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
-from stokesmethods.discretisation.compiler.coefficients import CoefficientValues
+from stokesmethods.discretisation.compiler.coefficients import (
+    CoefficientValues,
+    raised_penalty,
+    scalars_at,
+)
 from stokesmethods.discretisation.compiler.integrands import Purpose, Terms
 from stokesmethods.discretisation.compiler.lifting import Lifting
 from stokesmethods.discretisation.compiler.quadrature import Rule
@@ -50,6 +54,11 @@ class LinearisationPoint:
     """Keeps a power law finite where the fluid does not shear."""
     backflow: Floats | None = None
     """For each of the mesh's boundary facets, how far it counts as an outlet."""
+    scalars: Floats | None = None
+    """(cells, scalars, nodes of the cell and then of its facets)."""
+    scalar_rate: float = 0.0
+    scalar_past: Floats | None = None
+    """As `rate` and `past`, which a flow without inertia lacks."""
 
 
 class Assembler:
@@ -72,12 +81,15 @@ class Assembler:
         self.changes_with_time = any(
             each and each.uses(TIME) for each in (fluid.viscosity, fluid.resistance)
         ) or any(c.kind == "slip" and c.values for c in flow.conditions)
+        self.changes_with_time |= fluid.viscosity.uses_scalars
         k, order = elements.degree, partition.curves.order
         degrees = (max(3 * k - 1, 2 * k), 3 * k) if self.is_nonlinear else (2 * k, 2 * k + 1)
         self._rule = rule = cache(
             lambda by_side: Rule(elements, degrees, continuous, by_side, order)
         )
-        self._values = CoefficientValues(partition, fluid, boundary, lambda: rule(False))
+        self._values = CoefficientValues(
+            partition, fluid, boundary, elements.velocity, lambda: rule(False)
+        )
         self.zone_viscosities = self._values.zone_viscosities
         self.layer_heights: Floats = np.zeros(0)
         """(cells, sides): the height over each side that bounds a porous region, and else 0."""
@@ -104,7 +116,9 @@ class Assembler:
             if self.shear_thinning:
                 means[batch.cells] = self._sheared(batch, point).mean_viscosity[:, 0]
             else:
-                nu = self._values.viscosity(batch, point.time)[:, : self._rule(False).starts[1]]
+                nu = self._values.viscosity(batch, point.time, point.scalars)[
+                    :, : self._rule(False).starts[1]
+                ]
                 means[batch.cells] = np.exp(np.log(nu).mean(axis=1))
         return means
 
@@ -139,7 +153,7 @@ class Assembler:
             if self.shear_thinning:
                 nu = self._sheared(batch, point).viscosity
             else:
-                nu = self._values.laws(batch, point.time, inside)[0](None)
+                nu = self._values.laws(batch, point.time, point.scalars, inside)[0](None)
             viscous = nu.min(axis=1, keepdims=True) / self._partition.length**2
             mass = self._fluid.density * point.rate + viscous
             if self._fluid.resistance:
@@ -163,7 +177,6 @@ class Assembler:
             rule, terms = self._rule(purpose in _BY_SIDE), self._terms(batch, point)
             given: dict[str, Any] = {
                 "scale": 1 / unit,
-                "alpha": self._alpha,
                 "rho": self._fluid.density * point.inertia,
                 "rate": point.rate,
                 "newton": float(point.newton),
@@ -179,12 +192,8 @@ class Assembler:
                 given["nu"] = sheared.mean_viscosity
                 given |= self._sheared_friction(batch, point, given) if "friction" in given else {}
             else:
-                given["nu"] = self._values.viscosity(batch, point.time)
-            if given["nu"].shape[1] > 1:
-                # The trace inequality behind the penalty weakens as ν varies within the cell.
-                inside, on_sides = np.hsplit(given["nu"], [rule.starts[1]])
-                spread = on_sides.max(axis=1, keepdims=True) / inside.min(axis=1, keepdims=True)
-                given["alpha"] = self._alpha * np.maximum(spread / 2, 1)
+                given["nu"] = self._values.viscosity(batch, point.time, point.scalars)
+            given["alpha"] = raised_penalty(self._alpha, given["nu"], rule)
             if self._fluid.resistance:
                 given["alpha"] = self._with_layers(batch, given)
             past = None if point.past is None else point.past[batch.cells]
@@ -195,15 +204,20 @@ class Assembler:
                 )
             yield batch.cells, found
 
-    def loads(self, force: Regional, time: float) -> Floats:
+    def loads(self, force: Regional, time: float, scalars: Floats | None = None) -> Floats:
         """(f, v) as (cells, nodes, d)."""
         partition, element, d = self._partition, self._elements.velocity, self._elements.dimension
         loads = np.zeros((len(partition.cells), element.size, d))
         # Generous, since quadrature error in a gradient force reaches the velocity divided by ν.
         points, weights = quadrature(d, 2 * element.degree + 4)
-        tests = element.values(points) * weights[:, None]
+        basis = element.values(points)
+        tests = basis * weights[:, None]
         for batch in partition.batches(d * len(points)):
-            values = force(batch.points(points), partition.zones[batch.cells, None], time)
+            zones, carried = (
+                partition.zones[batch.cells, None],
+                scalars_at(scalars, batch.cells, basis),
+            )
+            values = force(batch.points(points), zones, time, None, carried)
             if batch.displacements is not None:
                 along = np.einsum(
                     "cqri,icq->cqr", tangents(batch.corners, batch.displacements, points), values
@@ -262,7 +276,7 @@ class Assembler:
             rule.integrate(terms, "residual", batch.shape, given, velocity),
             ~given["slip"].any(axis=1) & (not terms.curved),
             point.least_shear_rate,
-            self._values.laws(batch, point.time, lifting.points),
+            self._values.laws(batch, point.time, point.scalars, lifting.points),
         )
 
     def _viscous_terms(
@@ -299,7 +313,9 @@ class Assembler:
         state = _state(batch, point)
         rates = self._rule(False).integrate(terms, "shear_rate", batch.shape, least, state)
         friction = given["friction"] / given["nu"]
-        viscosity, slope = self._values.laws(batch, point.time, self._rule(False).inner_points)
+        viscosity, slope = self._values.laws(
+            batch, point.time, point.scalars, self._rule(False).inner_points
+        )
         return least | {
             "shear_rate": rates,
             "friction": friction * viscosity(rates),

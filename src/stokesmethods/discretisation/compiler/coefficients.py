@@ -11,6 +11,7 @@ from stokesmethods.cases.functions import Regional
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.compiler.quadrature import Rule
 from stokesmethods.discretisation.compiler.shear import Law
+from stokesmethods.discretisation.spaces.elements import Lagrange
 from stokesmethods.discretisation.spaces.partition import CellBatch, Partition
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
@@ -21,29 +22,38 @@ class CoefficientValues:
     """Evaluates and checks them. The `rule` is built when it is first needed."""
 
     def __init__(
-        self, partition: Partition, fluid: Fluid, boundary: BoundaryFacets, rule: Callable[[], Rule]
+        self,
+        partition: Partition,
+        fluid: Fluid,
+        boundary: BoundaryFacets,
+        element: Lagrange,
+        rule: Callable[[], Rule],
     ) -> None:
         self._partition, self._fluid, self._boundary, self._rule = partition, fluid, boundary, rule
+        self._element = element
         constants = (Regional((each,)).constant for each in fluid.viscosity.zones)
         self.zone_viscosities: Floats = np.array([value or np.nan for value in constants])
         """NaN for a zone in which the viscosity varies."""
 
-    def viscosity(self, batch: CellBatch, time: float) -> Floats:
+    def viscosity(self, batch: CellBatch, time: float, scalars: Floats | None) -> Floats:
         """By cell, or at the rule's points."""
         constants = self.zone_viscosities[self._partition.zones[batch.cells, None]]
         if not np.isnan(constants).any():
             return constants
-        return self.laws(batch, time, self._rule().inner_points)[0](None)
+        return self.laws(batch, time, scalars, self._rule().inner_points)[0](None)
 
     def laws(
-        self, batch: CellBatch, time: float, reference: Floats
+        self, batch: CellBatch, time: float, scalars: Floats | None, reference: Floats
     ) -> tuple[Callable[..., Floats], Law]:
         """The viscosity and its derivative at some points, as functions of the shear rate."""
         viscosity, places = self._fluid.viscosity, batch.points(reference)
         arguments = places, self._partition.zones[batch.cells, None], time
+        carried = None
+        if viscosity.uses_scalars:
+            carried = scalars_at(scalars, batch.cells, self._element.values(reference))
         return (
-            lambda rates: _checked("viscosity", viscosity(*arguments, rates), places),
-            lambda rates: viscosity.by_shear_rate(*arguments, rates),
+            lambda rates: checked("viscosity", viscosity(*arguments, rates, carried), places, True),
+            lambda rates: viscosity.by_shear_rate(*arguments, rates, carried),
         )
 
     def resistance(self, batch: CellBatch, time: float) -> Floats:
@@ -53,7 +63,7 @@ class CoefficientValues:
         places = batch.points(rule.inner_points[: rule.starts[1]])
         values = self._fluid.resistance(places, self._partition.zones[batch.cells, None], time)
         sigma = np.zeros((len(values), len(rule.points)))
-        sigma[:, : rule.starts[1]] = _checked("resistance", values, places)
+        sigma[:, : rule.starts[1]] = checked("resistance", values, places, False)
         return sigma
 
     @cached_property
@@ -89,11 +99,28 @@ class CoefficientValues:
         return given
 
 
-def _checked(name: str, values: Floats, places: Floats) -> Floats:
-    wrong = values <= 0 if name == "viscosity" else values < 0
+def scalars_at(scalars: Floats | None, cells: Indices, basis: Floats) -> Floats | None:
+    """(scalars, cells, points), from their nodal values and the basis at the points."""
+    if scalars is None:
+        return None
+    return scalars[cells, :, : basis.shape[1]].swapaxes(0, 1) @ basis.T
+
+
+def raised_penalty(alpha: float, nu: Floats, rule: Rule) -> Floats | float:
+    """The trace inequality behind the penalty weakens as ν varies within the cell."""
+    if nu.shape[1] == 1:
+        return alpha
+    inside, on_sides = np.hsplit(nu, [rule.starts[1]])
+    spread = on_sides.max(axis=1, keepdims=True) / inside.min(axis=1, keepdims=True)
+    return alpha * np.maximum(spread / 2, 1)
+
+
+def checked(name: str, values: Floats, places: Floats, is_positive: bool) -> Floats:
+    """The values of a coefficient that must be positive, or else must not be negative."""
+    wrong = values <= 0 if is_positive else values < 0
     if wrong.any():
         raise InputError(
             f"{name} is {values[wrong][0]:g} at {position(places[:, wrong][:, 0])}; it should be "
-            f"{'positive' if name == 'viscosity' else 'zero or positive'} everywhere"
+            f"{'positive' if is_positive else 'zero or positive'} everywhere"
         )
     return values

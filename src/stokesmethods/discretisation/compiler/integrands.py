@@ -57,6 +57,8 @@ class Terms:
     """The fields of `forms.Coefficients` that are not zero, besides alpha and nu."""
     sheared_friction: bool = False
     """Whether the friction on slip walls depends on the shear rate."""
+    scalar: bool = False
+    """Whether the trial and test functions are a scalar's. They take the jets' first column."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,9 @@ class _Point:
         (v, vbar), (u, ubar), (w, _) = map(self._field, (test, trial, state))
         if purpose == "shear_rate":
             return Integrand({(): self._shear_rate(w)}, self._inputs)
-        if purpose == "matrix":
+        if self._terms.scalar:
+            (v, vbar), (u, ubar) = map(self._scalar_field, (test, trial))
+        elif purpose == "matrix":
             # In Newton's matrix the velocity that carries momentum varies with the trial function.
             for fixed, varying in ((w, u), (ufl.grad(w), ufl.grad(u))):
                 change = (self._values[varying] - self._values[fixed]) * newton
@@ -138,6 +142,9 @@ class _Point:
         if purpose == "coupling":
             p, pbar = (self._symbol(trial[row, 0]) for row in (0, -1))
             form = forms.b_h(p, pbar, v, vbar, self._dx, self._ds)
+        elif self._terms.scalar:
+            c = self._coefficients(w)._replace(past=self._symbol(number(0)))
+            form = forms.transport(u, ubar, v, vbar, c, ufl.grad, self._dx, self._ds)
         elif purpose == "lifting":
             form = self._lifting(u, ubar, test[0], w)
         else:
@@ -220,6 +227,11 @@ class _Point:
         self._values[ufl.grad(on_cell)] = (self._inverse @ slopes).T
         if not self._on_sides:
             del self._values[on_facet]
+        return on_cell, on_facet
+
+    def _scalar_field(self, jet: np.ndarray) -> tuple[ufl.Coefficient, ufl.Coefficient]:
+        on_cell, on_facet = self._symbol(jet[0, 0]), self._symbol(jet[-1, 0])
+        self._values[ufl.grad(on_cell)] = self._inverse @ jet[1:-1, 0]
         return on_cell, on_facet
 
     def _shear_rate(self, w: ufl.Coefficient) -> Expression:

@@ -31,7 +31,7 @@ typedef struct {
 
 /* The displacements, the state and the past may be null. */
 typedef struct {
-  long count, coefficient_count;
+  long count, components, coefficient_count;
   const double *corners, *displacements, *state, *past;
   const coefficient *coefficients;
 } batch;
@@ -230,9 +230,9 @@ static void add_face(const rule *t, int face, const integrand *g, int c, int tri
   }
 }
 
-/* out[cells][nodes][D][nodes][D]. */
+/* out[cells][nodes][components][nodes][components]. */
 void matrices(const rule *t, const batch *b, const integrand f[2], values *work, double *out) {
-  long size = t->test_size;
+  long size = t->test_size, n = b->components;
   int is_halved = f[0].is_halved && f[1].is_halved;
   for (long first = 0; first < b->count; first += CELLS) {
     chunk k;
@@ -245,12 +245,12 @@ void matrices(const rule *t, const batch *b, const integrand f[2], values *work,
         f[face > 0].evaluate(&k.at, found[face] + q - t->starts[face], points);
       }
     }
-    EACH_AXIS(c) for (int trial_c = is_halved ? c : 0; trial_c < D; trial_c++) {
+    for (int c = 0; c < n; c++) for (int trial_c = is_halved ? c : 0; trial_c < n; trial_c++) {
       memset(block, 0, size * size * sizeof *block);
       for (int face = 0; face < FACES; face++)
         add_face(t, face, f + (face > 0), c, trial_c, found[face], block, (void *)found[FACES]);
       for (int cell = 0; cell < k.count; cell++) {
-        double(*a)[D][size][D] = (void *)(out + (first + cell) * size * size * D * D);
+        double(*a)[n][size][n] = (void *)(out + (first + cell) * size * size * n * n);
         for (long i = 0; i < size; i++)
           for (long j = 0; j < size; j++) a[i][c][j][trial_c] = block[i * size + j][cell];
         for (long j = 0; is_halved && trial_c != c && j < size; j++)

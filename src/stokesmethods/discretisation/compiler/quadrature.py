@@ -105,8 +105,9 @@ class Rule:
             past: At the cells' own nodes.
         """
         d, count = self.dimension, len(shape[0])
+        components = 1 if terms.scalar else d
         function, axes = {
-            "matrix": ("matrices", (self.size * d,) * 2),
+            "matrix": ("matrices", (self.size * components,) * 2),
             "lifting": ("matrices", (self.size * d,) * 2),
             "shear_rate": ("tabulate", (len(self.points),)),
         }.get(purpose, ("vectors", (self.size, d)))
@@ -116,7 +117,7 @@ class Rule:
             columns = values.shape[1]
             members += values, columns * (len(values) > 1), self._places[columns]
         arrays = *shape, state, past
-        cells = Struct(count, len(COEFFICIENTS), *arrays, Struct(*members))
+        cells = Struct(count, components, len(COEFFICIENTS), *arrays, Struct(*members))
         out, work = np.empty((count, *axes)), aligned((self._work_size, _MOST_CELLS))
         Kernels(_SOURCE, D=d).call(
             function, self._struct, cells, compiled(terms, purpose), work, out

@@ -73,61 +73,6 @@ void unpack(const group *g, long count, const int64_t *places, const int64_t *ro
             SYMMETRIC(g->stiffness[at], i, j)[lane];
   }
 }
-#else
-#define OWN (U * D)
-#define OUTER (UBAR * D)
-#define WHOLE (OWN + OUTER)
-/* The block of a product that is summed in registers is ROWS by at most STRIPS packs. */
-#define ROWS 4
-#define STRIPS 3
-
-typedef double strip __attribute__((vector_size(sizeof(pack)), aligned(sizeof(double))));
-
-/* c = factor a b + added, where that is not null. Rows are their `step`s apart, and the last blocks
- * overlap the ones before them. */
-INLINE void multiply(int rows, int inner, int columns, double factor, const double *a, int a_step,
-                     const double *b, int b_step, const double *added, double *restrict c) {
-  int strips = columns / LANES < STRIPS ? columns / LANES : STRIPS, width = strips * LANES;
-  for (int left = 0; left < columns; left += width)
-    for (int top = 0; top < rows; top += ROWS) {
-      int i0 = top + ROWS > rows ? rows - ROWS : top;
-      int j0 = left + width > columns ? columns - width : left;
-      strip sums[ROWS][STRIPS] = {0};
-      for (int k = 0; k < inner; k++)
-        for (int i = 0; i < ROWS; i++)
-          for (int s = 0; s < strips; s++)
-            sums[i][s] += a[(i0 + i) * a_step + k] * ((const strip *)(b + k * b_step + j0))[s];
-      for (int i = 0; i < ROWS; i++)
-        for (int s = 0; s < strips; s++) {
-          strip start = added ? ((const strip *)(added + (i0 + i) * WHOLE + j0))[s] : (strip){0};
-          ((strip *)(c + (i0 + i) * columns + j0))[s] = start + factor * sums[i][s];
-        }
-    }
-}
-
-/* Set the matrices of the cells at `places` in the group, from their A. */
-void condense(const group *g, long count, const int64_t *places, const double (*a)[WHOLE][WHOLE]) {
-  for (long first = 0; first < count; first += LANES) {
-    int filled = count - first < LANES ? count - first : LANES;
-    pack inverses[OWN][OWN];
-    for (int i = 0; i < OWN; i++)
-      for (int j = 0; j < OWN; j++)
-        EACH_LANE inverses[i][j][lane] = a[first + (lane < filled ? lane : 0)][i][j];
-    eliminate(OWN, OWN, inverses);
-    for (int lane = 0; lane < filled; lane++) {
-      long at = places[first + lane];
-      const double *coupling = &a[first + lane][0][OWN], *facet_rows = a[first + lane][OWN];
-      double *inverse = g->inverse[at], *facet_to_cell = g->facet_to_cell[at];
-      for (int i = 0; i < OWN; i++)
-        for (int j = 0; j < OWN; j++) inverse[i * OWN + j] = inverses[i][j][lane];
-      multiply(OWN, OWN, OUTER, -1, inverse, OWN, coupling, WHOLE, 0, facet_to_cell);
-      multiply(OUTER, OWN, OUTER, 1, facet_rows, WHOLE, facet_to_cell, OUTER, facet_rows + OWN,
-               g->stiffness[at]);
-      if (g->cell_to_facet)
-        multiply(OUTER, OWN, OWN, -1, facet_rows, WHOLE, inverse, OWN, 0, g->cell_to_facet[at]);
-    }
-  }
-}
 #endif
 
 /* u = A_uu⁻¹ Bᵀ (p, pbar). */

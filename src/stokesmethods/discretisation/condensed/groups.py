@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from stokesmethods.discretisation.condensed.elimination import check_inverses, eliminate
 from stokesmethods.runtime.kernels import (
     DOUBLE,
     LANES,
@@ -19,7 +20,6 @@ from stokesmethods.runtime.kernels import (
     aligned,
 )
 from stokesmethods.support.arrays import Floats, Indices
-from stokesmethods.support.errors import SolveError
 
 type Cells = slice | Indices
 
@@ -97,7 +97,7 @@ class PlainGroup(Group):
 
     def condense(self, viscosities: Floats, determinants: Floats, tensors: Floats) -> None:
         self.call("condensation.c", "condense", viscosities, determinants, tensors)
-        _check(self.inverse)
+        check_inverses(self.inverse)
 
     def _rounded(self, matrices: Floats) -> Floats:
         """Two packs make one."""
@@ -119,29 +119,10 @@ class GeneralGroup(Group):
 
     def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
         super().__init__(cells, {**sizes, "GENERAL": 1}, shared)
-        n, m = sizes["U"] * sizes["D"], sizes["UBAR"] * sizes["D"]
-        self.inverse, self.facet_to_cell, self.stiffness = (
-            np.empty((len(cells), *shape)) for shape in ((n, n), (n, m), (m, m))
-        )
 
     def condense(self, matrices: Iterable[tuple[Indices, Floats]]) -> None:
         """From batches of cells, with their A."""
-        is_first = True
-        for cells, a in matrices:
-            if self.cell_to_facet is None and not _are_symmetric(a):
-                transposed = self.facet_to_cell.mT
-                self.cell_to_facet = np.empty(transposed.shape) if is_first else transposed.copy()
-            self.call("condensation.c", "condense", len(cells), self.cells.searchsorted(cells), a)
-            is_first = False
-        _check(self.inverse)
-
-
-def _check(inverses: Floats) -> None:
-    if not np.isfinite(inverses.sum()):
-        raise SolveError("A cell's matrix is singular. Use `penalty: safe`.")
-
-
-def _are_symmetric(a: Floats) -> bool:
-    probe = np.cos(np.arange(a.shape[1]))
-    left, right = probe @ a, a @ probe
-    return bool((np.abs(left - right).max(axis=1) <= 1e-12 * np.abs(right).max(axis=1)).all())
+        own, outer = (self.sizes[nodes] * self.sizes["D"] for nodes in ("U", "UBAR"))
+        self.inverse, self.facet_to_cell, self.stiffness, self.cell_to_facet = eliminate(
+            self.cells, own, outer, matrices
+        )

@@ -40,7 +40,7 @@ class Residual:
         forcing = problem.forcing(point.time)
         with problem.stopwatch.phase("condensation"):
             vector = np.zeros(space.size)
-            residual = cls(base, forcing.cell_loads.copy(), vector, forcing.prescribed.copy())
+            residual = cls(base, problem.cell_loads(point), vector, forcing.prescribed.copy())
             b = space.split(vector)
             tractions = forcing.boundary.loads[problem.partition.boundary] / problem.force_unit
             np.add.at(b.ubar, space.ubar.boundary_nodes(), tractions)

@@ -146,6 +146,13 @@ class FacetSpace:
         sums = [np.bincount(self.cell_nodes.ravel(), column, self.size) for column in columns]
         return np.stack(sums, axis=-1, dtype=float).reshape(self.size, *shape)
 
+    def mean(self, cell_values: Floats) -> Floats:
+        """The consistent vector of each node's mean over its cells' values. Collective."""
+        sums, counts = self.assemble(cell_values), self.assemble(np.ones(self.cell_nodes.shape))
+        self.sum_shared(sums)
+        self.sum_shared(counts)
+        return (sums.T / counts).T
+
     def nodes_on(self, facets: Mask) -> Mask:
         """Whether each node is on one of the mesh's boundary `facets`, on any rank. Collective."""
         counts = np.zeros(self.size)

@@ -13,7 +13,7 @@ from stokesmethods.cases.limits import fits
 from stokesmethods.driver.adaptive.marking import LEAST_GROWTH, refined_where_needed
 from stokesmethods.driver.adaptive.rims import Rims
 from stokesmethods.driver.adaptive.transfer import Guess, state_of
-from stokesmethods.driver.adaptive.uncertainties import Answers, Uncertainties
+from stokesmethods.driver.adaptive.uncertainties import Answers, Kind, Uncertainties
 from stokesmethods.driver.recording import TIMED_PHASES, Recorder, Recording
 from stokesmethods.driver.steady import discretised, solve_steady
 from stokesmethods.measures.estimation.singularities import Singularities, sharp_edges
@@ -23,7 +23,7 @@ from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.parallel import gathered, local_ranks, on_root
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.solvers.linear.solver import LinearSolver
-from stokesmethods.support.arrays import Floats
+from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import SolveError
 from stokesmethods.support.notices import warn, withheld
 from stokesmethods.support.wording import position, quoted
@@ -84,10 +84,12 @@ class _Run:
     def _goal(self) -> float:
         """The error that the solution may have. No mesh reduces that of the boundary's shape.
 
-        If that alone misses the accuracy, refining stops once it is most of the error.
+        If that alone misses the accuracy, refining stops once it is half of the error.
         """
         of_shape = self.uncertainties.of_shape
-        return max(self._accuracy - of_shape, of_shape / 4)
+        return (
+            of_shape if of_shape >= self._accuracy else max(self._accuracy - of_shape, of_shape / 4)
+        )
 
     @property
     def unbounded_shear(self) -> list[str]:
@@ -149,6 +151,13 @@ class _Run:
                 "grow with every refinement, and were not followed. A velocity that falls to its "
                 "neighbour's gives them one; that of `flow_rate` falls to zero."
             )
+        for name, scalar in self._estimate.scalars.items():
+            if sides := self._unbounded[name, "fluxes"]:
+                yield (
+                    f"The value of {name} jumps at {position(scalar.jumps.points[0])}, so what "
+                    f"diffuses between {', '.join(map(quoted, sides))} has no limit, and their "
+                    "fluxes were not followed."
+                )
         if sharp := [name for name in self._touching(self._edges) if name not in unbounded]:
             yield (
                 f"The greatest shear on {', '.join(map(quoted, sharp))} has no limit, because of "
@@ -171,19 +180,29 @@ class _Run:
         self._size: MeshSize = outline.size
         self._is_polygon = outline.origin.is_faceted
         self._named, self._edges = problem.flow.reported_boundaries, sharp_edges(problem.boundary)
+        self._unbounded: dict[Kind, list[str]] = dict.fromkeys(
+            ("forces", "torques", "mean_pressures"), self._touching(estimate.jumps)
+        )
+        for scalar in problem.flow.scalars:
+            touching = self._touching(
+                estimate.scalars[scalar.name].jumps, scalar.reported_boundaries
+            )
+            # Within one boundary, what enters on one side of a jump leaves on the other.
+            self._unbounded[scalar.name, "fluxes"] = touching if len(touching) > 1 else []
         metrics, by_cell = last.result.metrics, partial(gathered, comm, problem.partition.cells)
         self._errors, forces = map(by_cell, (estimate.of_solution, estimate.force_errors))
         self._rims = Rims(mesh, self._named, metrics["areas"], forces) if mesh else None
         rim_errors = comm.bcast(self._rims.errors() if self._rims else None)
         self._answers.append(Answers(metrics, estimate, rim_errors))
-        self.uncertainties = Uncertainties(self._answers, self._touching(estimate.jumps))
+        self.uncertainties = Uncertainties(self._answers, self._unbounded)
         error = estimate.solution_error + self.uncertainties.shape_error
         self.adaptation.append(
             {key: metrics[key] for key in ("cells", "dofs", "energy_error")}
             | {"estimated_error": error, "seconds": metrics["seconds"] - before}
         )
         stopwatch.announce(
-            f"mesh {len(self._answers)}: {metrics['cells']:,} cells, estimated error {error:.1e}"
+            f"mesh {len(self._answers)}: {metrics['cells']:,} cells, estimated error {error:.1e}, "
+            f"answers good to {self.uncertainties.worst:.1e}"
         )
 
     def _excess(self) -> Floats:
@@ -196,5 +215,8 @@ class _Run:
         at_rims = self._rims.squares(found.allowed(self._goal)) if self._rims else 0
         return shares * found.worst_without_rims / self._goal + at_rims
 
-    def _touching(self, places: Singularities) -> list[str]:
-        return [name for name, own in self._named.items() if np.isin(own, places.facets).any()]
+    def _touching(
+        self, places: Singularities, named: dict[str, Indices] | None = None
+    ) -> list[str]:
+        boundaries = (named or self._named).items()
+        return [name for name, own in boundaries if np.isin(own, places.facets).any()]

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from stokesmethods.discretisation.problem import DiscreteProblem, State
-from stokesmethods.discretisation.spaces.facet_space import FacetSpace
 from stokesmethods.meshing.curves import piola, tangents
 from stokesmethods.meshing.subdivision import Nesting
 from stokesmethods.results.fields import Fields
@@ -19,12 +18,16 @@ class Guess:
 
     velocity: Floats
     pressure: Floats
+    scalars: Floats
+    """(cells, nodes, scalars)."""
 
     @classmethod
     def of(cls, coarse: Fields, nesting: Nesting) -> Self:
+        scalars = np.dstack([coarse.velocity[..., :0], *coarse.scalars.values()])
         return cls(
             nesting.interpolated(coarse.velocity_nodes, coarse.velocity),
             nesting.interpolated(coarse.pressure_nodes, coarse.pressure[..., None])[..., 0],
+            nesting.interpolated(coarse.velocity_nodes, scalars),
         )
 
 
@@ -32,25 +35,20 @@ def state_of(guess: Guess | None, problem: DiscreteProblem) -> State:
     """With the facet fields as the means of the cells' traces. Collective."""
     partition, elements, space = problem.partition, problem.elements, problem.space
     wanted = problem.comm.gather(partition.cells) or []
-    u, p = problem.comm.scatter(
-        [(guess.velocity[cells], guess.pressure[cells]) for cells in wanted] if guess else None
+    u, p, c = problem.comm.scatter(
+        [[each[cells] for each in vars(guess).values()] for cells in wanted] if guess else None
     )
     p = (p - problem.forcing(0.0).boundary.pressure_level) / problem.pressure_unit
     x = space.split(vector := np.zeros(space.size))
     x.p[:] = p
-    x.ubar[:] = _mean_trace(
-        space.ubar, elements.velocity.values(elements.facet_nodes(space.ubar.continuous)) @ u
+    x.ubar[:] = space.ubar.mean(
+        elements.velocity.values(elements.facet_nodes(space.ubar.continuous)) @ u
     )
     on_facets = elements.pressure.values(elements.facet_nodes(space.pbar.continuous))
-    x.pbar[:] = _mean_trace(space.pbar, on_facets @ p[..., None])[:, 0]
+    x.pbar[:] = space.pbar.mean(p @ on_facets.T)
     if len(curves := partition.curves):
         corners = partition.vertices[curves.cells]
         mapping = piola(corners, tangents(corners, curves.displacements, elements.velocity.nodes))
         u[curves.cells] = (u[curves.cells, :, None] @ np.linalg.inv(mapping))[:, :, 0]
-    return State(u, vector)
-
-
-def _mean_trace(space: FacetSpace, traces: Floats) -> Floats:
-    sums = space.assemble(np.concatenate([traces, np.ones_like(traces[..., :1])], axis=2))
-    space.sum_shared(sums)
-    return sums[:, :-1] / sums[:, -1:]
+    scalars = [each.with_traces(c[..., each.number]) for each in problem.transports]
+    return State(u, vector, scalars=np.stack(scalars, axis=1) if scalars else None)

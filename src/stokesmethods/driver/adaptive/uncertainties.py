@@ -1,7 +1,8 @@
-"""How far the forces, torques, fluxes and mean pressures may still be from their limits."""
+"""How far the answers may still be from their limits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
+from itertools import product
 from math import hypot
 from typing import Any, NamedTuple
 
@@ -9,7 +10,13 @@ import numpy as np
 
 from stokesmethods.measures.estimation.estimate import Estimate
 
-KINDS = ("forces", "torques", "fluxes", "mean_pressures")
+type Kind = str | tuple[str, str]
+"""A metric by boundary, or a scalar's name and one of its own."""
+
+_OF_THE_FLOW = ("forces", "torques", "fluxes", "mean_pressures")
+_OF_A_SCALAR = ("mean", "fluxes", "means", "mixing")
+_OVERALL = ""
+"""Stands for the boundary's name, in an answer that has none."""
 
 # The constants are empirical, from comparisons with converged solves. Below, e is the estimate.
 _COARSER = 2.5
@@ -35,6 +42,22 @@ class Answers(NamedTuple):
     rim_errors: Mapping[tuple[str, str], float]
     """By kind and boundary."""
 
+    @property
+    def kinds(self) -> list[Kind]:
+        return [*_OF_THE_FLOW, *product(self.estimate.scalars, _OF_A_SCALAR)]
+
+    def values(self, kind: Kind) -> Mapping[str, Any]:
+        if isinstance(kind, str):
+            return self.metrics[kind]
+        found = self.metrics["scalars"][kind[0]][kind[1]]
+        return found if isinstance(found, dict) else {_OVERALL: found}
+
+    def error(self, kind: Kind) -> float:
+        """The estimate that bears on a kind. Scalars spoil only a flow that they act on."""
+        if isinstance(kind, str) and (of_flow := self.metrics["estimated_flow_error"]) is not None:
+            return max(of_flow - self.estimate.shape_error, 0.0)
+        return self.estimate.solution_error
+
 
 class Uncertainties:
     """Those of the last of the `meshes`.
@@ -44,23 +67,23 @@ class Uncertainties:
     rate, and the one before at the faster, in case the last was small by chance.
 
     Args:
-        unbounded: The boundaries whose forces, torques and mean pressures have no limit.
+        unbounded: By kind, the boundaries on which it has no limit.
     """
 
-    def __init__(self, meshes: list[Answers], unbounded: Iterable[str]) -> None:
-        self._last, self._unbounded = meshes[-1], set(unbounded)
-        self._error = self._last.estimate.solution_error
-        self._earlier = meshes[:-1]
+    def __init__(self, meshes: list[Answers], unbounded: Mapping[Kind, Collection[str]]) -> None:
+        *self._earlier, self._last = meshes
+        self._unbounded = unbounded
         self.shape_error = meshes[0].estimate.shape_error
         """Refining follows the first mesh's boundary, so this stays."""
-        self._sizes = {kind: self._size(kind) for kind in KINDS}
+        self._sizes = {kind: self._size(kind) for kind in self._last.kinds}
         self._of_solution = {
             (kind, name): self._extrapolated(kind, name)
-            for kind in KINDS
+            for kind in self._sizes
             for name in self._bounded(kind)
         }
+        rims: Mapping[Any, float] = self._last.rim_errors
         self._with_rims = {
-            answer: hypot(error, self._last.rim_errors.get(answer, 0.0))
+            answer: hypot(error, rims.get(answer, 0.0))
             for answer, error in self._of_solution.items()
         }
 
@@ -73,7 +96,7 @@ class Uncertainties:
     def worst_without_rims(self) -> float:
         return self._greatest(self._of_solution)
 
-    def allowed(self, accuracy: float) -> dict[tuple[str, str], float]:
+    def allowed(self, accuracy: float) -> dict[Any, float]:
         """By kind and boundary, for the answers that have a limit."""
         return {(kind, name): accuracy * self._sizes[kind] for kind, name in self._of_solution}
 
@@ -84,57 +107,56 @@ class Uncertainties:
 
     def metric(self) -> dict[str, dict[str, Any]]:
         """In the shape of the answers. A vector's components share one."""
-        return {
-            kind: {
+        metric: dict[str, dict[str, Any]] = {}
+        for kind, size in self._sizes.items():
+            by_name = {
                 name: np.full(
                     np.shape(value),
-                    self._with_rims.get((kind, name), np.inf) + self.of_shape * self._sizes[kind],
+                    self._with_rims.get((kind, name), np.inf) + self.of_shape * size,
                 ).tolist()
-                for name, value in self._last.metrics[kind].items()
+                for name, value in self._last.values(kind).items()
             }
-            for kind in KINDS
-        }
+            if isinstance(kind, str):
+                metric[kind] = by_name
+            else:
+                of_scalar = metric.setdefault("scalars", {}).setdefault(kind[0], {})
+                of_scalar[kind[1]] = by_name.get(_OVERALL, by_name)
+        return metric
 
-    def _greatest(self, errors: Mapping[tuple[str, str], float]) -> float:
-        sizes = self._sizes
-        return max(
-            [self._error, *(e / sizes[kind] for (kind, _), e in errors.items() if sizes[kind])]
+    def _greatest(self, errors: Mapping[tuple[Kind, str], float]) -> float:
+        relative = (e / self._sizes[kind] for (kind, _), e in errors.items() if self._sizes[kind])
+        return max([self._last.estimate.solution_error, *relative])
+
+    def _bounded(self, kind: Kind) -> dict[str, Any]:
+        unbounded = self._unbounded.get(kind, ())
+        return {name: v for name, v in self._last.values(kind).items() if name not in unbounded}
+
+    def _change(self, kind: Kind, name: str, since: Answers) -> float:
+        new = self._last.values(kind)[name]
+        return float(np.linalg.norm(np.subtract(new, since.values(kind).get(name, new))))
+
+    def _extrapolated(self, kind: Kind, name: str) -> float:
+        change, size, error = (
+            partial(self._change, kind, name),
+            self._sizes[kind],
+            self._last.error(kind),
         )
-
-    def _bounded(self, kind: str) -> dict[str, Any]:
-        values = self._last.metrics[kind]
-        return {n: v for n, v in values.items() if kind == "fluxes" or n not in self._unbounded}
-
-    def _change(self, kind: str, name: str, since: Answers) -> float:
-        old, new = since.metrics[kind][name], self._last.metrics[kind][name]
-        return float(np.linalg.norm(np.subtract(new, old)))
-
-    def _extrapolated(self, kind: str, name: str) -> float:
-        change = partial(self._change, kind, name)
-        size = self._sizes[kind]
-        coarser = [m for m in self._earlier if m.estimate.solution_error > _COARSER * self._error]
-        carried = _CARRIED * min(self._last.estimate.reynolds / _FAST, 1) * self._error**0.5
-        bounds = [size * max(self._error, _LOCAL * self._error**0.75, carried, _ROUND_OFF)]
-        if not coarser:  # The error of the velocity's gradient bounds the others.
-            bounds += [self._error**0.5 * size, *map(change, self._earlier[-1:])]
+        coarser = [mesh for mesh in self._earlier if mesh.error(kind) > _COARSER * error]
+        carried = _CARRIED * min(self._last.estimate.reynolds / _FAST, 1) * error**0.5
+        bounds = [size * max(error, _LOCAL * error**0.75, carried, _ROUND_OFF)]
+        if not coarser:  # The error of the gradient bounds the others.
+            bounds += [error**0.5 * size, *map(change, self._earlier[-1:])]
         for mesh, rate in zip(reversed(coarser), (0.5, 1.0), strict=False):
-            left = (self._error / mesh.estimate.solution_error) ** rate
+            left = (error / mesh.error(kind)) ** rate
             bounds.append(_SAFETY * change(mesh) * left / (1 - left))
         return max(bounds)
 
-    def _size(self, kind: str) -> float:
-        metrics, estimate, _ = self._last
-        values = list(self._bounded(kind).values())
+    def _size(self, kind: Kind) -> float:
+        """What the errors of a kind are set beside."""
+        values, natural = list(self._bounded(kind).values()), self._natural_size(kind)
+        if not isinstance(kind, str) and kind[1] != "fluxes":
+            return natural
         largest = max((float(np.linalg.norm(value)) for value in values), default=0.0)
-        d, volume = metrics["dimension"], metrics["volume"]
-        length = volume ** (1 / d)
-        force = estimate.dissipation / estimate.top_speed if estimate.top_speed else 0.0
-        natural = {
-            "forces": force,
-            "torques": force * length,
-            "fluxes": metrics["velocity_norm"] / volume**0.5 * length ** (d - 1),
-            "mean_pressures": force / length ** (d - 1),
-        }[kind]
         if kind == "mean_pressures" and len(values) > 1:  # Their level may be the atmosphere's.
             largest = min(largest, float(np.ptp(values)))
         changes = [
@@ -142,3 +164,19 @@ class Uncertainties:
         ]
         is_settled = max(changes, default=largest) < _SETTLED * largest
         return largest if largest > (_TINY if is_settled else _SMALL) * natural else natural
+
+    def _natural_size(self, kind: Kind) -> float:
+        metrics, estimate, _ = self._last
+        if not isinstance(kind, str):
+            scalar, own = metrics["scalars"][kind[0]], estimate.scalars[kind[0]]
+            extent = max(scalar["maximum"] - scalar["minimum"], _TINY * abs(scalar["maximum"]))
+            return {"mixing": 1.0, "fluxes": own.dissipation / (extent or 1.0)}.get(kind[1], extent)
+        d, volume = metrics["dimension"], metrics["volume"]
+        length = volume ** (1 / d)
+        force = estimate.dissipation / estimate.top_speed if estimate.top_speed else 0.0
+        return {
+            "forces": force,
+            "torques": force * length,
+            "fluxes": metrics["velocity_norm"] / volume**0.5 * length ** (d - 1),
+            "mean_pressures": force / length ** (d - 1),
+        }[kind]

@@ -6,14 +6,16 @@ import numpy as np
 
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.measures.estimation.residuals import Energies, energies
+from stokesmethods.measures.estimation.scalars import ScalarEstimate, estimate_scalar
 from stokesmethods.measures.estimation.singularities import Singularities, velocity_jumps
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.bends import chord_gaps, kinks
 from stokesmethods.runtime.parallel import greatest, summed
 from stokesmethods.support.arrays import Floats
 
-_RIGID = 0.1
-"""A rigid motion dissipates nothing, so its error is set beside this part of ν‖u‖²/L²."""
+_RIGID, _DRIVEN = 0.1, 1e-8
+"""The least dissipation that errors are set beside, as a part of ν‖u‖²/L². Walls can turn a fluid
+rigidly, with none. Where a force or a pressure drives it, even a slight one decides its speed."""
 _AT_REST = 1e-10
 """A fluid is at rest if its stresses are below this part of the pressure."""
 _CORNER_FRICTION = 4.0
@@ -25,7 +27,7 @@ class Estimate:
     """Errors are parts of the `dissipation`. Arrays run over this rank's cells."""
 
     of_solution: Floats
-    """What refining the cells would reduce."""
+    """What refining the cells would reduce, in the flow and in its scalars."""
     of_shape: Floats
     """What comes of the gap between the cells and the boundary that they stand for."""
     force_errors: Floats
@@ -38,6 +40,9 @@ class Estimate:
     """Of that speed, and the length over which the velocity typically changes."""
     jumps: Singularities
     """Those of the boundary's velocity that were skipped."""
+    scalars: dict[str, ScalarEstimate]
+    flow_error: float
+    """The total without that of the scalars."""
 
     @property
     def total(self) -> float:
@@ -70,22 +75,29 @@ def estimate_error(problem: DiscreteProblem, solution: Solution, skips_jumps: bo
     sums = [weights @ found.dissipation, errors.sum(), shape_errors.sum(), *(means @ volumes)]
     dissipation, error, shape_error, speeds, pressures = summed(comm, sums).tolist()
     viscosity = problem.viscosity_unit
-    dissipation = max(dissipation, _RIGID * viscosity * speeds / partition.length**2)
+    least = _RIGID if problem.boundary.enclosed and not problem.flow.force else _DRIVEN
+    dissipation = max(dissipation, least * viscosity * speeds / partition.length**2)
     drag = viscosity * (1 + greatest(comm, problem.resistances(solution.point)))
     scale = 1 / dissipation if dissipation > _AT_REST**2 * pressures / drag else 0.0
     top_speed = greatest(comm, np.abs(solution.u))
     length = np.sqrt(scale * viscosity * speeds)
     stiffness = found.stiffness.mean(axis=1) * volumes ** (1 - 1 / d)
+    scalars = {
+        transport.scalar.name: estimate_scalar(problem, transport, solution, skips_jumps)
+        for transport in problem.transports
+    }
     return Estimate(
-        of_solution=scale * errors,
+        of_solution=scale * errors + sum(each.by_cell for each in scalars.values()),
         of_shape=scale * shape_errors,
         force_errors=np.sqrt(errors * stiffness) * (scale > 0),
-        solution_error=scale * error,
+        solution_error=scale * error + sum(each.error for each in scalars.values()),
         shape_error=scale * shape_error,
         dissipation=dissipation,
         top_speed=top_speed,
         reynolds=problem.flow.fluid.density * top_speed * length / viscosity,
         jumps=jumps,
+        scalars=scalars,
+        flow_error=scale * (error + shape_error),
     )
 
 

@@ -24,9 +24,9 @@ from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices
 
 # The terms' weights are empirical. The validation report sets the estimate beside true errors.
-_TRACTION = 0.65
-_GAP = 3.0
-_DATA = 1.0
+TRACTION = 0.65
+GAP = 3.0
+DATA = 1.0
 _LAPLACIAN = 0.8
 _DARCY = 0.8
 _DARCY_ABOVE = 10
@@ -99,7 +99,7 @@ class _Terms:
 
     def traction_jumps(self, sides: FacetSpace) -> Floats:
         jumps = _squares(sides.sum_across(self._tractions))
-        return _TRACTION * (jumps / sides.sum_across(self.stiffness)).sum(axis=1)
+        return TRACTION * (jumps / sides.sum_across(self.stiffness)).sum(axis=1)
 
     def laplacian_jumps(self, sides: FacetSpace) -> Floats:
         """On the facets inside a region.
@@ -137,9 +137,8 @@ class _Terms:
     def _add_side(self, cells: Indices, side: int, at: Samples, laplacian: Floats | None) -> None:
         problem, d = self._problem, len(at.velocity)
         fluid, k = problem.flow.fluid, problem.elements.degree
-        conormal = -at.inverse_jacobians[side - 1] if side else at.inverse_jacobians.sum(axis=0)
-        heights = _dot(conormal, conormal) ** -0.5
-        normal, measures = conormal * heights, d * at.volumes / heights * self._weights[:, None]
+        normal, heights = at.normals_and_heights(side)
+        measures = d * at.volumes / heights * self._weights[:, None]
         size, viscosity = heights.mean(axis=0) / k, np.exp(np.log(at.viscosity).mean(axis=0))
         resistance = at.resistance.mean(axis=0)
         friction = np.sqrt(viscosity * resistance)
@@ -150,7 +149,7 @@ class _Terms:
             return ((vector - _dot(vector, normal) * normal) * np.sqrt(measures)).T
 
         gap = at.velocity - self._facet_basis @ self._solution.ubar[cells, side].T
-        weight = _GAP * k * viscosity / size
+        weight = GAP * k * viscosity / size
         if fluid.density:  # What upwinding dissipates.
             weight = weight + fluid.density / 2 * np.abs(_dot(at.velocity, normal))
         errors = weight * _dot(gap, gap)
@@ -195,7 +194,7 @@ class _Terms:
             ubar = self._facet_basis @ self._solution.ubar[cells, sides]
             if condition.kind == "velocity":
                 missed = _squares((given - ubar) * roots)
-                np.add.at(self.gaps, cells, _DATA * k * self.stiffness[cells, sides] * missed)
+                np.add.at(self.gaps, cells, DATA * k * self.stiffness[cells, sides] * missed)
                 continue
             if condition.kind == "slip":
                 given = -self._viscosities[cells, sides, None, None] / given[..., None] * ubar

@@ -9,6 +9,8 @@ from math import factorial
 import numpy as np
 
 from stokesmethods.cases.expressions import SHEAR_RATE
+from stokesmethods.cases.functions import Regional
+from stokesmethods.discretisation.compiler.coefficients import scalars_at
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.discretisation.spaces.elements import Lagrange
 from stokesmethods.discretisation.spaces.partition import CellBatch
@@ -46,7 +48,7 @@ class Samples:
         batch: CellBatch,
         table: Tabulated,
     ) -> None:
-        self._flow, self._point, self._batch, self._table = (
+        self._flow, self._point, self.batch, self.table = (
             problem.flow,
             solution.point,
             batch,
@@ -67,29 +69,45 @@ class Samples:
 
     @cached_property
     def velocity(self) -> Floats:
-        return self._table.values @ self._nodal
+        return self.table.values @ self._nodal
 
     @cached_property
     def gradient(self) -> Floats:
         """Entry (i, j) is ∂u_i/∂x_j."""
-        d, _, cells = self._nodal.shape
-        slopes = (self._table.gradients @ self._nodal).reshape(d, d, -1, cells)
+        return self.gradient_of(self._nodal)
+
+    def gradient_of(self, nodal: Floats) -> Floats:
+        """That of a field with values (components, nodes, cells)."""
+        components, _, cells = nodal.shape
+        slopes = (self.table.gradients @ nodal).reshape(components, len(self._nodal), -1, cells)
         return np.einsum("irqc,rjqc->ijqc", slopes, self.inverse_jacobians)
+
+    def normals_and_heights(self, side: int) -> tuple[Floats, Floats]:
+        """The outward normal, and the cell's height, if these points are on that side."""
+        conormal = -self.inverse_jacobians[side - 1] if side else self.inverse_jacobians.sum(axis=0)
+        heights = np.einsum("iqc,iqc->qc", conormal, conormal) ** -0.5
+        return conormal * heights, heights
+
+    def coefficient(self, function: Regional, shear_rate: Floats | None = None) -> Floats:
+        if constant := function.constant if not function.zones[0].shape else None:
+            return np.full((1, len(self._zones)), constant)
+        point, carried = self._point, None
+        if function.uses_scalars:
+            carried = scalars_at(point.scalars, self.batch.cells, self.table.values)
+        carried = None if carried is None else carried.mT
+        return function(self._places, self._zones, point.time, shear_rate, carried)
 
     def laplacian(self, element: Lagrange) -> Floats:
         """From the gradient's interpolant in an `element` whose nodes are these points."""
         d, _, count, cells = self.gradient.shape
-        slopes = element.gradients(self._table.points).reshape(-1, count) @ self.gradient
+        slopes = element.gradients(self.table.points).reshape(-1, count) @ self.gradient
         slopes = slopes.reshape(d, d, d, count, cells)
         return np.einsum("ijrqc,rjqc->iqc", slopes, self.inverse_jacobians)
 
     @cached_property
     def viscosity(self) -> Floats:
         viscosity = self._flow.fluid.viscosity
-        if constant := viscosity.constant:
-            return np.full((1, len(self._zones)), constant)
-        rates = self._shear_rate if viscosity.uses(SHEAR_RATE) else None
-        return viscosity(self._places, self._zones, self._point.time, rates)
+        return self.coefficient(viscosity, self._shear_rate if viscosity.uses(SHEAR_RATE) else None)
 
     @property
     def softening(self) -> Floats | float:
@@ -98,7 +116,7 @@ class Samples:
         if not viscosity.uses(SHEAR_RATE):
             return 1.0
         rates = self._shear_rate
-        slopes = viscosity.by_shear_rate(self._places, self._zones, self._point.time, rates)
+        slopes = self.coefficient(viscosity.by_shear_rate, rates)
         # The stress's own slope applies along the strain, and the viscosity across it.
         return np.sqrt((1 + slopes * rates / self.viscosity).mean(axis=0).clip(_SOFTEST, 1))
 
@@ -111,7 +129,7 @@ class Samples:
     @property
     def force(self) -> Floats | float:
         force = self._flow.force
-        return force(self._places, self._zones, self._point.time) if force else 0.0
+        return self.coefficient(force) if force else 0.0
 
     @cached_property
     def _shear_rate(self) -> Floats:
@@ -121,9 +139,9 @@ class Samples:
 
     @cached_property
     def _places(self) -> Floats:
-        points = self._table.points
+        points = self.table.points
         inside = points + _INSET * (1 / (points.shape[1] + 1) - points)
-        return np.ascontiguousarray(self._batch.points(inside).mT)
+        return np.ascontiguousarray(self.batch.points(inside).mT)
 
 
 def _inverted(rows: Floats) -> tuple[Floats, Floats]:

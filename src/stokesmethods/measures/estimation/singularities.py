@@ -1,9 +1,12 @@
 """Places on the boundary where the true stress is infinite. Every rank finds all of them."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from stokesmethods.cases.flow import Condition
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.meshing.bends import SHARPEST, ridges
 from stokesmethods.meshing.polynomials import barycentric, lattice_points
@@ -57,7 +60,8 @@ def sharp_edges(boundary: BoundaryFacets) -> Singularities:
     d, (sides, angles) = boundary.mesh.dimension, ridges(boundary.mesh)
     normals = boundary.area_normals(np.eye(d)[:, 1:])
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
-    least = SHARPEST if boundary.mesh.origin.polygon_error else _LEAST_KINK
+    origin = boundary.mesh.origin
+    least = SHARPEST if origin.polygon_error or origin.dents else _LEAST_KINK
     is_sharp = _differences(normals, sides) > 2 * np.sin(least / 2)
     walls = boundary.fixed[sides // d].sum(axis=1)
     is_glued = boundary.of_kind("periodic")[sides // d].any(axis=1)
@@ -72,15 +76,30 @@ def velocity_jumps(boundary: BoundaryFacets, time: float) -> Singularities:
 
     The stress there grows as one over the distance, so the dissipation and the forces are infinite.
     """
-    sides, velocities = ridges(boundary.mesh)[0], _at_corners(boundary, time)
-    speeds = np.linalg.norm(velocities, axis=2)
-    if not (top := np.nanmax(speeds, initial=0)):
+    walls = [c for c in boundary.conditions if c.kind == "velocity"]
+    velocities = _at_corners(boundary, walls, time, boundary.mesh.dimension)
+    velocities[boundary.of_kind("flow_rate")] = 0  # Only its rim matters, and is at rest.
+    return _jumps(boundary, velocities)
+
+
+def scalar_jumps(
+    boundary: BoundaryFacets, conditions: Iterable[Condition], time: float
+) -> Singularities:
+    """As where a hot wall meets a cold inlet. The flux there grows as one over the distance."""
+    values = _at_corners(boundary, [c for c in conditions if c.kind == "value"], time, 1)
+    return _jumps(boundary, values - np.nanmin(values, initial=np.inf))
+
+
+def _jumps(boundary: BoundaryFacets, values: Floats) -> Singularities:
+    sides = ridges(boundary.mesh)[0]
+    sizes = np.linalg.norm(values, axis=2)
+    if not (top := np.nanmax(sizes, initial=0)):
         return _along(boundary, sides[:0])
-    width = np.ptp(boundary.corners[(speeds > _LEAST_JUMP * top).any(axis=1)], axis=(0, 1)).max()
+    width = np.ptp(boundary.corners[(sizes > _LEAST_JUMP * top).any(axis=1)], axis=(0, 1)).max()
     least = max(_LEAST_JUMP, min(_CHORDS * boundary.mesh.origin.polygon_error, 0.5)) * top
-    between = _along(boundary, sides[_differences(velocities, sides) > least])
+    between = _along(boundary, sides[_differences(values, sides) > least])
     is_tiny = np.ptp(boundary.corners, axis=1).max(axis=1) < _TINY * width
-    is_steep = np.linalg.norm(np.ptp(velocities, axis=1), axis=1) > _STEEP * top
+    is_steep = np.linalg.norm(np.ptp(values, axis=1), axis=1) > _STEEP * top
     within = np.flatnonzero(is_tiny & is_steep)
     points = np.vstack([between.points, boundary.corners[within].mean(axis=1)])
     reach = _REACH * min(float(width), _room(boundary, points))
@@ -99,25 +118,24 @@ def _room(boundary: BoundaryFacets, points: Floats) -> float:
     return float(room)
 
 
-def _at_corners(boundary: BoundaryFacets, time: float) -> Floats:
-    """(facets, d, d): the given velocity at each facet's vertices, or NaN where there is none."""
+def _at_corners(
+    boundary: BoundaryFacets, conditions: list[Condition], time: float, components: int
+) -> Floats:
+    """(facets, d, components): the data at each facet's vertices, or NaN where there are none."""
     d = boundary.mesh.dimension
     points = np.eye(d)[:, 1:] * (1 - _INSET) + _INSET / d
-    velocities = np.full(boundary.corners.shape, np.nan)
-    velocities[boundary.of_kind("flow_rate")] = 0  # Only its rim matters, and is at rest.
-    for condition in (c for c in boundary.conditions if c.kind == "velocity"):
-        try:
+    values = np.full((len(boundary.corners), d, components), np.nan)
+    for condition in conditions:
+        with suppress(InputError):  # A formula need be finite only where the method evaluates it.
             given = boundary.values(condition, points, condition.facets, time)
-        except InputError:  # A formula need be finite only where the method evaluates it.
-            continue
-        velocities[condition.facets] = given
-    return velocities
+            values[condition.facets] = np.atleast_3d(given)
+    return values
 
 
 def _on_ridges(at_corners: Floats) -> Floats:
-    """(sides, d − 1, d), from vectors at each facet's vertices."""
+    """(sides, d − 1, components), from vectors at each facet's vertices."""
     d = at_corners.shape[1]
-    return at_corners[:, local_facets(d - 1)].reshape(-1, d - 1, d)
+    return at_corners[:, local_facets(d - 1)].reshape(-1, d - 1, at_corners.shape[2])
 
 
 def _differences(at_corners: Floats, sides: Indices) -> Floats:

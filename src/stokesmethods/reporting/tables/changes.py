@@ -12,6 +12,8 @@ from stokesmethods.reporting.quantities import Quantity
 from stokesmethods.reporting.rows import Rows, ratio
 from stokesmethods.reporting.tables.table import Column, Table
 
+_VANISHING = 0.01
+"""An answer that vanishes by symmetry is set beside this part of its natural size."""
 _NOTE = (
     "Each change is a part of the newer value; for a component, of its vector's length; and for a "
     "pressure, of the range of the pressures."
@@ -52,4 +54,6 @@ def _change(swept: str, step: tuple[float, float], line: _Line) -> str:
     old, new = (line.series.one(**{swept: value}) for value in step)
     if line.answer.uncertainty(new) == math.inf:
         return quantities.NO_LIMIT
-    return notation.small(ratio(abs(line.answer(new) - line.answer(old)), line.answer.size(new)))
+    answer = line.answer
+    size = max(answer.size(new), _VANISHING * answer.scale(new))
+    return notation.small(ratio(abs(answer(new) - answer(old)), size))

@@ -23,6 +23,8 @@ class Settings:
     """Whether `direct` may take over if the solver fails."""
     keeps_papers_test: bool = False
     """Whether to stop on the relative residual alone."""
+    is_auto: bool = False
+    """Whether the case left the solver open."""
     kept: dict[str, Any] = field(default_factory=dict)
     """What a strategy wants to keep from one linearisation to the next."""
 

@@ -1,4 +1,4 @@
-"""Multigrid for the facet velocity.
+"""Multigrid for the facet velocity, and for a scalar on the facets.
 
 The levels are nested: discontinuous P_k, continuous P_k, continuous P_1, then algebraic
 coarsening. Continuous P_k cannot be skipped, because the penalty makes those functions the
@@ -19,9 +19,9 @@ from stokesmethods.solvers.preconditioners.algebraic import (
     InnerGMRES,
 )
 from stokesmethods.solvers.preconditioners.block_matrix import BlockMatrix
+from stokesmethods.solvers.preconditioners.facet_block import FacetBlock, interpolation
 from stokesmethods.solvers.preconditioners.gauss_seidel import GaussSeidel
 from stokesmethods.solvers.preconditioners.sparsity import Pattern
-from stokesmethods.solvers.preconditioners.velocity_block import VelocityBlock, interpolation
 from stokesmethods.support.arrays import Floats
 
 
@@ -42,11 +42,11 @@ class Cycle:
     """Whether the outer method is flexible, so that a level may be a Krylov solve."""
 
 
-def velocity_multigrid(
-    block: VelocityBlock, cycle: Cycle, space: FacetSpace | None = None
+def facet_multigrid(
+    block: FacetBlock, cycle: Cycle, space: FacetSpace | None = None
 ) -> BlockSolver:
     """One V-cycle, from `space` down."""
-    d, components, space = block.space.elements.dimension, block.components, space or block.space
+    columns, components, space = block.columns, block.components, space or block.space
     if space.continuous and block.has_open_inlet and cycle.may_iterate:
         return InnerGMRES(space, block.matrices(space), block.stable_matrices(space), components)
     matrices, is_symmetric = block.diffused_matrices(space), block.is_symmetric
@@ -57,17 +57,19 @@ def velocity_multigrid(
 
     smoother: GaussSeidel | IncompleteLU
     if space.continuous and block.is_anisotropic:
-        width, sweeps = d, (1, 1)
+        width, sweeps = columns, (1, 1)
         smoother = IncompleteLU(space, block.stable_matrices(space), components, is_symmetric)
     else:
-        width = 4 if (d, components, space.continuous) == (3, 1, True) else d
+        width = 4 if (columns, components, space.continuous) == (3, 1, True) else columns
         sweeps = cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps
         smoother = GaussSeidel(space, matrices, width // components, components, is_symmetric)
-    elements = Elements(d, 1) if space.continuous else space.elements
+    elements = Elements(space.elements.dimension, 1) if space.continuous else space.elements
     coarse = FacetSpace(space.partition, elements, True, space.fixed_facets)
-    below = velocity_multigrid(block, cycle, coarse)
-    level = _Level(smoother, sweeps, prolongation(coarse, space, width), below, (coarse.free, d))
-    return level if width == d else _Widened(level)
+    below = facet_multigrid(block, cycle, coarse)
+    level = _Level(
+        smoother, sweeps, prolongation(coarse, space, width), below, (coarse.free, columns)
+    )
+    return level if width == columns else _Widened(level)
 
 
 @dataclass
@@ -79,11 +81,11 @@ class _Level:
     coarse_shape: tuple[int, int]
 
     def solve(self, b: Floats, x: Floats) -> None:
-        nodes, d = self.coarse_shape
+        nodes, columns = self.coarse_shape
         coarse_b, coarse_x = np.zeros((2, nodes, b.shape[1]), b.dtype)
         self.smoother.solve(b, x, self.sweeps[0])
         self.prolongation.multiply_transpose_add(1.0, self.smoother.residual(b, x), coarse_b)
-        self.coarse_solver.solve(coarse_b[:, :d], coarse_x[:, :d])
+        self.coarse_solver.solve(coarse_b[:, :columns], coarse_x[:, :columns])
         self.prolongation.multiply_add(1.0, coarse_x, x)
         self.smoother.improve(b, x, self.sweeps[1])
 

@@ -10,7 +10,7 @@ from stokesmethods.solvers.preconditioners.gauss_seidel import GaussSeidel
 from stokesmethods.solvers.preconditioners.multigrid import (
     BlockSolver,
     Cycle,
-    velocity_multigrid,
+    facet_multigrid,
 )
 from stokesmethods.solvers.preconditioners.pressure_blocks import (
     CellElimination,
@@ -62,7 +62,7 @@ class _BlockGaussSeidel:
         block = VelocityBlock(system)
         if multigrid == "auxiliary":
             # The paper has one preconditioner, of plain V-cycles, for every method and table.
-            cycle = velocity_multigrid(block, Cycle())
+            cycle = facet_multigrid(block, Cycle())
             self._velocity = ChebyshevCycles(system, cycle, CYCLES)
             self._facet_pressure = _Sweeps(GaussSeidel(system.space.pbar, on_facets, 1), CYCLES)
         elif multigrid == "classical":

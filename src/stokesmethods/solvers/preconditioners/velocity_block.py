@@ -3,21 +3,15 @@
 import numpy as np
 
 from stokesmethods.discretisation.condensed.system import CondensedSystem
-from stokesmethods.discretisation.spaces.facet_space import FacetSpace
-from stokesmethods.discretisation.spaces.geometry import batches
 from stokesmethods.runtime.parallel import greatest
-from stokesmethods.solvers.linear.petsc import CellMatrices
+from stokesmethods.solvers.preconditioners.facet_block import SMOOTHED_PECLET, FacetBlock
 from stokesmethods.support.arrays import Floats
 
-_SMOOTHED_PECLET = 20.0
-"""Up to this Péclet number of a cell, Gauss–Seidel smooths about as well as incomplete LU."""
 _INLET_PECLET = 5.0
 """From this one on, the fluid that enters through an opening makes the matrix nearly singular."""
-_DIFFUSION = 3.0
-"""For Gauss–Seidel, the symmetric part of a cell's matrix is raised to this many times the rest."""
 
 
-class VelocityBlock:
+class VelocityBlock(FacetBlock):
     """One matrix serves all components, where that is near enough."""
 
     def __init__(self, system: CondensedSystem, has_layers: bool = False) -> None:
@@ -30,55 +24,32 @@ class VelocityBlock:
         self._slides[partition.boundary_cells[boundary.slip[partition.boundary]]] = True
 
         self.is_anisotropic = has_layers
-        """Whether layers or convection are too much for Gauss–Seidel."""
-        self.has_open_inlet = False
+        self.columns, self.is_convected = problem.elements.dimension, system.wind is not None
         self._inflow: Floats | None = None
         if (wind := system.wind) is not None:
             # Resistance counts as viscosity, since it too helps a smoother.
             h = partition.geometry.sizes
             per_speed = h / (system.cells.viscosities + system.resistances * h**2 / problem.alpha)
             peclet = greatest(system.comm, np.abs(wind).max(axis=(1, 2)) * per_speed)
-            self.is_anisotropic |= peclet > _SMOOTHED_PECLET
+            self.is_anisotropic |= peclet > SMOOTHED_PECLET
             self._inflow = self._open_inflow(wind)
             area_unit = partition.length ** (problem.elements.dimension - 1)
             speeds = self._inflow.max(axis=1) * area_unit / boundary.areas[partition.boundary]
             at_inlets = greatest(system.comm, speeds * per_speed[partition.boundary_cells])
             self.has_open_inlet = at_inlets > _INLET_PECLET
 
-    def matrices(self, space: FacetSpace) -> CellMatrices:
-        """Its cell matrices on `space`, which is the finest or a continuous one within it."""
-        return self._matrices(space, is_stable=False)
-
-    def stable_matrices(self, space: FacetSpace) -> CellMatrices:
-        """The same, without the energy that comes in through openings: for incomplete LU."""
-        return self._matrices(space, is_stable=True)
-
-    def diffused_matrices(self, space: FacetSpace) -> CellMatrices:
-        """The same, with more diffusion where Gauss–Seidel would diverge."""
-        for batch, a in self.matrices(space):
-            if self._inflow is None:
-                yield batch, a
-                continue
-            symmetric, skew = (a + a.mT) / 2, (a - a.mT) / 2
-            ratio = np.linalg.norm(skew, axis=(1, 2)) / np.linalg.norm(symmetric, axis=(1, 2))
-            yield batch, np.maximum(1, _DIFFUSION * ratio)[:, None, None] * symmetric + skew
-
-    def _matrices(self, space: FacetSpace, is_stable: bool) -> CellMatrices:
-        cells, finest, identity = self._system.cells, self.space, np.eye(self.components)
-        basis = None if space is finest else np.kron(interpolation(space, finest), identity)
-        size = finest.cell_nodes.shape[1] * self.components
-        for batch in batches(len(finest.cell_nodes), size**2):
-            a = (cells.velocity_block if self.components > 1 else cells.scalar_stiffness)(batch)
-            if self.components > 1 and self._problem.flow.fluid.density:
-                # Newton's term (u·∇)w is indefinite, but cancels in the mean over the components.
-                means = np.kron(cells.scalar_stiffness(batch), identity)
-                a = np.where(self._slides[batch, None, None], a, means)
-            if self._system.constraints:  # A mass stands in for the null-space constraints.
-                masses = cells.geometry.volumes[batch] / finest.cell_nodes.shape[1]
-                a = a + masses[:, None, None] * np.eye(size)
-            if is_stable and self._inflow is not None:
-                self._add_half_of(self._inflow, batch, a)
-            yield batch, a if basis is None else basis.T @ np.tensordot(a, basis, 1)
+    def on_cells(self, batch: slice, is_stable: bool) -> Floats:
+        cells, nodes = self._system.cells, self.space.cell_nodes.shape[1]
+        a = (cells.velocity_block if self.components > 1 else cells.scalar_stiffness)(batch)
+        if self.components > 1 and self._problem.flow.fluid.density:
+            # Newton's term (u·∇)w is indefinite, but cancels in the mean over the components.
+            means = np.kron(cells.scalar_stiffness(batch), np.eye(self.components))
+            a = np.where(self._slides[batch, None, None], a, means)
+        if self._system.constraints:  # A mass stands in for the null-space constraints.
+            a = a + (cells.geometry.volumes[batch] / nodes)[:, None, None] * np.eye(a.shape[1])
+        if is_stable and self._inflow is not None:
+            self._add_half_of(self._inflow, batch, a)
+        return a
 
     def _open_inflow(self, wind: Floats) -> Floats:
         """(boundary facets, nodes): the inward wind times the area, where no term slows it."""
@@ -100,9 +71,3 @@ class VelocityBlock:
         for c in range(self.components):
             rows = self.components * self.space.side_nodes[partition.boundary_sides[on]] + c
             np.add.at(a, (cells[on, None, None], rows[..., None], rows[:, None]), masses)
-
-
-def interpolation(coarse: FacetSpace, fine: FacetSpace) -> Floats:
-    """On one cell: the continuous coarse basis at the fine nodes."""
-    values = coarse.elements.velocity.values(fine.elements.facet_nodes(fine.continuous))
-    return np.where(np.abs(values) > 1e-12, values, 0)[:, : coarse.cell_nodes.shape[1]]

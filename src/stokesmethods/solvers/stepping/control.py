@@ -8,6 +8,7 @@ import numpy as np
 from stokesmethods.cases.signals import Signals
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.solvers.iterates import speed
+from stokesmethods.solvers.scalars import scalar_norms
 from stokesmethods.solvers.stepping.formulas import MOST_ORDER, Formula
 from stokesmethods.solvers.stepping.history import StepHistory
 
@@ -79,15 +80,10 @@ class ChosenSteps:
         return start + step
 
     def allowance(self, history: StepHistory, step: float) -> float:
-        """The error that a step may add. Without inertia, none is passed on."""
+        """The error that a step may add to the velocity. Without inertia, none is passed on."""
         if not (whole := self._tolerance * history.scale.value):
             return 0.0
-        used = speed(self._problem, history.errors[0]) / whole
-        share = max(
-            _SHARE_OF_RUN * step / self._end,
-            _SHARES[0] + _SHARES[1] / (1 + (used / _FILLED) ** 2),
-            _NEGLIGIBLE * (used - _AMPLIFIED),
-        )
+        share = self._share(step, speed(self._problem, history.errors[0]) / whole)
         share = share if self._problem.flow.fluid.density else 1.0
         return max(share * whole, _ROUND_OFF * history.scale.top)
 
@@ -95,10 +91,30 @@ class ChosenSteps:
         """The error of a step of some order, over its allowance."""
         formula = Formula.of_order(order, time - np.array(history.times))
         step = time - history.times[0]
-        missed = state.u - formula.predict([each.u for each in history.states])
         rate = max(abs(formula.error_rate), 1 / formula.ages[-1])
-        error = step * rate * speed(self._problem, State(missed, state.x))
-        return error / (self.allowance(history, step) or np.inf)
+        return (
+            step
+            * rate
+            * self.over_allowance(history, step, state - formula.predict(history.states))
+        )
+
+    def over_allowance(self, history: StepHistory, step: float, error: State) -> float:
+        """The greatest, of the velocity and of each scalar."""
+        problem, earlier = self._problem, history.errors[0].scalars
+        excesses = [speed(problem, error) / (self.allowance(history, step) or np.inf)]
+        if error.scalars is not None and earlier is not None:
+            wholes = self._tolerance * np.array(history.ranges)
+            shares = [self._share(step, used) for used in scalar_norms(problem, earlier) / wholes]
+            excesses += list(scalar_norms(problem, error.scalars) / wholes / shares)
+        return float(max(excesses))
+
+    def _share(self, step: float, used: float) -> float:
+        """The part of the tolerance for one step, when so much of it has been `used`."""
+        return max(
+            _SHARE_OF_RUN * step / self._end,
+            _SHARES[0] + _SHARES[1] / (1 + (used / _FILLED) ** 2),
+            _NEGLIGIBLE * (used - _AMPLIFIED),
+        )
 
     def after_rejection(self, history: StepHistory, step: float, excess: float) -> StepHistory:
         factor = np.clip(_factor(excess, history.order), *_SHRINKING)

@@ -65,7 +65,7 @@ class Corrector:
 
     def forget_preconditioner(self) -> None:
         """Parts of one outlast their matrix, and a resumed run would not have them."""
-        if self._solver.settings.solver != "direct":
+        if self._solver.settings.solver != "direct" and not self._problem.flow.is_unchanging:
             self._solver.forget()
             self._has_matrix = False
 
@@ -149,7 +149,9 @@ class Corrector:
         return greatest(self._problem.comm, np.abs(self._problem.space.split(state.x).ubar))
 
     def linearise(self, at: Linearised) -> None:
-        point = LinearisationPoint(at.time, newton=True, rate=at.rate, top_speed=at.top_speed)
+        point = LinearisationPoint(
+            at.time, newton=True, rate=at.rate, top_speed=at.top_speed, scalars=at.state.scalars
+        )
         self._solver.linearise(point_at(self._problem, at.state, point))
         self.linearised, self._has_matrix = at, True
         self._coefficients = self._coefficients_at(at.time, at.rate)
@@ -171,8 +173,9 @@ class Corrector:
     def _coefficients_at(self, time: float, rate: float) -> Floats:
         """With the shear rates of the matrix's state, so that only the time makes a difference."""
         assert self.linearised
-        point = LinearisationPoint(time, rate=rate, top_speed=self.linearised.top_speed)
-        point = point_at(self._problem, self.linearised.state, point)
+        _, _, top_speed, state = self.linearised
+        point = LinearisationPoint(time, rate=rate, top_speed=top_speed, scalars=state.scalars)
+        point = point_at(self._problem, state, point)
         with shared_errors(self._problem.comm):
             return self._problem.assembler.coefficients(point)
 
@@ -224,7 +227,7 @@ class _Corrections:
         return {"snes_max_it": _MOST_CORRECTIONS, "snes_linesearch_type": "basic"}
 
     def before_step(self, progress: Progress) -> float:
-        state, point = progress.state, progress.point
+        state, point = replace(progress.state, scalars=progress.point.scalars), progress.point
         if progress.changes and progress.contraction > _SLOW:
             self.corrector.linearise(Linearised(point.time, point.rate, point.top_speed, state))
         if not progress.changes:

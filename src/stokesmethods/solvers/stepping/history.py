@@ -1,5 +1,6 @@
 """All that the next time step depends on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -59,6 +60,8 @@ class StepHistory:
     """How many steps in a row have looked unstable."""
     limited_until: int = 0
     """The number of the step until which the highest order is not used."""
+    ranges: Sequence[float] = ()
+    """For each scalar, the most that it has varied: what its errors are measured against."""
 
     def split(self) -> tuple[dict[str, Any], list[State]]:
         """Numbers for JSON, and states."""

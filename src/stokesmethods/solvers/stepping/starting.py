@@ -1,5 +1,7 @@
 """The state that a run starts from."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stokesmethods.discretisation.boundaries.free_motions import free_motions
@@ -15,6 +17,10 @@ from stokesmethods.support.errors import InputError, SolveError
 
 def initial_state(solver: LinearSolver) -> State:
     """It need not yet be divergence-free, or fit the boundary's velocity."""
+    return replace(_initial_flow(solver), scalars=solver.problem.initial_scalars)
+
+
+def _initial_flow(solver: LinearSolver) -> State:
     problem = solver.problem
     if not (problem.flow.starts_steady and problem.flow.fluid.density):
         return _projected(problem)
@@ -24,7 +30,7 @@ def initial_state(solver: LinearSolver) -> State:
             "whole; give an initial velocity"
         )
     try:
-        return Newton(solver).from_rest(LinearisationPoint())
+        return Newton(solver).from_rest(LinearisationPoint(scalars=problem.initial_scalars))
     except SolveError as error:
         cause = str(error).partition(" The flow is probably unsteady")[0]
         raise SolveError(f"`initial: steady` failed; start from rest instead. {cause}") from None
@@ -47,8 +53,5 @@ def _projected(problem: DiscreteProblem) -> State:
             state.u[batch.cells] = projection @ values
     space = problem.space.ubar
     traces = element.values(problem.elements.facet_nodes(space.continuous)) @ state.u
-    sums, counts = space.assemble(traces), space.assemble(np.ones(space.cell_nodes.shape))
-    space.sum_shared(sums)
-    space.sum_shared(counts)
-    problem.space.split(state.x).ubar[:] = sums / counts[:, None]
+    problem.space.split(state.x).ubar[:] = space.mean(traces)
     return state

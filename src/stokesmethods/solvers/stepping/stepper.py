@@ -23,11 +23,14 @@ from stokesmethods.discretisation.problem import State
 from stokesmethods.runtime.parallel import greatest
 from stokesmethods.solvers.iterates import is_at_rest, point_at, speed
 from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.scalars import scalar_ranges
+from stokesmethods.solvers.stepping.carrying import Carrier
 from stokesmethods.solvers.stepping.control import ChosenSteps, EqualSteps
 from stokesmethods.solvers.stepping.corrector import Corrector
 from stokesmethods.solvers.stepping.formulas import MOST_ORDER, Formula
 from stokesmethods.solvers.stepping.history import StepHistory
 from stokesmethods.solvers.stepping.starting import initial_state
+from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
 _INSTANT = 1e-5
@@ -59,11 +62,14 @@ class Stepper:
             _INSTANT * time.first_step,
             bool(problem.flow.fluid.density),
         )
+        self._has_memory = self._has_inertia or bool(problem.transports)
+        """Whether a step depends on the one before."""
         if history is None:
             state = initial_state(solver)
-            history = StepHistory(state, [0.0], [state], [problem.at_rest()], step=time.first_step)
+            history = StepHistory(state, [0.0], [state], [0 * state], step=time.first_step)
         self.history = history
         self._corrector = Corrector(solver, history.linearised, history.corrections)
+        self._carrier = Carrier(solver, self._corrector)
         self._control: EqualSteps | ChosenSteps = (
             ChosenSteps(problem, time.end, time.tolerance, signals)
             if time.tolerance
@@ -101,7 +107,9 @@ class Stepper:
                 linearised=self._corrector.linearised,
                 corrections=self._corrector.corrections,
             )
-            yield self.history.states[0], point_at(self._problem, self.history.states[0], point)
+            state = self.history.states[0]
+            yield state, point_at(self._problem, state, replace(point, scalars=state.scalars))
+        self._carrier.scalars.forget()
 
     def _update(self, **changes: Any) -> None:
         self.history = replace(self.history, **changes)
@@ -109,16 +117,16 @@ class Stepper:
     def _equal_step(self, control: EqualSteps) -> LinearisationPoint:
         """With unreported steps to any switches on the way."""
         target = control.target(self.history)
-        if not self._has_inertia:  # Then no step depends on the one before.
+        if not self._has_memory:
             self._restart()
         while True:
             self._restart_at_a_switch()
-            time = self._next_stop(target) if self._has_inertia else target
+            time = self._next_stop(target) if self._has_memory else target
             times = self.history.times
             if len(times) == 2 and times[0] - times[1] < _UNEVEN * (time - times[0]):
                 self._restart()
             formula = Formula.for_equal_steps(time - np.array(self.history.times))
-            is_first = self._has_inertia and len(formula.ages) == 1
+            is_first = self._has_memory and len(formula.ages) == 1
             halves = self._half_steps(time) if is_first else None
             state, point = self._solve(
                 formula, self.history.states, time, halves[1] if halves else None
@@ -160,8 +168,8 @@ class Stepper:
         state, point = self._solve(formula, self.history.states, time)
         excess = np.inf
         if state is not None:
-            is_moving = self._take_note_of(state, point)
-            excess = is_moving * control.excess(self.history, time, state, order)
+            has_changed = self._take_note_of(state, point)
+            excess = has_changed * control.excess(self.history, time, state, order)
         if state is None or not excess <= 1:
             self.history = control.after_rejection(self.history, step, excess)
             return None
@@ -178,9 +186,8 @@ class Stepper:
         )
         halves, excess = whole and self._half_steps(time), np.inf
         if whole and halves:
-            is_moving = self._take_note_of(halves[1], point)
-            allowance = control.allowance(self.history, step) or np.inf
-            excess = is_moving * speed(self._problem, whole - halves[1]) / allowance
+            has_changed = self._take_note_of(halves[1], point)
+            excess = has_changed * control.over_allowance(self.history, step, whole - halves[1])
         if not (whole and halves and excess <= 1):
             self.history = control.after_rejection(self.history, step, excess)
             return None
@@ -212,19 +219,33 @@ class Stepper:
         point = LinearisationPoint(time_of_data, top_speed=scale.top * self._has_inertia)
         if self._has_inertia:
             point = replace(point, rate=formula.rate, past=formula.past_term([s.u for s in past]))
+        if self._problem.transports:
+            own = formula.past_term([_in_cells(state) for state in past])
+            point = replace(point, scalar_rate=formula.rate, scalar_past=own)
         allowed = _TIGHT if time == self._end else _LOOSE
         if isinstance(self._control, ChosenSteps) and scale.top:
             allowance = self._control.allowance(self.history, formula.ages[0])
             allowed = min(allowed, allowance / scale.top / 10)
         guess = guess or formula.predict(past)
         limits = (_ROUGH, _ROUGH) if is_rough else (allowed,)
-        return self._corrector.solve(guess, past[0], point, *limits), point
+        return self._carrier.solve(guess, past[0], point, *limits), point
 
     def _error(self, formula: Formula, state: State, point: LinearisationPoint) -> State:
         """The estimate for a new state, from the second flow."""
+        history, point = self.history, replace(point, scalars=state.scalars)
+        error = history.errors[0]
+        if self._has_inertia and history.scale.top:
+            error = self._flow_error(formula, state, point)
+        if point.scalar_past is None:
+            return error
+        missed = _in_cells(state - formula.predict(history.states))
+        earlier = formula.past_term([_in_cells(each) for each in history.errors])
+        past = point.scalar_past - earlier + formula.error_rate * missed
+        second = self._carrier.scalars.solve(state, replace(point, scalar_past=past))
+        return replace(error, scalars=(state - second).scalars)
+
+    def _flow_error(self, formula: Formula, state: State, point: LinearisationPoint) -> State:
         history, problem = self.history, self._problem
-        if not (self._has_inertia and history.scale.top):
-            return history.errors[0]
         assert point.past is not None
         truncation = formula.error_rate * (state.u - formula.predict([s.u for s in history.states]))
         past = point.past - formula.past_term([e.u for e in history.errors]) + truncation
@@ -234,12 +255,15 @@ class Stepper:
         return min(1.0, _LARGEST_ERROR * history.scale.top / (speed(problem, error) or 1.0)) * error
 
     def _take_note_of(self, state: State, point: LinearisationPoint) -> bool:
-        """Let a state count in the scale, and say whether it moves.
+        """Let a state count in the scale, and say whether it moves or has scalars.
 
         A rejected one counts too, which gives a flow that starts from rest a speed to go by.
         """
+        if state.scalars is not None and (initial := self.history.initial.scalars) is not None:
+            ranges = scalar_ranges(self._problem, state.scalars, initial)
+            self._update(ranges=np.maximum(ranges, self.history.ranges or 0).tolist())
         if is_at_rest(self._problem, state, point):
-            return False
+            return state.scalars is not None
         sizes = (speed(self._problem, each) for each in (state, state - self.history.initial))
         self._update(scale=self.history.scale.including(*sizes))
         return True
@@ -296,7 +320,7 @@ class Stepper:
         """Step to an instant after `time`. The pressure's impulse in that instant is not kept."""
         self._restart()
         before, time = self.history.states[0], time + min(self._instant, (self._end - time) / 2)
-        point = LinearisationPoint(time)
+        point = LinearisationPoint(time, scalars=before.scalars)
         if self._has_inertia:
             rate = 1 / (time - self.time)
             point = replace(
@@ -307,4 +331,10 @@ class Stepper:
             raise SolveError(f"The velocity could not be fitted to the data at t = {time:.4g}.")
         space, x = self._problem.space, before.x.copy()
         space.split(x).ubar[:] = space.split(state.x).ubar
-        self._update(times=[time], states=[State(state.u, x)])
+        self._update(times=[time], states=[State(state.u, x, scalars=before.scalars)])
+
+
+def _in_cells(state: State) -> Floats:
+    """The scalars without their facets' values."""
+    assert state.scalars is not None
+    return state.scalars[..., : state.u.shape[1]]

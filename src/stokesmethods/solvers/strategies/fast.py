@@ -16,7 +16,7 @@ from stokesmethods.runtime.kernels import DOUBLE, SINGLE
 from stokesmethods.runtime.parallel import greatest
 from stokesmethods.solvers.linear.interface import Preconditioner, Settings, Strategy
 from stokesmethods.solvers.preconditioners.layers import LayerSteps, plan_for_layers
-from stokesmethods.solvers.preconditioners.multigrid import Cycle, velocity_multigrid
+from stokesmethods.solvers.preconditioners.multigrid import Cycle, facet_multigrid
 from stokesmethods.solvers.preconditioners.pressure_blocks import MassWeights
 from stokesmethods.solvers.preconditioners.schur import SchurInverse
 from stokesmethods.solvers.preconditioners.velocity_block import VelocityBlock
@@ -94,7 +94,7 @@ class _TriangularStep:
         cycle = replace(
             tuning.cycle, algebraic_cycles=_CAREFUL_CYCLES if is_careful else 1, may_iterate=True
         )
-        self._velocity = velocity_multigrid(VelocityBlock(system, thinness is not None), cycle)
+        self._velocity = facet_multigrid(VelocityBlock(system, thinness is not None), cycle)
         if not ("schur" in settings.kept and settings.kept["schur"].suits(system)):
             settings.kept.clear()
             settings.kept["schur"] = SchurInverse(

@@ -1,0 +1,111 @@
+"""A linear system on one facet space, solved by MUMPS or by GMRES with multigrid."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from petsc4py import PETSc
+
+from stokesmethods.solvers.linear.interface import Settings
+from stokesmethods.solvers.linear.petsc import (
+    assemble_matrix,
+    configured_solver,
+    default_options,
+    global_numbers,
+)
+from stokesmethods.solvers.preconditioners.facet_block import FacetBlock
+from stokesmethods.solvers.preconditioners.multigrid import Cycle, facet_multigrid
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import SolveError
+from stokesmethods.support.notices import warn
+
+_PREFIX = "scalar_"
+_MUMPS = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 100,
+}
+_GMRES = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_gmres_restart": 100}
+_MOST_PASSES = 4
+_ROUND_OFF = 50 * np.finfo(float).eps
+"""In a residual, as a part of its diagonal terms."""
+
+
+class FacetSystem:
+    """The matrix of a `block` with one column, on the free nodes. All methods are collective."""
+
+    def __init__(self, block: FacetBlock, settings: Settings, is_direct: bool) -> None:
+        self._block, self._settings, self._is_direct = block, settings, is_direct
+        self._space = space = block.space
+        self._owned = np.flatnonzero(space.owned[: space.free])
+        numbers = global_numbers(space, self._owned)[space.cell_nodes]
+        self._matrix = assemble_matrix(
+            space.comm, len(self._owned), numbers, block.matrices(space), symmetric=False
+        )
+        self._solver: PETSc.KSP = None
+
+    def solve(self, b: Floats, guess: Floats) -> Floats:
+        """The consistent solution for an additive `b`."""
+        self._space.sum_shared(b := b.copy())
+        x, rhs = self._matrix.createVecs()
+        x.array[:], rhs.array[:] = guess[self._owned], b[self._owned]
+        residual = self._improve(x, rhs)
+        if residual and not self._is_direct and self._settings.may_factorise:
+            warn(f"GMRES stopped at a residual of {residual:.1e} for a scalar, so MUMPS took over.")
+            self._is_direct, self._solver, x.array[:] = True, None, guess[self._owned]
+            residual = self._improve(x, rhs)
+        if residual:
+            cure = "look for an inflow that has no value" if self._is_direct else "try `direct`"
+            raise SolveError(f"its relative residual stopped at {residual:.1e}; {cure}.")
+        solution = np.zeros(len(b))
+        solution[self._owned] = x.array_r
+        self._space.sum_shared(solution)
+        return solution
+
+    def destroy(self) -> None:
+        for each in filter(None, (self._solver, self._matrix)):
+            each.destroy()
+
+    def _improve(self, x: PETSc.Vec, rhs: PETSc.Vec) -> float:
+        """Correct `x` by its true residual. Returns the relative one if that stays too large."""
+        if not (size := rhs.norm()):
+            x.set(0.0)
+            return 0.0
+        residual, step, diagonal = x.duplicate(), x.duplicate(), self._matrix.getDiagonal()
+        for attempt in range(_MOST_PASSES + 1):
+            self._matrix.mult(x, residual)
+            residual.aypx(-1.0, rhs)
+            noise = _ROUND_OFF * (diagonal * x).norm()
+            goal, norm = max(self._settings.tolerance * size, noise), residual.norm()
+            if norm <= goal:
+                return 0.0
+            if attempt == _MOST_PASSES or not np.isfinite(norm):
+                break
+            solver = self._solver = self._solver or self._new_solver()
+            solver.setTolerances(goal / norm / 2, 0.0, max_it=self._settings.max_iterations)
+            with self._settings.stopwatch.interrupts_deferred():
+                solver.solve(residual, step)
+            x.axpy(1.0, step)
+            if solver.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
+                return solver.getResidualNorm() / size
+        return norm / size
+
+    def _new_solver(self) -> PETSc.KSP:
+        if self._is_direct:
+            return configured_solver(self._matrix, _PREFIX, _MUMPS)
+        multigrid, space, owned = facet_multigrid(self._block, Cycle()), self._space, self._owned
+
+        def precondition(_: PETSc.PC, r: PETSc.Vec, z: PETSc.Vec) -> None:
+            additive, consistent = np.zeros((2, space.free, 1))
+            additive[owned, 0] = r.array_r
+            multigrid.solve(additive, consistent)
+            z.array[:] = consistent[owned, 0]
+
+        solver = PETSc.KSP().create(self._matrix.comm)
+        solver.setOptionsPrefix(_PREFIX)
+        solver.setOperators(self._matrix)
+        solver.pc.setType("python")
+        solver.pc.setPythonContext(SimpleNamespace(apply=precondition))
+        with default_options(_PREFIX, _GMRES):
+            solver.setFromOptions()
+        return solver

@@ -1,0 +1,54 @@
+"""The equations of one time step, for the flow together with its scalars."""
+
+from dataclasses import replace
+
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import State
+from stokesmethods.solvers.anderson import Anderson, ChangeNorm
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.scalars import ScalarSolver, scalar_ranges
+from stokesmethods.solvers.stepping.corrector import Corrector
+
+_MOST_SWEEPS = 25
+_CORRECTED = 0.02
+"""Sweeps leave at most this part of the predictor's error."""
+_ROUND_OFF = 1e-10
+
+
+class Carrier:
+    """Without scalars, it is just the `corrector`."""
+
+    def __init__(self, solver: LinearSolver, corrector: Corrector) -> None:
+        self._problem, self._corrector = solver.problem, corrector
+        self.scalars = ScalarSolver(solver)
+        self._unchanging: State | None = None
+        """The flow, once it is solved, if it stays as it is."""
+
+    def solve(
+        self, guess: State, last: State, point: LinearisationPoint, allowed: float, *limits: float
+    ) -> State | None:
+        """As `Corrector.solve`. The guess's scalars are where the flow is first solved."""
+        problem = self._problem
+        if not problem.transports:
+            return self._corrector.solve(guess, last, point, allowed, *limits)
+        anderson, first = None, 0.0
+        for _ in range(_MOST_SWEEPS):
+            point = replace(point, scalars=guess.scalars)
+            flow = self._unchanging or self._corrector.solve(guess, last, point, allowed, *limits)
+            if flow is None:
+                return None
+            if not self._unchanging:
+                problem.check_inflows(flow)
+            self._unchanging = flow if problem.flow.is_unchanging else None
+            image = self.scalars.solve(flow, point)
+            if not problem.flow.is_coupled:
+                return image
+            assert image.scalars is not None
+            if anderson is None:
+                # The flow follows from the scalars, so only they are watched.
+                norm = ChangeNorm(problem, float("inf"), scalar_ranges(problem, image.scalars))
+                anderson, first = Anderson(norm), norm(image - guess)
+            if norm(image - guess) <= max(min(_CORRECTED * first, allowed), _ROUND_OFF):
+                return image
+            guess = anderson.next(guess, image)
+        return None
