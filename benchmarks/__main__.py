@@ -20,6 +20,7 @@ from benchmarks import (
     kernels,
     many_ranks,
     own_targets,
+    scalars,
     sphere,
     vessel,
 )
@@ -46,6 +47,8 @@ SECTIONS = {
         hard_flows.layers,
         adaptation.estimate,
         adaptation.adaptation,
+        scalars.conservation,
+        scalars.scalars,
         vessel.stenosis,
         vessel.stenosis_meshes,
         vessel.pulse,

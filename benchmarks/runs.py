@@ -40,7 +40,9 @@ BEFORE = f"stokesmethods {inputs.BEFORE}"
 COMMITS = {RELEASE: inputs.FIRST_RELEASE, BEFORE: inputs.BEFORE}
 NGSOLVE_IMEX, PRESSURE_CORRECTION = "NGSolve H(div) IMEX", "DOLFINx pressure correction"
 FFCX, OWN_KERNELS = "FFCx", "Our kernels"
+TAYLOR_HOOD_SCALARS = "Scalars on a Taylor–Hood velocity"
 PEERS = {
+    TAYLOR_HOOD_SCALARS: "benchmarks.peers.taylor_hood_scalars",
     FFCX: "benchmarks.peers.ffcx_kernels",
     NGSOLVE_IMEX: "benchmarks.peers.ngsolve_imex",
     PRESSURE_CORRECTION: "benchmarks.peers.pressure_correction",
@@ -153,6 +155,10 @@ def _flattened(metrics: dict[str, Any]) -> Sample:
     found: Sample = {}
     for key, quantity in (("fluxes", "flux"), ("mean_pressures", "mean_pressure")):
         found |= {f"{quantity}:{name}": value for name, value in (metrics.get(key) or {}).items()}
+    for name, scalar in (metrics.get("scalars") or {}).items():
+        found |= {f"{key}:{name}": scalar[key] for key in ("minimum", "maximum")}
+        found[f"net_flux:{name}"] = sum(scalar["fluxes"].values())
+        found[f"mixing:{name}"] = scalar["mixing"].get("outlet")
     if meshes := metrics.get("adaptation"):
         found["last_seconds"] = meshes[-1]["seconds"]
     for name, force in metrics.get("forces", {}).items():

@@ -146,6 +146,51 @@ studies:
       middle: symmetry
       default: no-slip
 
+  validation_blankenbach_1a: &convection
+    mesh: examples/square.geo
+    degree: 4
+    force: [0, 1e4 * T]
+    boundaries: {default: slip}
+    scalars:
+      T:
+        diffusivity: 1
+        initial: 1 - y + 0.1 * cos(pi*x) * sin(pi*y)
+        boundaries: {bottom: {value: 1}, top: {value: 0}}
+
+  validation_blankenbach_2a:
+    <<: *convection
+    geometry: {cells: 24}
+    viscosity: 1000^(-T)
+
+  validation_heated_cavity:
+    mesh: examples/square.geo
+    degree: 4
+    density: 1
+    viscosity: 0.71
+    force: [0, 0.71e6 * T]
+    boundaries: {default: no-slip}
+    scalars:
+      T: {diffusivity: 1, boundaries: {left: {value: 1}, right: {value: 0}}}
+
+  # The Péclet number on the diameter is 1,000, so that axial conduction hardly matters.
+  validation_graetz:
+    mesh: validation/graetz.geo
+    degree: 4
+    solver: direct  # the cells are 50 times as long as wide
+    boundaries:
+      inlet: {flow_rate: pi / 16}
+      outlet: {pressure: 0}
+      cuts: symmetry
+      default: no-slip
+    scalars:
+      T:
+        diffusivity: 1e-3
+        boundaries:
+          inlet: {value: 1 - 4 * (y^2 + z^2)}
+          before: {value: 0}
+          measured: {value: 0}
+          after: {value: 0}
+
   # Estimated errors beside true ones. Their values are in reproduction/estimates.py.
   validation_estimate_contraction:
     mesh: validation/contraction.geo
@@ -155,7 +200,7 @@ studies:
       - {accuracy: [1e-2, 1e-4]}
 
   validation_estimate_mixer:
-    mesh: validation/mixer.geo
+    mesh: examples/mixer.geo
     viscosity: 1e-3
     boundaries:
       upper: {flow_rate: 1e-9 / 60}

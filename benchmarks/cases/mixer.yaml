@@ -1,4 +1,4 @@
-mesh: ../../config/validation/mixer.geo
+mesh: ../../config/examples/mixer.geo
 viscosity: 1e-3
 boundaries:
   upper: {flow_rate: 1e-9 / 60}

@@ -92,3 +92,24 @@ def test_start_up_follows_its_series(tmp_path):
     odd, times = np.arange(1, 40, 2)[:, None] * np.pi, np.array(history["time"])
     flux = 1e-6 * (1 - np.sum(96 / odd**4 * np.exp(-(odd**2) * times), axis=0))
     np.testing.assert_allclose(history["fluxes"]["outlet"], flux, atol=3e-9)
+
+
+def test_the_mean_age_at_the_outlet_is_the_volume_over_the_flow_rate():
+    metrics = solve(load_case(EXAMPLES / "mean_age.yaml")).metrics
+    age = metrics["scalars"]["age"]["means"]["outlet"]
+    assert age == pytest.approx(metrics["volume"] / 4, rel=1e-2)
+
+
+def test_the_convecting_layer_has_blankenbachs_nusselt_number():
+    metrics = solve(load_case(EXAMPLES / "convection.yaml")).metrics
+    assert metrics["scalars"]["T"]["fluxes"]["top"] == pytest.approx(4.884409, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_slowest_mixer_mixes_as_its_first_mode_decays():
+    (cases,) = load_config(EXAMPLES / "mixer_sweep.yaml").cases.values()
+    dye = solve(cases[0]).metrics["scalars"]["dye"]
+    # Of a step across the width w, after the length L at the mean speed U.
+    left = np.sqrt(8) / np.pi * np.exp(-(np.pi**2) * 6.68e-10 * 2e-3 / (1.2e-4 * 200e-6**2))
+    assert dye["mixing"]["outlet"] == pytest.approx(1 - left, abs=0.02)
+    assert dye["means"]["outlet"] == pytest.approx(0.5, abs=0.01)

@@ -249,3 +249,13 @@ def test_two_ranks_adapt_a_periodic_mesh(tmp_path):
     first, serial_first = (each["adaptation"][0]["estimated_error"] for each in (found, serial))
     assert first == pytest.approx(serial_first, rel=1e-6)
     assert abs(found["fluxes"]["right"] - 1 / 51.52695) <= found["uncertainties"]["fluxes"]["right"]
+
+
+def test_two_ranks_agree_on_a_convecting_layer(tmp_path):
+    case = validation_case("blankenbach_1a", geometry={"cells": 6}, degree=2, solver="fast")
+    assert_agrees_with_serial(tmp_path, 2, case.as_typed())
+    parallel, serial = read_result(tmp_path / "out.h5"), solve(case)
+    assert parallel.fields.scalars["T"] == pytest.approx(serial.fields.scalars["T"], abs=1e-8)
+    for key in ("fluxes", "means", "estimated_error"):
+        ours, theirs = (each.metrics["scalars"]["T"][key] for each in (parallel, serial))
+        assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-8)

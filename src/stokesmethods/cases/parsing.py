@@ -36,6 +36,8 @@ _FUNCTIONS = {name: name for name in OPERATIONS if name.isidentifier()} | {
     "arctan": "atan",
     "arctan2": "atan2",
 }
+_FIELDS = ("points", "velocity", "pressure", "vorticity", "wall_shear")
+"""Exports use these names, so no scalar may."""
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})
 _PRODUCTS = "write every product with *, as in 4*y*(1 - y)"
@@ -62,7 +64,7 @@ def define_names(
     names = {"e": number(math.e), "t": coordinate(TIME), "shear_rate": coordinate(SHEAR_RATE)}
     for axis, typed in enumerate(scalars, SCALARS):
         name = _checked_name(typed, "scalars")
-        if name in (*names, "nu", *map(_checked_name, parameters)):
+        if name in (*names, *_FIELDS, "nu", *map(_checked_name, parameters)):
             raise InputError(f"scalars: the name {quoted(typed)} is taken; choose another")
         names[name] = coordinate(axis)
 

@@ -53,7 +53,9 @@ def _described(model: type[BaseModel]) -> dict[str, Any]:
 
 
 def _parts(model: type[BaseModel], schema: dict[str, Any]) -> list[tuple[type, dict[str, Any]]]:
-    models = {each.__name__: each for each in (Study, *Section.__subclasses__())}
+    models: dict[str, type] = {each.__name__: each for each in Section.__subclasses__()} | {
+        "Study": Study
+    }
     nested = schema.get("$defs", {}).items()
     return [(model, schema), *((models[name], part) for name, part in nested)]
 

@@ -27,8 +27,8 @@ def check_effects(case: Case, mesh: Mesh) -> None:
         warn("`time` has no effect, since `density` is 0 and nothing depends on t.")
     if case.scalars and METHODS[case.method].continuous_pressure:
         warn(
-            "EDG's velocity has normal jumps, so it does not conserve a scalar or keep a uniform "
-            "one uniform. Use `method: edg-hdg` or `hdg`."
+            "EDG's velocity has normal jumps, so it does not conserve a scalar. "
+            "Use `method: edg-hdg` or `hdg`."
         )
 
     default = case.boundaries.get(DEFAULT, NO_SLIP)

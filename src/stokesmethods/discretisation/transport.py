@@ -58,8 +58,9 @@ class Transport:
         k = elements.degree
         # Exact for the convection of a constant, on curved cells too.
         degrees = max(3 * k - 1, 2 * k), 3 * k
-        self._rule = cache(lambda shared: Rule(elements, degrees, shared, False, self._order))
-        self._order, self._is_outer = partition.curves.order, self._outer_faces()
+        self._rule = cache(
+            lambda shared: Rule(elements, degrees, shared, False, partition.curves.order)
+        )
 
     def matrices(
         self, point: LinearisationPoint, cells: Indices, by_side: bool = False
@@ -76,7 +77,9 @@ class Transport:
                 "nu": diffusivity,
                 "alpha": raised_penalty(self.alpha, diffusivity, rule),
                 "sigma": decay + point.scalar_rate,
-                "outer": self._is_outer[batch.cells],
+                # Between cells this term cancels. Taking it on every side keeps a constant exact
+                # where a linear solver has left small jumps in u·n, which eddies would amplify.
+                "outer": 1.0,
             }
             wind = np.zeros((len(batch.cells), rule.size, d))
             wind[:, : point.u.shape[1]] = point.u[batch.cells]
@@ -163,7 +166,7 @@ class Transport:
             sums, space.boundary_nodes(), np.dstack([nodal, np.ones_like(nodal)]) * areas[..., None]
         )
         space.sum_shared(sums)
-        return np.divide(*sums.T, out=np.zeros(space.size), where=sums[:, 1] > 0)
+        return np.divide(sums[:, 0], sums[:, 1], out=np.zeros(space.size), where=sums[:, 1] > 0)
 
     def initial(self) -> Floats:
         """(cells, nodes of c and c̄): the projection of the initial value on each cell."""
@@ -207,10 +210,3 @@ class Transport:
             return np.zeros(places.shape[1:])
         values = coefficient(places, self.partition.zones[batch.cells, None], time)
         return checked(f"scalars.{self.scalar.name}.{key}", values, places, key == "diffusivity")
-
-    def _outer_faces(self) -> Floats:
-        """(cells, faces): 1 on the domain's boundary. The first face is the interior."""
-        partition = self.partition
-        is_outer = np.zeros((len(partition.cells), self.elements.dimension + 2))
-        is_outer[partition.boundary_cells, 1 + partition.boundary_sides] = 1
-        return is_outer

@@ -12,7 +12,7 @@ from stokesmethods.discretisation.transport import Transport
 from stokesmethods.measures.maximum_principle import allowed_range
 from stokesmethods.meshing.polynomials import lattice_points
 from stokesmethods.runtime.failures import shared_errors
-from stokesmethods.support.arrays import Floats
+from stokesmethods.support.arrays import Floats, Mask
 
 _THROUGH = 0.01
 """Fluid passes through a boundary whose net flow is this part of its gross flow, and more."""
@@ -111,7 +111,7 @@ class ScalarMeasures:
         return float(flow), float(carried / flow), float(variance**0.5)
 
     @cached_property
-    def _is_end(self) -> Floats:
+    def _is_end(self) -> Mask:
         """For each facet, whether it is no periodic side."""
         return ~self._transport.boundary.of_kind("periodic")[self._partition.boundary]
 

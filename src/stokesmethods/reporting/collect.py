@@ -22,6 +22,7 @@ _BY_BOUNDARY = {
     "mean_wall_shear": "mean_wall_shear",
     "max_wall_shear": "max_wall_shear",
 }
+_OF_A_SCALAR = {"fluxes": "flux", "means": "mean", "mixing": "mixing"}
 
 
 def collect_results(entries: Iterable[Mapping[str, Any]], csv_path: str | Path) -> None:
@@ -72,7 +73,11 @@ def _flattened(metrics: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, quantity in _BY_BOUNDARY.items():
         for name, value in named(key):
             yield from by_axis(quantity, value, f":{name}")
-    for key, by_name in named("uncertainties"):
+    uncertainties = dict(named("uncertainties"))
+    yield from _of_scalars("scalar", metrics.get("scalars") or {})
+    for column, value in _of_scalars("uncertainty_scalar", uncertainties.pop("scalars", {})):
+        yield column, np.inf if value is None else value
+    for key, by_name in uncertainties.items():
         for name, value in by_name.items():
             # A vector's components share one, and one without a limit is stored as null.
             shared = np.ravel(value)[0]
@@ -84,6 +89,7 @@ def _flattened(metrics: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, probe in named("probes"):
         yield from by_axis("probe", probe["velocity"], f":{name}")
         yield f"probe_pressure:{name}", probe["pressure"]
+        yield from ((f"scalar_probe:{c}:{name}", v) for c, v in probe.get("scalars", {}).items())
     series = [("velocity", n, [u for u in line["velocity"] if u]) for n, line in named("lines")]
     if history := metrics.get("history"):
         series += [("force", name, force) for name, force in history["forces"].items()]
@@ -96,3 +102,13 @@ def _flattened(metrics: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for quantity, name, vectors in series:
         yield from by_axis(f"least_{quantity}", np.min(vectors, axis=0).tolist(), f":{name}")
         yield from by_axis(f"greatest_{quantity}", np.max(vectors, axis=0).tolist(), f":{name}")
+
+
+def _of_scalars(prefix: str, scalars: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for scalar, found in scalars.items():
+        for key, value in found.items():
+            if isinstance(value, dict):
+                column = f"{prefix}_{_OF_A_SCALAR[key]}:{scalar}"
+                yield from ((f"{column}:{name}", each) for name, each in value.items())
+            else:
+                yield f"{prefix}_{key}:{scalar}", value

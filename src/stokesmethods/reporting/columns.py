@@ -60,6 +60,7 @@ OTHER_NUMBERS = (
     "time_steps",
     "time_error",
     "estimated_error",
+    "estimated_flow_error",
     "bytes_per_iteration",
 )
 TIME_SETTINGS = ("requested_time_step", "requested_time_tolerance")
@@ -71,7 +72,7 @@ SETTINGS = (
 """How the columns start that hold what a case says: numbers, or text where it is not one."""
 MEASURED = (
     *("force_", "flux:", "area:", "mean_", "max_wall_shear:", "torque", "probe_"),
-    *("least_", "greatest_", "late_", "seconds_", "uncertainty_"),
+    *("least_", "greatest_", "late_", "seconds_", "uncertainty_", "scalar_"),
 )
 """How the columns start that hold numbers by name, axis or phase."""
 

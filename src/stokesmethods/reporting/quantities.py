@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from stokesmethods.reporting import notation
 from stokesmethods.reporting.columns import boundaries_in, flux_column, names_in
@@ -10,6 +11,7 @@ from stokesmethods.reporting.rows import Row, Rows
 from stokesmethods.support.digits import Kind, most_digits, relative_error, spread
 
 NO_LIMIT = "no limit"
+_HEADLINES_OF_A_SCALAR = 3
 _ROUND_OFF = 1e-7
 """Of a quantity's natural size. Below it are the force on a free outlet, or the flux of a wall."""
 
@@ -25,6 +27,7 @@ class Quantity:
     """What its error is a part of, if not itself: for a component, the vector's length."""
     uncertainties: tuple[str, ...] = ()
     """The columns that add up to its uncertainty, in a solve with `accuracy`."""
+    is_of_flow: bool = True
 
     def __call__(self, row: Row) -> float:
         value = self.value(row)
@@ -45,8 +48,9 @@ class Quantity:
         if (given := self.uncertainty(row)) == math.inf:
             return NO_LIMIT
         if math.isnan(uncertainty := given) and self.kind:
-            error = relative_error(self.kind, row["estimated_error"], row["time_error"])
-            uncertainty = error * self.size(row)
+            is_apart = self.is_of_flow and row.has("estimated_flow_error")
+            estimate = row["estimated_flow_error" if is_apart else "estimated_error"]
+            uncertainty = relative_error(self.kind, estimate, row["time_error"]) * self.size(row)
         return notation.known(
             self(row), uncertainty, most_digits(self(row), self.size(row), given > 0)
         )
@@ -79,9 +83,54 @@ def at_probe(rows: Rows, name: str) -> list[Quantity]:
     return [quantity for quantity in quantities if quantity.shows_in(rows)]
 
 
+def scalars_in(rows: Rows) -> list[str]:
+    return names_in(rows, "scalar_minimum:")
+
+
+def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
+    """The most telling first."""
+
+    def extent(row: Row) -> float:
+        return spread([row[f"scalar_minimum:{scalar}"], row[f"scalar_maximum:{scalar}"]])
+
+    def largest_flux(row: Row) -> float:
+        prefix = f"scalar_flux:{scalar}:"
+        return max(
+            (abs(v) for c, v in row.items() if c.startswith(prefix) and row.has(c)), default=0
+        )
+
+    def quantity(heading: str, column: str, size: Callable[[Row], float], kind: Kind) -> Quantity:
+        uncertainty = (f"uncertainty_{column}",)
+        return Quantity(heading, lambda row: row[column], size, kind, size, uncertainty, False)
+
+    def by_place(
+        heading: str, key: str, size: Callable[[Row], float], kind: Kind
+    ) -> list[Quantity]:
+        prefix = f"scalar_{key}:{scalar}:"
+        return [
+            quantity(f"{heading} “{name}”", prefix + name, size, kind)
+            for name in names_in(rows, prefix)
+        ]
+
+    found = [
+        *by_place(f"Mixing of {scalar} at", "mixing", lambda _: 1.0, "integral"),
+        *by_place(f"Flux of {scalar} out through", "flux", largest_flux, "integral"),
+        quantity(f"Mean of {scalar}", f"scalar_mean:{scalar}", extent, "integral"),
+        *by_place(f"Mean of {scalar} on", "mean", extent, "integral"),
+        *by_place(f"{scalar} at", "probe", extent, "point"),
+        *(
+            quantity(f"{end.title()} of {scalar}", f"scalar_{end}:{scalar}", extent, "point")
+            for end in ("minimum", "maximum")
+        ),
+    ]
+    return [each for each in found if each.shows_in(rows)]
+
+
 def answers(rows: Rows) -> Iterator[Quantity]:
     """All that the tables show of the flow, each under a heading that names its place."""
     yield from pressure_drops(rows)
+    for scalar in scalars_in(rows):
+        yield from of_scalar(rows, scalar)
     for name in boundaries_in(rows):
         yield from (replace(q, heading=f"{q.heading} on “{name}”") for q in on_boundary(rows, name))
     for name in names_in(rows, "probe_pressure:"):
@@ -120,6 +169,8 @@ def stability(rows: Rows) -> list[Quantity]:
 def headlines(rows: Rows) -> Iterator[Quantity]:
     """What a figure should show, the most telling first."""
     yield from stability(rows)
+    for scalar in scalars_in(rows):
+        yield from islice(of_scalar(rows, scalar), _HEADLINES_OF_A_SCALAR)
     yield from pressure_drops(rows)
     for name in names_in(rows, "probe_pressure:"):
         yield Quantity(f"Speed at “{name}”", _length_of("probe_{}:", name), _speed)

@@ -138,10 +138,11 @@ def read_rows(csv_path: str | Path) -> Rows:
     is_refined = table.groupby("study")["refine"].transform("nunique") > 1
     series = ["study", *SERIES, *settings, table["mesh"].where(is_refined, "")]
     by_size = table.sort_values(["refine", "cells"], kind="stable")
-    before = by_size.groupby(series, dropna=False)[["mesh_size", *_ERRORS]].shift()
+    errors = [*_ERRORS, *(column for column in table if column.startswith("scalar_error:"))]
+    before = by_size.groupby(series, dropna=False)[["mesh_size", *errors]].shift()
     with np.errstate(all="ignore"):
         refinement = np.log(before["mesh_size"] / table["mesh_size"])
-        for column in _ERRORS:
+        for column in errors:
             order = np.log(before[column] / table[column]) / refinement
             table[f"{column}_order"] = order.where(np.isfinite(order))
     return Rows(map(Row, table.to_dict("records")))

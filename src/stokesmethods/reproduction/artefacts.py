@@ -24,6 +24,7 @@ VALIDATION_STUDIES = tuple(
     for flow in (
         *("pipe", "wannier", "cylinder_array", "sphere_array", "solcx", "annulus"),
         *("kovasznay", "cavity", "cube", "dfg_2d1", "dfg_2d2", "dfg_2d3", "dfg_3d1z"),
+        *("blankenbach_1a", "blankenbach_2a", "heated_cavity", "graetz"),
     )
 )
 """The studies that are judged against values from other sources."""

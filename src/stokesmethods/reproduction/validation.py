@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from math import pi
+from math import log, nan, pi
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
@@ -50,6 +50,15 @@ def _over_flux(factor: float) -> Callable[[Row], float]:
     return lambda row: ratio(factor, row["flux:right"])
 
 
+def _graetz_number(row: Row) -> float:
+    """Far down a pipe of unit diameter, the heat that it carries falls as exp(−4 Nu x / Pe)."""
+    leaving = row["scalar_flux:T:outlet"] + row["scalar_flux:T:after"]
+    fall = 1 + ratio(row["scalar_flux:T:measured"], leaving)
+    return log(fall) * _GRAETZ_PECLET / (4 * _GRAETZ_LENGTH) if fall > 0 else nan
+
+
+_GRAETZ_PECLET, _GRAETZ_LENGTH = 1000, 50
+_CONVECTION = "Blankenbach et al., 1989"
 _RADIUS, _LENGTH, _VISCOSITY, _FLOW_RATE = 50e-6, 300e-6, 1e-3, 1e-11
 _SHEAR = 4 * _VISCOSITY * _FLOW_RATE / (pi * _RADIUS**3)
 _SPHERE = (3 * 0.125 / (4 * pi)) ** (1 / 3)
@@ -180,6 +189,34 @@ KNOWN = (
         3e-2,
         _DFG_3D,
     ),
+    *(
+        Known(
+            f"blankenbach_{case}",
+            f"Blankenbach {case}: {name}",
+            _times(1, column),
+            value,
+            tolerance,
+            _CONVECTION,
+        )
+        for case, tolerance, values in (
+            ("1a", 1e-5, (4.884409, 42.864947)),
+            ("2a", 1e-4, (10.0660, 480.433)),
+        )
+        for name, column, value in zip(
+            ("Nusselt number", "‖u‖"), ("scalar_flux:T:top", "velocity_norm"), values, strict=True
+        )
+    ),
+    Known(
+        "heated_cavity",
+        "Heated cavity at Ra = 1e6: Nusselt number",
+        _times(1, "scalar_flux:T:right"),
+        8.825,
+        1e-3,
+        "Le Quéré",
+    ),
+    Known(
+        "graetz", "Graetz: Nusselt number", _graetz_number, 3.6567935, 1e-3, "Graetz's eigenvalue"
+    ),
 )
 
 
@@ -281,6 +318,7 @@ def judge(rows: Rows) -> Judgement:
             "2D-2 starts from rest, and is measured over its last cycles. "
             "The 3D one is solved on one side of its plane of symmetry.",
             "Cube": "Solved on one side of its plane of symmetry, and sampled in that plane.",
+            "Graetz": "Solved on a quarter of the pipe, from how fast the carried heat decays.",
             "Annulus": "The exact solution is that of Kramer, Davies and Wilson's package assess.",
         },
     )

@@ -21,13 +21,13 @@ _CELLS_AT_ONCE = 5000
 
 
 def write_vtu(fields: Fields, path: Path) -> None:
-    """Write `velocity`, `pressure` and `vorticity`, and each cell's `estimated_error`.
+    """Write `velocity`, `pressure`, `vorticity`, the scalars, and each cell's `estimated_error`.
 
     Each cell has its own points.
     """
     corners = fields.points[fields.cells]
     d, nodes = corners.shape[2], _nodes(fields, corners.shape[2])
-    arrays = _empty(len(corners), len(nodes), "points", "velocity", "pressure", "vorticity")
+    arrays = _empty(fields, len(corners), len(nodes))
     # VTK takes volumes with their sign, so a left-handed cell is listed in mirrored order.
     mirrored = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
     for cells, reference in ((~mirrored, nodes), (mirrored, nodes[:, ::-1])):
@@ -40,9 +40,7 @@ def write_boundary_vtu(fields: Fields, walls: Walls, path: Path) -> None:
     """Write the boundary's facets, with `wall_shear` too, and each one's `boundary` by name."""
     d, (cells, sides, owners) = fields.points.shape[1], walls.facets.T
     nodes = _nodes(fields, d - 1)
-    arrays = _empty(
-        len(cells), len(nodes), "points", "velocity", "pressure", "vorticity", "wall_shear"
-    )
+    arrays = _empty(fields, len(cells), len(nodes), "wall_shear")
     for side, vertices in enumerate(local_facets(d)):
         reference = barycentric(nodes) @ np.eye(d + 1)[vertices, 1:]
         _fill(arrays, fields, np.flatnonzero(sides == side), cells[sides == side], reference)
@@ -63,8 +61,10 @@ def _nodes(fields: Fields, dimension: int) -> Floats:
     return _lattice(dimension, degree)[:, 1:] / degree
 
 
-def _empty(cells: int, nodes: int, *names: str) -> dict[str, Floats]:
-    return {name: np.zeros((cells, nodes, 1 if name == "pressure" else 3)) for name in names}
+def _empty(fields: Fields, cells: int, nodes: int, *more_vectors: str) -> dict[str, Floats]:
+    widths = {"points": 3, "velocity": 3, "pressure": 1, "vorticity": 3}
+    widths |= dict.fromkeys(more_vectors, 3) | dict.fromkeys(fields.scalars, 1)
+    return {name: np.zeros((cells, nodes, width)) for name, width in widths.items()}
 
 
 def _fill(
@@ -84,6 +84,10 @@ def _fill(
         arrays["velocity"][into, :, :d] = velocity
         arrays["pressure"][into, :, 0] = fields.pressure[run] @ basis.T
         arrays["vorticity"][into] = spin[..., [2, 0, 1], [1, 2, 0]]
+        for name, nodal in fields.scalars.items():
+            arrays[name][into, :, 0] = (
+                nodal[run] @ lagrange_basis(fields.velocity_nodes, reference).T
+            )
 
 
 def _write(

@@ -1,4 +1,4 @@
-"""A picture of a flow: speed with streamlines and pressure, or the error by cell."""
+"""A picture of a flow: speed with streamlines, pressure and scalars, or the error by cell."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from stokesmethods.meshing.curves import positions
 from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.topology import local_edges
-from stokesmethods.results.fields import Fields, curves_of
+from stokesmethods.results.fields import Fields, curves_of, values_at
 from stokesmethods.support.arrays import Floats, Mask
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
@@ -46,8 +46,8 @@ class _View:
 def draw(fields: Fields, plane: str | None = None, window: Sequence[float] | None = None) -> Figure:
     """Draw a 2D flow, or a slice of a 3D one. `Result.plot` describes the arguments."""
     view = _view(fields, plane, window)
-    figure, (left, right) = _panels(view, 2)
-    velocity, pressure = fields.at(view.points)
+    figure, (left, right, *others) = _panels(view, 2 + len(fields.scalars))
+    velocity, pressure, scalars = values_at(fields, view.points)
     velocity, pressure = velocity.reshape(*view.shape, -1), pressure.reshape(view.shape)
     _require_fluid(fields, ~np.isnan(pressure))
 
@@ -60,6 +60,8 @@ def draw(fields: Fields, plane: str | None = None, window: Sequence[float] | Non
     # The pressure is unbounded at re-entrant corners and at the ends of a lid.
     limits = np.nanpercentile(pressure, [0.5, 99.5])
     _paint(right, view, pressure, "Pressure", "coolwarm", Normalize(*limits))
+    for panel, (name, values) in zip(others, scalars.items(), strict=True):
+        _paint(panel, view, values.reshape(view.shape), name, "RdYlBu_r", Normalize())
     return figure
 
 

@@ -11,18 +11,28 @@ from stokesmethods.support.text import guarded
 
 def write_csv(metrics: Mapping[str, Any], path: Path) -> None:
     """Write a row per point. The values are blank where a line is outside the mesh."""
+    carried = list(metrics.get("scalars") or ())
     samples = [
-        (name, probe["point"], probe["velocity"], probe["pressure"])
+        (
+            name,
+            probe["point"],
+            probe["velocity"],
+            probe["pressure"],
+            *(probe["scalars"][c] for c in carried),
+        )
         for name, probe in (metrics.get("probes") or {}).items()
     ]
     for name, line in (metrics.get("lines") or {}).items():
-        along = zip(line["points"], line["velocity"], line["pressure"], strict=True)
+        columns = line["points"], line["velocity"], line["pressure"]
+        along = zip(*columns, *(line["scalars"][c] for c in carried), strict=True)
         samples += [(name, *values) for values in along]
     if not samples:
         raise InputError("this result has no values at points; give its case `probes` or `lines`")
     axes = "xyz"[: metrics["dimension"]]
     with path.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file)
-        table.writerow(["name", *axes, *(f"velocity_{axis}" for axis in axes), "pressure"])
-        for name, point, velocity, pressure in samples:
-            table.writerow([guarded(name), *point, *(velocity or [None] * len(axes)), pressure])
+        table.writerow(
+            ["name", *axes, *(f"velocity_{axis}" for axis in axes), "pressure", *carried]
+        )
+        for name, point, velocity, *numbers in samples:
+            table.writerow([guarded(name), *point, *(velocity or [None] * len(axes)), *numbers])

@@ -82,6 +82,11 @@ def summary(metrics: Mapping[str, Any]) -> str:
         _numbers(["Boundary", *(f"Force {axis}" for axis in axes), "Outflow"], boundaries),
         _numbers(["Boundary", "Area", "Mean pressure", "Mean shear", "Most shear"], stresses),
         _numbers(["Probe", *(f"Velocity {axis}" for axis in axes), "Pressure"], at_probes),
+        *(
+            table
+            for name in metrics.get("scalars") or ()
+            for table in _scalar_tables(metrics, name)
+        ),
     ]
     return "\n\n".join(filter(None, tables))
 
@@ -92,8 +97,9 @@ class _Digits:
     def __init__(self, metrics: Mapping[str, Any], pressure_spread: float) -> None:
         self._metrics, self._pressure_spread = metrics, pressure_spread
         self._uncertainties = metrics.get("uncertainties") or {}
-        errors = (metrics.get(key) for key in ("estimated_error", "time_error"))
-        self._errors = [math.nan if error is None else error for error in errors]
+        self._errors = _error_pair(
+            metrics, "estimated_flow_error" if metrics.get("scalars") else "estimated_error"
+        )
 
     def __call__(self, key: str, name: str, kind: Kind) -> list[str]:
         values, given = np.ravel(self._metrics[key][name]), self._uncertainties.get(key)
@@ -122,6 +128,55 @@ class _Digits:
         return max(relative_error(kind, *self._errors) * float(size), _ROUND_OFF * largest)
 
 
+def _error_pair(metrics: Mapping[str, Any], key: str) -> list[float]:
+    """That of the mesh, and that of the time steps. NaN where there is none."""
+    errors = (metrics.get(each) for each in (key, "time_error"))
+    return [math.nan if error is None else error for error in errors]
+
+
+def _scalar_tables(metrics: Mapping[str, Any], name: str) -> list[str]:
+    found, errors = metrics["scalars"][name], _error_pair(metrics, "estimated_error")
+    given = (metrics.get("uncertainties") or {}).get("scalars", {}).get(name, {})
+    extent = spread([found["minimum"], found["maximum"]])
+
+    def written(value: float, size: float, kind: Kind, uncertainty: Any = math.nan) -> str:
+        if (uncertainty := _shared(uncertainty)) == math.inf:
+            return "no limit"
+        most = most_digits(value, size, uncertainty >= 0)
+        guess = max(relative_error(kind, *errors), _ROUND_OFF) * size
+        return known_digits(value, guess if math.isnan(uncertainty) else uncertainty, most)
+
+    def by_boundary(key: str, boundary: str, size: float) -> str:
+        if boundary not in found[key]:
+            return ""
+        return written(
+            found[key][boundary], size, "integral", given.get(key, {}).get(boundary, math.nan)
+        )
+
+    overall = [
+        written(found["mean"], extent, "integral", given.get("mean", math.nan)),
+        *(written(found[key], extent, "point") for key in ("minimum", "maximum")),
+        *([] if found["error"] is None else [f"{found['error']:.3e}"]),
+    ]
+    sizes = {"fluxes": max(map(abs, found["fluxes"].values())), "means": extent}
+    sizes |= {"mixing": 1.0} if found["mixing"] else {}
+    boundaries = {
+        b: [by_boundary(key, b, size) for key, size in sizes.items()] for b in found["fluxes"]
+    }
+    probes = {
+        place: [written(probe["scalars"][name], extent, "point")]
+        for place, probe in (metrics.get("probes") or {}).items()
+    }
+    return [
+        _numbers(
+            ["Scalar", "Mean", "Minimum", "Maximum", "Error (L2)"][: 1 + len(overall)],
+            {name: overall},
+        ),
+        _numbers([f"{name} on", "Outward flux", "Mean", "Mixing"][: 1 + len(sizes)], boundaries),
+        _numbers([f"{name} at", "Value"], probes),
+    ]
+
+
 def _shared(uncertainty: Any) -> float:
     """That of a vector's components. A file stores an infinite one as null."""
     first = np.ravel(uncertainty)[0]
@@ -131,12 +186,18 @@ def _shared(uncertainty: Any) -> float:
 def _errors(metrics: Mapping[str, Any]) -> list[list[str]]:
     lines = []
     if (error := metrics.get("estimated_error")) is not None:
-        lines.append(["Estimated error", f"{error:.1e} of pressure drops, drags and flow rates"])
+        answers = (
+            "the flow and its scalars"
+            if metrics.get("scalars")
+            else "pressure drops, drags and flow rates"
+        )
+        lines.append(["Estimated error", f"{error:.1e} of {answers}"])
     if meshes := metrics.get("adaptation"):
         lines.append(["Cells by mesh", " → ".join(f"{mesh['cells']:,}" for mesh in meshes)])
-    for key, by_name in (metrics.get("uncertainties") or {}).items():
+    for key, label in _UNCERTAIN.items():
+        by_name = (metrics.get("uncertainties") or {}).get(key, {})
         if finite := [each for each in map(_shared, by_name.values()) if each < math.inf]:
-            lines.append([f"  {_UNCERTAIN[key]}", f"± {max(finite):.1e} or better"])
+            lines.append([f"  {label}", f"± {max(finite):.1e} or better"])
     return lines
 
 

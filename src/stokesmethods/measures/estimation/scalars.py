@@ -53,8 +53,9 @@ def estimate_scalar(
         skipped = scalar_jumps(problem.boundary, transport.scalar.conditions, point.time)
     weights = skipped.fading(centres)
     errors = weights * (terms.errors + TRACTION * jumps.sum(axis=1))
+    parts = weights @ terms.diffused, weights @ terms.upwinded, terms.conductance
     error, diffused, upwinded, conductance = summed(
-        comm, [errors.sum(), weights @ terms.diffused, weights @ terms.upwinded, terms.conductance]
+        comm, np.hstack([errors.sum(), *parts])
     ).tolist()
     flow, _, deviation = ScalarMeasures(transport, point).inflow
     noise = (_CONSTANT * greatest(comm, np.abs(terms.c))) ** 2 * conductance

@@ -19,9 +19,12 @@ from stokesmethods.reporting.tables.table import (
     Column,
     Table,
     measured,
+    order,
 )
 from stokesmethods.reporting.tables.time_steps import time_tables
 
+_MOST_COLUMNS = 4
+"""Of those with long headings."""
 _ROUND_OFF = 1e-12
 """A velocity error this small, relative to the velocity, means that the solution is exact."""
 
@@ -51,6 +54,16 @@ def study_tables(rows: Rows) -> list[Table]:
         *table("Stability constants", quantities.stability(rows)),
         *table("Pressure drops", quantities.pressure_drops(rows)),
     ]
+    for scalar in quantities.scalars_in(rows):
+        shown = quantities.of_scalar(rows, scalar)
+        for start in range(0, len(shown), _MOST_COLUMNS):
+            caption = f"The scalar {scalar}{', continued' * (start > 0)}"
+            tables += table(caption, shown[start : start + _MOST_COLUMNS])
+        if rows.values(column := f"scalar_error:{scalar}"):
+            errors = [measured("Error", column, notation.error), order(column)]
+            tables.append(
+                Table(f"L² error of {scalar}, and its order in h", [*first, *errors], blocks)
+            )
     for name in boundaries_in(rows):
         caption = f"Force of the fluid on “{name}”, and the flux through it"
         tables += table(caption, quantities.on_boundary(rows, name))

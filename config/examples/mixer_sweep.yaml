@@ -1,0 +1,5 @@
+# yaml-language-server: $schema=../schemas/config.json
+studies:
+  mixer:
+    case: mixer.yaml
+    parameters: {Q: [6e-13, 2e-12, 6e-12, 1.67e-11]}

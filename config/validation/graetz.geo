@@ -1,0 +1,19 @@
+// A quarter of a pipe of unit diameter. Its wall is in three parts, of lengths 100, 50 and 10.
+Point(1) = {0, 0, 0, 0.2};
+Point(2) = {0, 0.5, 0, 0.2};
+Point(3) = {0, 0, 0.5, 0.2};
+Line(1) = {1, 2};
+Circle(2) = {2, 1, 3};
+Line(3) = {3, 1};
+Curve Loop(1) = {1:3};
+Plane Surface(1) = {1};
+first() = Extrude{100, 0, 0}{Surface{1}; Layers{10};};
+second() = Extrude{50, 0, 0}{Surface{first(0)}; Layers{5};};
+third() = Extrude{10, 0, 0}{Surface{second(0)}; Layers{2};};
+Physical Surface("inlet") = {1};
+Physical Surface("outlet") = {third(0)};
+Physical Surface("before") = {first(3)};
+Physical Surface("measured") = {second(3)};
+Physical Surface("after") = {third(3)};
+Physical Surface("cuts") = {first({2, 4}), second({2, 4}), third({2, 4})};
+Physical Volume("fluid") = {first(1), second(1), third(1)};
