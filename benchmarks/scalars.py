@@ -78,6 +78,12 @@ def scalars(measurements: Measurements) -> Findings:
     ]
     change = abs(mixers[0]["mixing:dye"] - mixers[1]["mixing:dye"])
     targets += [
+        Target(
+            "Mixer: cells at a fifth of the accuracy / at 1e-2",
+            mixers[1]["cells"] / mixers[0]["cells"],
+            "≥",
+            2,
+        ),
         Target("Mixer: change of the mixing at a fifth of the accuracy", change, "≤", 0.01),
         Target("Mixer: seconds of the whole process", mixers[0]["process_seconds"], "≤", 300),
     ]

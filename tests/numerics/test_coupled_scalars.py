@@ -103,3 +103,29 @@ def test_a_run_is_extended_from_its_checkpoint(tmp_path, flow):
     np.testing.assert_allclose(extended.fields.scalars["c"], whole.fields.scalars["c"], atol=1e-5)
     series = [each.metrics["history"]["scalars"]["c"]["mean"] for each in (extended, whole)]
     np.testing.assert_allclose(*series, atol=1e-5)
+
+
+def test_a_level_of_300_kelvin_changes_nothing_at_a_loose_tolerance(tmp_path):
+    def rise(level, **keys):
+        warm = {"diffusivity": 0.1, "initial": level, "boundaries": {"inlet": {"value": level + 1}}}
+        keys |= {"boundaries": THROUGH, "time": {"end": 1, "step": 0.1}, "scalars": {"T": warm}}
+        return metrics(mesh=channel(tmp_path, 0.5), **keys)["scalars"]["T"]["mean"] - level
+
+    assert rise(300, tolerance=1e-3, solver="fast") == pytest.approx(rise(0), rel=1e-2)
+
+
+def test_a_channel_that_has_filled_is_not_warned_of(tmp_path):
+    scalars = {"c": {"diffusivity": 0.05, "boundaries": {"inlet": {"value": 1}}}}
+    time = {"end": 12, "tolerance": 1e-2}
+    found = metrics(mesh=channel(tmp_path), boundaries=THROUGH, scalars=scalars, time=time)
+    assert found["scalars"]["c"]["minimum"] > 0.999
+    assert found["warnings"] == []
+
+
+def test_a_very_short_pulse_is_neither_lost_nor_taken_for_an_overshoot(tmp_path):
+    pulse = {"inlet": {"flux": "max(0, sign(0.01 - abs(t - 413.013)))"}}
+    scalars = {"T": {"diffusivity": 1, "initial": 300, "boundaries": pulse}}
+    keys = {"boundaries": {"default": "no-slip"}, "time": {"end": 1000, "tolerance": 1e-2}}
+    found = metrics(mesh=channel(tmp_path, 0.5), scalars=scalars, **keys)
+    assert found["scalars"]["T"]["mean"] == pytest.approx(300.01, abs=2e-4)
+    assert not any("overshoot" in warning for warning in found["warnings"])

@@ -5,6 +5,7 @@ import pytest
 from small_flows import CONFORMING, box, channel, metrics, validation_case, write_box
 
 from stokesmethods import Case, InputError, solve
+from stokesmethods.solvers.linear import facet_system
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -152,3 +153,29 @@ def test_refusals(tmp_path, scalar, cause):
 def test_names_that_cannot_serve(name):
     with pytest.raises(InputError, match="scalars: "):
         Case(problem="kovasznay", parameters={"Q": 1}, scalars={name: {"diffusivity": 1}})
+
+
+def test_incomplete_lu_takes_over_from_a_slow_multigrid(monkeypatch):
+    scalars = {"c": {"diffusivity": 1e-2, "source": 1, "boundaries": ENTERING}}
+    case = validation_case("estimate_contraction", solver="fast", scalars=scalars)
+    usual = solve(case).fields.scalars["c"]
+    monkeypatch.setattr(facet_system, "_PATIENCE", 1)
+    np.testing.assert_allclose(solve(case).fields.scalars["c"], usual, rtol=1e-7, atol=1e-7)
+
+
+def test_a_wall_that_blows_and_sucks_counts_in_the_inflow(tmp_path):
+    flow = THROUGH | {"top": {"velocity": [0, "sin(pi*x)"]}}
+    found = carried(
+        tmp_path, 0.25, flow, diffusivity=0.1, boundaries=ENTERING | {"top": {"value": 5}}
+    )
+    assert 0 < found["scalars"]["c"]["mixing"]["outlet"] < 1
+
+
+def test_kelvin_hides_neither_an_error_nor_a_flux(tmp_path):
+    def heated(level):
+        given = {"inlet": {"value": level}, "top": {"flux": 1e-6}}
+        return carried(tmp_path, diffusivity=1e-4, boundaries=given)
+
+    celsius, kelvin = heated(0), heated(300)
+    for key in ("estimated_error", "numerical_diffusion", "overshoot", "flux_scale"):
+        assert kelvin["scalars"]["c"][key] == pytest.approx(celsius["scalars"]["c"][key], rel=0.05)

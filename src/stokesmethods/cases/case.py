@@ -226,13 +226,6 @@ class Case(values.Section):
         return max(axes_in(self.expressions()), default=0) >= SCALARS
 
     @property
-    def is_all_exact(self) -> bool:
-        """Whether it is a study of errors: with a known flow, or with only known scalars."""
-        if self.scalars:
-            return all(scalar.exact is not None for scalar in self.scalars.values())
-        return bool(self.exact or self.problem)
-
-    @property
     def slip_walls(self) -> list[str]:
         """The names of the boundaries along which the fluid slides."""
         return [

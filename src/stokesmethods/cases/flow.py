@@ -53,7 +53,7 @@ class Fluid:
 
 @dataclass(frozen=True)
 class CarriedScalar:
-    """∂c/∂t + u·∇c − ∇·(D∇c) + decay · c = source + u · drift."""
+    """∂c/∂t + u·∇c − ∇·(D∇c) + decay · c = source + u · exact_gradient."""
 
     name: str
     diffusivity: Regional
@@ -63,8 +63,8 @@ class CarriedScalar:
     conditions: tuple[Condition, ...]
     """Nothing diffuses through the facets that these leave out."""
     exact: Function | None
-    drift: Function | None
-    """The exact solution's gradient, where a source is derived for a velocity that is computed."""
+    exact_gradient: Function | None
+    """Given where a source is derived from `exact` for a velocity that is computed."""
     reported_boundaries: dict[str, Indices]
     data_change: bool = False
     """Whether any of its data depend on the time."""
@@ -88,13 +88,12 @@ class Flow:
     """Whether only the scalars change with time."""
 
     @property
-    def is_buoyant(self) -> bool:
-        """Whether the force depends on a scalar."""
+    def force_uses_scalars(self) -> bool:
         return bool(self.force and self.force.uses_scalars)
 
     @property
     def is_coupled(self) -> bool:
-        return self.is_buoyant or self.fluid.viscosity.uses_scalars
+        return self.force_uses_scalars or self.fluid.viscosity.uses_scalars
 
     @property
     def has_interfaces(self) -> bool:

@@ -16,7 +16,11 @@ from stokesmethods.cases.values import FROM_EXACT
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.support.arrays import Floats, Indices, Mask
 from stokesmethods.support.errors import InputError
+from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
+
+_KELVIN = (200, 2000)
+"""Values that are probably temperatures, for which a start from zero is not meant."""
 
 
 def resolve_scalar(name: str, case: Case, mesh: Mesh, scope: Scope, flow: Flow) -> CarriedScalar:
@@ -28,13 +32,15 @@ def resolve_scalar(name: str, case: Case, mesh: Mesh, scope: Scope, flow: Flow) 
 
     diffusivity, decay = regional("diffusivity", rest=None), regional("decay")
     exact = None if given.exact is None else scope.scalar(given.exact, f"{where}.exact")
-    source, drift = regional("source"), None
+    source, exact_gradient = regional("source"), None
     if exact and given.source is None:
         velocity = flow.exact.velocity.expressions if flow.exact else None
         source = _derived_source(exact, diffusivity, decay, velocity, mesh.dimension)
         if not velocity:
             slopes = _gradient(exact, mesh.dimension)
-            drift = Function.symbolic(f"the gradient of {where}.exact", (len(slopes),), slopes)
+            exact_gradient = Function.symbolic(
+                f"the gradient of {where}.exact", (len(slopes),), slopes
+            )
 
     is_periodic = np.zeros(len(mesh.boundary_cells), dtype=bool)
     for side in (condition for condition in flow.conditions if condition.twins is not None):
@@ -53,6 +59,8 @@ def resolve_scalar(name: str, case: Case, mesh: Mesh, scope: Scope, flow: Flow) 
     if given.initial is None and (exact or not case.time):
         guess = exact or scope.scalar(_mean_value(conditions, mesh), where)
         initial = Regional((guess,) * len(initial.zones))
+    elif given.initial is None and _KELVIN[0] < _mean_value(conditions, mesh) < _KELVIN[1]:
+        warn(f"{where} starts from 0, far below its boundary's values; give it an `initial`.")
     names = dict.fromkeys(given.boundaries, "") | dict(case.boundaries)
     return CarriedScalar(
         name,
@@ -62,7 +70,7 @@ def resolve_scalar(name: str, case: Case, mesh: Mesh, scope: Scope, flow: Flow) 
         initial,
         conditions,
         exact,
-        drift,
+        exact_gradient,
         reported_facets(names, mesh),
         TIME in axes_in(case.expressions(where)),
     )

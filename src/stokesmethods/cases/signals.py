@@ -45,11 +45,13 @@ class Signals:
 
     def switches(self, resolution: float) -> list[Switch]:
         """In order. Those within the `resolution` of each other count as one."""
-        found = []
+        found: list[Switch] = []
         for node in self._nodes:
             if node.operation in ("sign", "abs", "max", "min"):
                 a, *others = node.operands
-                times = self._sign_changes(a - others[0] if others else a)
+                # A pulse between two samples shows at the kink that was found within it.
+                samples = np.union1d(self._times, [switch.time for switch in found])
+                times = self._sign_changes(a - others[0] if others else a, samples)
                 found += [Switch(time, node.operation == "sign") for time in times.tolist()]
         merged: list[Switch] = []
         for switch in sorted(found):
@@ -86,13 +88,13 @@ class Signals:
         first, last = self._times.searchsorted([start, end])
         return self._shapes[:, first + 1 : last - 1]
 
-    def _sign_changes(self, expression: Expression) -> Floats:
+    def _sign_changes(self, expression: Expression, samples: Floats) -> Floats:
         def signs(times: Floats) -> Floats:
             return np.nan_to_num(np.sign(_values([expression], times)[0]))
 
-        sampled = signs(self._times)
+        sampled = signs(samples)
         (places,) = np.nonzero(sampled[1:] != sampled[:-1])
-        before, after = self._times[places], self._times[places + 1]
+        before, after = samples[places], samples[places + 1]
         for _ in range(_BISECTIONS if len(places) else 0):
             middle = (before + after) / 2
             is_as_before = signs(middle) == sampled[places]

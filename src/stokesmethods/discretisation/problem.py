@@ -167,7 +167,7 @@ class DiscreteProblem:
 
     def cell_loads(self, point: LinearisationPoint) -> Floats:
         """(f, v) in a new array. Collective."""
-        if not (self.flow.force and self.flow.is_buoyant):
+        if not (self.flow.force and self.flow.force_uses_scalars):
             return self.forcing(point.time).cell_loads.copy()
         with shared_errors(self.comm):
             loads = self.assembler.loads(self.flow.force, point.time, point.scalars)
@@ -204,7 +204,7 @@ class DiscreteProblem:
             data = BoundaryData(self.boundary, self._profiles, space.continuous, time)
             if self._forcing and not (force and force.uses(TIME)):
                 loads = self._forcing.cell_loads
-            elif force and not self.flow.is_buoyant:
+            elif force and not self.flow.force_uses_scalars:
                 loads = self.assembler.loads(force, time) / self.force_unit
             else:
                 loads = self.at_rest().u
@@ -216,6 +216,6 @@ class DiscreteProblem:
         values[nodes], known[nodes] = data.velocity[partition.boundary[fixed]], 1
         space.sum_shared(values)
         space.sum_shared(known)
-        if not self.flow.is_buoyant:  # That force is known only once the scalars are.
+        if not self.flow.force_uses_scalars:  # That force is known only once the scalars are.
             self.check_balance(data, time)
         return Forcing(time, data, loads, values / np.maximum(known, 1)[:, None])

@@ -1,6 +1,7 @@
 """A scalar that the flow carries: the momentum form for one component (Wells, 2011).
 
-On each cell a scalar has the nodal values c, and then c̄ on the cell's facets.
+On each cell a scalar has the nodal values c, and then c̄ on the cell's facets. Its elements are
+those of one component of the velocity.
 """
 
 from collections.abc import Iterator
@@ -55,6 +56,8 @@ class Transport:
         self.space = FacetSpace(partition, elements, continuous, self.has_value)
         self.changes_with_time = any(c and c.uses(TIME) for c in (scalar.diffusivity, scalar.decay))
         """Whether the matrices do, under one flow and one step."""
+        self.data_seen: dict[float, tuple[Floats, Floats]] = {}
+        """The extremes of its data by time, which the maximum principle needs again and again."""
         k = elements.degree
         # Exact for the convection of a constant, on curved cells too.
         degrees = max(3 * k - 1, 2 * k), 3 * k
@@ -71,6 +74,8 @@ class Transport:
         for batch in self.partition.batches(rule.size**2, cells, _NUMBERS_AT_ONCE):
             diffusivity = self._at(self.scalar.diffusivity, "diffusivity", batch, rule, point.time)
             decay = self._at(self.scalar.decay, "decay", batch, rule, point.time)
+            # The momentum form's density is 1, its viscosity the diffusivity, and its resistance
+            # all that multiplies c itself.
             given: dict[str, Any] = {
                 "scale": 1.0,
                 "rho": 1.0,
@@ -90,7 +95,7 @@ class Transport:
         """(source + past, v) as (cells, nodes), by the rule that integrates the decay."""
         scalar, element = self.scalar, self.elements.velocity
         loads = np.zeros((len(self.partition.cells), element.size))
-        if not (scalar.source or scalar.drift or point.scalar_rate):
+        if not (scalar.source or scalar.exact_gradient or point.scalar_rate):
             return loads
         points, weights = self.inside
         basis = element.values(points)
@@ -107,12 +112,12 @@ class Transport:
         values = np.zeros(places.shape[1:])
         if scalar.source:
             values += scalar.source(places, self.partition.zones[batch.cells, None], point.time)
-        if scalar.drift and point.u is not None:
+        if scalar.exact_gradient and point.u is not None:
             wind = self.elements.velocity.values(reference) @ point.u[batch.cells]
             if batch.displacements is not None:
                 edges = tangents(batch.corners, batch.displacements, reference)
                 wind = (wind[:, :, None] @ piola(batch.corners, edges))[:, :, 0]
-            slopes = scalar.drift(places.reshape(len(places), -1), point.time)
+            slopes = scalar.exact_gradient(places.reshape(len(places), -1), point.time)
             values += np.einsum("cqi,icq->cq", wind, slopes.reshape(places.shape))
         return values
 
@@ -209,4 +214,6 @@ class Transport:
         if coefficient is None:
             return np.zeros(places.shape[1:])
         values = coefficient(places, self.partition.zones[batch.cells, None], time)
-        return checked(f"scalars.{self.scalar.name}.{key}", values, places, key == "diffusivity")
+        return checked(
+            f"scalars.{self.scalar.name}.{key}", values, places, is_positive=key == "diffusivity"
+        )

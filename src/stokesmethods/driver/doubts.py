@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from stokesmethods.cases.case import Case
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.estimation.estimate import Estimate
 from stokesmethods.measures.estimation.singularities import velocity_jumps
 from stokesmethods.meshing.bends import kinks
@@ -40,14 +42,30 @@ def check_solve(
         )
     _check_backflow(problem, state, point)
     _check_slip(problem)
-    if problem.flow.is_buoyant:
+    if problem.flow.force_uses_scalars:
         problem.check_balance(problem.forcing(point.time).boundary, point.time, point.scalars)
 
 
-def check_error(problem: DiscreteProblem, estimate: Estimate, time: float | None) -> None:
+def check_resolution(
+    case: Case,
+    problem: DiscreteProblem,
+    estimate: Estimate,
+    metrics: dict[str, Any],
+    on_boundary: BoundaryIntegrals,
+) -> None:
+    """Warn of a mesh that is too coarse. An error that is measured against `exact` needs none."""
+    flow_error = 0.0 if case.exact or case.problem else estimate.flow_error
+    scalars = {name: s for name, s in (metrics["scalars"] or {}).items() if s["error"] is None}
+    _check_scalars(scalars, bool(case.time))
+    if flow_error:  # A fluid at rest has neither an error nor a shear.
+        _check_wall_shear(on_boundary.shear_errors())
+    error = flow_error + sum(scalar["estimated_error"] for scalar in scalars.values())
+    if error > _TOLERATED_ERROR and not case.accuracy:
+        _warn_of_error(problem, estimate, case.time.end if case.time else None)
+
+
+def _warn_of_error(problem: DiscreteProblem, estimate: Estimate, time: float | None) -> None:
     """Say where a large error is, and what reduces it."""
-    if estimate.total <= _TOLERATED_ERROR:
-        return
     partition, errors = problem.partition, estimate.of_solution + estimate.of_shape
     own = [(errors.max(), partition.vertices[errors.argmax()].tolist())] if len(errors) else []
     corners = np.array(max(chain(*problem.comm.allgather(own)))[1])
@@ -82,16 +100,14 @@ def check_error(problem: DiscreteProblem, estimate: Estimate, time: float | None
     )
 
 
-def check_scalars(scalars: dict[str, dict[str, Any]], is_unsteady: bool) -> None:
+def _check_scalars(scalars: dict[str, dict[str, Any]], is_unsteady: bool) -> None:
     """Warn of what a coarse mesh does at a high Péclet number."""
-    cure = "Raise `refine` or `degree`" if is_unsteady else "Give `accuracy`, or a smaller one"
+    cure = "Refine the mesh or the steps" if is_unsteady else "Give `accuracy`, or a smaller one"
     for name, found in scalars.items():
-        if found["error"] is not None:
-            continue
         if found["overshoot"] > _TOLERATED_OVERSHOOT:
             warn(
                 f"The scalar {name} overshoots by {found['overshoot']:.0%} of its range: it goes "
-                f"from {found['minimum']:.4g} to {found['maximum']:.4g}, which its data cannot "
+                f"from {found['minimum']:.6g} to {found['maximum']:.6g}, which its data cannot "
                 f"cause. A layer or a jump in it is thinner than the cells. {cure}."
             )
         if found["numerical_diffusion"] > _TOLERATED_DIFFUSION:
@@ -101,7 +117,7 @@ def check_scalars(scalars: dict[str, dict[str, Any]], is_unsteady: bool) -> None
             )
 
 
-def check_wall_shear(errors: dict[str, float]) -> None:
+def _check_wall_shear(errors: dict[str, float]) -> None:
     """`errors` are relative, by boundary."""
     if poor := {name: error for name, error in errors.items() if error > _TOLERATED_SHEAR_ERROR}:
         warn(

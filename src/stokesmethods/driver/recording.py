@@ -129,15 +129,8 @@ class Recorder:
             if problem.transports:
                 metrics |= _scalar_metrics(problem, solution, estimate)
             doubts.check_solve(problem, state, metrics, point)
-            now = point.time
-            is_final = not case.time or isclose(now, case.time.end)
-            if is_final:
-                doubts.check_scalars(metrics["scalars"] or {}, bool(case.time))
-            # A fluid at rest has neither an error nor a shear.
-            if is_final and estimate.flow_error and not (case.exact or case.problem):
-                doubts.check_wall_shear(on_boundary.shear_errors())
-            if is_final and not (case.accuracy or case.is_all_exact):
-                doubts.check_error(problem, estimate, now if case.time else None)
+            if not case.time or isclose(point.time, case.time.end):
+                doubts.check_resolution(case, problem, estimate, metrics, on_boundary)
             fields, lender = None, Lender(comm, problem.partition.cells)
             if case.store_fields or case.probes or case.lines:
                 fields = _lent_fields(mesh, problem, solution, on_boundary, estimate, lender)

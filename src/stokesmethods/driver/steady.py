@@ -62,7 +62,7 @@ def solve_steady(solver: LinearSolver, recorder: Recorder, guess: State | None =
     if problem.flow.is_coupled:
         coupled = CoupledSolver(solver, scalars)
         state = coupled.solve(guess or replace(problem.at_rest(), scalars=point.scalars))
-        residuals, steps_taken = coupled.changes, len(coupled.changes)
+        residuals, steps_taken = coupled.changes, coupled.sweeps
     elif problem.assembler.is_nonlinear:
         newton = Newton(solver)
         state = (guess and newton.converge(guess, point)) or newton.from_rest(point)

@@ -100,7 +100,8 @@ def _take_steps(
             is_last = stepper.is_finished
             is_due = (is_last and has_steps) or (save_every and count % save_every == 0)
             if is_last or (is_due and saved):
-                step = recorder.record(state, point, stepper.residuals(state), time=stepper.time)
+                whole = replace(point, step_times=[row[0] for row in history.rows])
+                step = recorder.record(state, whole, stepper.residuals(state), time=stepper.time)
             if is_due:
                 stepper.refresh()
             if is_due and saved:

@@ -1,5 +1,7 @@
 """The range within which a scalar's data keep it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
@@ -7,38 +9,54 @@ from stokesmethods.discretisation.transport import Transport
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats
 
-_TIMES = 50
-"""Data that change are sampled at so many times."""
+_INSET = 1e-8
 
 
-def allowed_range(transport: Transport, point: LinearisationPoint) -> tuple[float, float]:
-    """That of the boundary's values and the initial ones. Collective.
+class DataRange(NamedTuple):
+    """That of the boundary's values and the initial ones. A decay adds zero to it."""
 
-    A decay adds zero to it. A source or a flux that feeds the scalar lifts the upper bound, and one
-    that drains it the lower.
-    """
+    low: float
+    high: float
+    is_drained: bool
+    """Whether a source or a flux takes from the scalar, which may then go below."""
+    is_fed: bool
+
+
+def data_range(transport: Transport, point: LinearisationPoint) -> DataRange:
+    """Up to the point's time. Collective."""
     scalar, partition = transport.scalar, transport.partition
-    if scalar.drift:
-        return -np.inf, np.inf
-    element, has_value = transport.elements.velocity, transport.has_value[partition.boundary]
-    nodes = element.nodes + 1e-8 * (1 / (element.dimension + 1) - element.nodes)
-    times = np.linspace(0, point.time, _TIMES) if scalar.data_change else [point.time]
-    values: list[Floats] = [np.zeros(int(scalar.decay is not None))]
-    feeds: list[Floats] = []
+    if scalar.exact_gradient:
+        return DataRange(0.0, 0.0, is_drained=True, is_fed=True)
+    times = {point.time, *(point.step_times if scalar.data_change else ())}
     with shared_errors(partition.comm):
-        for time in times:
-            values.append(_ends(transport.boundary_data("value", time)[has_value]))
-            feeds.append(_ends(transport.boundary_data("flux", time)))
-            for batch in partition.batches(len(nodes)) if scalar.source else ():
-                feeds.append(_ends(transport.sources(batch, nodes, LinearisationPoint(time))))
+        for time in times - transport.data_seen.keys():
+            transport.data_seen[time] = _data_at(transport, time)
+        values, feeds = map(list, zip(*(transport.data_seen[time] for time in times), strict=True))
+        values.append(np.zeros(int(scalar.decay is not None)))
+        nodes = _inner_nodes(transport)
         for batch in partition.batches(len(nodes)) if point.scalar_rate else ():
             zones = partition.zones[batch.cells, None]
             values.append(_ends(scalar.initial(batch.points(nodes), zones, 0.0)))
-    held, fed = (np.hstack(partition.comm.allgather(np.hstack(each))) for each in (values, feeds))
-    return (
-        -np.inf if (fed < 0).any() else float(held.min()),
-        np.inf if (fed > 0).any() else float(held.max()),
+    held, fed = (np.hstack(partition.comm.allgather(_ends(np.hstack(e)))) for e in (values, feeds))
+    return DataRange(
+        float(held.min()), float(held.max()), bool((fed < 0).any()), bool((fed > 0).any())
     )
+
+
+def _data_at(transport: Transport, time: float) -> tuple[Floats, Floats]:
+    """On this rank, the extremes of the boundary's values, and those of the fluxes and sources."""
+    partition, nodes = transport.partition, _inner_nodes(transport)
+    feeds = [_ends(transport.boundary_data("flux", time))]
+    for batch in partition.batches(len(nodes)) if transport.scalar.source else ():
+        feeds.append(_ends(transport.sources(batch, nodes, LinearisationPoint(time))))
+    values = transport.boundary_data("value", time)[transport.has_value[partition.boundary]]
+    return _ends(values), _ends(np.hstack(feeds))
+
+
+def _inner_nodes(transport: Transport) -> Floats:
+    """Just inside the cell, where data that jump have the cell's own value."""
+    element = transport.elements.velocity
+    return element.nodes + _INSET * (1 / (element.dimension + 1) - element.nodes)
 
 
 def _ends(values: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.spaces.elements import quadrature
 from stokesmethods.discretisation.transport import Transport
-from stokesmethods.measures.maximum_principle import allowed_range
+from stokesmethods.measures.maximum_principle import data_range
 from stokesmethods.meshing.polynomials import lattice_points
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Mask
@@ -18,8 +18,8 @@ _THROUGH = 0.01
 """Fluid passes through a boundary whose net flow is this part of its gross flow, and more."""
 _LEAK = 1e-6
 """Of the greatest speed times the area. A smaller flow is a wall's round-off."""
-_UNIFORM = 1e-7
-"""An inflow that varies by less than this part of its size has nothing to mix."""
+_UNIFORM = 1e-9
+"""A scalar that varies by less than this part of its size does so by round-off."""
 
 
 class ScalarMeasures:
@@ -38,14 +38,15 @@ class ScalarMeasures:
         self._top_speed = max(self._comm.allgather(np.abs(point.u).max(initial=0.0)))
 
     def all(self) -> dict[str, Any]:
-        low, high = self.extremes
+        (low, high), fluxes = self.extremes, self.fluxes()
         return {
             "mean": self.mean(),
             "minimum": low,
             "maximum": high,
             "error": self._error(),
             "overshoot": self._overshoot(),
-            "fluxes": self.fluxes(),
+            "fluxes": fluxes,
+            "flux_scale": self.flux_scale(fluxes),
             "means": self.means(),
             "mixing": self.mixing(),
         }
@@ -67,12 +68,25 @@ class ScalarMeasures:
             self._c @ element.values(lattice_points(element.dimension, 2 * element.degree)).T
         )
 
+    @property
+    def is_uniform(self) -> bool:
+        low, high = self.extremes
+        return high - low <= _UNIFORM * max(-low, high)
+
+    def flux_scale(self, fluxes: dict[str, float]) -> float:
+        """The largest, without what only carries a level such as 300 K through the domain."""
+        low, high = self.extremes
+        level = self.inflow[1] if self.inflow[0] else low
+        level *= low > high - low and not self.is_uniform
+        flows = self._by_name(self._outflows.sum(axis=1))
+        return max(abs(flux - level * flows[name]) for name, flux in fluxes.items())
+
     def fluxes(self) -> dict[str, float]:
         """Outward, carried plus diffused. They balance the sources as exactly as the solve."""
         with shared_errors(self._comm):
             given = self._transport.facet_loads(self._point.time).sum(axis=1)
         carried = (self._outflows * self._traces).sum(axis=1)
-        return self._by_name(carried - given - self._reactions())
+        return self._by_name(carried - given - self._diffusive_inflows())
 
     def means(self) -> dict[str, float]:
         """Weighted by the flow where fluid passes through, and else by the area."""
@@ -87,7 +101,7 @@ class ScalarMeasures:
         mean, deviation = self.inflow[1:]
         if deviation <= _UNIFORM * abs(mean):
             return {}
-        outlets = self._moments(self._outflows.clip(min=0) * self._is_end[:, None])
+        outlets = self._moments(self._outflows.clip(min=0) * ~self._is_periodic[:, None])
         return {
             name: 1 - outlets[name][1] / deviation
             for name, flow in self._flows.items()
@@ -97,13 +111,14 @@ class ScalarMeasures:
     @cached_property
     def inflow(self) -> tuple[float, float, float]:
         """The flow that brings in a given value, and that value's mean and standard deviation."""
-        transport, is_inlet = self._transport, np.zeros(len(self._outflows), dtype=bool)
-        for name, facets in transport.scalar.reported_boundaries.items():
-            is_inlet |= np.isin(self._partition.boundary, facets) & bool(self._flows[name])
-        is_inlet &= transport.has_value[self._partition.boundary]
+        transport = self._transport
+        least = _LEAK * self._top_speed * transport.boundary_measures
+        is_entering = (-self._outflows > least) & transport.has_value[
+            self._partition.boundary, None
+        ]
         with shared_errors(self._comm):
             values = transport.boundary_data("value", self._point.time)
-        weights = -self._outflows.clip(max=0) * is_inlet[:, None]
+        weights = -self._outflows * is_entering
         flow, carried = self._comm.allreduce(np.array([weights.sum(), np.vdot(weights, values)]))
         if not flow:
             return 0.0, 0.0, 0.0
@@ -111,9 +126,8 @@ class ScalarMeasures:
         return float(flow), float(carried / flow), float(variance**0.5)
 
     @cached_property
-    def _is_end(self) -> Mask:
-        """For each facet, whether it is no periodic side."""
-        return ~self._transport.boundary.of_kind("periodic")[self._partition.boundary]
+    def _is_periodic(self) -> Mask:
+        return self._transport.boundary.of_kind("periodic")[self._partition.boundary]
 
     @cached_property
     def _flows(self) -> dict[str, float]:
@@ -138,7 +152,7 @@ class ScalarMeasures:
             moments[name] = level + mean, float(np.sqrt(np.maximum(square - mean**2, 0)))
         return moments
 
-    def _reactions(self) -> Floats:
+    def _diffusive_inflows(self) -> Floats:
         """What diffuses in through each facet that has a value or is periodic.
 
         It is the residual of the facet's equations. Where c̄ is continuous, a node also bears that
@@ -156,7 +170,7 @@ class ScalarMeasures:
                 found = a[:, self._element.size :] @ state[..., None]
                 rows[cells] = found.reshape(len(cells), *nodes.shape[1:])
             loads = transport.facet_loads(self._point.time)
-        own = rows[self._places] * (has_value | ~self._is_end)[:, None]
+        own = rows[self._places] * (has_value | self._is_periodic)[:, None]
 
         areas = (transport.boundary.areas[partition.boundary] * has_value)[:, None]
         rest, shares = np.zeros((2, space.size))
@@ -192,11 +206,14 @@ class ScalarMeasures:
         return float(self._comm.allreduce(square) ** 0.5)
 
     def _overshoot(self) -> float:
-        """How far it leaves the range that the maximum principle allows, as a part of its own."""
-        low, high = self.extremes
-        least, most = allowed_range(self._transport, self._point)
-        beyond = max(least - low, high - most, 0.0)
-        return beyond / max(high - low - beyond, _UNIFORM**0.5 * abs(high)) if beyond else 0.0
+        """How far it leaves the range that the maximum principle allows, as a part of a range."""
+        (low, high), data = self.extremes, data_range(self._transport, self._point)
+        beyond = max(
+            (data.low - low) * (not data.is_drained), (high - data.high) * (not data.is_fed)
+        )
+        if beyond <= _UNIFORM * max(-low, high):
+            return 0.0
+        return beyond / max(high - low - beyond, data.high - data.low, beyond)
 
     def _range(self, values: Floats) -> tuple[float, float]:
         ends = self._comm.allgather((values.min(initial=np.inf), values.max(initial=-np.inf)))

@@ -94,10 +94,7 @@ def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
         return spread([row[f"scalar_minimum:{scalar}"], row[f"scalar_maximum:{scalar}"]])
 
     def largest_flux(row: Row) -> float:
-        prefix = f"scalar_flux:{scalar}:"
-        return max(
-            (abs(v) for c, v in row.items() if c.startswith(prefix) and row.has(c)), default=0
-        )
+        return row[f"scalar_flux_scale:{scalar}"]
 
     def quantity(heading: str, column: str, size: Callable[[Row], float], kind: Kind) -> Quantity:
         uncertainty = (f"uncertainty_{column}",)

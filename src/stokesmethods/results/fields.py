@@ -104,9 +104,14 @@ def values_at(
         own = corners[cells[bent]]
         mapping = piola(own, paired_map(own, curves.on(cells[bent]), reference[bent])[1])
         velocity[bent] = np.einsum("pa,pai->pi", velocity[bent], mapping)
-    pressure = (lagrange_basis(fields.pressure_nodes, reference) * fields.pressure[cells]).sum(1)
-    scalars = {name: (basis * nodal[cells]).sum(axis=1) for name, nodal in fields.scalars.items()}
-    for values in (velocity, pressure, *scalars.values()):
+    pressure: Floats = np.einsum(
+        "pn,pn->p", lagrange_basis(fields.pressure_nodes, reference), fields.pressure[cells]
+    )
+    scalars: dict[str, Floats] = {
+        name: (basis * nodal[cells]).sum(axis=1) for name, nodal in fields.scalars.items()
+    }
+    velocity[cells < 0] = pressure[cells < 0] = np.nan
+    for values in scalars.values():
         values[cells < 0] = np.nan
     return velocity, pressure, scalars
 

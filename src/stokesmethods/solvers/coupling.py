@@ -43,25 +43,29 @@ _NUDGE, _POWER_STEPS = 1e-5, 8
 
 
 class CoupledSolver:
-    """Counts its `sweeps`, and keeps the relative change of each. Collective."""
+    """Counts its `sweeps`, and keeps the relative `changes` of the accelerated ones. Collective."""
 
     def __init__(self, solver: LinearSolver, scalars: ScalarSolver) -> None:
         self._solver, self._scalars, self._problem = solver, scalars, solver.problem
         self._tolerance = max(solver.settings.tolerance, _TIGHTEST)
         self._linearised: tuple[State, float] | None = None
+        self.sweeps = 0
         self.changes: list[float] = []
         problem = self._problem
         with shared_errors(problem.comm):
             diffusivities = np.ravel([t.least_diffusivities(0.0) for t in problem.transports])
-        self._creeping = least(problem.comm, diffusivities) / problem.partition.length
+        self._diffusive_speed = least(problem.comm, diffusivities) / problem.partition.length
         """A slower flow hardly moves the scalars."""
 
     def solve(self, start: State) -> State:
         first = self._sweep(start)
         self._problem.check_inflows(first)
-        state = self._converged(self._lead_in(start, first))
+        state = self._steady_state(self._lead_in(start, first))
         state = state or self._in_pseudo_time(start, speed(self._problem, first))
-        if self._problem.flow.is_buoyant and speed(self._problem, state) < self._creeping:
+        if (
+            self._problem.flow.force_uses_scalars
+            and speed(self._problem, state) < self._diffusive_speed
+        ):
             self._check_stability(state)
         return state
 
@@ -79,12 +83,12 @@ class CoupledSolver:
             state, change = image, new
         return state
 
-    def _converged(self, state: State) -> State | None:
+    def _steady_state(self, state: State) -> State | None:
         return self._accelerated(state, 0.0)[0]
 
     def _in_pseudo_time(self, state: State, first_speed: float) -> State:
         """Backward Euler steps, which lengthen while they are easy and the change slows."""
-        rate = max(first_speed, self._creeping) / self._problem.partition.length
+        rate = max(first_speed, self._diffusive_speed) / self._problem.partition.length
         pace, settled = np.inf, _SETTLED
         for _ in range(_MOST_STEPS):
             found, sweeps = self._accelerated(state, rate)
@@ -94,13 +98,13 @@ class CoupledSolver:
             change, state = self._norm(found)(found - state), found
             is_slowing, pace = change * rate < pace, change * rate
             if is_slowing and change < settled and sweeps < _HARD:
-                if steady := self._converged(state):
+                if steady := self._steady_state(state):
                     return steady
                 settled = change / 3
             if sweeps < _HARD:
                 rate /= _LONGER if is_slowing and sweeps <= _EASY else _LONGER**0.5
         raise SolveError(
-            f"The flow and its scalars did not settle in {len(self.changes)} sweeps. The flow is "
+            f"The flow and its scalars did not settle in {self.sweeps} sweeps. The flow is "
             "probably unsteady: give the case `time`. If it is known to be steady, refine the mesh."
         )
 
@@ -114,7 +118,7 @@ class CoupledSolver:
                 anderson = Anderson(norm := self._norm(image))
             changes.append(change := norm(image - state))
             self.changes.append(change)
-            self._problem.stopwatch.announce("nonlinear step", len(self.changes), change)
+            self._problem.stopwatch.announce("nonlinear step", self.sweeps, change)
             if change <= max(self._tolerance, _STEP_REDUCTION * changes[0] * (rate > 0)):
                 return image, len(changes)
             has_stalled = min(changes) > min(changes[:-_PATIENCE], default=np.inf) / 2
@@ -133,6 +137,7 @@ class CoupledSolver:
             return None
 
     def _sweep(self, state: State, before: State | None = None, rate: float = 0.0) -> State:
+        self.sweeps += 1
         point = LinearisationPoint(scalars=state.scalars)
         if rate and before and before.scalars is not None:
             own = before.scalars[..., : before.u.shape[1]]
@@ -167,7 +172,7 @@ class CoupledSolver:
 
     def _norm(self, state: State) -> ChangeNorm:
         assert state.scalars is not None
-        typical = max(speed(self._problem, state), self._creeping)
+        typical = max(speed(self._problem, state), self._diffusive_speed)
         return ChangeNorm(self._problem, typical, scalar_ranges(self._problem, state.scalars))
 
     def _check_stability(self, state: State) -> None:

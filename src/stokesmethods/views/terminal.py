@@ -158,7 +158,7 @@ def _scalar_tables(metrics: Mapping[str, Any], name: str) -> list[str]:
         *(written(found[key], extent, "point") for key in ("minimum", "maximum")),
         *([] if found["error"] is None else [f"{found['error']:.3e}"]),
     ]
-    sizes = {"fluxes": max(map(abs, found["fluxes"].values())), "means": extent}
+    sizes = {"fluxes": found["flux_scale"], "means": extent}
     sizes |= {"mixing": 1.0} if found["mixing"] else {}
     boundaries = {
         b: [by_boundary(key, b, size) for key, size in sizes.items()] for b in found["fluxes"]

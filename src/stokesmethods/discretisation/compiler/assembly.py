@@ -1,6 +1,6 @@
 """The momentum equation on each cell: the forms, integrated with the flow's coefficients."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -59,6 +59,8 @@ class LinearisationPoint:
     scalar_rate: float = 0.0
     scalar_past: Floats | None = None
     """As `rate` and `past`, which a flow without inertia lacks."""
+    step_times: Sequence[float] = ()
+    """Those of the steps so far, for measures that look back."""
 
 
 class Assembler:

@@ -52,7 +52,9 @@ class CoefficientValues:
         if viscosity.uses_scalars:
             carried = scalars_at(scalars, batch.cells, self._element.values(reference))
         return (
-            lambda rates: checked("viscosity", viscosity(*arguments, rates, carried), places, True),
+            lambda rates: checked(
+                "viscosity", viscosity(*arguments, rates, carried), places, is_positive=True
+            ),
             lambda rates: viscosity.by_shear_rate(*arguments, rates, carried),
         )
 
@@ -63,7 +65,7 @@ class CoefficientValues:
         places = batch.points(rule.inner_points[: rule.starts[1]])
         values = self._fluid.resistance(places, self._partition.zones[batch.cells, None], time)
         sigma = np.zeros((len(values), len(rule.points)))
-        sigma[:, : rule.starts[1]] = checked("resistance", values, places, False)
+        sigma[:, : rule.starts[1]] = checked("resistance", values, places, is_positive=False)
         return sigma
 
     @cached_property
@@ -115,7 +117,7 @@ def raised_penalty(alpha: float, nu: Floats, rule: Rule) -> Floats | float:
     return alpha * np.maximum(spread / 2, 1)
 
 
-def checked(name: str, values: Floats, places: Floats, is_positive: bool) -> Floats:
+def checked(name: str, values: Floats, places: Floats, *, is_positive: bool) -> Floats:
     """The values of a coefficient that must be positive, or else must not be negative."""
     wrong = values <= 0 if is_positive else values < 0
     if wrong.any():

@@ -28,6 +28,8 @@ _LOCAL = 0.5
 _CARRIED, _FAST = 0.3, 30
 """Inertia carries errors along. From a Reynolds number of 30 on, the least is 0.3 √e."""
 _ROUND_OFF = 1e-11
+_UNIFORM = 1e-6
+"""The least range of a scalar that counts, as a part of its size."""
 _SMALL = 1e-2
 """Answers below this part of their natural size may vanish by symmetry, and are set beside it."""
 _SETTLED, _TINY = 1e-2, 1e-4
@@ -159,6 +161,8 @@ class Uncertainties:
         largest = max((float(np.linalg.norm(value)) for value in values), default=0.0)
         if kind == "mean_pressures" and len(values) > 1:  # Their level may be the atmosphere's.
             largest = min(largest, float(np.ptp(values)))
+        if not isinstance(kind, str):
+            largest = min(largest, self._last.metrics["scalars"][kind[0]]["flux_scale"])
         changes = [
             self._change(kind, n, m) for m in self._earlier[-1:] for n in self._bounded(kind)
         ]
@@ -169,7 +173,7 @@ class Uncertainties:
         metrics, estimate, _ = self._last
         if not isinstance(kind, str):
             scalar, own = metrics["scalars"][kind[0]], estimate.scalars[kind[0]]
-            extent = max(scalar["maximum"] - scalar["minimum"], _TINY * abs(scalar["maximum"]))
+            extent = max(scalar["maximum"] - scalar["minimum"], _UNIFORM * abs(scalar["maximum"]))
             return {"mixing": 1.0, "fluxes": own.dissipation / (extent or 1.0)}.get(kind[1], extent)
         d, volume = metrics["dimension"], metrics["volume"]
         length = volume ** (1 / d)

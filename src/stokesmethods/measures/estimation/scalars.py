@@ -14,16 +14,17 @@ from stokesmethods.discretisation.transport import Transport
 from stokesmethods.measures.estimation.residuals import DATA, GAP, TRACTION
 from stokesmethods.measures.estimation.sampling import Samples, Tabulated
 from stokesmethods.measures.estimation.singularities import Singularities, scalar_jumps
+from stokesmethods.measures.maximum_principle import data_range
 from stokesmethods.measures.scalars import ScalarMeasures
 from stokesmethods.measures.solution import Solution
 from stokesmethods.runtime.failures import shared_errors
-from stokesmethods.runtime.parallel import greatest, summed
+from stokesmethods.runtime.parallel import summed
 from stokesmethods.support.arrays import Floats, Indices
 
 _INSIDE = 0.5
 """The weight of the residual inside the cell."""
-_CONSTANT = 1e-6
-"""A scalar that varies by less than this part of its size has nothing to resolve."""
+_FADED = 0.01
+"""A scalar that has faded in time to this part of its data's range has nothing left to resolve."""
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,16 @@ def estimate_scalar(
     error, diffused, upwinded, conductance = summed(
         comm, np.hstack([errors.sum(), *parts])
     ).tolist()
-    flow, _, deviation = ScalarMeasures(transport, point).inflow
-    noise = (_CONSTANT * greatest(comm, np.abs(terms.c))) ** 2 * conductance
-    total = diffused + upwinded + noise
-    scale = 1 / (total + flow * deviation**2 / 2) if total else 0.0
-    return ScalarEstimate(scale * errors, scale * error, upwinded / (total or 1.0), total, skipped)
+    measures, faded = ScalarMeasures(transport, point), 0.0
+    if point.scalar_rate:
+        low, high, *_ = data_range(transport, point)
+        faded = _FADED * (high - low)
+    flow, _, deviation = measures.inflow
+    total = diffused + upwinded + faded**2 * conductance
+    if measures.is_uniform or not total:
+        return ScalarEstimate(0 * errors, 0.0, 0.0, total, skipped)
+    scale = 1 / (total + flow * deviation**2 / 2)
+    return ScalarEstimate(scale * errors, scale * error, upwinded / total, total, skipped)
 
 
 class _Terms:

@@ -12,11 +12,11 @@ from stokesmethods.solvers.linear.petsc import (
     default_options,
     global_numbers,
 )
+from stokesmethods.solvers.preconditioners.algebraic import INCOMPLETE_LU
 from stokesmethods.solvers.preconditioners.facet_block import FacetBlock
 from stokesmethods.solvers.preconditioners.multigrid import Cycle, facet_multigrid
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
-from stokesmethods.support.notices import warn
 
 _PREFIX = "scalar_"
 _MUMPS = {
@@ -26,16 +26,22 @@ _MUMPS = {
     "mat_mumps_icntl_14": 100,
 }
 _GMRES = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_gmres_restart": 100}
-_MOST_PASSES = 4
+_PATIENCE = 40
+"""The iterations that multigrid gets. It usually needs about ten."""
 _ROUND_OFF = 50 * np.finfo(float).eps
 """In a residual, as a part of its diagonal terms."""
+_NOISY = 100
+"""One that has stopped falling may have so many times more."""
 
 
 class FacetSystem:
     """The matrix of a `block` with one column, on the free nodes. All methods are collective."""
 
     def __init__(self, block: FacetBlock, settings: Settings, is_direct: bool) -> None:
-        self._block, self._settings, self._is_direct = block, settings, is_direct
+        self._block, self._settings = block, settings
+        fallbacks = ["ilu", "mumps"] if settings.may_factorise else ["ilu"]
+        self._methods = ["mumps"] if is_direct else ["multigrid", *fallbacks]
+        """The first is in use. Where convection dominates, coarse levels may do harm."""
         self._space = space = block.space
         self._owned = np.flatnonzero(space.owned[: space.free])
         numbers = global_numbers(space, self._owned)[space.cell_nodes]
@@ -49,14 +55,15 @@ class FacetSystem:
         self._space.sum_shared(b := b.copy())
         x, rhs = self._matrix.createVecs()
         x.array[:], rhs.array[:] = guess[self._owned], b[self._owned]
-        residual = self._improve(x, rhs)
-        if residual and not self._is_direct and self._settings.may_factorise:
-            warn(f"GMRES stopped at a residual of {residual:.1e} for a scalar, so MUMPS took over.")
-            self._is_direct, self._solver, x.array[:] = True, None, guess[self._owned]
-            residual = self._improve(x, rhs)
-        if residual:
-            cure = "look for an inflow that has no value" if self._is_direct else "try `direct`"
-            raise SolveError(f"its relative residual stopped at {residual:.1e}; {cure}.")
+        while residual := self._improve(x, rhs):
+            if len(self._methods) == 1:
+                is_direct = self._methods[0] == "mumps"
+                cure = "look for an inflow that has no value" if is_direct else "try `direct`"
+                raise SolveError(f"its relative residual stopped at {residual:.1e}; {cure}.")
+            del self._methods[0]
+            self._solver.destroy()
+            if not residual < 1:
+                x.array[:] = guess[self._owned]
         solution = np.zeros(len(b))
         solution[self._owned] = x.array_r
         self._space.sum_shared(solution)
@@ -67,32 +74,41 @@ class FacetSystem:
             each.destroy()
 
     def _improve(self, x: PETSc.Vec, rhs: PETSc.Vec) -> float:
-        """Correct `x` by its true residual. Returns the relative one if that stays too large."""
+        """Correct `x` by its true residual. Returns the relative one if that stays too large.
+
+        The tolerance applies to the guess's residual too, since a level such as 300 K swamps `rhs`.
+        """
         if not (size := rhs.norm()):
             x.set(0.0)
             return 0.0
         residual, step, diagonal = x.duplicate(), x.duplicate(), self._matrix.getDiagonal()
-        for attempt in range(_MOST_PASSES + 1):
+        norms: list[float] = []
+        while True:
             self._matrix.mult(x, residual)
             residual.aypx(-1.0, rhs)
+            norms.append(norm := residual.norm())
             noise = _ROUND_OFF * (diagonal * x).norm()
-            goal, norm = max(self._settings.tolerance * size, noise), residual.norm()
-            if norm <= goal:
+            goal = max(self._settings.tolerance * min(size, norms[0]), noise)
+            has_stalled = len(norms) > 1 and not norm < norms[-2] / 2
+            if norm <= goal or (has_stalled and norm <= _NOISY * noise):
                 return 0.0
-            if attempt == _MOST_PASSES or not np.isfinite(norm):
-                break
+            if has_stalled:
+                return norm / size
             solver = self._solver = self._solver or self._new_solver()
-            solver.setTolerances(goal / norm / 2, 0.0, max_it=self._settings.max_iterations)
+            is_on_trial = self._methods[0] == "multigrid"
+            limit = _PATIENCE if is_on_trial else self._settings.max_iterations
+            solver.setTolerances(goal / norm / 2, 0.0, max_it=limit)
             with self._settings.stopwatch.interrupts_deferred():
                 solver.solve(residual, step)
             x.axpy(1.0, step)
             if solver.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
                 return solver.getResidualNorm() / size
-        return norm / size
 
     def _new_solver(self) -> PETSc.KSP:
-        if self._is_direct:
+        if self._methods[0] == "mumps":
             return configured_solver(self._matrix, _PREFIX, _MUMPS)
+        if self._methods[0] == "ilu":
+            return configured_solver(self._matrix, _PREFIX, INCOMPLETE_LU | _GMRES)
         multigrid, space, owned = facet_multigrid(self._block, Cycle()), self._space, self._owned
 
         def precondition(_: PETSc.PC, r: PETSc.Vec, z: PETSc.Vec) -> None:

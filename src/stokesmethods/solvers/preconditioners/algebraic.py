@@ -38,7 +38,7 @@ _COUPLED: dict[str, object] = {
     "pc_gamg_coarse_eq_limit": 1000,
 }
 # Cuthill and McKee's order runs along a channel, and across its layers of thin cells.
-_INCOMPLETE_LU = {
+INCOMPLETE_LU = {
     "ksp_type": "preonly",
     "pc_type": "asm",
     "sub_pc_type": "ilu",
@@ -157,7 +157,7 @@ class IncompleteLU(_Assembled):
         self, space: FacetSpace, matrices: CellMatrices, components: int, symmetric: bool
     ) -> None:
         super().__init__(space, matrices, components, symmetric)
-        self._configure("smoother_", _INCOMPLETE_LU)
+        self._configure("smoother_", INCOMPLETE_LU)
 
     def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
         x[:] = self._solution(b)
@@ -178,7 +178,7 @@ class InnerGMRES(_Assembled):
         self, space: FacetSpace, matrices: CellMatrices, stable: CellMatrices, components: int
     ) -> None:
         super().__init__(space, stable, components, False)
-        self._configure("velocity_", _INCOMPLETE_LU | _ROUGH_GMRES)
+        self._configure("velocity_", INCOMPLETE_LU | _ROUGH_GMRES)
         if self._solver:
             self._solver.setOperators(self._assemble(matrices), self._matrix)
 

@@ -6,6 +6,7 @@ from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import State
 from stokesmethods.solvers.anderson import Anderson, ChangeNorm
 from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.linear.stopping import BALANCED
 from stokesmethods.solvers.scalars import ScalarSolver, scalar_ranges
 from stokesmethods.solvers.stepping.corrector import Corrector
 
@@ -21,25 +22,32 @@ class Carrier:
     def __init__(self, solver: LinearSolver, corrector: Corrector) -> None:
         self._problem, self._corrector = solver.problem, corrector
         self.scalars = ScalarSolver(solver)
-        self._unchanging: State | None = None
+        self._steady_flow: State | None = None
         """The flow, once it is solved, if it stays as it is."""
 
     def solve(
-        self, guess: State, last: State, point: LinearisationPoint, allowed: float, *limits: float
+        self,
+        guess: State,
+        last: State,
+        point: LinearisationPoint,
+        allowed: float,
+        imbalance: float = BALANCED / 2,
     ) -> State | None:
         """As `Corrector.solve`. The guess's scalars are where the flow is first solved."""
         problem = self._problem
         if not problem.transports:
-            return self._corrector.solve(guess, last, point, allowed, *limits)
+            return self._corrector.solve(guess, last, point, allowed, imbalance)
         anderson, first = None, 0.0
         for _ in range(_MOST_SWEEPS):
             point = replace(point, scalars=guess.scalars)
-            flow = self._unchanging or self._corrector.solve(guess, last, point, allowed, *limits)
+            flow = self._steady_flow or self._corrector.solve(
+                guess, last, point, allowed, imbalance
+            )
             if flow is None:
                 return None
-            if not self._unchanging:
+            if not self._steady_flow:
                 problem.check_inflows(flow)
-            self._unchanging = flow if problem.flow.is_unchanging else None
+            self._steady_flow = flow if problem.flow.is_unchanging else None
             image = self.scalars.solve(flow, point)
             if not problem.flow.is_coupled:
                 return image

@@ -168,8 +168,8 @@ class Stepper:
         state, point = self._solve(formula, self.history.states, time)
         excess = np.inf
         if state is not None:
-            has_changed = self._take_note_of(state, point)
-            excess = has_changed * control.excess(self.history, time, state, order)
+            can_err = self._take_note_of(state, point)
+            excess = can_err * control.excess(self.history, time, state, order)
         if state is None or not excess <= 1:
             self.history = control.after_rejection(self.history, step, excess)
             return None
@@ -186,8 +186,8 @@ class Stepper:
         )
         halves, excess = whole and self._half_steps(time), np.inf
         if whole and halves:
-            has_changed = self._take_note_of(halves[1], point)
-            excess = has_changed * control.over_allowance(self.history, step, whole - halves[1])
+            can_err = self._take_note_of(halves[1], point)
+            excess = can_err * control.over_allowance(self.history, step, whole - halves[1])
         if not (whole and halves and excess <= 1):
             self.history = control.after_rejection(self.history, step, excess)
             return None
@@ -255,7 +255,7 @@ class Stepper:
         return min(1.0, _LARGEST_ERROR * history.scale.top / (speed(problem, error) or 1.0)) * error
 
     def _take_note_of(self, state: State, point: LinearisationPoint) -> bool:
-        """Let a state count in the scale, and say whether it moves or has scalars.
+        """Let a state count in the scale, and say whether it can err: if it moves or has scalars.
 
         A rejected one counts too, which gives a flow that starts from rest a speed to go by.
         """
