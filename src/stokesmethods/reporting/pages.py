@@ -51,7 +51,7 @@ def render_pages(report: Report) -> dict[str, str]:
         "key": _KEY,
         "solves": len(rows),
         "missing": [_name(row, rows) for row in rows if row.missing],
-        "warnings": _warnings(rows),
+        "warnings": _warnings(rows, report.judgement.coarse_studies),
         "differences": report.judgement.differences,
         "run": _run(rows.solved),
         "sections": report.sections,
@@ -78,10 +78,10 @@ def _tally(verdicts: Sequence[Verdict]) -> str:
     return f"Of {len(verdicts)} claims, {', '.join(parts)}{' and ' * bool(parts)}{last}."
 
 
-def _warnings(rows: Rows) -> dict[str, str]:
+def _warnings(rows: Rows, left_out: Sequence[str]) -> dict[str, str]:
     """For each message, the solves that it is about."""
     about: dict[str, list[Row]] = {}
-    for row in rows:
+    for row in (row for row in rows if row["study"] not in left_out):
         for message in filter(None, row["warnings"].split(WARNING_SEPARATOR)):
             about.setdefault(message, []).append(row)
     return {

@@ -46,6 +46,8 @@ class Judgement:
     verdicts: Sequence[Verdict] = ()
     differences: Mapping[str, str] = field(default_factory=dict)
     """What to bear in mind when comparing, by subject."""
+    coarse_studies: Sequence[str] = ()
+    """Their meshes are coarse on purpose, so the pages leave out their warnings."""
 
 
 @dataclass(frozen=True)

@@ -320,5 +320,8 @@ def judge(rows: Rows) -> Judgement:
             "Cube": "Solved on one side of its plane of symmetry, and sampled in that plane.",
             "Graetz": "Solved on a quarter of the pipe, from how fast the carried heat decays.",
             "Annulus": "The exact solution is that of Kramer, Davies and Wilson's package assess.",
+            "Estimated errors": "Those flows are solved on coarse meshes on purpose. Their "
+            "warnings are in results.csv only.",
         },
+        list(estimates.FLOWS),
     )
