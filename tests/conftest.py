@@ -1,2 +1,7 @@
 # Test modules import DOLFINx and h5py in any order; the stack needs its own.
 import stokesmethods.runtime.stack  # noqa: F401
+
+
+def pytest_collection_modifyitems(items):
+    """The workflow's long tests go first, so that short ones keep all cores busy to the end."""
+    items.sort(key=lambda item: item.path.parent.name != "workflow")
