@@ -19,8 +19,8 @@ import yaml
 
 from benchmarks import inputs
 from benchmarks.peers.clock import STARTED, STOPPED
+from stokesmethods.cases.keys.yaml_files import read_yaml
 from stokesmethods.cases.problems import PROBLEMS
-from stokesmethods.cases.reading import read_yaml
 from stokesmethods.results.result import read_result
 from stokesmethods.workflow.launching import default_launcher
 

@@ -14,7 +14,7 @@ from stokesmethods.cases.case import Case, load_case
 from stokesmethods.cases.costs import count_dofs
 from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.methods import METHODS
-from stokesmethods.cases.resolve import resolve_flow
+from stokesmethods.cases.resolving.flow import resolve_flow
 from stokesmethods.discretisation.spaces.elements import quadrature
 from stokesmethods.discretisation.spaces.geometry import Geometry, mapped_points
 from stokesmethods.meshing.mesh import Mesh

@@ -27,7 +27,7 @@ from petsc4py import PETSc
 
 from benchmarks.peers.clock import Clock
 from stokesmethods.cases.case import Case, load_case
-from stokesmethods.cases.resolve import resolve_flow
+from stokesmethods.cases.resolving.flow import resolve_flow
 from stokesmethods.discretisation.spaces.geometry import mapped_points
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import read_mesh

@@ -6,8 +6,13 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from stokesmethods import InputError
-from stokesmethods.cases.expressions import OPERATIONS, derivative, evaluator, in_dependency_order
-from stokesmethods.cases.parsing import define_names, parse
+from stokesmethods.cases.expressions.graph import (
+    OPERATIONS,
+    derivative,
+    evaluator,
+    in_dependency_order,
+)
+from stokesmethods.cases.expressions.parsing import define_names, parse
 
 POINT = {"x": 0.3, "y": 0.7, "z": -0.4}
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)

@@ -8,7 +8,7 @@ import pytest
 from sample_meshes import CHANNEL, GROUPS, write
 
 from stokesmethods import Case, InputError, solve
-from stokesmethods.meshing import session
+from stokesmethods.meshing.readers import session
 from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.meshing.recipe import Recipe
 

@@ -7,7 +7,7 @@ import pytest
 from sample_meshes import BOX, CHANNEL, DISC, GROUPS, msh2, saved_by_gmsh, write
 
 from stokesmethods import InputError
-from stokesmethods.meshing.curves import tangents
+from stokesmethods.meshing.curving.curves import tangents
 from stokesmethods.meshing.reading import read_mesh, write_mesh
 from stokesmethods.meshing.recipe import Recipe
 

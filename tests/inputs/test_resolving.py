@@ -4,7 +4,7 @@ from sample_meshes import CHANNEL, GROUPS, write
 
 from stokesmethods import Case, InputError
 from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
-from stokesmethods.cases.resolve import check_sample_points, resolve_flow
+from stokesmethods.cases.resolving.flow import check_sample_points, resolve_flow
 from stokesmethods.meshing.reading import read_mesh
 
 WALL, FREE = {"velocity": [0, 0]}, {"traction": [0, 0]}

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 @pytest.mark.parametrize("method", METHODS)
 def test_kovasznays_flow_converges_without_a_force(method):
-    from stokesmethods.cases.resolve import resolve_flow
+    from stokesmethods.cases.resolving.flow import resolve_flow
     from stokesmethods.meshing.reading import read_mesh
 
     case = Case(problem="kovasznay", density=1)

@@ -18,7 +18,7 @@ from small_flows import box, write_box
 
 from stokesmethods import load_case, read_result, solve
 from stokesmethods.cli import main
-from stokesmethods.driver import checkpoints
+from stokesmethods.driver.unsteady import checkpoints
 from stokesmethods.results.steps import steps_of_folder, steps_of_result
 from stokesmethods.runtime import sources
 

@@ -8,7 +8,7 @@ from small_flows import channel, metrics
 from test_nonlinear_solves import case
 
 from stokesmethods import Case, InputError, solve
-from stokesmethods.cases.signals import Signals
+from stokesmethods.cases.expressions.signals import Signals
 
 OPEN = {"outlet": {"pressure": 0}, "default": "no-slip"}
 AMPLITUDES = {

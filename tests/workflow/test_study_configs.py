@@ -10,7 +10,7 @@ from jsonschema import Draft202012Validator
 from projects import CHECKOUT
 
 from stokesmethods import InputError, load_case
-from stokesmethods.cases.reading import read_yaml
+from stokesmethods.cases.keys.yaml_files import read_yaml
 from stokesmethods.cases.schema import case_schema, config_schema
 from stokesmethods.cases.study import load_config
 from stokesmethods.reproduction.artefacts import PAPER_STUDIES

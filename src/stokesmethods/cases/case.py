@@ -1,6 +1,5 @@
 """One solve, as a user describes it."""
 
-import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -9,9 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import (
     BaseModel,
-    Discriminator,
     Field,
-    Tag,
     ValidationError,
     ValidationInfo,
     WithJsonSchema,
@@ -19,13 +16,15 @@ from pydantic import (
     model_validator,
 )
 
-from stokesmethods.cases import values
-from stokesmethods.cases.expressions import SCALARS, SHEAR_RATE, TIME, Expression, axes_in
+from stokesmethods.cases.expressions.graph import SCALARS, SHEAR_RATE, TIME, Expression, axes_in
+from stokesmethods.cases.expressions.parsing import Names, define_names, parse
+from stokesmethods.cases.keys import values
+from stokesmethods.cases.keys.boundaries import Boundary, BoundaryOrWall
+from stokesmethods.cases.keys.scalars import Scalar
+from stokesmethods.cases.keys.time import Time
+from stokesmethods.cases.keys.yaml_files import explain, read_yaml, validated
 from stokesmethods.cases.methods import MAX_DEGREE
-from stokesmethods.cases.parsing import Names, define_names, parse
 from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
-from stokesmethods.cases.reading import explain, read_yaml, validated
-from stokesmethods.cases.scalars import Scalar
 from stokesmethods.meshing.recipe import Recipe
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
@@ -36,75 +35,7 @@ _FINE = 1e-3
 _COUPLED = ("force", "viscosity")
 MAX_LINE_POINTS = 100_000
 MAX_SAMPLES = 1_000_000
-MAX_STEPS = 1_000_000
-LEAST_TIME_TOLERANCE = LEAST_ACCURACY = 1e-9
-
-
-class Boundary(values.Section):
-    """One condition. A wall may also be just `no-slip`, `slip` or `symmetry`."""
-
-    velocity: values.Vector | None = None
-    traction: values.Vector | None = None
-    """(τ − pI)n, with n the outward normal."""
-    pressure: values.Scalar | None = None
-    """An opening at this pressure, which leaves fully developed flow undisturbed."""
-    flow_rate: values.Scalar | None = None
-    """Into the domain, with the fully developed profile of this planar section."""
-    slip_length: values.Scalar | None = None
-    """Navier's condition."""
-    periodic: str | None = None
-    """The boundary that is a translated copy of this one."""
-
-    @property
-    def entry(self) -> tuple[str, Any]:
-        """The key that is given, and its value."""
-        return next((key, value) for key, value in self if value is not None)
-
-    @model_validator(mode="after")
-    def _has_one_condition(self) -> Self:
-        if sum(value is not None for _, value in self) != 1:
-            keys = ", ".join(f"`{key}`" for key in type(self).model_fields)
-            raise ValueError(f"give exactly one of {keys}")
-        return self
-
-
-_Condition = Annotated[
-    Annotated[Boundary, Tag("<keys>")] | Annotated[values.WallName, Tag("<name>")],
-    Discriminator(lambda given: "<name>" if isinstance(given, str) else "<keys>"),
-]
-
-
-class Time(values.Section):
-    """Steps from t = 0: chosen to meet a `tolerance`, or else all of one length."""
-
-    end: values.Number = Field(gt=0)
-    step: values.Number | None = Field(None, gt=0)
-    """Shortened so that whole steps reach `end`. With `tolerance`, the first to try."""
-    tolerance: values.Number | None = Field(None, ge=LEAST_TIME_TOLERANCE, le=0.1)
-    """The error that the steps may leave, as a part of the velocity."""
-    save_every: values.Integer | None = Field(None, ge=1)
-    """How many steps lie between those that are saved, and that a killed run resumes from."""
-
-    @property
-    def first_step(self) -> float:
-        return self.step or self.end / 100
-
-    @property
-    def steps(self) -> int:
-        """How many there are. With `tolerance`, a guess."""
-        if self.tolerance:
-            return math.ceil(30 * self.tolerance**-0.25)
-        return math.ceil(self.end / self.first_step * (1 - 1e-9))
-
-    @model_validator(mode="after")
-    def _is_within_limits(self) -> Self:
-        if not (self.step or self.tolerance):
-            raise ValueError("give `tolerance` to have the steps chosen, or a fixed `step`")
-        if self.first_step > self.end:
-            raise ValueError("`step` is longer than the whole time; shorten it, or raise `end`")
-        if self.end / self.first_step > MAX_STEPS * (1000 if self.tolerance else 1):
-            raise ValueError(f"past the limit of {MAX_STEPS:,} steps; lengthen `step`")
-        return self
+LEAST_ACCURACY = 1e-9
 
 
 class Exact(values.Section):
@@ -162,7 +93,7 @@ class Case(values.Section):
     """ν∇u or ν(∇u + ∇uᵀ). `auto` is symmetric if ν varies or a slip wall is curved."""
     force: values.Force | None = None
     """Per unit volume: a vector, or one for each region."""
-    boundaries: dict[str, _Condition] = Field(default_factory=dict)
+    boundaries: dict[str, BoundaryOrWall] = Field(default_factory=dict)
     """By Gmsh's physical name or number. `default` covers the rest."""
     time: Time | None = None
     initial: values.Initial | None = None

@@ -5,7 +5,7 @@ from math import comb
 from typing import NamedTuple
 
 from stokesmethods.cases.case import Case
-from stokesmethods.cases.expressions import SHEAR_RATE
+from stokesmethods.cases.expressions.graph import SHEAR_RATE
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.meshing.size import MeshSize
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from stokesmethods.cases.functions import Function, Regional
+from stokesmethods.cases.expressions.functions import Function, Regional
 from stokesmethods.support.arrays import Floats, Indices
 
 type Kind = Literal[

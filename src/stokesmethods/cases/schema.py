@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from stokesmethods.cases.case import Case
+from stokesmethods.cases.keys.values import Section
 from stokesmethods.cases.study import SWEPT_BLOCKS, SWEPT_IN_TIME, SWEPT_KEYS, ConfigFile, Study
-from stokesmethods.cases.values import Section
 
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 

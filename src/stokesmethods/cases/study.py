@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from stokesmethods.cases import values
 from stokesmethods.cases.case import Case
-from stokesmethods.cases.parsing import merged_parameters
-from stokesmethods.cases.reading import read_yaml, validated
+from stokesmethods.cases.expressions.parsing import merged_parameters
+from stokesmethods.cases.keys import values
+from stokesmethods.cases.keys.yaml_files import read_yaml, validated
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted, suggestion
 

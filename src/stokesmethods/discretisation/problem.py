@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stokesmethods.cases.expressions import TIME
+from stokesmethods.cases.expressions.graph import TIME
 from stokesmethods.cases.flow import Flow
 from stokesmethods.cases.methods import Method
 from stokesmethods.discretisation.boundaries.conditions import BoundaryData

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.cases.expressions import TIME
+from stokesmethods.cases.expressions.functions import Regional
+from stokesmethods.cases.expressions.graph import TIME
 from stokesmethods.cases.flow import CarriedScalar, Condition
-from stokesmethods.cases.functions import Regional
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.compiler.coefficients import checked, raised_penalty
@@ -21,7 +21,7 @@ from stokesmethods.discretisation.compiler.quadrature import Rule
 from stokesmethods.discretisation.spaces.elements import Elements, quadrature
 from stokesmethods.discretisation.spaces.facet_space import FacetSpace
 from stokesmethods.discretisation.spaces.partition import CellBatch, Partition
-from stokesmethods.meshing.curves import piola, tangents
+from stokesmethods.meshing.curving.curves import piola, tangents
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices
 

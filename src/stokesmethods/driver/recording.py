@@ -15,13 +15,13 @@ from stokesmethods.cases.case import Case
 from stokesmethods.cases.costs import count_dofs
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
-from stokesmethods.driver import doubts
+from stokesmethods.driver import solution_checks
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.estimation.estimate import Estimate, estimate_error
 from stokesmethods.measures.norms import measure
 from stokesmethods.measures.scalars import ScalarMeasures
 from stokesmethods.measures.solution import Solution
-from stokesmethods.meshing.curves import positions
+from stokesmethods.meshing.curving.curves import positions
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.results.fields import Fields, Walls, sample
 from stokesmethods.results.result import METRICS, Result
@@ -128,9 +128,9 @@ class Recorder:
                 metrics |= on_root(comm, lambda: _stability(mesh, problem))
             if problem.transports:
                 metrics |= _scalar_metrics(problem, solution, estimate)
-            doubts.check_solve(problem, state, metrics, point)
+            solution_checks.check_solve(problem, state, metrics, point)
             if not case.time or isclose(point.time, case.time.end):
-                doubts.check_resolution(case, problem, estimate, metrics, on_boundary)
+                solution_checks.check_resolution(case, problem, estimate, metrics, on_boundary)
             fields, lender = None, Lender(comm, problem.partition.cells)
             if case.store_fields or case.probes or case.lines:
                 fields = _lent_fields(mesh, problem, solution, on_boundary, estimate, lender)

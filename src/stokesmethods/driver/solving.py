@@ -8,12 +8,12 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from stokesmethods.cases.case import Case
-from stokesmethods.cases.conditions import made_periodic
 from stokesmethods.cases.limits import check_size
-from stokesmethods.cases.resolve import check_sample_points
+from stokesmethods.cases.resolving.conditions import made_periodic
+from stokesmethods.cases.resolving.flow import check_sample_points
 from stokesmethods.driver.recording import Recorder, Recording
 from stokesmethods.driver.steady import discretised, solve_steady
-from stokesmethods.driver.unsteady import follow
+from stokesmethods.driver.unsteady.loop import follow
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.results.result import Result

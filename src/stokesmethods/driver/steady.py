@@ -6,7 +6,7 @@ from stokesmethods.cases.case import Case
 from stokesmethods.cases.costs import estimate_cost
 from stokesmethods.cases.limits import fits
 from stokesmethods.cases.methods import METHODS
-from stokesmethods.cases.resolve import resolve_flow
+from stokesmethods.cases.resolving.flow import resolve_flow
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.discretisation.spaces.partition import Partition

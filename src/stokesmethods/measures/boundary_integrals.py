@@ -12,7 +12,7 @@ from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.discretisation.spaces.elements import on_sides, quadrature
 from stokesmethods.discretisation.spaces.geometry import batches
 from stokesmethods.measures.solution import Solution
-from stokesmethods.meshing.curves import mapped_field, positions
+from stokesmethods.meshing.curving.curves import mapped_field, positions
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices, Mask
 

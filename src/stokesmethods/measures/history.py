@@ -9,7 +9,7 @@ from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.scalar_history import ScalarHistory
 from stokesmethods.measures.solution import Solution
-from stokesmethods.meshing.curves import paired_map, piola
+from stokesmethods.meshing.curving.curves import paired_map, piola
 from stokesmethods.meshing.polynomials import lagrange_basis
 from stokesmethods.support.arrays import Floats, Indices
 

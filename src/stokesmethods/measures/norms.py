@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from stokesmethods.cases.expressions.functions import Function
 from stokesmethods.cases.flow import ExactSolution
-from stokesmethods.cases.functions import Function
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.discretisation.spaces.elements import on_sides, quadrature
 from stokesmethods.discretisation.spaces.partition import CellBatch
 from stokesmethods.measures.solution import Solution
-from stokesmethods.meshing.curves import mapped_field, piola, tangents
+from stokesmethods.meshing.curving.curves import mapped_field, piola, tangents
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats
 

@@ -7,7 +7,7 @@ import numpy as np
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.discretisation.spaces.elements import quadrature
-from stokesmethods.meshing.curves import piola, tangents
+from stokesmethods.meshing.curving.curves import piola, tangents
 from stokesmethods.support.arrays import Floats
 
 

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from stokesmethods.meshing.curves import Curves, paired_map
+from stokesmethods.meshing.curving.curves import Curves, paired_map
 from stokesmethods.meshing.polynomials import barycentric
 from stokesmethods.meshing.topology import cofactors
 from stokesmethods.support.arrays import Floats, Indices

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stokesmethods.meshing import checks
-from stokesmethods.meshing.curves import Curves
+from stokesmethods.meshing.checks.cells import check_cells, checked_coordinates
+from stokesmethods.meshing.curving.curves import Curves
 from stokesmethods.meshing.size import MeshSize
 from stokesmethods.meshing.topology import (
     area_normals,
@@ -181,7 +181,7 @@ def build_mesh(
     points, cells = np.asarray(points, dtype=float), np.asarray(cells, dtype=np.int64)
     d = cells.shape[1] - 1
     used = np.flatnonzero(np.bincount(cells.ravel()))
-    coordinates = checks.checked_coordinates(points[used], d)
+    coordinates = checked_coordinates(points[used], d)
     order = np.lexsort(coordinates.T[::-1]) if ranks is None else np.argsort(ranks[used])
     renumbered = np.full(len(points), len(used))  # Unused points share a number that no cell has.
     renumbered[used[order]] = np.arange(len(used))
@@ -195,7 +195,7 @@ def build_mesh(
     # A side is a facet as one cell sees it: side s is local facet s % (d + 1) of cell s // (d + 1).
     sides = cells[:, local_facets(d)].reshape(-1, d)
     facets = rank_rows(sides)
-    checks.check_cells(points, cells, facets)
+    check_cells(points, cells, facets)
     outer = np.flatnonzero(np.bincount(facets)[facets] == 1)
 
     def matched(group: Group) -> Group:

@@ -8,23 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from stokesmethods.meshing.bends import kinks, polygon_error, turns
-from stokesmethods.meshing.curves import Curves
-from stokesmethods.meshing.curving import along_shapes, with_smooth_interiors
-from stokesmethods.meshing.estimating import estimated_sizes
-from stokesmethods.meshing.extraction import extract_mesh
-from stokesmethods.meshing.interfaces import cut_apart, interface_error
+from stokesmethods.meshing.checks.connectivity import in_one_piece
+from stokesmethods.meshing.curving.curves import Curves
+from stokesmethods.meshing.curving.faceting import kinks, polygon_error, turns
+from stokesmethods.meshing.curving.from_geometry import along_shapes, with_smooth_interiors
+from stokesmethods.meshing.curving.interfaces import cut_apart, interface_error
+from stokesmethods.meshing.curving.projection import Projector, curved_shapes, is_faceted
+from stokesmethods.meshing.curving.untangling import untangled
+from stokesmethods.meshing.geo.script import Script
+from stokesmethods.meshing.geo.size_estimates import estimated_sizes
 from stokesmethods.meshing.mesh import Mesh
-from stokesmethods.meshing.opening import checked_content, open_mesh, open_script
-from stokesmethods.meshing.pieces import in_one_piece
-from stokesmethods.meshing.projection import Projector, curved_shapes, is_faceted
+from stokesmethods.meshing.readers.extraction import extract_mesh
+from stokesmethods.meshing.readers.gmsh_files import checked_content, open_mesh, open_script
+from stokesmethods.meshing.readers.session import Gmsh, GmshError, gmsh_session
+from stokesmethods.meshing.readers.stored import restored, store_mesh
 from stokesmethods.meshing.recipe import Recipe
-from stokesmethods.meshing.refining import refined
-from stokesmethods.meshing.scripts import Script
-from stokesmethods.meshing.session import Gmsh, GmshError, gmsh_session
+from stokesmethods.meshing.refinement.uniform import refined
 from stokesmethods.meshing.size import MeshSize
-from stokesmethods.meshing.storing import restored, store_mesh
-from stokesmethods.meshing.untangling import untangled
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import collected, warn, withheld
 from stokesmethods.support.wording import position
@@ -182,7 +182,7 @@ def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -
         )
     if is_fitted:
         # SciPy takes longer to load than most meshes take to read.
-        from stokesmethods.meshing.fitting import fitted
+        from stokesmethods.meshing.curving.fitting import fitted
 
         # Refined cells keep the shape of these, which then need a higher order.
         mesh = curved(replace(mesh, shapes=()), fitted(mesh, max(order, min(2 + 2 * refine, 4))))

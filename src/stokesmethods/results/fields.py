@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stokesmethods.meshing.curves import Curves, paired_map, piola, tangents
+from stokesmethods.meshing.curving.curves import Curves, paired_map, piola, tangents
 from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.polynomials import barycentric, degree_of, lagrange_basis, lattice_points
 from stokesmethods.support.arrays import Floats, Indices

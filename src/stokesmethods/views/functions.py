@@ -10,7 +10,7 @@ from dolfinx import fem
 from dolfinx.mesh import create_mesh
 from mpi4py import MPI
 
-from stokesmethods.meshing.curves import mapped_field, positions
+from stokesmethods.meshing.curving.curves import mapped_field, positions
 from stokesmethods.meshing.polynomials import barycentric, degree_of, lagrange_basis
 from stokesmethods.meshing.topology import node_keys, rank_rows
 from stokesmethods.results.fields import Fields, curves_of, unmapped_velocity

@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from stokesmethods.meshing.curves import mapped_field, positions
+from stokesmethods.meshing.curving.curves import mapped_field, positions
 from stokesmethods.meshing.polynomials import barycentric, degree_of, lagrange_basis
 from stokesmethods.meshing.topology import local_facets
 from stokesmethods.results.fields import Fields, Walls, curves_of, unmapped_velocity

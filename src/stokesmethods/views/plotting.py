@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from stokesmethods.meshing.curves import positions
+from stokesmethods.meshing.curving.curves import positions
 from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.topology import local_edges
 from stokesmethods.results.fields import Fields, curves_of, values_at

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 
-from stokesmethods.meshing.scripts import Script
+from stokesmethods.meshing.geo.script import Script
 from stokesmethods.runtime.sources import code_digest, digest, file_digest, solver_code
 from stokesmethods.support.errors import InputError
 from stokesmethods.workflow import plan_cache

@@ -12,9 +12,9 @@ from pathlib import Path
 import yaml
 
 from stokesmethods.cases.case import Case
-from stokesmethods.cases.conditions import made_periodic
 from stokesmethods.cases.costs import Cost, estimate_run
-from stokesmethods.cases.resolve import check_sample_points, resolve_flow
+from stokesmethods.cases.resolving.conditions import made_periodic
+from stokesmethods.cases.resolving.flow import check_sample_points, resolve_flow
 from stokesmethods.cases.study import SWEPT_IN_TIME, Config, Study
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.reading import MAX_CELLS, read_mesh

@@ -10,7 +10,7 @@ import numpy as np
 
 from stokesmethods.cases.flow import Condition, Kind
 from stokesmethods.discretisation.spaces.elements import Elements, quadrature
-from stokesmethods.meshing.bends import is_curved
+from stokesmethods.meshing.curving.faceting import is_curved
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.polynomials import (
     barycentric,

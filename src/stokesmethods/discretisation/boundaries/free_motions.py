@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
+from stokesmethods.cases.expressions.functions import Function, Regional
 from stokesmethods.cases.flow import Fluid
-from stokesmethods.cases.functions import Function, Regional
 from stokesmethods.discretisation.boundaries.conditions import BoundaryData
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.compiler.coefficients import scalars_at

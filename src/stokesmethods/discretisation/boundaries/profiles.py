@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from stokesmethods.cases.expressions import SHEAR_RATE, TIME
+from stokesmethods.cases.expressions.graph import SHEAR_RATE, TIME
 from stokesmethods.cases.flow import CarriedScalar, Condition, Fluid
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.meshing.polynomials import barycentric

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.cases.expressions import SHEAR_RATE, TIME
+from stokesmethods.cases.expressions.functions import Regional
+from stokesmethods.cases.expressions.graph import SHEAR_RATE, TIME
 from stokesmethods.cases.flow import Flow
-from stokesmethods.cases.functions import Regional
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.compiler.coefficients import (
     CoefficientValues,
@@ -23,7 +23,7 @@ from stokesmethods.discretisation.compiler.shear import Matrices, ShearedCells
 from stokesmethods.discretisation.compiler.tensors import reference_tensors
 from stokesmethods.discretisation.spaces.elements import Elements, quadrature
 from stokesmethods.discretisation.spaces.partition import CellBatch, Partition
-from stokesmethods.meshing.curves import tangents
+from stokesmethods.meshing.curving.curves import tangents
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 _NUMBERS_AT_ONCE = 250_000

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from stokesmethods.cases.expressions.functions import Regional
 from stokesmethods.cases.flow import Fluid
-from stokesmethods.cases.functions import Regional
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.compiler.quadrature import Rule
 from stokesmethods.discretisation.compiler.shear import Law

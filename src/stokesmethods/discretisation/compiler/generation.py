@@ -9,7 +9,7 @@ import basix
 import numpy as np
 import ufl
 
-from stokesmethods.cases.expressions import Expression, in_dependency_order
+from stokesmethods.cases.expressions.graph import Expression, in_dependency_order
 from stokesmethods.discretisation.compiler.integrands import (
     COEFFICIENTS,
     Integrand,
@@ -26,7 +26,7 @@ SOURCES = [
     *(
         PACKAGE / name
         for name in (
-            "cases/expressions.py",
+            "cases/expressions/graph.py",
             "discretisation/forms.py",
             "discretisation/spaces/elements.py",
             "discretisation/spaces/geometry.py",

@@ -16,7 +16,7 @@ import numpy as np
 import ufl
 from ufl import classes
 
-from stokesmethods.cases.expressions import (
+from stokesmethods.cases.expressions.graph import (
     Expression,
     Program,
     apply,

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.cases.expressions import Program
+from stokesmethods.cases.expressions.graph import Program
 from stokesmethods.discretisation.compiler.generation import CODE_DIGEST
 from stokesmethods.discretisation.compiler.integrands import COEFFICIENTS, Integrand, Terms, derive
 from stokesmethods.discretisation.compiler.quadrature import Rule

@@ -10,7 +10,7 @@ from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
-from stokesmethods.cases.expressions import Expression, apply, number
+from stokesmethods.cases.expressions.graph import Expression, apply, number
 from stokesmethods.discretisation import forms
 from stokesmethods.support.errors import SolveError
 

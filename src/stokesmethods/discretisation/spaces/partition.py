@@ -17,7 +17,7 @@ from stokesmethods.discretisation.spaces.geometry import (
     batches,
     mapped_points,
 )
-from stokesmethods.meshing.curves import Curves, positions, tangents
+from stokesmethods.meshing.curving.curves import Curves, positions, tangents
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.topology import determinants
 from stokesmethods.support.arrays import Floats, Indices

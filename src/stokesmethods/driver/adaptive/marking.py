@@ -6,13 +6,13 @@ solve, so the error of the new cells is predicted, and they are split in turn.
 
 import numpy as np
 
-from stokesmethods.cases.boundaries import named_facets
 from stokesmethods.cases.case import Case
-from stokesmethods.cases.conditions import made_periodic
+from stokesmethods.cases.resolving.boundaries import named_facets
+from stokesmethods.cases.resolving.conditions import made_periodic
 from stokesmethods.measures.estimation.singularities import Singularities
-from stokesmethods.meshing.bisection import Bisection
 from stokesmethods.meshing.mesh import Mesh
-from stokesmethods.meshing.subdivision import Nesting, subdivided
+from stokesmethods.meshing.refinement.bisection import Bisection
+from stokesmethods.meshing.refinement.subdivision import Nesting, subdivided
 from stokesmethods.meshing.topology import determinants
 from stokesmethods.support.arrays import Floats
 

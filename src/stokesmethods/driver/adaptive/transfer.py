@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from stokesmethods.discretisation.problem import DiscreteProblem, State
-from stokesmethods.meshing.curves import piola, tangents
-from stokesmethods.meshing.subdivision import Nesting
+from stokesmethods.meshing.curving.curves import piola, tangents
+from stokesmethods.meshing.refinement.subdivision import Nesting
 from stokesmethods.results.fields import Fields
 from stokesmethods.support.arrays import Floats
 

@@ -9,7 +9,7 @@ from stokesmethods.measures.estimation.residuals import Energies, energies
 from stokesmethods.measures.estimation.scalars import ScalarEstimate, estimate_scalar
 from stokesmethods.measures.estimation.singularities import Singularities, velocity_jumps
 from stokesmethods.measures.solution import Solution
-from stokesmethods.meshing.bends import chord_gaps, kinks
+from stokesmethods.meshing.curving.faceting import chord_gaps, kinks
 from stokesmethods.runtime.parallel import greatest, summed
 from stokesmethods.support.arrays import Floats
 

@@ -8,14 +8,14 @@ from math import factorial
 
 import numpy as np
 
-from stokesmethods.cases.expressions import SHEAR_RATE
-from stokesmethods.cases.functions import Regional
+from stokesmethods.cases.expressions.functions import Regional
+from stokesmethods.cases.expressions.graph import SHEAR_RATE
 from stokesmethods.discretisation.compiler.coefficients import scalars_at
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.discretisation.spaces.elements import Lagrange
 from stokesmethods.discretisation.spaces.partition import CellBatch
 from stokesmethods.measures.solution import Solution
-from stokesmethods.meshing.curves import tangents
+from stokesmethods.meshing.curving.curves import tangents
 from stokesmethods.support.arrays import Floats
 
 _INSET = 1e-8

@@ -8,7 +8,7 @@ import numpy as np
 
 from stokesmethods.cases.flow import Condition
 from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
-from stokesmethods.meshing.bends import SHARPEST, ridges
+from stokesmethods.meshing.curving.faceting import SHARPEST, ridges
 from stokesmethods.meshing.polynomials import barycentric, lattice_points
 from stokesmethods.meshing.topology import local_facets
 from stokesmethods.support.arrays import Floats, Indices

@@ -5,7 +5,7 @@ from math import ceil, isclose
 
 import numpy as np
 
-from stokesmethods.cases.signals import Signals
+from stokesmethods.cases.expressions.signals import Signals
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.solvers.iterates import speed
 from stokesmethods.solvers.scalars import scalar_norms

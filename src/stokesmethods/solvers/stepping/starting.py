@@ -8,7 +8,7 @@ from stokesmethods.discretisation.boundaries.free_motions import free_motions
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.discretisation.spaces.elements import quadrature
-from stokesmethods.meshing.curves import piola, tangents
+from stokesmethods.meshing.curving.curves import piola, tangents
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.nonlinear import Newton

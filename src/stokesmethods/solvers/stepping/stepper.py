@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from stokesmethods.cases.case import MAX_STEPS, Time
-from stokesmethods.cases.signals import Signals, Switch
+from stokesmethods.cases.expressions.signals import Signals, Switch
+from stokesmethods.cases.keys.time import MAX_STEPS, Time
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import State
 from stokesmethods.runtime.parallel import greatest

@@ -1,0 +1,1 @@
+"""Formulas and measured tables: parsed, differentiated and evaluated."""

@@ -1,0 +1,1 @@
+"""The sections of a case file, the kinds of value in them, and how YAML is read."""

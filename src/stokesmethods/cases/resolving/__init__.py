@@ -1,0 +1,1 @@
+"""From a case and its mesh to a `Flow`: names become facets, and formulas functions."""

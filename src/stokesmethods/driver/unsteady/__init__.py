@@ -1,0 +1,1 @@
+"""A flow followed in time: its steps, their errors and its checkpoints."""

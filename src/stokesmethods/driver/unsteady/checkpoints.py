@@ -1,0 +1,137 @@
+"""What an unsteady run needs in order to go on later, on any number of ranks."""
+
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stokesmethods.cases.case import Case
+from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.driver.recording import Recording
+from stokesmethods.driver.unsteady.time_errors import TimeErrors
+from stokesmethods.measures.history import History
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.results.result import to_json
+from stokesmethods.results.steps import Checkpoint, StepFolder
+from stokesmethods.runtime.failures import shared_errors
+from stokesmethods.runtime.lending import Lender
+from stokesmethods.runtime.parallel import on_root
+from stokesmethods.runtime.sources import digest, solver_code
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.stepping.history import StepHistory
+from stokesmethods.support.arrays import Indices
+from stokesmethods.support.notices import warn
+
+
+class Checkpoints:
+    """Saves and restores a run. Its methods are collective, but only rank 0 touches `folder`.
+
+    Args:
+        mesh: Only on rank 0.
+        warnings: The list that the solve's warnings arrive in.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        case: Case,
+        mesh: Mesh | None,
+        solver: LinearSolver,
+        history: History,
+        errors: TimeErrors,
+        warnings: list[str],
+    ) -> None:
+        self._solver, self._history, self._warnings = solver, history, warnings
+        self._errors = errors
+        self._problem, self._comm = solver.problem, solver.problem.comm
+        self.folder = on_root(self._comm, lambda: StepFolder(path, _identity(case, mesh)))
+
+    def save(self, steps: StepHistory, is_at_end: bool = False) -> None:
+        problem, solver = self._problem, self._solver
+        places, lender = _cell_places(problem), Lender(self._comm, problem.partition.cells)
+        step_numbers, states = steps.split()
+        arrays = {
+            "u": lender.lend(np.stack([state.u for state in states], axis=1)),
+            "x": lender.lend(np.stack([state.x[places] for state in states], axis=1)),
+            "history": np.array(self._history.rows[: steps.count]),
+        }
+        if problem.transports:
+            arrays["scalars"] = lender.lend(np.array([s.scalars for s in states]).swapaxes(0, 1))
+            arrays["scalar_history"] = np.array(self._history.scalars.rows[: steps.count])
+        numbers: dict[str, Any] = {
+            "steps": step_numbers,
+            "time_errors": [self._errors.worst.tolist(), self._errors.has_warned],
+            "scalar_errors": self._errors.of_scalars,
+            "iterations": [solver.iterations, solver.krylov_steps],
+            "seconds": solver.settings.stopwatch.seconds,
+            "warnings": [text for texts in self._comm.allgather(self._warnings) for text in texts],
+        }
+        checkpoint = Checkpoint(steps.times[0], numbers, arrays)
+        lender.on_root(lambda: self.folder.save_checkpoint(checkpoint, is_at_end))
+
+    @property
+    def has_steps(self) -> bool:
+        return self._comm.bcast(bool(self.folder.steps))
+
+    def saved_step(self, count: int) -> Recording:
+        with shared_errors(self._comm):
+            result = self.folder.read_step(count) if self._comm.rank == 0 else None
+        outline = self._comm.bcast(result and replace(result, fields=None))
+        return Recording(result or outline, Lender(self._comm, self._problem.partition.cells))
+
+    def restore(self, end: float) -> StepHistory | None:
+        """The steps so far, if this run can go on from a checkpoint up to `end`."""
+        problem, solver, comm = self._problem, self._solver, self._comm
+        with shared_errors(comm):
+            found = self.folder.resume(end) if comm.rank == 0 else None
+        if not (numbers := comm.bcast(found and found.numbers)):
+            return None
+        wanted = comm.gather(problem.partition.cells) or []
+        names = ("u", "x", "scalars") if problem.transports else ("u", "x")
+        u, x, *scalars = comm.scatter(
+            [[found.arrays[name][cells] for name in names] for cells in wanted] if found else None
+        )
+        self._history.rows = list(comm.bcast(found and found.arrays["history"]))
+        self._history.scalars.rows = list(
+            comm.bcast(found and found.arrays.get("scalar_history", ()))
+        )
+        self._errors.of_scalars = numbers["scalar_errors"]
+        states, places = [], _cell_places(problem)
+        for each in range(u.shape[1]):
+            own = np.ascontiguousarray(u[:, each]), np.zeros(problem.space.size)
+            states.append(State(*own, scalars=scalars[0][:, each].copy() if scalars else None))
+            states[-1].x[places] = x[:, each]
+        worst, self._errors.has_warned = numbers["time_errors"]
+        self._errors.worst = np.array(worst)
+        solver.iterations, solver.krylov_steps = numbers["iterations"]
+        seconds = solver.settings.stopwatch.seconds
+        for phase, earlier in numbers["seconds"].items():
+            seconds[phase] = seconds.get(phase, 0.0) + earlier
+        for message in numbers["warnings"]:
+            warn(message)
+        return StepHistory.joined(numbers["steps"], states)
+
+
+def _identity(case: Case, mesh: Mesh | None) -> str | None:
+    """Equal for runs that take the same steps. None if the case has functions, which may differ."""
+    assert mesh
+    assert case.time
+    # How far a run goes, how often it saves and when it gives up do not change a step.
+    steps = [case.time.step, case.time.tolerance]
+    changes = {"mesh": mesh.checksum, "time": steps, "max_iterations": None}
+    record = to_json(case.record() | changes)
+    groups = [(group.label, group.facets.tobytes(), group.cells.tobytes()) for group in mesh.groups]
+    return None if '"<function ' in record else digest(record, groups, solver_code())
+
+
+def _cell_places(problem: DiscreteProblem) -> Indices:
+    """Where each cell's share of a vector is. Saved by cell, a state suits any number of ranks."""
+    places = problem.space.split(np.arange(problem.space.size))
+    parts = (
+        places.ubar[problem.space.ubar.cell_nodes],
+        places.p,
+        places.pbar[problem.space.pbar.cell_nodes],
+    )
+    return np.hstack([part.reshape(len(part), prod(part.shape[1:])) for part in parts])

@@ -1,0 +1,127 @@
+"""A flow followed in time, with its history and its saved steps."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from stokesmethods.cases.case import Case
+from stokesmethods.cases.expressions.signals import Signals
+from stokesmethods.driver.recording import Recorder, Recording
+from stokesmethods.driver.unsteady.checkpoints import Checkpoints
+from stokesmethods.driver.unsteady.time_errors import TimeErrors
+from stokesmethods.measures.history import History
+from stokesmethods.meshing.locating import locate_near
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.results.result import Result
+from stokesmethods.runtime import interrupts
+from stokesmethods.runtime.parallel import on_root
+from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.stepping.history import StepHistory
+from stokesmethods.solvers.stepping.stepper import Stepper
+from stokesmethods.support.arrays import Floats, Indices
+from stokesmethods.support.errors import InputError, Terminated
+from stokesmethods.support.notices import warn
+
+
+def follow(
+    case: Case,
+    mesh: Mesh | None,
+    solver: LinearSolver,
+    recorder: Recorder,
+    folder: Path | None,
+    deliver: Callable[[Recording], Result],
+) -> Result:
+    """Step to the end, and `deliver` the result. Only rank 0 has the `mesh`."""
+    assert case.time
+    problem, time = solver.problem, case.time
+    comm = problem.comm
+    history = History(
+        problem, list(case.probes), *on_root(comm, lambda: _locate_probes(case, mesh))
+    )
+    signals = Signals(case.expressions(), time.end)
+    errors = TimeErrors(problem, time, signals, history)
+    saved = (
+        Checkpoints(folder, case, mesh, solver, history, errors, recorder.warnings)
+        if folder
+        else None
+    )
+    if time.save_every and not saved:
+        warn("`save_every` has no effect, since there is nowhere to save: give -o, or `steps`.")
+    if time.save_every and not case.store_fields:
+        warn("With `store_fields: false` the saved steps hold no fields to export.")
+    try:
+        with solver.settings.stopwatch.stepping(time.end) as announce:
+            stepper = Stepper(solver, time, signals, saved.restore(time.end) if saved else None)
+            if saved and stepper.is_finished:
+                last = saved.saved_step(stepper.history.count)
+            else:
+                last = _take_steps(
+                    stepper, time.save_every, history, errors, recorder, saved, announce
+                )
+        corrections = stepper.history.corrections if problem.assembler.is_nonlinear else None
+        metrics = last.result.metrics | {
+            "history": history.metric(),
+            "time_error": errors.metric(stepper.history),
+            "nonlinear_iterations": corrections,
+            "warnings": recorder.all_warnings(),
+        }
+        run, steps = comm.bcast((saved.folder.run, saved.folder.steps) if saved else (None, []))
+        whole = replace(last.result, metrics=metrics, run=run, saved_steps=steps)
+        result = deliver(replace(last, result=whole))
+        if saved:
+            on_root(comm, saved.folder.finish)
+        return result
+    finally:
+        if saved and comm.rank == 0:
+            saved.folder.release()
+
+
+def _take_steps(
+    stepper: Stepper,
+    save_every: int | None,
+    history: History,
+    errors: TimeErrors,
+    recorder: Recorder,
+    saved: Checkpoints | None,
+    announce: Callable[[float, int], None],
+) -> Recording:
+    """The last step. On SIGTERM, leave a checkpoint of the latest that was measured and saved."""
+    finished: StepHistory | None = None
+    has_steps = save_every or (saved and saved.has_steps)
+    try:
+        for state, point in stepper:
+            count = stepper.history.count
+            history.record(stepper.time, state, point)
+            errors.judge(stepper.history, point)
+            announce(stepper.time, count)
+            is_last = stepper.is_finished
+            is_due = (is_last and has_steps) or (save_every and count % save_every == 0)
+            if is_last or (is_due and saved):
+                whole = replace(point, step_times=[row[0] for row in history.rows])
+                step = recorder.record(state, whole, stepper.residuals(state), time=stepper.time)
+            if is_due:
+                stepper.refresh()
+            if is_due and saved:
+                step.save(partial(saved.folder.save_step, count))
+                saved.save(stepper.history, is_at_end=is_last)
+            finished = None if is_last else stepper.history
+    except InputError as error:
+        raise InputError(f"in the step after t = {stepper.history.times[0]:.6g}, {error}") from None
+    except Terminated as error:
+        if saved and saved.folder.identity and finished:
+            with interrupts.handled(lambda _: None):  # A launcher may pass the signal on again.
+                saved.save(finished)
+            error.add_note(f"the same command resumes from t = {finished.times[0]:.6g}")
+        raise
+    return step
+
+
+def _locate_probes(case: Case, mesh: Mesh | None) -> tuple[Indices, Floats]:
+    assert mesh
+    if not case.probes:
+        return np.zeros(0, dtype=int), np.zeros((0, mesh.dimension))
+    points = np.array(list(case.probes.values()))
+    return locate_near(mesh.points[mesh.cells], mesh.curves, points, mesh.origin.sag)

@@ -1,0 +1,136 @@
+"""Judges the error that time steps have built up, in the velocity and in the history's series."""
+
+from math import isclose
+
+import numpy as np
+
+from stokesmethods.cases.expressions.signals import Signals
+from stokesmethods.cases.keys.time import LEAST_TIME_TOLERANCE, Time
+from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
+from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.measures.history import History
+from stokesmethods.solvers.iterates import point_at, speed
+from stokesmethods.solvers.scalars import scalar_norms
+from stokesmethods.solvers.stepping.history import StepHistory
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.notices import warn
+
+_TOLERATED, _TOLERANCES = 0.01, 10
+"""The error that passes without a warning: with a fixed step, and in multiples of a tolerance."""
+_AIMED = 0.25
+"""The advice is for this part of it."""
+_UNJUDGED_STEPS = 6
+"""After a start or a jump, which no step resolves. The last step is always judged."""
+_CHECKS = 50
+"""The series are judged at so many times, since that means measuring the second flow."""
+_OF_ITS_KIND, _OF_THE_FLOW = 0.1, 0.01
+"""A series counts as no smaller than these parts of the largest of its kind, and of what the
+flow's velocity would make it."""
+_NAMES = {
+    "forces": "a force",
+    "fluxes": "a flux",
+    "mean_pressures": "a mean pressure",
+    "mean_wall_shear": "a mean wall shear",
+    "velocity": "a probe's velocity",
+    "pressure": "a probe's pressure",
+    "field": "the velocity",
+    "scalars": "a scalar",
+}
+
+
+class TimeErrors:
+    """Warns once, as soon as the error is known to be too large. Its methods are collective."""
+
+    def __init__(
+        self, problem: DiscreteProblem, time: Time, signals: Signals, history: History
+    ) -> None:
+        self._problem, self._time, self._signals, self._history = problem, time, signals, history
+        self.worst: Floats = np.zeros(1)
+        """The greatest absolute error so far: of the velocity, and then of each series."""
+        self.of_scalars = 0.0
+        """The same for the scalars, as a part of their ranges."""
+        self.has_warned = False
+
+    def judge(self, steps: StepHistory, point: LinearisationPoint) -> None:
+        """After each step has been recorded."""
+        problem, (now, before, *_) = self._problem, steps.times
+        if not self._has_memory:
+            return
+        if not (self.has_warned or self._time.tolerance) and self._signals.passed_over(before, now):
+            self.has_warned = True
+            warn(
+                f"`time.step` is too large to follow this flow: the step to t = {now:.4g} passes "
+                "over a pulse or a wave in the data. Give `time.tolerance`, or a shorter step."
+            )
+        progress = now / self._time.end
+        # Uneven checks cannot all fall on one phase of a periodic flow.
+        is_due = int(_CHECKS * progress**1.2) > int(_CHECKS * (before / self._time.end) ** 1.2)
+        is_settled = steps.since_restart > _UNJUDGED_STEPS
+        if not (isclose(progress, 1) or (is_due and is_settled)):
+            return
+        if (scalars := steps.errors[0].scalars) is not None:
+            errors = scalar_norms(problem, scalars) / steps.ranges
+            self.of_scalars = max(self.of_scalars, float(errors.max()))
+        if steps.scale.top and problem.flow.fluid.density and not problem.flow.is_unchanging:
+            second = steps.states[0] - steps.errors[0]
+            readings = self._history.measure(second, point_at(problem, second, point))
+            found = np.abs(self._history.rows[-1][1:] - readings)
+            self.worst = np.maximum(self.worst, np.append(speed(problem, steps.errors[0]), found))
+        self._warn_if_large(self._relative(steps), steps)
+
+    def metric(self, steps: StepHistory) -> float | None:
+        """The greatest relative error."""
+        return max(self._relative(steps).values()) if self._has_memory else None
+
+    @property
+    def _has_memory(self) -> bool:
+        """If not, no step leaves an error."""
+        return bool(self._problem.flow.fluid.density or self._problem.transports)
+
+    def _relative(self, steps: StepHistory) -> dict[str, float]:
+        return {"scalars": self.of_scalars} | (self._of_flow(steps) if len(self.worst) > 1 else {})
+
+    def _of_flow(self, steps: StepHistory) -> dict[str, float]:
+        history = self._history
+        sizes = history.readings(np.array(history.rows)[:, 1:])
+        for key in ("mean_pressures", "pressure"):  # Only differences of pressure matter.
+            sizes[key] = sizes[key] - sizes["mean_pressures"].min(axis=1, keepdims=True)
+        scale, least = steps.scale, self._least_sizes(steps)
+        earlier = self.worst[0] / max(min(scale.top, scale.variation), scale.value)
+        errors = {"field": max(float(earlier), speed(self._problem, steps.errors[0]) / scale.value)}
+        for key, worst in history.readings(self.worst[1:]).items():
+            size = np.abs(sizes[key]).max(axis=0)
+            floor = max(_OF_ITS_KIND * size.max(initial=0), _OF_THE_FLOW * least[key])
+            errors[key] = float((worst / np.maximum(size, floor)).max(initial=0))
+        return errors
+
+    def _least_sizes(self, steps: StepHistory) -> dict[str, float]:
+        problem, velocity = self._problem, steps.scale.value
+        viscous = problem.pressure_unit * velocity
+        stress = viscous + problem.flow.fluid.density * steps.scale.top * velocity
+        area = float(problem.boundary.areas.sum())
+        sizes = {"forces": stress * area, "fluxes": velocity * area, "mean_wall_shear": viscous}
+        return sizes | {"mean_pressures": stress, "pressure": stress, "velocity": velocity}
+
+    def _warn_if_large(self, errors: dict[str, float], steps: StepHistory) -> None:
+        tolerance, now = self._time.tolerance, steps.times[0]
+        limits = dict.fromkeys(errors, max(_TOLERATED, _TOLERANCES * (tolerance or 0)))
+        limits["field"] = limits["scalars"] = _TOLERANCES * tolerance if tolerance else _TOLERATED
+        key = max(errors, key=lambda key: errors[key] / limits[key])
+        # An early error may be large only beside the early speed, so it must be larger to count.
+        error, progress = errors[key], now / self._time.end
+        if self.has_warned or error * progress <= limits[key]:
+            return
+        self.has_warned = True
+        found = f"by t = {now:.4g} the steps have put {_NAMES[key]} off by about {100 * error:.2g}%"
+        cut = _AIMED * limits[key] / (error / progress)  # It may go on growing as it has.
+        if tolerance:
+            warn(
+                f"This flow amplifies errors beyond `time.tolerance`: {found}. "
+                f"Try {max(tolerance * cut, LEAST_TIME_TOLERANCE):.1g}."
+            )
+        else:
+            warn(
+                f"`time.step` is too large to follow this flow: {found}. Try "
+                f"{self._time.first_step * cut**0.5:.2g} or less, or give `time.tolerance`."
+            )

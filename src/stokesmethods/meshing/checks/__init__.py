@@ -1,0 +1,1 @@
+"""What is refused or mended in a mesh."""

@@ -1,0 +1,1 @@
+"""Uniform and local refinement, which keep a mesh's groups and curves."""
