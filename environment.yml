@@ -18,6 +18,7 @@ dependencies:
   - h5py>=3.12
   - jinja2>=3.1
   - matplotlib-base>=3.9
+  - meshio>=5.3.5,<6
   - numpy>=2
   - pandas>=2.3
   - pyamg>=5.2

@@ -1,6 +1,7 @@
 // One period of a staggered bed of fibres. The two sides of each pair need not be meshed alike.
 SetFactory("OpenCASCADE");
-DefineConstant[radius = 0.18];
+DefineConstant[porosity = 0.8];
+DefineConstant[radius = Sqrt((1 - porosity) / (2 * Pi))];
 Rectangle(1) = {0, 0, 0, 1, 1};
 Disk(2) = {0.25, 0.25, 0, radius};
 Disk(3) = {0.75, 0.75, 0, radius};

@@ -1,7 +1,6 @@
 """One solve, as a user describes it."""
 
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -18,11 +17,14 @@ from pydantic import (
 
 from stokesmethods.cases.expressions.graph import SCALARS, SHEAR_RATE, TIME, Expression, axes_in
 from stokesmethods.cases.expressions.parsing import Names, define_names, parse
+from stokesmethods.cases.expressions.tables import Table
 from stokesmethods.cases.keys import values
 from stokesmethods.cases.keys.boundaries import Boundary, BoundaryOrWall
+from stokesmethods.cases.keys.mesh import DolfinxMesh, MeshSource
 from stokesmethods.cases.keys.scalars import Scalar
+from stokesmethods.cases.keys.tables import TableFile
 from stokesmethods.cases.keys.time import Time
-from stokesmethods.cases.keys.yaml_files import explain, read_yaml, validated
+from stokesmethods.cases.keys.yaml_files import explain, read_yaml, validated, with_paths_in
 from stokesmethods.cases.methods import MAX_DEGREE
 from stokesmethods.cases.problems import PROBLEMS, shipped_mesh
 from stokesmethods.meshing.recipe import Recipe
@@ -33,6 +35,7 @@ MAX_REFINE = 12
 _FINE = 1e-3
 """An `accuracy` below this is met sooner with higher degrees."""
 _COUPLED = ("force", "viscosity")
+_NOT_FORMULAS = ("periodic", "profile")
 MAX_LINE_POINTS = 100_000
 MAX_SAMPLES = 1_000_000
 LEAST_ACCURACY = 1e-9
@@ -65,8 +68,14 @@ class Case(values.Section):
 
     problem: str | None = Field(None, json_schema_extra={"enum": [*PROBLEMS, None]})
     """One of the paper's flows, in place of `force`, `boundaries` and `exact`."""
-    mesh: Path
-    """A Gmsh .geo or .msh file."""
+    mesh: MeshSource
+    """A Gmsh script or mesh, a STEP, BREP or STL shape, or another program's mesh."""
+    scale: values.Number = Field(1.0, gt=0)
+    """Multiplies the file's coordinates: 1e-3 turns millimetres into metres."""
+    cell_size: values.Number | None = Field(None, gt=0)
+    """For a file that holds only a shape. By default, from its size and curvature."""
+    patches: dict[str, values.Points] = Field(default_factory=dict)
+    """Names for the smooth pieces of the boundary that are nearest to these points."""
     geometry: dict[str, values.Number] = Field(default_factory=dict)
     """Numbers for the .geo script. Expressions may use them too."""
     refine: values.Integer = Field(0, ge=0, le=MAX_REFINE)
@@ -81,6 +90,8 @@ class Case(values.Section):
     penalty: values.Penalty = "safe"
     parameters: dict[str, values.Formula] = Field(default_factory=dict)
     """Names for use in expressions."""
+    tables: dict[str, TableFile] = Field(default_factory=dict)
+    """Files of two columns, which expressions call by name, as in inflow(t)."""
     scalars: dict[str, Scalar] = Field(default_factory=dict)
     """What the flow carries, by name. The force and the viscosity may use these names."""
     viscosity: values.Coefficient = 1.0
@@ -94,7 +105,7 @@ class Case(values.Section):
     force: values.Force | None = None
     """Per unit volume: a vector, or one for each region."""
     boundaries: dict[str, BoundaryOrWall] = Field(default_factory=dict)
-    """By Gmsh's physical name or number. `default` covers the rest."""
+    """By the name or number of a tag or a patch. `default` covers the rest."""
     time: Time | None = None
     initial: values.Initial | None = None
     """The velocity at t = 0, or `steady` for the steady flow of that time."""
@@ -107,6 +118,8 @@ class Case(values.Section):
     probes: dict[str, values.Point] = Field(default_factory=dict)
     """Points at which to sample the solution."""
     lines: dict[str, Line] = Field(default_factory=dict)
+    permeability: bool = False
+    """Whether to compute a periodic cell's permeability tensor and porosity."""
     stability: bool = False
     """Whether to compute the inf-sup and coercivity constants."""
     store_fields: bool = True
@@ -127,7 +140,8 @@ class Case(values.Section):
 
     def names(self) -> Names:
         """What its expressions may use."""
-        return define_names(self.geometry | self.parameters, self.viscosity, self.scalars)
+        parameters = self.geometry | self.parameters
+        return define_names(parameters, self.viscosity, self.scalars, _named(self.tables))
 
     def formulas(self) -> Iterator[tuple[str, str | float]]:
         """Every number and expression of the flow, with its key."""
@@ -177,7 +191,16 @@ class Case(values.Section):
             # Finer cells keep the shape of these. An odd order is no closer than the one below.
             order = max(order, 4 if self.accuracy >= _FINE else 6)
         fitted, adaptive = self.curved == values.FITTED, bool(self.curved and self.accuracy)
-        return Recipe(order, self.geometry, tuple(pairs.values()), fitted, adaptive)
+        return Recipe(
+            order,
+            self.geometry,
+            tuple(pairs.values()),
+            fitted,
+            adaptive,
+            self.scale,
+            self.cell_size,
+            self.patches,
+        )
 
     @model_validator(mode="before")
     @classmethod
@@ -198,18 +221,10 @@ class Case(values.Section):
             keys = keys | {"mesh": shipped_mesh(PROBLEMS[name].mesh)}
         return {"viscosity": PROBLEMS[name].viscosity, "penalty": "paper", **keys, "problem": name}
 
-    @field_validator("boundaries", mode="before")
+    @field_validator("boundaries", "patches", mode="before")
     @classmethod
     def _are_named_by_text(cls, boundaries: object) -> object:
         return values.named_by_text(boundaries)
-
-    @field_validator("mesh", mode="before")
-    @classmethod
-    def _is_path(cls, mesh: object) -> object:
-        if not isinstance(mesh, str | Path) or not str(mesh).strip() or "\0" in str(mesh):
-            raise ValueError(f"should be the path of a .geo or .msh file, not {quoted(mesh)}")
-        # Path.expanduser would fail on a name such as ~old.msh.
-        return os.path.expanduser(mesh)  # noqa: PTH111
 
     @field_validator("degree")
     @classmethod
@@ -226,7 +241,8 @@ class Case(values.Section):
         key = str(info.field_name)
         given = values.formula(typed) if key == "density" else read(typed)
         parameters = info.data.get("geometry", {}) | info.data.get("parameters", {})
-        if (scalars := info.data.get("scalars")) is None:  # They are wrong, and that is reported.
+        scalars, tables = info.data.get("scalars"), info.data.get("tables")
+        if scalars is None or tables is None:  # They are wrong, and that is reported.
             return given
 
         def checked(source: Any) -> Any:
@@ -235,7 +251,9 @@ class Case(values.Section):
             try:
                 viscosity = info.data.get("viscosity", given if key == "viscosity" else 1)
                 names = (
-                    define_names(parameters, viscosity, scalars) if isinstance(source, str) else {}
+                    define_names(parameters, viscosity, scalars, _named(tables))
+                    if isinstance(source, str)
+                    else {}
                 )
                 value = parse(source, names, key).constant
             except InputError as error:
@@ -297,10 +315,14 @@ class _Folded(float):
         return folded
 
 
+def _named(tables: Mapping[str, TableFile]) -> list[Table]:
+    return [file.named(name) for name, file in tables.items()]
+
+
 def _leaves(where: str, data: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(data, BaseModel | dict):
         for key, entry in dict(data).items():
-            if entry is not None and not (isinstance(data, Boundary) and key == "periodic"):
+            if entry is not None and not (isinstance(data, Boundary) and key in _NOT_FORMULAS):
                 yield from _leaves(f"{where}.{key}", entry)
     elif data is not None and not callable(data):
         yield from ((where, source) for source in (data if isinstance(data, tuple) else [data]))
@@ -310,19 +332,18 @@ def _plain(value: Any, keeps_formulas: bool = False) -> Any:
     if isinstance(value, BaseModel | dict):
         return {key: _plain(item, keeps_formulas) for key, item in dict(value).items()}
     if isinstance(value, tuple):
-        return list(value)
+        return [_plain(item, keeps_formulas) for item in value]
     if isinstance(value, _Folded):
         return value.source if keeps_formulas else float(value)
     if callable(value):
         return f"<function {getattr(value, '__name__', type(value).__name__)}>"
-    return str(value) if isinstance(value, Path) else value
+    return str(value) if isinstance(value, Path | DolfinxMesh) else value
 
 
 def load_case(path: str | Path) -> Case:
-    """Read a YAML case file. Its mesh is found relative to it.
+    """Read a YAML case file. Its mesh and its tables are found relative to it.
 
     Raises:
         InputError: If the file cannot be read or does not describe a case.
     """
-    case = validated(Case, read_yaml(path, "case"), path)
-    return case.model_copy(update={"mesh": Path(path).parent.absolute() / case.mesh})
+    return validated(Case, with_paths_in(Path(path).parent, read_yaml(path, "case")), path)

@@ -115,6 +115,8 @@ def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
         seconds *= 1 + case.time.steps * (0.15 if solver == "direct" else 0.5)
     elif is_nonlinear:
         seconds *= 10
+    elif case.permeability:  # The other directions share the set-up.
+        seconds *= 2
     # Every rank loads the libraries, and the first holds the mesh.
     return Cost(dofs, solver, memory + 150 * ranks + 4e-4 * size.cells, 2 + seconds / ranks)
 

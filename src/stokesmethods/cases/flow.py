@@ -16,6 +16,27 @@ type BoundaryValues = Callable[[Floats, Floats, float], Floats]
 
 
 @dataclass(frozen=True)
+class LumpedOutlet:
+    """A Windkessel: P = proximal · Q + P_c, and capacitance · dP_c/dt = Q − P_c / distal."""
+
+    proximal: float
+    capacitance: float
+    distal: float
+    initial: float | None
+    """P_c at t = 0, if it is given."""
+
+
+@dataclass(frozen=True)
+class PeriodicCell:
+    """The unit cell of a porous medium."""
+
+    directions: Floats
+    """(n, d): an orthonormal basis of the directions in which it repeats."""
+    volume: float
+    """Of the fluid and the solid together."""
+
+
+@dataclass(frozen=True)
 class Condition:
     """What holds on some of a mesh's boundary facets."""
 
@@ -30,6 +51,10 @@ class Condition:
     """Derived from an exact solution, and so to be left as it is."""
     is_compressible: bool = False
     """Taken from an exact velocity that is not divergence-free."""
+    outlet: LumpedOutlet | None = None
+    """For a `pressure` that has no values, since it follows from the flow."""
+    is_womersley: bool = False
+    """Whether the profile of a `flow_rate` has inertia."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +111,10 @@ class Flow:
     scalars: tuple[CarriedScalar, ...] = ()
     is_unchanging: bool = False
     """Whether only the scalars change with time."""
+    duration: float = 0.0
+    """The time up to which an unsteady flow is followed."""
+    cell: PeriodicCell | None = None
+    """Given if its permeability is asked for."""
 
     @property
     def force_uses_scalars(self) -> bool:

@@ -12,13 +12,13 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.expressions.parsing import merged_parameters
 from stokesmethods.cases.keys import values
-from stokesmethods.cases.keys.yaml_files import read_yaml, validated
+from stokesmethods.cases.keys.yaml_files import read_yaml, validated, with_paths_in
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted, suggestion
 
 SWEPT_KEYS = (
     *("mesh", "density", "penalty", "solver", "viscosity"),
-    *("degree", "method", "accuracy", "refine"),
+    *("degree", "method", "accuracy", "cell_size", "refine"),
 )
 """The keys of a case that a study may give as lists. The last varies fastest."""
 SWEPT_BLOCKS = ("geometry", "parameters")
@@ -64,10 +64,10 @@ class Study(BaseModel):
 
     def expanded(self, folder: Path, source: str) -> "_Expansion":
         """Paths are relative to `folder`, and errors start with `source`."""
-        keys = _with_mesh_in(folder, self.model_extra or {})
+        keys = with_paths_in(folder, self.model_extra or {})
         if self.case:
             path = folder / self.case.expanduser()
-            keys = _merged(_with_mesh_in(path.parent, read_yaml(path, "case")), keys)
+            keys = _merged(with_paths_in(path.parent, read_yaml(path, "case")), keys)
         for key, value in keys.items():
             if isinstance(value, list) and key not in (*SWEPT_KEYS, "force", "initial"):
                 raise InputError(
@@ -75,7 +75,7 @@ class Study(BaseModel):
                     "and the entries of geometry and parameters may be lists; use a parameter, or "
                     "write a study for each value"
                 )
-        parts = [_merged(keys, _with_mesh_in(folder, part)) for part in self.parts]
+        parts = [_merged(keys, with_paths_in(folder, part)) for part in self.parts]
         expansion = _Expansion([(part, _grid(part, source)) for part in parts], source)
         if expansion.count > MAX_SOLVES:
             raise InputError(f"{source}: past the limit of {MAX_SOLVES} solves; shorten its lists")
@@ -174,15 +174,6 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         if isinstance(old, dict) and isinstance(new or {}, dict):
             keys[block] = merged_parameters(old, new or {})
     return keys
-
-
-def _with_mesh_in(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
-    def placed(mesh: Any) -> Any:
-        return folder / Path(mesh).expanduser() if isinstance(mesh, str) and mesh.strip() else mesh
-
-    if (mesh := keys.get("mesh")) is None:
-        return keys
-    return keys | {"mesh": list(map(placed, mesh)) if isinstance(mesh, list) else placed(mesh)}
 
 
 def _grid(keys: Mapping[str, Any], source: str) -> _Grid:

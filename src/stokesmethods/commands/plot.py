@@ -24,6 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--error", action="store_true", help="draw each cell's share of the estimated error"
     )
+    parser.add_argument(
+        "--wall", action="store_true", help="draw the wall shear, or its averages over time"
+    )
     parser.add_argument("--plane", help="the slice in 3D, such as z=0.5, or z for its mid-plane")
     parser.add_argument(
         "--window",
@@ -41,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     result = read_result(arguments.result)
     output = arguments.output or arguments.result.with_suffix(".png")
     check_destination(output, [arguments.result])
-    options = ("plane", "window", "history", "error")
+    options = ("plane", "window", "history", "error", "wall")
     result.plot(output, **{name: getattr(arguments, name) for name in options})
     print(f"Wrote {output}")
     return 0

@@ -105,12 +105,14 @@ def _solve(arguments: argparse.Namespace, comm: "MPI.Comm") -> str | None:
 
 def _checked_case(path: Path, output: Path | None) -> "Case":
     from stokesmethods.cases.case import load_case
+    from stokesmethods.meshing.readers.formats import companions
     from stokesmethods.results.steps import folder_beside
     from stokesmethods.support.destinations import check_destination
 
     case = load_case(path)
     if output:
-        check_destination(output, [path, case.mesh])
+        tables = [table.file for table in case.tables.values()]
+        check_destination(output, [path, case.mesh, *companions(case.mesh), *tables])
         if output.suffix.lower() in _OTHER_FORMATS:
             raise InputError(
                 f"the output {output} would be an HDF5 file, so end its name with .h5; "

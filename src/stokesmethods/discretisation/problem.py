@@ -1,5 +1,6 @@
 """A flow on a mesh with one of the methods: all that stays the same while it is solved."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.discretisation.boundaries.free_motions import check_balance, free_motions
 from stokesmethods.discretisation.boundaries.inflows import check_inflows
 from stokesmethods.discretisation.boundaries.profiles import Profiles
+from stokesmethods.discretisation.boundaries.windkessels import Windkessels
 from stokesmethods.discretisation.compiler.assembly import Assembler, LinearisationPoint
 from stokesmethods.discretisation.condensed.operator import BoundaryCoupling
 from stokesmethods.discretisation.spaces.elements import Elements
@@ -23,6 +25,7 @@ from stokesmethods.discretisation.transport import Transport
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.support.arrays import Floats, Mask
+from stokesmethods.support.errors import InputError
 
 _RESISTANCE_JUMP = 100
 """A cell with so many times its neighbour's resistance is at the edge of a porous region."""
@@ -40,6 +43,8 @@ class State:
     """u as a linear solve left it, before its divergence was removed."""
     scalars: Floats | None = None
     """(cells, scalars, nodes of the cell and then of its facets). The flow's solvers drop them."""
+    outlets: Floats | None = None
+    """(2, Windkessels): the pressure on each, and that of its capacitor, in the user's units."""
 
     def __add__(self, other: "State") -> "State":
         return self._combined(np.add, other)
@@ -48,13 +53,25 @@ class State:
         return self._combined(np.subtract, other)
 
     def __rmul__(self, factor: float) -> "State":
-        scalars = None if self.scalars is None else factor * self.scalars
-        return State(factor * self.u, factor * self.x, scalars=scalars)
+        return self._combined(lambda own, _: factor * own, self)
 
-    def _combined(self, operation: np.ufunc, other: "State") -> "State":
-        has_scalars = self.scalars is not None and other.scalars is not None
-        scalars = operation(self.scalars, other.scalars) if has_scalars else None
-        return State(operation(self.u, other.u), operation(self.x, other.x), scalars=scalars)
+    @property
+    def cell_scalars(self) -> Floats:
+        """The scalars without their values on the facets."""
+        assert self.scalars is not None
+        return self.scalars[..., : self.u.shape[1]]
+
+    @property
+    def capacitors(self) -> Floats:
+        """The pressure P_c of each Windkessel."""
+        assert self.outlets is not None
+        return self.outlets[1]
+
+    def _combined(self, operation: Callable[[Floats, Floats], Floats], other: "State") -> "State":
+        pairs = ((self.scalars, other.scalars), (self.outlets, other.outlets))
+        scalars, outlets = (None if a is None or b is None else operation(a, b) for a, b in pairs)
+        u, x = operation(self.u, other.u), operation(self.x, other.x)
+        return State(u, x, scalars=scalars, outlets=outlets)
 
 
 @dataclass(frozen=True)
@@ -97,6 +114,12 @@ class DiscreteProblem:
             self.boundary = boundary = BoundaryFacets(partition.outline, flow.conditions, elements)
             self.assembler = Assembler(partition, flow, boundary, elements, continuous, alpha)
             self.motions = free_motions(boundary, flow.fluid) if is_steady else []
+            self.windkessels = Windkessels(boundary)
+            if self.motions and (self.windkessels or flow.cell):
+                raise InputError(
+                    f"No wall resists the {self.motions[0]}, as a `windkessel` or a `permeability` "
+                    "needs. Add a no-slip wall, a slip length or a resistance."
+                )
         with stopwatch.phase("spaces"):
             partition.twins = boundary.twins
             ubar = FacetSpace(partition, elements, continuous, boundary.fixed)
@@ -122,8 +145,13 @@ class DiscreteProblem:
             self.viscosity_unit: float = min(self.comm.allgather(least))
         self.pressure_unit = self.viscosity_unit / partition.length
         self.force_unit = self.viscosity_unit * partition.length ** (elements.dimension - 2)
-        self._profiles = Profiles(boundary, flow.fluid, flow.scalars)
+        self._profiles = Profiles(boundary, flow)
         self._forcing: Forcing | None = None
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a time step depends on the one before, and so can leave an error."""
+        return bool(self.flow.fluid.density or self.transports or self.windkessels.have_memory)
 
     @cached_property
     def sides(self) -> FacetSpace:
@@ -158,6 +186,16 @@ class DiscreteProblem:
         ubar = self.space.split(state.x).ubar[self.space.ubar.boundary_nodes()]
         return self.boundary.fluxes(ubar, self.partition.boundary)
 
+    def outflows(self, state: State) -> Floats:
+        """That through each Windkessel. Collective."""
+        own = self.windkessels.facets[:, self.partition.boundary]
+        return self.comm.allreduce(own @ self.boundary_fluxes(state))
+
+    def tractions(self, time: float, state: State | None) -> tuple[Floats, float]:
+        """The loads on all open boundaries, and the level of pressure that they leave out."""
+        outlets = state.outlets if state else None
+        return self.windkessels.added_to(self.forcing(time).boundary, outlets)
+
     def forcing(self, time: float) -> Forcing:
         """Collective. That of the latest time is kept."""
         if self._forcing is None or self._forcing.time != time:
@@ -167,6 +205,8 @@ class DiscreteProblem:
 
     def cell_loads(self, point: LinearisationPoint) -> Floats:
         """(f, v) in a new array. Collective."""
+        if point.loads is not None:
+            return point.loads.copy()
         if not (self.flow.force and self.flow.force_uses_scalars):
             return self.forcing(point.time).cell_loads.copy()
         with shared_errors(self.comm):

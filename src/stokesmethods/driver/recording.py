@@ -16,6 +16,7 @@ from stokesmethods.cases.costs import count_dofs
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.driver import solution_checks
+from stokesmethods.driver.permeability import Permeability
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.estimation.estimate import Estimate, estimate_error
 from stokesmethods.measures.norms import measure
@@ -86,9 +87,15 @@ class Recorder:
         self, case: Case, mesh: Mesh | None, solver: LinearSolver, warnings: list[str]
     ) -> None:
         self._case, self._mesh, self._solver, self.warnings = case, mesh, solver, warnings
+        self.problem = solver.problem
 
     def record(
-        self, state: State, point: LinearisationPoint, residuals: list[float], **more: Any
+        self,
+        state: State,
+        point: LinearisationPoint,
+        residuals: list[float],
+        of_cell: Permeability | None = None,
+        **more: Any,
     ) -> Recording:
         """Measure and check. Collective."""
         case, mesh, problem = self._case, self._mesh, self._solver.problem
@@ -101,9 +108,11 @@ class Recorder:
             solution = Solution.of(problem, state, point)
         with stopwatch.phase("estimate"):
             estimate = estimate_error(problem, solution, skips_jumps=bool(case.accuracy))
+            for other in of_cell.estimates if of_cell else ():
+                estimate = estimate.covering(other)
         with stopwatch.phase("measures"):
             on_boundary = BoundaryIntegrals(problem, solution)
-            metrics = dict.fromkeys(METRICS) | {
+            metrics: dict[str, Any] = dict.fromkeys(METRICS) | {
                 "problem": case.problem,
                 "method": case.method,
                 "degree": case.degree,
@@ -114,16 +123,20 @@ class Recorder:
                 "ranks": comm.size,
                 "nodes": len(set(comm.allgather(MPI.Get_processor_name()))),
                 "dimension": outline.dimension,
+                "length_unit": outline.origin.length_unit,
                 "cells": outline.size.cells,
                 "dofs": count_dofs(case.method, case.degree, outline.size),
                 "residual": residuals[-1],
-                "estimated_error": estimate.total,
+                "estimated_error": float(estimate.total),
                 **self._solver.metrics,
                 **measure(problem, solution),
                 **on_boundary.all(),
                 "seconds": sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES),
                 **more,
             }
+            if of_cell and (cell := problem.flow.cell):
+                metrics["permeability"] = of_cell.tensor.tolist()
+                metrics["porosity"] = metrics["volume"] / cell.volume
             if case.stability:
                 metrics |= on_root(comm, lambda: _stability(mesh, problem))
             if problem.transports:

@@ -86,6 +86,9 @@ def _warn_of_error(problem: DiscreteProblem, estimate: Estimate, time: float | N
         cure = "Raise `refine` or `degree`; `accuracy` can choose the mesh of a steady flow only"
     if estimate.shape_error > estimate.solution_error:
         curved = "`curved: fitted`" if partition.outline.origin.is_faceted else "a finer mesh"
+        curved = (
+            "finer triangles in the STL file" if partition.outline.origin.surface_gap else curved
+        )
         cure = (
             f"Most comes from the shape of the cells on a curve, so use {curved} before `accuracy`"
         )

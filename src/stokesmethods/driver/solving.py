@@ -8,6 +8,7 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from stokesmethods.cases.case import Case
+from stokesmethods.cases.keys.mesh import DolfinxMesh
 from stokesmethods.cases.limits import check_size
 from stokesmethods.cases.resolving.conditions import made_periodic
 from stokesmethods.cases.resolving.flow import check_sample_points
@@ -15,6 +16,8 @@ from stokesmethods.driver.recording import Recorder, Recording
 from stokesmethods.driver.steady import discretised, solve_steady
 from stokesmethods.driver.unsteady.loop import follow
 from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.meshing.readers.dolfinx_meshes import gathered_elements
+from stokesmethods.meshing.readers.elements import ElementMesh
 from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.results.result import Result
 from stokesmethods.runtime import interrupts
@@ -70,7 +73,8 @@ def solve_and_deliver(
             local = local_ranks(comm)
             require_package(case.multigrid, comm.size if case.solver.startswith("paper") else 1)
             with stopwatch.phase("mesh"), shared_errors(comm):
-                mesh = _checked_mesh(case, comm.size, local) if comm.rank == 0 else None
+                source = _source(case)
+                mesh = _checked_mesh(case, source, comm.size, local) if comm.rank == 0 else None
             if case.accuracy:
                 # Imported here, since SciPy takes longer to load than a small case takes to solve.
                 from stokesmethods.driver.adaptive.loop import adapt
@@ -83,9 +87,16 @@ def solve_and_deliver(
                 return deliver(solve_steady(solver, recorder))
 
 
-def _checked_mesh(case: Case, ranks: int, local: int) -> Mesh:
+def _source(case: Case) -> Path | ElementMesh:
+    """The mesh's file, or the arrays of a DOLFINx mesh, which all of its ranks help to gather."""
+    if not isinstance(given := case.mesh, DolfinxMesh):
+        return given
+    return gathered_elements(given.mesh, given.meshtags, given.names)
+
+
+def _checked_mesh(case: Case, source: Path | ElementMesh, ranks: int, local: int) -> Mesh:
     with interrupts.handled():  # Meshing can take long, and the other ranks are only waiting.
         check = partial(check_size, case, ranks=ranks, local_ranks=local)
-        mesh = read_mesh(case.mesh, case.refine, check, case.recipe)
+        mesh = read_mesh(source, case.refine, check, case.recipe)
     check_sample_points(case, mesh)
     return made_periodic(mesh, case.recipe.periodic)

@@ -10,6 +10,7 @@ from stokesmethods.cases.resolving.flow import resolve_flow
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.discretisation.spaces.partition import Partition
+from stokesmethods.driver.permeability import permeability
 from stokesmethods.driver.recording import Recorder, Recording
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.runtime.failures import shared_errors
@@ -70,6 +71,7 @@ def solve_steady(solver: LinearSolver, recorder: Recorder, guess: State | None =
     else:
         solver.linearise(point)
         state, residuals = solve_linear(solver, point, solver.settings.tolerance, guess)
+    of_cell = permeability(solver, state) if problem.flow.cell else None
     solver.forget()
     problem.check_inflows(state)
     if problem.transports and not problem.flow.is_coupled:
@@ -78,4 +80,4 @@ def solve_steady(solver: LinearSolver, recorder: Recorder, guess: State | None =
     point = replace(point, scalars=state.scalars)
     if problem.assembler.is_nonlinear:
         point = point_at(problem, state, point)
-    return recorder.record(state, point, residuals, nonlinear_iterations=steps_taken)
+    return recorder.record(state, point, residuals, of_cell, nonlinear_iterations=steps_taken)

@@ -1,7 +1,7 @@
 """Forces, fluxes and the like, on each boundary."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from stokesmethods.discretisation.compiler.coefficients import scalars_at
 from stokesmethods.discretisation.compiler.integrands import Purpose
 from stokesmethods.discretisation.compiler.tensors import reference_tensors
 from stokesmethods.discretisation.problem import DiscreteProblem
-from stokesmethods.discretisation.spaces.elements import on_sides, quadrature
+from stokesmethods.discretisation.spaces.elements import Lagrange, on_sides, quadrature
 from stokesmethods.discretisation.spaces.geometry import batches
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curving.curves import mapped_field, positions
@@ -20,6 +20,20 @@ _NOTICED_SHEAR = 0.1
 """Of the greatest mean on any wall. The error of a smaller one is not looked at."""
 
 
+def facet_rule(element: Lagrange) -> tuple[Floats, Floats]:
+    """The quadrature points and weights with which the boundary is measured."""
+    return quadrature(element.dimension, 2 * element.degree + 2)
+
+
+def sums_by_name(problem: DiscreteProblem, by_facet: Floats, combine: Callable = np.sum) -> dict:
+    """Values on this rank's boundary facets, combined over each reported boundary. Collective."""
+    values = np.zeros((len(problem.boundary.fixed), *by_facet.shape[1:]))
+    values[problem.partition.boundary] = by_facet
+    named = problem.flow.reported_boundaries
+    parts = problem.comm.allgather([combine(values[facets], axis=0) for facets in named.values()])
+    return dict(zip(named, combine(parts, axis=0).tolist(), strict=True))
+
+
 class BoundaryIntegrals:
     """Arrays run over this rank's boundary facets. Public methods are collective."""
 
@@ -28,8 +42,8 @@ class BoundaryIntegrals:
         partition = problem.partition
         self._facets = partition.boundary
         self._places = partition.boundary_cells, partition.boundary_sides
-        element = problem.boundary.element
-        self._points, self._weights = quadrature(element.dimension, 2 * element.degree + 2)
+        self._points, self._weights = facet_rule(problem.boundary.element)
+        self._by_name = partial(sums_by_name, problem)
 
     def means_and_sums(self) -> dict[str, dict]:
         """What a history holds."""
@@ -83,9 +97,14 @@ class BoundaryIntegrals:
         return np.linalg.norm(normals, axis=2) * self._weights
 
     @cached_property
-    def _shear(self) -> Floats:
+    def shear_vectors(self) -> Floats:
+        """The `wall_shear` at the points of `facet_rule`."""
         with shared_errors(self._problem.comm):
-            return np.linalg.norm(self.wall_shear(self._points), axis=2)
+            return self.wall_shear(self._points)
+
+    @property
+    def _shear(self) -> Floats:
+        return np.linalg.norm(self.shear_vectors, axis=2)
 
     def wall_shear(self, points: Floats) -> Floats:
         """(facets, points, d): the fluid's tangential traction, from the symmetric stress."""
@@ -112,13 +131,6 @@ class BoundaryIntegrals:
         from_gradient, from_penalty = both - (both * normals).sum(axis=3, keepdims=True) * normals
         is_wall = ~(self._boundary.open | self._boundary.of_kind("periodic"))[self._facets]
         return from_gradient, from_penalty, (layer > penalty).all(axis=1) & is_wall
-
-    def _by_name(self, local_values: Floats, combine: Callable = np.sum) -> dict:
-        values = np.zeros((len(self._boundary.fixed), *local_values.shape[1:]))
-        values[self._facets] = local_values
-        named = self._problem.flow.reported_boundaries
-        parts = self._problem.comm.allgather([combine(values[f], axis=0) for f in named.values()])
-        return dict(zip(named, combine(parts, axis=0).tolist(), strict=True))
 
     def _fluxes(self) -> Floats:
         boundary, facets, (cells, sides) = self._boundary, self._facets, self._places
@@ -166,10 +178,9 @@ class BoundaryIntegrals:
         touching = np.union1d(touching, cells)
         places = touching.searchsorted(cells), sides
 
-        data = problem.forcing(solution.point.time).boundary
         with shared_errors(problem.comm):
             fluxes = self._side_fluxes("force", touching)
-            applied = data.loads[facets[is_open]]
+            applied = solution.tractions[facets[is_open]]
             if problem.flow.fluid.symmetric or problem.flow.fluid.density:
                 beside = np.unique(cells[is_open])
                 added = self._side_fluxes("wall_force", beside)

@@ -6,6 +6,7 @@ import numpy as np
 
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.measures.averages import WallAverages
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.scalar_history import ScalarHistory
 from stokesmethods.measures.solution import Solution
@@ -23,7 +24,12 @@ class History:
     """The metric `history`, for probes that lie in the mesh's `cells` at `reference` points."""
 
     def __init__(
-        self, problem: DiscreteProblem, names: list[str], cells: Indices, reference: Floats
+        self,
+        problem: DiscreteProblem,
+        names: list[str],
+        cells: Indices,
+        reference: Floats,
+        average_from: float | None = None,
     ) -> None:
         self._problem, self._names, partition = problem, names, problem.partition
         self._probes, self._cells = np.nonzero(cells[:, None] == partition.cells)
@@ -41,11 +47,16 @@ class History:
         self.rows: list[Floats] = []
         """For each step: the time, and then its readings."""
         self.scalars = ScalarHistory(problem, names, self._probes, self._cells, self._bases[0])
+        self.walls = WallAverages(problem, average_from)
+        self._shear: Floats | None = None
+        """That of the state which was last measured."""
 
     def record(self, time: float, state: State, point: LinearisationPoint) -> None:
         """Collective."""
-        is_as_before = self.rows and self._problem.transports and self._problem.flow.is_unchanging
+        is_as_before = self._shear is not None and self._problem.flow.is_unchanging
         readings = self.rows[-1][1:] if is_as_before else self.measure(state, point)
+        assert self._shear is not None
+        self.walls.add(time, self._shear)
         self.rows.append(np.append(time, readings))
         self.scalars.record(point)
 
@@ -61,7 +72,8 @@ class History:
             velocities[self._probes] = at_probes[:, 0]
             at_probes = (pressure * solution.p[self._cells]).sum(axis=1)
             pressures[self._probes] = at_probes + solution.pressure_level
-            by_boundary = BoundaryIntegrals(problem, solution).means_and_sums()
+            integrals = BoundaryIntegrals(problem, solution)
+            by_boundary, self._shear = integrals.means_and_sums(), integrals.shear_vectors
             parts = [np.ravel(list(by_boundary[key].values())) for key in BY_BOUNDARY]
             return np.concatenate(
                 [*parts, problem.comm.allreduce(np.append(velocities, pressures))]

@@ -21,6 +21,8 @@ class Solution:
     pbar: Floats
     pressure_level: float
     """Both pressures are above this."""
+    tractions: Floats
+    """The loads on all the mesh's boundary facets, without that level."""
     point: LinearisationPoint
     unprojected_u: Floats | None
 
@@ -29,13 +31,15 @@ class Solution:
         x, mean = problem.space.split(state.x), 0.0
         if problem.boundary.enclosed:
             mean = _mean_pressure(problem, x.p)
+        tractions, level = problem.tractions(point.time, state)
         return cls(
             state.u,
             x.ubar[problem.space.ubar.cell_nodes[:, problem.space.ubar.side_nodes]],
             problem.pressure_unit * (x.p - mean),
             problem.pressure_unit
             * (x.pbar[problem.space.pbar.cell_nodes[:, problem.space.pbar.side_nodes]] - mean),
-            problem.forcing(point.time).boundary.pressure_level,
+            level,
+            tractions,
             problem.at(state, point),
             state.unprojected_u,
         )

@@ -47,6 +47,11 @@ class Group:
         return self.name or str(self.number)
 
     @property
+    def is_faceted(self) -> bool:
+        """Whether this curve or surface of a geometry is itself a mesh, as from an STL file."""
+        return self.name.startswith("Discrete")
+
+    @property
     def stray_facets(self) -> int:
         """How many of its facets are not on the boundary."""
         return self.interior + self.detached
@@ -71,6 +76,10 @@ class Origin:
     """How often its cells were halved without getting closer to the true boundary."""
     interface_error: float = 0.0
     """As `polygon_error`, between regions. It applies only if they differ."""
+    surface_gap: float = 0.0
+    """The mean distance of an STL file's triangles from the smooth surface that they sample."""
+    length_unit: str | None = None
+    """That of the mesh's coordinates, if its file declares one."""
 
     @property
     def is_faceted(self) -> bool:

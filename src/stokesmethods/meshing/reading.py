@@ -1,41 +1,39 @@
-"""Gmsh's .geo and .msh files to meshes."""
+"""From a script, a shape or another program's mesh to a checked, named and curved `Mesh`."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from stokesmethods.meshing.checks.connectivity import in_one_piece
-from stokesmethods.meshing.curving.curves import Curves
-from stokesmethods.meshing.curving.faceting import kinks, polygon_error, turns
-from stokesmethods.meshing.curving.from_geometry import along_shapes, with_smooth_interiors
-from stokesmethods.meshing.curving.interfaces import cut_apart, interface_error
-from stokesmethods.meshing.curving.projection import Projector, curved_shapes, is_faceted
-from stokesmethods.meshing.curving.untangling import untangled
+from stokesmethods.meshing.finishing import STRAIGHT_CELLS, refined_and_curved
 from stokesmethods.meshing.geo.script import Script
 from stokesmethods.meshing.geo.size_estimates import estimated_sizes
-from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.meshing.mesh import Mesh, Origin
+from stokesmethods.meshing.patches import with_patches
+from stokesmethods.meshing.readers import formats
+from stokesmethods.meshing.readers.abaqus import without_stray_corners
+from stokesmethods.meshing.readers.elements import ElementMesh, mesh_of
 from stokesmethods.meshing.readers.extraction import extract_mesh
-from stokesmethods.meshing.readers.gmsh_files import checked_content, open_mesh, open_script
+from stokesmethods.meshing.readers.gmsh_files import open_msh, open_salome_mesh, open_script
+from stokesmethods.meshing.readers.meshio_files import read_with_meshio
 from stokesmethods.meshing.readers.session import Gmsh, GmshError, gmsh_session
+from stokesmethods.meshing.readers.shapes import open_shape, unit_note
 from stokesmethods.meshing.readers.stored import restored, store_mesh
+from stokesmethods.meshing.readers.xdmf import read_xdmf
 from stokesmethods.meshing.recipe import Recipe
-from stokesmethods.meshing.refinement.uniform import refined
 from stokesmethods.meshing.size import MeshSize
 from stokesmethods.support.errors import InputError
-from stokesmethods.support.notices import collected, warn, withheld
-from stokesmethods.support.wording import position
+from stokesmethods.support.notices import collected, tell, warn, withheld
 
 type SizeCheck = Callable[[MeshSize], None]
 
 MAX_CELLS = 50_000_000
-
-_STRAIGHT = "the boundary looks curved, but its cells are straight"
 _SIZE_FACTORS, _MOST_REMESHED = (1.0, 0.8, 0.65, 0.5, 0.35), 5000
-"""For an adaptive run, a script of few cells is meshed finer until all can follow the curves."""
+"""For an adaptive run, a geometry of few cells is meshed finer until all can follow its curves."""
+_IN_MEMORY = Path("(from Python)")
+"""Stands in messages for the file of a mesh that has none."""
 
 
 class _TooLargeError(InputError):
@@ -43,90 +41,37 @@ class _TooLargeError(InputError):
 
 
 def read_mesh(
-    path: str | Path,
+    source: str | Path | ElementMesh,
     refine: int = 0,
     check_size: SizeCheck | None = None,
     recipe: Recipe | None = None,
 ) -> Mesh:
-    """Read a .msh file or mesh a .geo file, and refine it uniformly.
+    """Read a mesh, or make one from a script or a shape, and refine it uniformly.
 
     Args:
-        path: The file.
+        source: A file of one of the kinds in `readers/formats.py`, or a mesh's arrays.
         refine: How often to halve every edge.
         check_size: Called with the final size before refining, so that it can refuse early. For
             a geometry that is slow to mesh, it is first called with a lower estimate.
         recipe: By default, straight cells.
+
+    Raises:
+        InputError: If the source cannot be used. The message names the file.
     """
-    path, recipe = Path(path), recipe or Recipe()
-    if not (recipe.adaptive and path.suffix.lower() == ".geo"):
-        return _read(path, refine, check_size, recipe)
-    for size_factor in _SIZE_FACTORS:
-        with withheld() as heard:
-            mesh = _read(path, refine, check_size, recipe, size_factor)
-        if not mesh.origin.dents or len(mesh.cells) > _MOST_REMESHED:
-            break
-    for message in heard:
-        warn(message)
-    return mesh
-
-
-def _read(
-    path: Path, refine: int, check_size: SizeCheck | None, recipe: Recipe, size_factor: float = 1.0
-) -> Mesh:
-    def check(unrefined: MeshSize) -> None:
-        size = unrefined.refined(refine)
-        if size.cells > MAX_CELLS:
-            raise InputError(
-                f"mesh {path} with refine: {refine} would have {size.cells:,} cells, past the "
-                f"limit of {MAX_CELLS:,}; refine less or use a larger mesh size"
-            )
-        if check_size:
-            check_size(size)
-
-    with _blaming(path):
-        content = checked_content(path)
-    with withheld() as heard:
-        stored = restored(content)
-    is_script = path.suffix.lower() == ".geo"
-    if not is_script and recipe.geometry and recipe.geometry != (stored and stored.origin.geometry):
-        raise InputError(f"mesh {path}: `geometry` needs a .geo script; use `parameters` instead")
-    needs_fitting = stored and recipe.fitted and stored.origin.is_faceted
-    for message in heard:  # A stored mesh repeats its warnings, but fitting cures this one.
-        if not (needs_fitting and _STRAIGHT in message):
+    reader = _Reader(source, refine, check_size, recipe or Recipe())
+    if reader.recipe.adaptive and formats.is_of(reader.path, formats.SCRIPT, formats.CAD):
+        for size_factor in _SIZE_FACTORS:
+            with withheld() as heard:
+                mesh = reader.read(size_factor)
+            if not mesh.origin.dents or len(mesh.cells) > _MOST_REMESHED:
+                break
+        for message in heard:
             warn(message)
-    if stored and not (refine or needs_fitting) and (recipe.order > 1 or not len(stored.curves)):
-        check(stored.size)
-        return stored
-    with _blaming(path):
-        script = Script(path, recipe.geometry).traced()
-    is_meshed = not is_script
-
-    @cache
-    def check_estimates() -> None:
-        if is_meshed or not (sizes := list(estimated_sizes(script))):
-            return
-        try:
-            check(max(sizes, key=lambda size: size.cells))
-        except InputError as error:
-            raise _TooLargeError(
-                f"{str(error).rstrip('.')}. The size is a lower estimate."
-            ) from None
-
-    with gmsh_session(when_slow=check_estimates) as gmsh:
-        with _blaming(path):
-            mesh = stored
-            if is_script:
-                mesh = _generated(gmsh, script, recipe, size_factor, check_estimates)
-            is_meshed = True
-            if mesh is None:
-                open_mesh(gmsh, content)
-                mesh = replace(extract_mesh(gmsh, path), shapes=())
-            mesh = stored or in_one_piece(mesh, path)
-        on_shapes = sum(len(shape.vertices) for shape in mesh.shapes) * (recipe.order > 1)
-        curved = min(max(len(mesh.curves), (mesh.dimension - 1) * on_shapes), len(mesh.cells))
-        check(replace(mesh.size, curved=curved))
-        with _blaming(path):
-            return _finished(gmsh, mesh, path, refine, recipe)
+    else:
+        mesh = reader.read()
+    if reader.is_shape:
+        tell(unit_note(reader.path, mesh.origin, reader.recipe.scale))
+    return mesh
 
 
 def write_mesh(
@@ -138,111 +83,159 @@ def write_mesh(
     store_mesh(mesh, heard, Path(target))
 
 
-def _generated(
-    gmsh: Gmsh,
-    script: Script,
-    recipe: Recipe,
-    size_factor: float,
-    check_estimates: Callable[[], None],
-) -> Mesh:
-    try:
-        open_script(gmsh, script, recipe.periodic)
-        gmsh("generate", recipe.periodic, size_factor)
-    except GmshError:  # It may have run out of memory at once.
-        check_estimates()
-        raise
-    mesh = extract_mesh(gmsh, script.path)
-    return replace(mesh, origin=replace(mesh.origin, geometry=dict(recipe.geometry)))
+class _Reader:
+    """Takes the arguments of `read_mesh`."""
 
+    def __init__(
+        self,
+        source: str | Path | ElementMesh,
+        refine: int,
+        check_size: SizeCheck | None,
+        recipe: Recipe,
+    ) -> None:
+        self._elements = source if isinstance(source, ElementMesh) else None
+        self.path = _IN_MEMORY if isinstance(source, ElementMesh) else Path(source)
+        self.recipe, self._refine, self._check_size = recipe, refine, check_size
+        self.is_shape = formats.is_of(self.path, formats.CAD, formats.SURFACE)
+        self._script_to_estimate: Script | None = None
+        """The script that Gmsh is meshing, until its size has been estimated or is known."""
+        with self._naming_the_file():
+            self._content = b"" if self._elements else formats.checked_content(self.path)
 
-def _finished(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -> Mesh:
-    """Refine and curve: on the geometry where there is one, and otherwise as the file is curved."""
-    straight, shapes = Curves.none(mesh.dimension), curved_shapes(mesh)
-    is_known = path.suffix.lower() == ".geo" and not any(map(is_faceted, mesh.shapes))
-    order, periodic = recipe.order, {name for pair in recipe.periodic for name in pair}
-    dents: list[tuple[float, ...]] = []
-    subdivisions = mesh.origin.subdivisions
+    def read(self, size_factor: float = 1.0) -> Mesh:
+        """`size_factor` multiplies the sizes of the cells of a script or a shape."""
+        recipe, stored = self.recipe, self._stored()
+        is_finished = stored and not (self._refine or (recipe.fitted and stored.origin.is_faceted))
+        if stored and is_finished and (recipe.order > 1 or not len(stored.curves)):
+            self._check(stored.size)
+            return with_patches(stored, recipe.patches)
 
-    def curved(mesh: Mesh, curves: Curves) -> Mesh:
-        sides = [g.facets for g in mesh.groups if {g.name, str(g.number)} & periodic]
-        usable, cells = untangled(mesh, curves, np.concatenate([straight.cells, *sides]))
-        corners, lost = mesh.points[mesh.cells[cells]], curves.on(cells) - usable.on(cells)
-        depths = np.linalg.norm(lost, axis=2).max(axis=1)
-        sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)
-        dents.extend(map(tuple, np.column_stack([depths, sizes, corners.mean(axis=1)]).tolist()))
-        return replace(mesh, curves=usable)
+        worker = "readers/shape_worker.py" if self.is_shape else "readers/gmsh_worker.py"
+        with gmsh_session(worker, when_slow=self._estimate_script) as gmsh:
+            with self._naming_the_file():
+                if stored:
+                    mesh = with_patches(stored, recipe.patches)
+                elif self.is_shape or formats.is_of(self.path, formats.SCRIPT):
+                    mesh = self._generated(gmsh, size_factor)
+                else:
+                    mesh = self._named(self._loaded(gmsh))
+            on_shapes = sum(len(shape.vertices) for shape in mesh.shapes) * (recipe.order > 1)
+            curved = min(max(len(mesh.curves), (mesh.dimension - 1) * on_shapes), len(mesh.cells))
+            self._check(replace(mesh.size, curved=curved))
+            with self._naming_the_file():
+                return refined_and_curved(gmsh, mesh, self.path, self._refine, recipe)
 
-    is_faceted_only = not len(mesh.curves) and all(map(is_faceted, shapes))
-    is_fitted = recipe.fitted and is_faceted_only and turns(cut_apart(mesh)[0]).any()
-    between_regions = interface_error(mesh) if not (is_fitted or is_known) else 0.0
-    if recipe.fitted and not (is_fitted or is_known) and kinks(mesh).any():
-        warn(
-            f"{path.name}: `curved: fitted` has no effect, since the boundary is flat between its "
-            "bends. If this mesh was made by subdividing a coarser one, give that one and `refine`."
-        )
-    if is_fitted:
-        # SciPy takes longer to load than most meshes take to read.
-        from stokesmethods.meshing.curving.fitting import fitted
+    def _stored(self) -> Mesh | None:
+        """The mesh, if `write_mesh` wrote this file. Refuses keys that the file cannot use."""
+        recipe = self.recipe
+        with withheld() as heard:
+            stored = restored(self._content) if recipe.scale == 1 else None
+        is_used = formats.is_of(self.path, formats.SCRIPT) or not recipe.geometry
+        if not is_used and recipe.geometry != (stored and stored.origin.geometry):
+            raise InputError(
+                f"mesh {self.path}: `geometry` needs a .geo script; use `parameters` instead"
+            )
+        if recipe.cell_size and not self.is_shape:
+            raise InputError(
+                f"mesh {self.path}: `cell_size` is for a STEP, BREP or STL file; this one sets "
+                "its own sizes, so use `refine` or `accuracy`"
+            )
+        for message in heard:  # A stored mesh repeats its warnings, but fitting cures this one.
+            if not (recipe.fitted and STRAIGHT_CELLS in message):
+                warn(message)
+        return stored
 
-        # Refined cells keep the shape of these, which then need a higher order.
-        mesh = curved(replace(mesh, shapes=()), fitted(mesh, max(order, min(2 + 2 * refine, 4))))
-        for _ in range(refine):
-            mesh = refined(mesh)
-        subdivisions += refine
-        error, sag = 0.0, 0.0
-    elif shapes and not (len(mesh.curves) and all(map(is_faceted, shapes))):
-        project, mesh = Projector(gmsh), replace(mesh, shapes=tuple(shapes))
-        for _ in range(refine):
-            mesh = refined(curved(mesh, along_shapes(mesh, list(mesh.shapes), 2, project)))
-        smooth = [shape for shape in mesh.shapes if order > 1 and not is_faceted(shape)]
-        mesh = curved(mesh, along_shapes(mesh, smooth, order, project))
-        is_polygon = not is_known or order == 1
-        error, sag = polygon_error(mesh) if is_polygon else (0.0, 0.0)
-    else:
-        mesh = curved(replace(mesh, shapes=()), with_smooth_interiors(mesh))
-        keeps_polygon = not len(mesh.curves)
-        coarse, subdivisions = mesh, subdivisions + refine
-        for _ in range(refine):
-            mesh = refined(mesh)
-        mesh = mesh if order > 1 else replace(mesh, curves=straight)
-        is_polygon = not is_known
-        error, sag = polygon_error(coarse if keeps_polygon else mesh) if is_polygon else (0.0, 0.0)
-    if dents:
-        warn(
-            f"{path.name}: {len(dents)} cell(s) are left partly or wholly straight, since "
-            f"following the boundary would invert them; one is at {position(dents[0][2:])}. "
-            "Mesh finer there."
-        )
-    if error:
-        cure = "`curved: true` or `curved: fitted`" if order == 1 else "`curved: fitted`"
-        if recipe.fitted or (order > 1 and len(mesh.curves)):
-            cure = "its .geo file, or a mesh of order 2 throughout"
-        warn(
-            f"{path.name}: {_STRAIGHT}. Where the fluid sticks to it, expect an error of about "
-            f"{100 * error:.2g}% in flow rates and forces, at any degree. Use {cure}."
-        )
-    return replace(
-        mesh,
-        shapes=(),
-        size=replace(mesh.size, curved=len(mesh.curves)),
-        origin=replace(
-            mesh.origin,
-            polygon_error=error,
-            sag=sag,
-            interface_error=interface_error(mesh) if is_known and order == 1 else between_regions,
-            dents=(*mesh.origin.dents, *dents),
-            subdivisions=subdivisions,
-        ),
-    )
+    def _loaded(self, gmsh: Gmsh) -> Mesh:
+        """The cells that the source already has."""
+        path, suffix, elements = self.path, self.path.suffix.lower(), self._elements
+        if suffix in formats.MSH:
+            open_msh(gmsh, self._content)
+        elif suffix in formats.SALOME:
+            open_salome_mesh(gmsh, self._content, suffix)
+        elif suffix in formats.XDMF:
+            elements = read_xdmf(path)
+        elif suffix in formats.BY_MESHIO:
+            elements = read_with_meshio(path, formats.BY_MESHIO[suffix])
+        gmsh("rescale", self.recipe.scale)
+        if elements:
+            mesh = replace(mesh_of(gmsh, elements, path), shapes=())
+            return without_stray_corners(mesh, elements.from_nodes)
+        return replace(extract_mesh(gmsh, path), shapes=())
 
+    def _generated(self, gmsh: Gmsh, size_factor: float) -> Mesh:
+        """The cells that Gmsh makes for a script or a shape."""
+        path, recipe = self.path, self.recipe
+        try:
+            if self.is_shape:
+                check = partial(self._check, is_estimate=True)
+                origin = open_shape(gmsh, path, self._content, recipe, check)
+            else:
+                origin = Origin(geometry=dict(recipe.geometry))
+                self._script_to_estimate = Script(path, recipe.geometry).traced()
+                open_script(gmsh, self._script_to_estimate, recipe.periodic)
+            gmsh("rescale", recipe.scale)
+            gmsh("generate", recipe.periodic, size_factor)
+        except GmshError:  # It may have run out of memory at once.
+            self._estimate_script()
+            raise
+        self._script_to_estimate = None
 
-@contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except _TooLargeError:
-        raise
-    except GmshError as error:
-        raise InputError(f"mesh {path}: {error}; open the file in Gmsh and correct it") from None
-    except InputError as error:
-        raise InputError(f"mesh {path}: {error}") from None
+        def extracted() -> Mesh:
+            mesh = extract_mesh(gmsh, path)
+            known = replace(origin, gmsh_version=mesh.origin.gmsh_version)
+            return self._named(replace(mesh, origin=known))
+
+        # Periodic sides that are patches are known only once there is a mesh.
+        mesh = extracted()
+        sides = recipe.patches.keys() & {name for pair in recipe.periodic for name in pair}
+        if not sides:
+            return mesh
+        centres = {
+            group.name: mesh.points[group.vertices].mean(axis=1).tolist()
+            for group in mesh.groups
+            if group.name in sides and len(group.facets)
+        }
+        with suppress(GmshError):  # Sides that then do not match are refused later.
+            gmsh("mesh_again", centres, recipe.periodic)
+            mesh = extracted()
+        return mesh
+
+    def _named(self, mesh: Mesh) -> Mesh:
+        return with_patches(in_one_piece(mesh, self.path), self.recipe.patches)
+
+    def _estimate_script(self) -> None:
+        """Refuse a script whose mesh would be too large, before Gmsh has made it."""
+        script, self._script_to_estimate = self._script_to_estimate, None
+        if script and (sizes := list(estimated_sizes(script))):
+            self._check(max(sizes, key=lambda size: size.cells), is_estimate=True)
+
+    def _check(self, unrefined: MeshSize, is_estimate: bool = False) -> None:
+        size = unrefined.refined(self._refine)
+        try:
+            if size.cells > MAX_CELLS:
+                raise InputError(
+                    f"mesh {self.path} with refine: {self._refine} would have {size.cells:,} "
+                    f"cells, past the limit of {MAX_CELLS:,}; refine less or use a larger mesh size"
+                )
+            if self._check_size:
+                self._check_size(size)
+        except InputError as error:
+            if not is_estimate:
+                raise
+            cure = " Raise `cell_size`." if self.is_shape else ""
+            message = f"{str(error).rstrip('.')}. The size is a lower estimate.{cure}"
+            raise _TooLargeError(message) from None
+
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except _TooLargeError:
+            raise
+        except GmshError as error:
+            cure = "open the file in Gmsh and correct it"
+            if self.is_shape:
+                cure = "try a smaller `cell_size`, or mend faces that cross or leave gaps"
+            raise InputError(f"mesh {self.path}: {error}; {cure}") from None
+        except InputError as error:
+            raise InputError(f"mesh {self.path}: {error}") from None

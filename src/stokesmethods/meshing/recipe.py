@@ -1,18 +1,26 @@
 """What a case asks of its mesh file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """How to make a mesh from a file. Lengths are in the case's unit, so after `scale`."""
+
     order: int = 1
-    """Of the cells on a geometry's curves. Above 1, a .msh file keeps its own."""
+    """Of the cells on a geometry's curves. Above 1, a mesh file keeps its own."""
     geometry: Mapping[str, float] = field(default_factory=dict)
     """Numbers for a script."""
     periodic: tuple[tuple[str, str], ...] = ()
-    """Boundaries that a script should mesh alike."""
+    """Pairs of boundaries that should be meshed alike."""
     fitted: bool = False
     """Whether to smooth a boundary of straight facets between its sharp edges."""
     adaptive: bool = False
     """Whether finer cells will keep the shape of these, so that none should be left straight."""
+    scale: float = 1.0
+    """The factor on the file's coordinates."""
+    cell_size: float | None = None
+    """For a file that holds only a shape."""
+    patches: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    """By name, points near the smooth pieces of the boundary that get that name."""

@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass, field
 
+CELLS_PER_CUBE = {2: 2, 3: 4}
+"""By dimension: Gmsh makes at least so many simplices in a square or cube of the cell size."""
+_ENTITIES_PER_CELL = {2: (0.5, 1.5, 1), 3: (1 / 6, 7 / 6, 2, 1)}
+"""A mesh has at least so many vertices, edges, (faces) and cells for each cell."""
+
 
 @dataclass(frozen=True)
 class MeshSize:
@@ -10,6 +15,16 @@ class MeshSize:
     entities: tuple[int, ...]
     curved: int = field(default=0, compare=False)
     """About how many cells are curved."""
+
+    @classmethod
+    def of_cells(cls, dimension: int, cells: float) -> "MeshSize":
+        """The least that a mesh with so many cells has."""
+        return cls(tuple(int(cells * count) for count in _ENTITIES_PER_CELL[dimension]))
+
+    @classmethod
+    def of_cubes(cls, dimension: int, cubes: float) -> "MeshSize":
+        """The least for a domain that holds so many squares or cubes of the cell size."""
+        return cls.of_cells(dimension, CELLS_PER_CUBE[dimension] * cubes)
 
     @property
     def dimension(self) -> int:

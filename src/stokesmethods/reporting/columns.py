@@ -67,6 +67,7 @@ TIME_SETTINGS = ("requested_time_step", "requested_time_tolerance")
 ACCURACY = "requested_accuracy"
 SETTINGS = (
     *("parameter:", "geometry:", "requested_penalty", "requested_viscosity"),
+    "requested_cell_size",
     *(ACCURACY, *TIME_SETTINGS),
 )
 """How the columns start that hold what a case says: numbers, or text where it is not one."""

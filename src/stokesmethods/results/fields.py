@@ -27,6 +27,9 @@ class Walls:
     """(n, d − 1), on the reference facet."""
     shear: Floats
     """(facets, n, d)."""
+    tawss: Floats | None = None
+    oscillatory_index: Floats | None = None
+    """(facets, n) each, with `time.average_from`. The first is the mean size of the shear."""
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,8 @@ METRICS = (
     *("torques", "mean_wall_shear", "max_wall_shear", "probes", "lines", "time", "history"),
     *("inf_sup", "coercivity", "critical_penalty", "seconds", "peak_memory_mb", "warnings"),
     *("time_error", "estimated_error", "uncertainties", "adaptation", "unbounded_shear"),
-    *("scalars", "estimated_flow_error"),
+    *("scalars", "estimated_flow_error", "averages", "period", "cycle_change"),
+    *("permeability", "porosity", "length_unit"),
 )
 """Every solve gives all of these, with None for those that do not apply."""
 
@@ -59,6 +60,8 @@ _WALL_ARRAYS = {
     "facets": "(facets, 3) cell, the vertex of it that is opposite, and index into names",
     "nodes": "(n, d - 1) Lagrange nodes on the reference facet",
     "shear": "(facets, n, d) tangential force of the fluid per area, at nodes",
+    "tawss": "(facets, n) mean size of that shear since time.average_from",
+    "oscillatory_index": "(facets, n) (1 - |mean of the shear| / tawss) / 2",
 }
 
 
@@ -110,7 +113,8 @@ class Result:
             if walls := self.fields and self.fields.walls:
                 store(file, "walls/names", np.array([to_json(walls.names)], "S"), "JSON: a list")
                 for name, description in _WALL_ARRAYS.items():
-                    store(file, f"walls/{name}", getattr(walls, name), description)
+                    if (array := getattr(walls, name)) is not None:
+                        store(file, f"walls/{name}", array, description)
 
     def export(self, path: str | Path) -> list[Path]:
         """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv.
@@ -158,6 +162,7 @@ class Result:
         window: Sequence[float] | None = None,
         history: bool = False,
         error: bool = False,
+        wall: bool = False,
     ) -> None:
         """Draw the speed, streamlines and pressure.
 
@@ -168,13 +173,18 @@ class Result:
             window: The left, right, bottom and top of the rectangle to draw.
             history: Draw an unsteady flow's forces, fluxes and probes against time instead.
             error: Draw each cell's share of the estimated error instead.
+            wall: Draw the shear on the boundary instead; with `time.average_from`, its mean size
+                and its oscillatory index.
         """
         from stokesmethods.views.history import draw_history
         from stokesmethods.views.plotting import draw, draw_error  # Matplotlib is slow to import.
+        from stokesmethods.views.walls import draw_walls
 
         kind = _suffix(path, [".png", ".pdf", ".svg"]).lstrip(".")
-        if history and error:
-            raise InputError("the history and the error are two pictures; ask for one at a time")
+        if history + error + wall > 1:
+            raise InputError(
+                "the history, error and wall are separate pictures; ask for one at a time"
+            )
         if history and not self.metrics.get("history"):
             if (time := self.metrics.get("time")) is None:
                 raise InputError("this flow is steady, so it has no history; give its case `time`")
@@ -184,6 +194,8 @@ class Result:
             )
         if history:
             figure = draw_history(self.metrics["history"])
+        elif wall:
+            figure = draw_walls(self._stored_fields())
         else:
             figure = (draw_error if error else draw)(self._stored_fields(), plane, window)
         with writing(path) as unfinished:
@@ -267,7 +279,7 @@ def _load(file: h5py.File, with_fields: bool) -> Result:
         carried = json.loads(file["metrics"][0]).get("scalars") or ()
         fields.scalars.update({name: file["scalars"][name][()] for name in carried})
         if "walls" in file:
-            arrays = {name: file["walls"][name][()] for name in _WALL_ARRAYS}
+            arrays = {n: file["walls"][n][()] for n in _WALL_ARRAYS if n in file["walls"]}
             walls = Walls(json.loads(file["walls/names"][0]), **arrays)
             fields = dataclasses.replace(fields, walls=walls)
     return Result(

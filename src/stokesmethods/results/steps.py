@@ -91,6 +91,7 @@ class Checkpoint:
     numbers: dict[str, Any]
     arrays: dict[str, Any]
     """By name, anything that `store` takes."""
+    average_from: float | None = None
 
 
 class StepFolder:
@@ -114,10 +115,11 @@ class StepFolder:
         with suppress(OSError):
             self._marker.unlink()
 
-    def resume(self, end: float) -> Checkpoint | None:
+    def resume(self, end: float, average_from: float | None = None) -> Checkpoint | None:
         """The latest checkpoint up to `end` of a run like this, which then becomes that run.
 
-        One at the very end counts only if its result was never written.
+        One at the very end counts only if its result was never written. One that is past
+        `average_from` counts only if it has been averaging since then.
 
         Raises:
             ResultFileError: If a checkpoint cannot be read.
@@ -128,12 +130,21 @@ class StepFolder:
                 if file.attrs["identity"] != self.identity:
                     continue
                 times[path] = time = float(file.attrs["time"])
+                since = file.attrs.get("average_from")
+            if average_from not in (None, since) and average_from < time * (1 - 1e-12):  # type: ignore[operator]
+                continue
+            if since != average_from and isclose(time, end):
+                continue
             is_undelivered = path.name == _END and _run_of(path) not in self._delivered_runs()
             if is_undelivered if isclose(time, end) else time < end:
                 usable.append(path)
         if not usable:
             if (self.path / _CHECKPOINT).exists() or (not times and (self.path / _END).exists()):
-                cause = "is not before `time.end`" if times else "is of another case or version"
+                cause = (
+                    "is not before `time.end` or `average_from`"
+                    if times
+                    else "is of another case or version"
+                )
                 tell(f"starting from t = 0, since the checkpoint in {self.path} {cause}")
             return None
         latest = max(usable, key=times.__getitem__)
@@ -142,8 +153,9 @@ class StepFolder:
             numbers = json.loads(arrays.pop("numbers")[0])
             self.steps = numbers.pop("saved_steps")
             self.run, self._is_resumed = file.attrs["run"].decode(), True
+            since = file.attrs.get("average_from")
         tell(f"resuming from t = {times[latest]:.6g}, with the checkpoint in {self.path}")
-        return Checkpoint(times[latest], numbers, arrays)
+        return Checkpoint(times[latest], numbers, arrays, since)
 
     def save_step(self, step: int, result: Result) -> None:
         self._move_in()
@@ -165,6 +177,8 @@ class StepFolder:
         with new_file(self.path / (_END if is_at_end else _CHECKPOINT)) as file:
             file.attrs.update(format="stokesmethods checkpoint", format_version=FORMAT_VERSION)
             file.attrs.update(identity=self.identity, time=checkpoint.time, run=np.bytes_(self.run))
+            if checkpoint.average_from is not None:
+                file.attrs["average_from"] = checkpoint.average_from
             numbers = np.array([json.dumps(checkpoint.numbers | {"saved_steps": self.steps})], "S")
             for name, array in (checkpoint.arrays | {"numbers": numbers}).items():
                 store(file, name, array, "for resuming the run")

@@ -140,8 +140,7 @@ class CoupledSolver:
         self.sweeps += 1
         point = LinearisationPoint(scalars=state.scalars)
         if rate and before and before.scalars is not None:
-            own = before.scalars[..., : before.u.shape[1]]
-            point = replace(point, scalar_rate=rate, scalar_past=rate * own)
+            point = replace(point, scalar_rate=rate, scalar_past=rate * before.cell_scalars)
             if self._problem.flow.fluid.density:
                 point = replace(point, rate=rate, past=rate * before.u)
         return self._scalars.solve(self._flow(state, point), point)
@@ -150,16 +149,15 @@ class CoupledSolver:
         """With inertia, one Newton step towards it."""
         solver, problem = self._solver, self._problem
         if problem.assembler.shear_thinning:
-            newton = Newton(solver, self._tolerance)
-            found = newton.converge(state, point) if speed(problem, state) else None
-            return found or newton.from_rest(point)
+            return Newton(solver, self._tolerance).from_last(state, point)
         if problem.flow.fluid.density:
             point = point_at(problem, state, replace(point, newton=True))
         if self._is_stale(state, point.rate):
             solver.linearise(point)
             self._linearised = state, point.rate
         if problem.flow.fluid.density:
-            return correct(solver, Residual.of(solver.system, point, state), _CORRECTION_TOLERANCE)
+            residual = Residual.of(solver.system, point, state)
+            return correct(solver, residual, point, _CORRECTION_TOLERANCE)
         return solve_linear(solver, point, solver.settings.tolerance, state)[0]
 
     def _is_stale(self, state: State, rate: float) -> bool:

@@ -159,6 +159,11 @@ class Newton:
         is_sheared = self._problem.assembler.shear_thinning
         return self.converge(state, point) if is_sheared else self._by_picard(state, point)
 
+    def from_last(self, state: State, point: LinearisationPoint) -> State:
+        """The flow from that under similar data, or from rest if that fails."""
+        found = self.converge(state, point) if speed(self._problem, state) else None
+        return found or self.from_rest(point)
+
     def from_rest(self, point: LinearisationPoint) -> State:
         """The flow, by way of Stokes flow."""
         problem, solver = self._problem, self._solver

@@ -33,6 +33,8 @@ _DIFFERENCE_STEP = 1e-7
 """As a part of the unknowns, for the product with the Jacobian that a line search asks for."""
 _ROUNDING_ERRORS = 20 * np.finfo(float).eps
 """In a residual, as a part of its terms."""
+_UNSEEN = 2.0**-200
+"""Scales the Windkessels' pressures in SNES's vector, so that they count in none of its norms."""
 _NOISY = 300
 """One that has stopped falling may have so many times more, as that of a stiff plug does."""
 
@@ -104,7 +106,7 @@ class _Callbacks:
     ) -> None:
         self._solver, self._problem, self._point, self._rules = solver, solver.problem, point, rules
         space = solver.problem.space
-        self._guess = State(guess.u, guess.x.copy())
+        self._guess = State(guess.u, guess.x.copy(), outlets=guess.outlets)
         prescribed = solver.problem.forcing(point.time).prescribed
         space.split(self._guess.x).ubar[space.ubar.free :] = prescribed[space.ubar.free :]
         self._weights, self._cell_scales = solver.global_system.weights, cell_scales(solver.system)
@@ -114,7 +116,13 @@ class _Callbacks:
         self._unprojected: Floats | None = None
 
     def run(self) -> Outcome:
-        comm, size = self._problem.comm, self._guess.u.size + self._guess.x.size
+        try:
+            self._guess = self._solver.with_outlets(self._guess, self._point)
+        except SolveError as error:
+            failure = error.with_traceback(None)
+            return Outcome(self._progress, Reason.DIVERGED_LINEAR_SOLVE, failure)
+        comm = self._problem.comm
+        size = self._guess.u.size + self._guess.x.size + 2 * len(self._problem.windkessels)
         jacobian = PETSc.Mat().createPython(
             ((size, None),) * 2, SimpleNamespace(mult=self._multiply), comm
         )
@@ -143,21 +151,25 @@ class _Callbacks:
         state = replace(self._progress.state, unprojected_u=self._unprojected)
         return Outcome(replace(self._progress, state=state), reason, self._linear_failure)
 
-    def _parts(self, array: Floats) -> tuple[Floats, Floats]:
-        u = self._guess.u
-        return array[: u.size].reshape(u.shape), array[u.size :]
+    def _parts(self, array: Floats) -> tuple[Floats, Floats, Floats]:
+        """Views of the cell velocity, of (ū, p, p̄), and of the Windkessels' pressures."""
+        u, x = self._guess.u, self._guess.x
+        cells, rest, outlets = np.split(array, [u.size, u.size + x.size])
+        return cells.reshape(u.shape), rest, outlets.reshape(2, -1)
 
     def _state(self, x: PETSc.Vec) -> State:
-        u, rest = self._parts(x.array_r)
+        u, rest, outlets = self._parts(x.array_r)
         self._weights.unweigh(rest := rest.copy())
-        return self._guess + State(u / self._cell_scales, rest)
+        return self._guess + State(u / self._cell_scales, rest, outlets=outlets / _UNSEEN)
 
     def _function(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         system, state = self._solver.system, self._state(x)
         point = point_at(self._problem, state, self._point)
         self._latest = state, point
         x.copy(self._evaluated)
-        residual, (cell_rows, rows) = Residual.of(system, point, state), self._parts(f.array)
+        residual = Residual.of(system, point, state)
+        cell_rows, rows, outlet_rows = self._parts(f.array)
+        outlet_rows[:] = 0  # The guess and every step satisfy these equations.
         cell_rows[:], rows[:] = -residual.cell_rows / self._cell_scales, -residual.vector
         self._weights.weigh_rows(rows)
         # No step can remove what lies along a constraint's force, or along a constant pressure.
@@ -183,20 +195,21 @@ class _Callbacks:
 
     def _precondition(self, pc: PETSc.PC, f: PETSc.Vec, y: PETSc.Vec) -> None:
         problem, state = self._problem, self._progress.state
-        cell_rows, rows = self._parts(-f.array_r)
+        cell_rows, rows, _ = self._parts(-f.array_r)
         self._weights.unweigh_rows(rows)
         no_lifting = np.zeros_like(problem.space.split(rows).ubar)
         residual = Residual(state, cell_rows * self._cell_scales, rows, no_lifting)
         try:
             if not self._linear_failure:
-                found = correct(self._solver, residual, self._linear_tolerance)
+                found = correct(self._solver, residual, self._point, self._linear_tolerance)
         except SolveError as error:
             self._linear_failure = error.with_traceback(None)
         if self._linear_failure:
             pc.setFailedReason(PETSc.PC.FailedReason.SUBPC_ERROR)
             return
-        step, (u, rest) = state - found, self._parts(y.array)
+        step, (u, rest, outlets) = state - found, self._parts(y.array)
         u[:], rest[:] = step.u * self._cell_scales, step.x
+        outlets[:] = 0 if step.outlets is None else _UNSEEN * step.outlets
         self._weights.weigh(rest)
         self._progress.changes.append(speed(problem, step))
         self._unprojected = found.unprojected_u
@@ -212,12 +225,15 @@ class _Callbacks:
         product.scale(1 / length)
 
 
-def correct(solver: LinearSolver, residual: Residual, tolerance: float) -> State:
+def correct(
+    solver: LinearSolver, residual: Residual, point: LinearisationPoint, tolerance: float
+) -> State:
     """Where one solve with the latest linearisation leads."""
     rhs = RightHandSide(solver.system, residual)
     outcome = solver.solve(rhs, tolerance)
     with solver.problem.stopwatch.phase("recovery"):
-        return rhs.recover(outcome.solution)
+        state = rhs.recover(outcome.solution)
+    return solver.with_outlets(state, point)
 
 
 def _remove_span(comm: MPI.Comm, vectors: Sequence[Floats], target: Floats) -> None:

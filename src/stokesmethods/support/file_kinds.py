@@ -14,6 +14,18 @@ _ADVICE = {
     "table": "it is a table of results: build its report with `stokesmethods report {0}`",
     "view": "it is an export or a picture; the result is the .h5 file of `stokesmethods solve`",
 }
+_MESH_SUFFIXES = (
+    ".geo",
+    ".step",
+    ".stp",
+    ".brep",
+    ".stl",
+    ".med",
+    ".unv",
+    ".xdmf",
+    ".inp",
+    ".mesh",
+)
 _OPENINGS = {
     "result": rb"\A\x89HDF",
     "view": rb"\A(\x89PNG|%PDF|<\?xml|<!DOCTYPE|name,x,y)",
@@ -37,5 +49,5 @@ def advice_for(path: str | Path, expected: str = "") -> str | None:
     except OSError:
         return None
     kinds = (kind for kind, mark in _OPENINGS.items() if re.search(mark, opening, re.MULTILINE))
-    kind = "mesh" if path.suffix.lower() == ".geo" else next(kinds, expected)
+    kind = "mesh" if path.suffix.lower() in _MESH_SUFFIXES else next(kinds, expected)
     return None if kind == expected else _ADVICE[kind].format(quote(str(path)))

@@ -37,7 +37,7 @@ def write_vtu(fields: Fields, path: Path) -> None:
 
 
 def write_boundary_vtu(fields: Fields, walls: Walls, path: Path) -> None:
-    """Write the boundary's facets, with `wall_shear` too, and each one's `boundary` by name."""
+    """Write the boundary's facets, with `wall_shear`, its averages, and each one's `boundary`."""
     d, (cells, sides, owners) = fields.points.shape[1], walls.facets.T
     nodes = _nodes(fields, d - 1)
     arrays = _empty(fields, len(cells), len(nodes), "wall_shear")
@@ -45,6 +45,9 @@ def write_boundary_vtu(fields: Fields, walls: Walls, path: Path) -> None:
         reference = barycentric(nodes) @ np.eye(d + 1)[vertices, 1:]
         _fill(arrays, fields, np.flatnonzero(sides == side), cells[sides == side], reference)
     arrays["wall_shear"][..., :d] = lagrange_basis(walls.nodes, nodes) @ walls.shear
+    for name in ("tawss", "oscillatory_index"):
+        if (nodal := getattr(walls, name)) is not None:
+            arrays[name] = lagrange_basis(walls.nodes, nodes) @ nodal[..., None]
     names = np.array(walls.names)[owners]
     _write(path, d - 1, arrays, {"boundary": names, "boundary_number": owners.copy()})
 

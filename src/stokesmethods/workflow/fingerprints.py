@@ -6,6 +6,7 @@ from importlib import metadata
 from pathlib import Path
 
 from stokesmethods.meshing.geo.script import Script
+from stokesmethods.meshing.readers.formats import companions
 from stokesmethods.runtime.sources import code_digest, digest, file_digest, solver_code
 from stokesmethods.support.errors import InputError
 from stokesmethods.workflow import plan_cache
@@ -50,7 +51,7 @@ def report_code() -> str:
 def mesh_source(
     path: Path, geometry: Mapping[str, float] | None = None, *, cached: bool = False
 ) -> str:
-    """Changes with a mesh file, and with every file that a .geo reads when given `geometry`.
+    """Changes with a mesh file, its companions, and every file that a .geo reads given `geometry`.
 
     Only Gmsh can tell the names that a script computes. If `cached`, it is asked again only when
     one of the files has changed, so that compute nodes do without it.
@@ -59,7 +60,7 @@ def mesh_source(
     try:
         path.open("rb").close()
         if not script.computes_names:
-            return _contents(script.files)
+            return _contents([*script.files, *companions(path)])
         key = "files-" + digest(
             os.path.relpath(path), sorted(script.numbers.items()), own_meshing_code()
         )

@@ -64,7 +64,13 @@ class Solve:
 
     def __post_init__(self) -> None:
         mesh = os.path.relpath(self.mesh.file, Path(CASE).parent)
+        # The task's mesh is already refined and scaled, and has its patches.
         record = self.case.as_typed() | {"mesh": mesh, "refine": 0}
+        record |= {"scale": 1.0, "cell_size": None, "patches": {}}
+        for table in record["tables"].values():
+            table["file"] = os.path.relpath(
+                Path(table["file"]).resolve(), Path(CASE).parent.resolve()
+            )
         # Not sorted: the order of the boundaries decides at the nodes that they share.
         text = yaml.safe_dump(record, sort_keys=False, allow_unicode=True, default_flow_style=None)
         object.__setattr__(self, "text", text)
@@ -92,6 +98,7 @@ class Solve:
             else str(viscosity),
             "requested_penalty": case.penalty,
             **({"requested_accuracy": case.accuracy} if case.accuracy else {}),
+            **({"requested_cell_size": case.cell_size} if case.cell_size else {}),
             **{f"requested_time_{key}": value for key, value in time.items() if value},
             **{f"parameter:{name}": value for name, value in case.parameters.items()},
             **{f"geometry:{name}": value for name, value in case.geometry.items()},

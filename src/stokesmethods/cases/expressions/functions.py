@@ -17,6 +17,7 @@ from stokesmethods.cases.expressions.graph import (
     number,
 )
 from stokesmethods.cases.expressions.parsing import Names, parse
+from stokesmethods.cases.expressions.tables import lookups
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import position
@@ -64,6 +65,11 @@ class Function:
         """Values (*shape, n) at points (d, n). Raises InputError if one is not finite."""
         values = self.evaluate(points, time, shear_rate, scalars)
         if not np.isfinite(values).all():
+            for table, argument in lookups(self.expressions or ()):
+                try:
+                    table.check(evaluator([argument])(points, time, shear_rate, scalars))
+                except InputError as error:
+                    raise InputError(f"{self.where}: {error}") from None
             point = points[:, np.isfinite(values).all(axis=0).argmin()]
             raise InputError(
                 f"{self.where} is not finite at {position(point)}; look for a division by zero, "

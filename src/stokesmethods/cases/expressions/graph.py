@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stokesmethods.runtime import waves
 from stokesmethods.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from stokesmethods.cases.expressions.tables import Table
 
 type Operand = Expression | float
 
@@ -27,8 +30,8 @@ class Expression:
     Equal subexpressions are one object, so each is differentiated and evaluated once.
     """
 
-    operation: str
-    """`number`, `coordinate` or a key of OPERATIONS."""
+    operation: "str | Table"
+    """`number`, `coordinate`, a key of OPERATIONS, or a table to look the operand up in."""
     operands: tuple["Expression", ...]
     value: float
     """The number, or the axis of the coordinate."""
@@ -64,7 +67,7 @@ class Expression:
 
 
 @lru_cache(maxsize=100_000)
-def _shared(operation: str, operands: tuple[Expression, ...], value: float) -> Expression:
+def _shared(operation: "str | Table", operands: tuple[Expression, ...], value: float) -> Expression:
     return Expression(operation, operands, value)
 
 
@@ -119,13 +122,18 @@ OPERATIONS = {
 }
 
 
-def apply(operation: str, *arguments: Operand) -> Expression:
+def rule_of(operation: "str | Table") -> "Operation | Table":
+    """What evaluates and differentiates an operation."""
+    return OPERATIONS[operation] if isinstance(operation, str) else operation
+
+
+def apply(operation: "str | Table", *arguments: Operand) -> Expression:
     """Build an operation, folding constants and dropping zeros and ones."""
     operands = tuple(a if isinstance(a, Expression) else number(a) for a in arguments)
     constants = [operand.constant for operand in operands]
     if None not in constants:
         with np.errstate(all="ignore"):
-            return number(OPERATIONS[operation].evaluate(*(a.value for a in operands)))
+            return number(rule_of(operation).evaluate(*(a.value for a in operands)))
     a, b = operands[0], operands[-1]
     match operation, *constants:
         case ("+" | "-", _, 0) | ("*" | "/" | "**", _, 1):
@@ -165,7 +173,7 @@ def derivative(expression: Expression, axis: int) -> Expression:
     for node in in_dependency_order([expression]):
         slopes[node] = number(node.operation == "coordinate" and node.value == axis)
         if node.operands:
-            partials = OPERATIONS[node.operation].partials(*node.operands)
+            partials = rule_of(node.operation).partials(*node.operands)
             for operand, partial in zip(node.operands, partials, strict=True):
                 if slopes[operand].constant != 0:
                     slopes[node] += slopes[operand] * partial
@@ -178,7 +186,7 @@ def gradient(expression: Expression, axes: Sequence[int]) -> list[Expression]:
     varying.update(node for node in nodes if not varying.isdisjoint(node.operands))
     adjoints = {expression: number(1)}
     for node in (node for node in reversed(nodes) if node in varying and node.operands):
-        partials = OPERATIONS[node.operation].partials(*node.operands)
+        partials = rule_of(node.operation).partials(*node.operands)
         for operand, partial in zip(node.operands, partials, strict=True):
             if operand in varying:
                 adjoints[operand] = adjoints.get(operand, number(0)) + adjoints[node] * partial
@@ -218,7 +226,7 @@ class Program:
         self._steps = [
             (
                 place[node],
-                OPERATIONS[node.operation].evaluate,
+                rule_of(node.operation).evaluate,
                 [place[a] for a in node.operands],
                 [place[a] for a in node.operands if last_user.get(a) is node],
             )

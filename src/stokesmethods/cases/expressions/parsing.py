@@ -18,11 +18,13 @@ from stokesmethods.cases.expressions.graph import (
     apply,
     coordinate,
     number,
+    rule_of,
 )
+from stokesmethods.cases.expressions.tables import Table
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted, suggestion
 
-type Names = Mapping[str, Expression]
+type Names = Mapping[str, Expression | Table]
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -36,7 +38,15 @@ _FUNCTIONS = {name: name for name in OPERATIONS if name.isidentifier()} | {
     "arctan": "atan",
     "arctan2": "atan2",
 }
-_FIELDS = ("points", "velocity", "pressure", "vorticity", "wall_shear")
+_FIELDS = (
+    "points",
+    "velocity",
+    "pressure",
+    "vorticity",
+    "wall_shear",
+    "tawss",
+    "oscillatory_index",
+)
 """Exports use these names, so no scalar may."""
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})
@@ -54,19 +64,30 @@ def parse(source: str | float, names: Names, where: str) -> Expression:
 
 
 def define_names(
-    parameters: Mapping[str, str | float], viscosity: object, scalars: Iterable[str] = ()
+    parameters: Mapping[str, str | float],
+    viscosity: object,
+    scalars: Iterable[str] = (),
+    tables: Iterable[Table] = (),
 ) -> Names:
     """The names that a case's expressions may use, besides the position and pi.
 
     A parameter may use those before it. The viscosity may use parameters, or they may use it. It
     has no name if it is given by region or as a function.
     """
-    names = {"e": number(math.e), "t": coordinate(TIME), "shear_rate": coordinate(SHEAR_RATE)}
-    for axis, typed in enumerate(scalars, SCALARS):
-        name = _checked_name(typed, "scalars")
-        if name in (*names, *_FIELDS, "nu", *map(_checked_name, parameters)):
-            raise InputError(f"scalars: the name {quoted(typed)} is taken; choose another")
-        names[name] = coordinate(axis)
+    names: dict[str, Expression | Table] = {
+        "e": number(math.e),
+        "t": coordinate(TIME),
+        "shear_rate": coordinate(SHEAR_RATE),
+    }
+    own: list[tuple[str, str, Expression | Table]] = [
+        ("scalars", typed, coordinate(axis)) for axis, typed in enumerate(scalars, SCALARS)
+    ]
+    own += [("tables", table.name, table) for table in tables]
+    for key, typed, meaning in own:
+        name, fields = _checked_name(typed, key), _FIELDS if key == "scalars" else ()
+        if name in (*names, *fields, "nu", *map(_checked_name, parameters)):
+            raise InputError(f"{key}: the name {quoted(typed)} is taken; choose another")
+        names[name] = meaning
 
     def define_viscosity() -> None:
         if isinstance(viscosity, str | float | int):
@@ -164,14 +185,16 @@ def _convert(node: ast.expr, names: Names, depth: int) -> Expression:
     if depth > MAX_DEPTH:
         raise _too_deep()
 
-    def operate(operation: str, *children: ast.expr) -> Expression:
+    def operate(operation: str | Table, *children: ast.expr) -> Expression:
         return _checked(operation, [_convert(child, names, depth + 1) for child in children])
 
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return _finite(number(value if value < 1e308 else math.inf))
+        case ast.Name(id=name) if isinstance(known := names.get(name), Expression):
+            return known
         case ast.Name(id=name) if name in names:
-            return names[name]
+            raise InputError(f"the table {name} needs an argument, as in {name}(t)")
         case ast.Name(id=name) if name in _FUNCTIONS:
             raise InputError(f"{name} needs an argument, as in {name}(x)")
         case ast.Name(id=name) if name.lower() in ("inf", "nan"):
@@ -185,11 +208,17 @@ def _convert(node: ast.expr, names: Names, depth: int) -> Expression:
             return operate("*", operand, ast.Constant(-1 if isinstance(sign, ast.USub) else 1))
         case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
             return operate(_OPERATORS[type(operator)], node.left, node.right)
+        case ast.Call(func=ast.Name(id=name), keywords=[]) if isinstance(
+            table := names.get(name), Table
+        ):
+            return operate(table, *node.args)
         case ast.Call(func=ast.Name(id=name)) if name in names:
             raise InputError(f"{name} is not a function; for a product, write {name}*(...)")
         case ast.Call(func=ast.Name(id=name), keywords=[]):
             if name not in _FUNCTIONS:
-                raise InputError(f"unknown function {quoted(name)}; {suggestion(name, _FUNCTIONS)}")
+                tables = (key for key, meaning in names.items() if isinstance(meaning, Table))
+                hint = suggestion(name, [*tables, *_FUNCTIONS])
+                raise InputError(f"unknown function {quoted(name)}; {hint}")
             return operate(_FUNCTIONS[name], *node.args)
         case ast.Tuple():
             raise InputError("it has a stray comma; give one component, with points in decimals")
@@ -198,10 +227,12 @@ def _convert(node: ast.expr, names: Names, depth: int) -> Expression:
     raise InputError(f"it is not arithmetic; {_GRAMMAR}")
 
 
-def _checked(operation: str, operands: list[Expression]) -> Expression:
-    expected = OPERATIONS[operation].arity
+def _checked(operation: str | Table, operands: list[Expression]) -> Expression:
+    expected, name = rule_of(operation).arity, getattr(operation, "name", operation)
     if len(operands) != expected:
-        raise InputError(f"{operation} takes {expected} argument(s), not {len(operands)}")
+        raise InputError(f"{name} takes {expected} argument(s), not {len(operands)}")
+    if isinstance(operation, Table) and operands[0].constant is not None:
+        operation.check(operands[0].constant)
     if operation == "**" and abs(operands[1].constant or 0) > MAX_EXPONENT:
         raise InputError(f"an exponent is past the limit of {MAX_EXPONENT}; use a smaller one")
     if operation == "/" and operands[1].constant == 0:

@@ -1,11 +1,19 @@
 """What a case's expressions do in time alone: where they jump or bend, and how fast they vary."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from stokesmethods.cases.expressions.graph import TIME, Expression, Program, in_dependency_order
+from stokesmethods.cases.expressions.graph import (
+    TIME,
+    Expression,
+    Program,
+    derivative,
+    in_dependency_order,
+)
+from stokesmethods.cases.expressions.tables import Table, lookups
 from stokesmethods.support.arrays import Floats
 
 _SAMPLES = 2**15
@@ -17,6 +25,9 @@ _RESOLVED = 0.05
 """Within a step, a signal may leave the line between its ends by this part of its range."""
 _MISSED = 0.15
 """A step misses a signal that goes beyond the values at its ends by this part of its range."""
+_PERIODS: dict[object, float] = {"sin": 2 * np.pi, "cos": 2 * np.pi}
+_MOST_MULTIPLES, _PERIOD_SAMPLES, _REPEATED = 12, 200, 1e-3
+"""Signals repeat if, after a multiple of the slowest wave's period, they differ by this part."""
 
 
 class Switch(NamedTuple):
@@ -36,23 +47,49 @@ class Signals:
             axes[node] = own.union(*(axes[operand] for operand in node.operands))
         self._nodes = [node for node, used in axes.items() if used == {TIME}]
         factors = {a for node, used in axes.items() if used != {TIME} for a in node.operands}
-        outermost = [node for node in self._nodes if node in factors or node in expressions]
+        self._end = end
+        self._outermost = outermost = [
+            node for node in self._nodes if node in factors or node in expressions
+        ]
         # A little beyond the end, so that a jump at the very end is found.
         self._times = np.linspace(0, end * (1 + 1 / _SAMPLES), _SAMPLES + 2)
-        values = np.nan_to_num(_values(outermost, self._times), posinf=0, neginf=0)
+        values = _values(outermost, self._times)
+        values[:, -1] = np.where(np.isnan(values[:, -1]), values[:, -2], values[:, -1])
+        values = np.nan_to_num(values, posinf=0, neginf=0)
         ranges = np.ptp(values, axis=1) + _NEGLIGIBLE * np.abs(values).max(axis=1)
         self._shapes = values / np.maximum(ranges, 1e-300)[:, None]
+
+    def check_tables(self) -> None:
+        """Raise InputError if the run would leave a table."""
+        for table, argument in lookups(self._nodes):
+            table.check(_values([argument], self._times[:-1]))
+
+    @cached_property
+    def period(self) -> float | None:
+        """The time after which they repeat at the end of the run, if waves or tables make them."""
+        periods = [
+            own / abs(slope)
+            for node in self._nodes
+            if (own := _PERIODS.get(node.operation) or getattr(node.operation, "period", None))
+            and (slope := derivative(node.operands[0], TIME).constant)
+        ]
+        for multiple in range(1, _MOST_MULTIPLES + 1) if periods else ():
+            period = multiple * max(periods)
+            times = self._end - period * np.random.default_rng(0).random(_PERIOD_SAMPLES)
+            now, later = (_values(self._outermost, each) for each in (times, times + period))
+            if (np.abs(later - now).max(axis=1) <= _REPEATED * np.abs(now).max(axis=1)).all():
+                return period
+        return None
 
     def switches(self, resolution: float) -> list[Switch]:
         """In order. Those within the `resolution` of each other count as one."""
         found: list[Switch] = []
         for node in self._nodes:
-            if node.operation in ("sign", "abs", "max", "min"):
-                a, *others = node.operands
+            for argument, label, is_jump in _branches(node):
                 # A pulse between two samples shows at the kink that was found within it.
                 samples = np.union1d(self._times, [switch.time for switch in found])
-                times = self._sign_changes(a - others[0] if others else a, samples)
-                found += [Switch(time, node.operation == "sign") for time in times.tolist()]
+                times = _changes(partial(_labelled, label, argument), samples)
+                found += [Switch(time, is_jump) for time in times.tolist()]
         merged: list[Switch] = []
         for switch in sorted(found):
             if merged and switch.time - merged[-1].time <= resolution:
@@ -88,21 +125,38 @@ class Signals:
         first, last = self._times.searchsorted([start, end])
         return self._shapes[:, first + 1 : last - 1]
 
-    def _sign_changes(self, expression: Expression, samples: Floats) -> Floats:
-        def signs(times: Floats) -> Floats:
-            return np.nan_to_num(np.sign(_values([expression], times)[0]))
 
-        sampled = signs(samples)
-        (places,) = np.nonzero(sampled[1:] != sampled[:-1])
-        before, after = samples[places], samples[places + 1]
-        for _ in range(_BISECTIONS if len(places) else 0):
-            middle = (before + after) / 2
-            is_as_before = signs(middle) == sampled[places]
-            before, after = (
-                np.where(is_as_before, middle, before),
-                np.where(is_as_before, after, middle),
-            )
-        return before
+type _Labels = Callable[[Floats], Floats]
+
+
+def _branches(node: Expression) -> list[tuple[Expression, _Labels, bool]]:
+    """For each way in which a node is not smooth: an argument, a function of it that changes its
+    value just there, and whether the node jumps."""
+    if isinstance(table := node.operation, Table):
+        (argument,) = node.operands
+        jumps = [(argument, table.cycle, True)] if table.jumps else []
+        return [*jumps, (argument, table.corners_passed, False)]
+    if node.operation in ("sign", "abs", "max", "min"):
+        a, *others = node.operands
+        return [(a - others[0] if others else a, np.sign, node.operation == "sign")]
+    return []
+
+
+def _labelled(label: _Labels, argument: Expression, times: Floats) -> Floats:
+    return np.nan_to_num(label(_values([argument], times)[0]))
+
+
+def _changes(labels: _Labels, samples: Floats) -> Floats:
+    """The last time before each change in `labels` between two samples, by bisection."""
+    sampled = labels(samples)
+    (places,) = np.nonzero(sampled[1:] != sampled[:-1])
+    before, after = samples[places], samples[places + 1]
+    for _ in range(_BISECTIONS if len(places) else 0):
+        middle = (before + after) / 2
+        is_as_before = labels(middle) == sampled[places]
+        before = np.where(is_as_before, middle, before)
+        after = np.where(is_as_before, after, middle)
+    return before
 
 
 def _values(expressions: list[Expression], times: Floats) -> Floats:

@@ -21,6 +21,8 @@ class Time(values.Section):
     """The error that the steps may leave, as a part of the velocity."""
     save_every: values.Integer | None = Field(None, ge=1)
     """How many steps lie between those that are saved, and that a killed run resumes from."""
+    average_from: values.Number | None = Field(None, ge=0)
+    """The start of the time over which `averages` are taken."""
 
     @property
     def first_step(self) -> float:
@@ -37,6 +39,8 @@ class Time(values.Section):
     def _is_within_limits(self) -> Self:
         if not (self.step or self.tolerance):
             raise ValueError("give `tolerance` to have the steps chosen, or a fixed `step`")
+        if self.average_from is not None and self.average_from >= self.end:
+            raise ValueError("`average_from` is not before `end`, so there is nothing to average")
         if self.first_step > self.end:
             raise ValueError("`step` is longer than the whole time; shorten it, or raise `end`")
         if self.end / self.first_step > MAX_STEPS * (1000 if self.tolerance else 1):

@@ -26,6 +26,7 @@ STEADY = "steady"
 """In place of the initial velocity: the steady flow of t = 0."""
 
 FITTED = "fitted"
+WOMERSLEY = "womersley"
 
 NO_SLIP = "no-slip"
 WALLS = (NO_SLIP, "slip", "symmetry")
@@ -79,6 +80,12 @@ def _components(value: object) -> tuple[Any, ...]:
     if len(value) not in (2, 3):
         raise ValueError(f"has {len(value)} component(s); give 2 in 2D and 3 in 3D")
     return tuple(value)
+
+
+def _points(value: object) -> object:
+    """One point, or a list of them."""
+    is_nested = isinstance(value, list | tuple) and value and np.iterable(value[0])
+    return value if is_nested and not isinstance(value[0], str) else [value]  # type: ignore[index]
 
 
 def _vector(value: object) -> object:
@@ -143,6 +150,7 @@ def _or_regions(schema: dict[str, Any]) -> dict[str, Any]:
 
 _FORMULA = {"type": ["number", "string"]}
 _LIST = {"type": "array", "items": _FORMULA, "minItems": 2, "maxItems": 3}
+_POINTS = {"anyOf": [_LIST, {"type": "array", "items": _LIST, "minItems": 1}]}
 _VECTOR = {"anyOf": [_LIST, {"const": FROM_EXACT}]}
 _PENALTY = {"anyOf": [{"enum": ["paper", "safe"]}, {"type": "number", "exclusiveMinimum": 0}]}
 
@@ -162,3 +170,5 @@ SolverName = Annotated[str, *_one_of(SOLVERS)]
 MultigridName = Annotated[str, *_one_of(["auxiliary", "classical", "gamg", "boomeramg"])]
 StressName = Annotated[str, *_one_of(["auto", "gradient", "symmetric"])]
 WallName = Annotated[str, *_one_of(WALLS)]
+ProfileName = Annotated[str, *_one_of([STEADY, WOMERSLEY])]
+Points = Annotated[tuple[Point, ...], BeforeValidator(_points), WithJsonSchema(_POINTS)]

@@ -1,5 +1,6 @@
 """YAML as people type it, and validation errors as people can act on them."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -94,6 +95,28 @@ def _decode(raw: bytes) -> str:
         raise InputError(f"line {line} is not UTF-8 or UTF-16; save the file as UTF-8") from None
     # Text pasted from a web page has no-break spaces, and YAML allows no tab after a value.
     return re.sub(r"(?<=\S)[ \t]*\t[ \t]*", " ", text.replace("\N{NO-BREAK SPACE}", " "))
+
+
+def with_paths_in(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a case or a study, with the files that they name found from `folder`."""
+
+    def placed(given: Any) -> Any:
+        if isinstance(given, str) and given.strip() and "\0" not in given:
+            # Path.expanduser would fail on a name such as ~old.msh.
+            return folder.absolute() / os.path.expanduser(given)  # noqa: PTH111
+        return given
+
+    keys = dict(keys)
+    if (mesh := keys.get("mesh")) is not None:
+        keys["mesh"] = list(map(placed, mesh)) if isinstance(mesh, list) else placed(mesh)
+    if isinstance(tables := keys.get("tables"), dict):
+        keys["tables"] = {
+            name: table | {"file": placed(table["file"])}
+            if isinstance(table, dict) and "file" in table
+            else placed(table)
+            for name, table in tables.items()
+        }
+    return keys
 
 
 def validated[Model: BaseModel](model_class: type[Model], data: Any, source: object) -> Model:

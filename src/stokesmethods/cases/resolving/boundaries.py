@@ -118,12 +118,15 @@ def _choices(typed: str, mesh: Mesh) -> str:
     groups = _boundary_groups(mesh)
     if not groups:
         return (
-            "the mesh has no physical groups on its boundary, so use `default` or add some in Gmsh "
-            "(saving as MSH 2.2 with SaveAll drops them; MSH 4.1 keeps them)"
+            "the mesh has no physical groups on its boundary. Name its pieces by points, as in "
+            "`patches: {inlet: [0, 0, 0]}` (`stokesmethods mesh FILE` lists them), or save it "
+            "with its tags (MSH 2.2 with SaveAll drops them; MSH 4.1 keeps them)"
         )
     numbers = ", ".join(f"{group.number} = {group.name}" for group in groups if group.name)
     listing = suggestion(typed, [*(group.label for group in groups), DEFAULT])
-    return f"{listing} Numbers serve too: {numbers}." if numbers else listing
+    if numbers:
+        return f"{listing} Numbers serve too: {numbers}."
+    return f"{listing} The file's tags have no names; `patches` can give some."
 
 
 def _describe_uncovered(facets: Indices, mesh: Mesh) -> str:

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from stokesmethods.cases.expressions.functions import Function, Scope
-from stokesmethods.cases.flow import Condition
-from stokesmethods.cases.keys.boundaries import Boundary
-from stokesmethods.cases.keys.values import FROM_EXACT, NO_SLIP
+from stokesmethods.cases.expressions.parsing import parse
+from stokesmethods.cases.flow import Condition, LumpedOutlet
+from stokesmethods.cases.keys.boundaries import Boundary, Windkessel
+from stokesmethods.cases.keys.values import FROM_EXACT, NO_SLIP, WOMERSLEY
 from stokesmethods.cases.resolving.boundaries import assign_facets, named_facets
 from stokesmethods.cases.resolving.manufactured import Manufactured
 from stokesmethods.meshing.mesh import Mesh
@@ -48,6 +49,9 @@ def conditions_of(
         elif boundary.periodic is not None:
             twins = twin_facets(mesh, facets, named_facets(boundary.periodic, mesh))[0]
             yield Condition(name, "periodic", facets, twins=twins)
+        elif boundary.windkessel:
+            outlet = _outlet(boundary.windkessel, scope, f"boundaries.{name}.windkessel")
+            yield Condition(name, "pressure", facets, outlet=outlet)
         elif exact and boundary.velocity == FROM_EXACT:
             given = given_velocity(name, exact.velocity, facets)
             yield replace(given, is_compressible=exact.is_compressible)
@@ -73,4 +77,17 @@ def _typed(name: str, boundary: Boundary, facets: Indices, scope: Scope) -> Cond
         "slip" if key == "slip_length" else key,  # type: ignore[arg-type]
         facets,
         lambda points, _, time: function(points, time),
+        is_womersley=boundary.profile == WOMERSLEY,
     )
+
+
+def _outlet(windkessel: Windkessel, scope: Scope, where: str) -> LumpedOutlet:
+    numbers = {}
+    for key, source in ((key, source) for key, source in windkessel if source is not None):
+        if (value := parse(source, scope.names, f"{where}.{key}").constant) is None:
+            raise InputError(f"{where}.{key} should be a constant, not {quoted(source)}")
+        if value < 0 and key != "initial":
+            raise InputError(f"{where}.{key} should be zero or positive, not {value:g}")
+        numbers[key] = value
+    capacitance, distal = numbers.get("capacitance", 0.0), numbers.get("distal", 0.0)
+    return LumpedOutlet(numbers["proximal"], capacitance, distal, numbers.get("initial"))

@@ -8,6 +8,7 @@ from stokesmethods.cases.case import Case
 from stokesmethods.cases.expressions.functions import Function, Regional, Scope
 from stokesmethods.cases.expressions.graph import SCALARS, TIME, axes_in
 from stokesmethods.cases.expressions.parsing import define_names
+from stokesmethods.cases.expressions.signals import Signals
 from stokesmethods.cases.flow import Condition, Flow, Fluid
 from stokesmethods.cases.keys.boundaries import Boundary
 from stokesmethods.cases.keys.values import FROM_EXACT, STEADY
@@ -16,6 +17,7 @@ from stokesmethods.cases.problems import PROBLEMS
 from stokesmethods.cases.resolving.boundaries import DEFAULT, assign_facets, reported_facets
 from stokesmethods.cases.resolving.conditions import conditions_of, given_velocity
 from stokesmethods.cases.resolving.manufactured import Manufactured
+from stokesmethods.cases.resolving.periodic_cell import with_periodic_cell
 from stokesmethods.cases.resolving.regions import by_region
 from stokesmethods.cases.resolving.scalars import resolve_scalar
 from stokesmethods.cases.resolving.unused import check_effects
@@ -41,13 +43,19 @@ def resolve_flow(case: Case, mesh: Mesh) -> Flow:
     fluid = _fluid(case, mesh, scope)
     flow = (_built_in_flow if case.problem else _users_flow)(case, mesh, scope, fluid)
     check_effects(case, mesh)
+    if case.permeability:
+        flow = with_periodic_cell(flow, case, mesh, scope)
+    if case.time and case.tables:
+        Signals(case.expressions(), case.time.end).check_tables()
     scalars = tuple(resolve_scalar(name, case, mesh, scope, flow) for name in case.scalars)
     is_driven_in_time = TIME in axes_in(case.expressions(*_OF_THE_FLOW))
-    has_no_start = not case.density or case.initial == STEADY
+    has_capacitors = any(c.outlet and c.outlet.capacitance for c in flow.conditions)
+    has_no_start = (not case.density or case.initial == STEADY) and not has_capacitors
     return replace(
         flow,
         starts_steady=case.initial == STEADY,
         scalars=scalars,
+        duration=case.time.end if case.time else 0.0,
         is_unchanging=has_no_start and not (is_driven_in_time or flow.is_coupled),
     )
 

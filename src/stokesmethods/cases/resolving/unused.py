@@ -6,13 +6,16 @@ from stokesmethods.cases.case import Case
 from stokesmethods.cases.expressions.graph import TIME
 from stokesmethods.cases.expressions.parsing import unused_parameters
 from stokesmethods.cases.keys.boundaries import Boundary
-from stokesmethods.cases.keys.values import NO_SLIP
+from stokesmethods.cases.keys.values import NO_SLIP, STEADY, WOMERSLEY
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.cases.resolving.boundaries import DEFAULT, assign_facets
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
+
+_NOTICED_JUMP = 0.01
+"""Between the cycles of a table, as a part of its range."""
 
 
 def check_effects(case: Case, mesh: Mesh) -> None:
@@ -22,10 +25,8 @@ def check_effects(case: Case, mesh: Mesh) -> None:
         warn(f"The parameter {quoted(name)} has no effect, since no expression uses it.")
     if case.multigrid != "auxiliary" and not case.solver.startswith("paper"):
         warn(f"`multigrid: {case.multigrid}` has no effect, since only the paper-* solvers use it.")
-    if case.initial is not None and not (case.time and case.density):
-        warn("`initial` has no effect without both `time` and a `density` above 0.")
-    if case.time and not (case.density or case.scalars or case.uses(TIME)):
-        warn("`time` has no effect, since `density` is 0 and nothing depends on t.")
+    _check_time(case)
+    _check_tables(case, sources)
     if case.scalars and METHODS[case.method].continuous_pressure:
         warn(
             "EDG's velocity has normal jumps, so it does not conserve a scalar. "
@@ -61,6 +62,41 @@ def check_effects(case: Case, mesh: Mesh) -> None:
                 f"a piece of the mesh that is disconnected from the rest joins "
                 f"{quoted(openings[0])} to {quoted(openings[1])}; solve each piece on its own, "
                 "or join them in Gmsh"
+            )
+
+
+def _check_time(case: Case) -> None:
+    given = {name: each for name, each in case.boundaries.items() if isinstance(each, Boundary)}
+    has_capacitors = any(each.windkessel and each.windkessel.capacitance for each in given.values())
+    has_inertia = case.time and case.density
+    charges_capacitors = case.time and has_capacitors and case.initial == STEADY
+    if case.initial is not None and not (has_inertia or charges_capacitors):
+        warn("`initial` has no effect without both `time` and a `density` above 0.")
+    if case.time and not (case.density or case.scalars or has_capacitors or case.uses(TIME)):
+        warn("`time` has no effect, since `density` is 0 and nothing depends on t.")
+    for name, boundary in given.items():
+        if boundary.profile == WOMERSLEY and not has_inertia:
+            warn(
+                f"`profile: womersley` on {quoted(name)} is the steady profile without both `time` "
+                "and a `density` above 0."
+            )
+        outlet = boundary.windkessel
+        if outlet and outlet.initial is not None and not (case.time and outlet.capacitance):
+            warn(
+                f"The `initial` of {quoted(name)} has no effect without `time` and a `capacitance`."
+            )
+
+
+def _check_tables(case: Case, sources: list) -> None:
+    texts = [*sources, *case.parameters.values()]
+    for name in unused_parameters(dict.fromkeys(case.tables, 0), texts):
+        warn(f"The table {quoted(name)} has no effect, since no expression uses it.")
+    for table in (file.named(name) for name, file in case.tables.items()):
+        first, last = table.values[[0, -1]]
+        if table.jumps and abs(last - first) > _NOTICED_JUMP * np.ptp(table.values):
+            warn(
+                f"The table {quoted(table.name)} ends its period at {last:.6g} and starts the next "
+                f"at {first:.6g}, so it jumps. If that is not meant, drop its last row."
             )
 
 

@@ -47,10 +47,8 @@ class BoundaryData:
                 if continuous or facets.enclosed:
                     interpolated[own] = facets.values(condition, element.nodes, own, time)
             elif condition.kind == "flow_rate":
-                flow_rate = facets.values(condition, element.nodes[:1], own[:1], time).item()
-                profile = profiles.velocity(condition, flow_rate, time)
-                projected[own] = interpolated[own] = profile
-            elif condition.kind in ("traction", "pressure"):
+                projected[own] = interpolated[own] = profiles.velocity(condition, time)
+            elif condition.kind in ("traction", "pressure") and not condition.outlet:
                 tractions.append((own, *self._traction(condition, time)))
         if tractions:
             everywhere = np.concatenate([pressure.ravel() for _, pressure, _ in tractions])

@@ -59,6 +59,11 @@ class LinearisationPoint:
     scalar_rate: float = 0.0
     scalar_past: Floats | None = None
     """As `rate` and `past`, which a flow without inertia lacks."""
+    outlet_rate: Floats | float = 0.0
+    outlet_past: Floats | float = 0.0
+    """The same for the pressures of Windkessels' capacitors."""
+    loads: Floats | None = None
+    """(f, v) on each cell, in place of that of the flow's own force."""
     step_times: Sequence[float] = ()
     """Those of the steps so far, for measures that look back."""
 

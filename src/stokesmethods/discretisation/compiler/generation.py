@@ -100,7 +100,7 @@ def _statements(outputs: list[Expression], inputs: list[tuple[str, tuple[int, ..
                 names[node] = f"at->{member}" + "".join(f"[{index}]" for index in indices)
             else:
                 names[node] = name = f"t{len(names)}"
-                lines.append(_assignment(name, node.operation, operands))
+                lines.append(_assignment(name, str(node.operation), operands))
         lines.append(f"  out[{number} * stride] = {names[output]};")
     return lines
 

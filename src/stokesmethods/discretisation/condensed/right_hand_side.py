@@ -42,7 +42,8 @@ class Residual:
             vector = np.zeros(space.size)
             residual = cls(base, problem.cell_loads(point), vector, forcing.prescribed.copy())
             b = space.split(vector)
-            tractions = forcing.boundary.loads[problem.partition.boundary] / problem.force_unit
+            loads, _ = problem.tractions(point.time, base)
+            tractions = loads[problem.partition.boundary] / problem.force_unit
             np.add.at(b.ubar, space.ubar.boundary_nodes(), tractions)
             problem.fixed_coupling.add_flux(-1.0, forcing.prescribed, b.pbar)
             if base is not None:
@@ -107,4 +108,8 @@ class RightHandSide:
             if base:
                 unprojected += base.u
             system.cells.remove_divergence(u := unprojected.copy(), blocks.p)
-        return State(u, base.x + x if base else x, unprojected)
+        return (
+            State(u, base.x + x, unprojected, outlets=base.outlets)
+            if base
+            else State(u, x, unprojected)
+        )

@@ -138,7 +138,9 @@ class _Run:
             )
         elif found.worst + found.of_shape > self._accuracy:
             cure = "`refine`, or a finer mesh"
-            if self._is_polygon:
+            if self._origin.surface_gap:
+                cure = "finer triangles in the STL file, or a smaller `cell_size`"
+            elif self._origin.is_faceted:
                 cure = "`curved: fitted`, or a .geo file" if self._case.curved else "`curved: true`"
             yield (
                 f"`accuracy: {self._accuracy:g}` was not met: {reached}, because the first mesh's "
@@ -178,7 +180,7 @@ class _Run:
         self._estimate = estimate = last.estimate
         self.last, self._mesh, outline = last, mesh, problem.partition.outline
         self._size: MeshSize = outline.size
-        self._is_polygon = outline.origin.is_faceted
+        self._origin = outline.origin
         self._named, self._edges = problem.flow.reported_boundaries, sharp_edges(problem.boundary)
         self._unbounded: dict[Kind, list[str]] = dict.fromkeys(
             ("forces", "torques", "mean_pressures"), self._touching(estimate.jumps)

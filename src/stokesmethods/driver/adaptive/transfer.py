@@ -1,6 +1,6 @@
 """The solution on one mesh as the first guess on the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -38,17 +38,28 @@ def state_of(guess: Guess | None, problem: DiscreteProblem) -> State:
     u, p, c = problem.comm.scatter(
         [[each[cells] for each in vars(guess).values()] for cells in wanted] if guess else None
     )
-    p = (p - problem.forcing(0.0).boundary.pressure_level) / problem.pressure_unit
     x = space.split(vector := np.zeros(space.size))
-    x.p[:] = p
     x.ubar[:] = space.ubar.mean(
         elements.velocity.values(elements.facet_nodes(space.ubar.continuous)) @ u
     )
     on_facets = elements.pressure.values(elements.facet_nodes(space.pbar.continuous))
-    x.pbar[:] = space.pbar.mean(p @ on_facets.T)
+    pbar = space.pbar.mean(p @ on_facets.T)
+    state = State(u, vector, outlets=_outlets(problem, pbar))
+    _, level = problem.tractions(0.0, state)
+    x.p[:], x.pbar[:] = ((each - level) / problem.pressure_unit for each in (p, pbar))
     if len(curves := partition.curves):
         corners = partition.vertices[curves.cells]
         mapping = piola(corners, tangents(corners, curves.displacements, elements.velocity.nodes))
         u[curves.cells] = (u[curves.cells, :, None] @ np.linalg.inv(mapping))[:, :, 0]
     scalars = [each.with_traces(c[..., each.number]) for each in problem.transports]
-    return State(u, vector, scalars=np.stack(scalars, axis=1) if scalars else None)
+    return replace(state, scalars=np.stack(scalars, axis=1) if scalars else None)
+
+
+def _outlets(problem: DiscreteProblem, pbar: Floats) -> Floats | None:
+    """The mean pressure on each Windkessel. A steady flow does not look at its capacitor's."""
+    if not (windkessels := problem.windkessels):
+        return None
+    areas = windkessels.facets * problem.boundary.areas
+    by_facet = pbar[problem.space.pbar.boundary_nodes()].mean(axis=1)
+    integrals = problem.comm.allreduce(areas[:, problem.partition.boundary] @ by_facet)
+    return np.tile(integrals / areas.sum(axis=1), (2, 1))

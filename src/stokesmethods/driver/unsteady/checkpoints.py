@@ -11,18 +11,21 @@ from stokesmethods.cases.case import Case
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.driver.recording import Recording
 from stokesmethods.driver.unsteady.time_errors import TimeErrors
+from stokesmethods.measures.averages import ShearSums
 from stokesmethods.measures.history import History
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.results.result import to_json
 from stokesmethods.results.steps import Checkpoint, StepFolder
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.lending import Lender
-from stokesmethods.runtime.parallel import on_root
+from stokesmethods.runtime.parallel import gathered, on_root
 from stokesmethods.runtime.sources import digest, solver_code
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.stepping.history import StepHistory
 from stokesmethods.support.arrays import Indices
 from stokesmethods.support.notices import warn
+
+_WALL_ARRAYS = ("wall_shear", "wall_shear_integral", "wall_shear_size_integral")
 
 
 class Checkpoints:
@@ -60,7 +63,12 @@ class Checkpoints:
         if problem.transports:
             arrays["scalars"] = lender.lend(np.array([s.scalars for s in states]).swapaxes(0, 1))
             arrays["scalar_history"] = np.array(self._history.scalars.rows[: steps.count])
+        walls = self._history.walls
+        sums = next(each for each in walls.sums[::-1] if each.time <= steps.times[0])
+        for name, values in zip(_WALL_ARRAYS, sums[1:], strict=True):
+            arrays[name] = gathered(self._comm, problem.partition.boundary, values)
         numbers: dict[str, Any] = {
+            "outlets": [None if s.outlets is None else s.outlets.tolist() for s in states],
             "steps": step_numbers,
             "time_errors": [self._errors.worst.tolist(), self._errors.has_warned],
             "scalar_errors": self._errors.of_scalars,
@@ -68,7 +76,7 @@ class Checkpoints:
             "seconds": solver.settings.stopwatch.seconds,
             "warnings": [text for texts in self._comm.allgather(self._warnings) for text in texts],
         }
-        checkpoint = Checkpoint(steps.times[0], numbers, arrays)
+        checkpoint = Checkpoint(steps.times[0], numbers, arrays, walls.start)
         lender.on_root(lambda: self.folder.save_checkpoint(checkpoint, is_at_end))
 
     @property
@@ -85,7 +93,7 @@ class Checkpoints:
         """The steps so far, if this run can go on from a checkpoint up to `end`."""
         problem, solver, comm = self._problem, self._solver, self._comm
         with shared_errors(comm):
-            found = self.folder.resume(end) if comm.rank == 0 else None
+            found = self.folder.resume(end, self._history.walls.start) if comm.rank == 0 else None
         if not (numbers := comm.bcast(found and found.numbers)):
             return None
         wanted = comm.gather(problem.partition.cells) or []
@@ -103,6 +111,9 @@ class Checkpoints:
             own = np.ascontiguousarray(u[:, each]), np.zeros(problem.space.size)
             states.append(State(*own, scalars=scalars[0][:, each].copy() if scalars else None))
             states[-1].x[places] = x[:, each]
+            if outlets := numbers["outlets"][each]:
+                states[-1] = replace(states[-1], outlets=np.array(outlets))
+        self._restore_walls(found)
         worst, self._errors.has_warned = numbers["time_errors"]
         self._errors.worst = np.array(worst)
         solver.iterations, solver.krylov_steps = numbers["iterations"]
@@ -112,6 +123,17 @@ class Checkpoints:
         for message in numbers["warnings"]:
             warn(message)
         return StepHistory.joined(numbers["steps"], states)
+
+    def _restore_walls(self, found: Checkpoint | None) -> None:
+        """The integrals of the wall shear start anew if the averages now start later."""
+        walls, facets = self._history.walls, self._problem.partition.boundary
+        time, start, arrays = self._comm.bcast(
+            found and (found.time, found.average_from, [found.arrays[n] for n in _WALL_ARRAYS])
+        )
+        shear, *integrals = (each[facets] for each in arrays)
+        walls.sums = [
+            ShearSums(time, shear, *(each * (start == walls.start) for each in integrals))
+        ]
 
 
 def _identity(case: Case, mesh: Mesh | None) -> str | None:

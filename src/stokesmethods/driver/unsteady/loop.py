@@ -10,6 +10,7 @@ import numpy as np
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.expressions.signals import Signals
 from stokesmethods.driver.recording import Recorder, Recording
+from stokesmethods.driver.unsteady.averaging import cycle_metrics, with_averages
 from stokesmethods.driver.unsteady.checkpoints import Checkpoints
 from stokesmethods.driver.unsteady.time_errors import TimeErrors
 from stokesmethods.measures.history import History
@@ -39,7 +40,10 @@ def follow(
     problem, time = solver.problem, case.time
     comm = problem.comm
     history = History(
-        problem, list(case.probes), *on_root(comm, lambda: _locate_probes(case, mesh))
+        problem,
+        list(case.probes),
+        *on_root(comm, lambda: _locate_probes(case, mesh)),
+        time.average_from,
     )
     signals = Signals(case.expressions(), time.end)
     errors = TimeErrors(problem, time, signals, history)
@@ -62,8 +66,10 @@ def follow(
                     stepper, time.save_every, history, errors, recorder, saved, announce
                 )
         corrections = stepper.history.corrections if problem.assembler.is_nonlinear else None
+        series = history.metric()
         metrics = last.result.metrics | {
-            "history": history.metric(),
+            "history": series,
+            **cycle_metrics(series, time, signals.period),
             "time_error": errors.metric(stepper.history),
             "nonlinear_iterations": corrections,
             "warnings": recorder.all_warnings(),
@@ -102,6 +108,8 @@ def _take_steps(
             if is_last or (is_due and saved):
                 whole = replace(point, step_times=[row[0] for row in history.rows])
                 step = recorder.record(state, whole, stepper.residuals(state), time=stepper.time)
+            if is_last:
+                step = with_averages(step, recorder.problem, history)
             if is_due:
                 stepper.refresh()
             if is_due and saved:

@@ -54,7 +54,7 @@ class TimeErrors:
     def judge(self, steps: StepHistory, point: LinearisationPoint) -> None:
         """After each step has been recorded."""
         problem, (now, before, *_) = self._problem, steps.times
-        if not self._has_memory:
+        if not self._problem.has_memory:
             return
         if not (self.has_warned or self._time.tolerance) and self._signals.passed_over(before, now):
             self.has_warned = True
@@ -71,7 +71,8 @@ class TimeErrors:
         if (scalars := steps.errors[0].scalars) is not None:
             errors = scalar_norms(problem, scalars) / steps.ranges
             self.of_scalars = max(self.of_scalars, float(errors.max()))
-        if steps.scale.top and problem.flow.fluid.density and not problem.flow.is_unchanging:
+        flow_has_memory = problem.flow.fluid.density or problem.windkessels.have_memory
+        if steps.scale.top and flow_has_memory and not problem.flow.is_unchanging:
             second = steps.states[0] - steps.errors[0]
             readings = self._history.measure(second, point_at(problem, second, point))
             found = np.abs(self._history.rows[-1][1:] - readings)
@@ -80,12 +81,7 @@ class TimeErrors:
 
     def metric(self, steps: StepHistory) -> float | None:
         """The greatest relative error."""
-        return max(self._relative(steps).values()) if self._has_memory else None
-
-    @property
-    def _has_memory(self) -> bool:
-        """If not, no step leaves an error."""
-        return bool(self._problem.flow.fluid.density or self._problem.transports)
+        return max(self._relative(steps).values()) if self._problem.has_memory else None
 
     def _relative(self, steps: StepHistory) -> dict[str, float]:
         return {"scalars": self.of_scalars} | (self._of_flow(steps) if len(self.worst) > 1 else {})
@@ -93,7 +89,8 @@ class TimeErrors:
     def _of_flow(self, steps: StepHistory) -> dict[str, float]:
         history = self._history
         sizes = history.readings(np.array(history.rows)[:, 1:])
-        for key in ("mean_pressures", "pressure"):  # Only differences of pressure matter.
+        # Only differences of pressure matter, unless Windkessels make the level an answer.
+        for key in () if self._problem.windkessels else ("mean_pressures", "pressure"):
             sizes[key] = sizes[key] - sizes["mean_pressures"].min(axis=1, keepdims=True)
         scale, least = steps.scale, self._least_sizes(steps)
         earlier = self.worst[0] / max(min(scale.top, scale.variation), scale.value)

@@ -1,6 +1,6 @@
 """The relative error of the dissipation, in all and by cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _RIGID, _DRIVEN = 0.1, 1e-8
 rigidly, with none. Where a force or a pressure drives it, even a slight one decides its speed."""
 _AT_REST = 1e-10
 """A fluid is at rest if its stresses are below this part of the pressure."""
+_SURFACE_MARGIN = 1.25
+"""On the gap of an STL file's triangles, whose effect grows faster than in proportion."""
 _CORNER_FRICTION = 4.0
 """Of a slip wall's corner with the angle θ, in units of θ² times the side's stiffness."""
 
@@ -47,6 +49,11 @@ class Estimate:
     @property
     def total(self) -> float:
         return self.solution_error + self.shape_error
+
+    def covering(self, other: "Estimate") -> "Estimate":
+        """With each error raised to that of an `other` flow on the same mesh."""
+        names = ("of_solution", "of_shape", "solution_error", "shape_error", "flow_error")
+        return replace(self, **{n: np.maximum(getattr(self, n), getattr(other, n)) for n in names})
 
 
 def estimate_error(problem: DiscreteProblem, solution: Solution, skips_jumps: bool) -> Estimate:
@@ -105,7 +112,7 @@ def _shape_errors(problem: DiscreteProblem, solution: Solution, found: Energies)
     """Hadamard's formula: moving a wall changes the dissipation by what the gap would hold."""
     boundary, partition, outline = problem.boundary, problem.partition, problem.partition.outline
     facets, places = partition.boundary, (partition.boundary_cells, partition.boundary_sides)
-    per_area = np.zeros(len(facets))
+    per_area = _SURFACE_MARGIN * outline.origin.surface_gap * found.wall_densities
     if len(outline.curves) or outline.origin.dents:
         per_area += boundary.mean_gaps[facets] * found.wall_densities
     if outline.origin.polygon_error:

@@ -22,7 +22,8 @@ def checked_coordinates(points: Floats, dimension: int) -> Floats:
             raise InputError("its plane is tilted in 3D; rotate it so that z is constant")
         raise InputError(
             "it is a curved surface in 3D, with triangles but no tetrahedra; for a 3D flow, mesh "
-            "the volume (gmsh -3) and put it in a Physical Volume; for a 2D flow, make z constant"
+            "the volume (gmsh -3) and put it in a Physical Volume, or give the closed surface as "
+            "an STL file or a STEP solid; for a 2D flow, make z constant"
         )
     return points[:, :dimension] + 0.0  # Adding zero turns −0 into 0.
 

@@ -8,7 +8,7 @@ import numpy as np
 from stokesmethods.meshing.curving.curves import NEGLIGIBLE
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.polynomials import lattice
-from stokesmethods.meshing.topology import local_facets, neighbouring_sides, rank_rows
+from stokesmethods.meshing.topology import label_pieces, local_facets, neighbouring_sides, rank_rows
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 SLIGHTEST, SHARPEST = 1e-4, 0.95
@@ -51,6 +51,19 @@ def ridges(mesh: Mesh) -> tuple[Indices, Floats]:
     centres = mesh.points[mesh.boundary_vertices].mean(axis=1)
     rises = np.einsum("fi,fi->f", centres[first] - centres[second], normals[first])
     return sides, np.copysign(2 * np.arcsin(np.minimum(chords / 2, 1)), rises)
+
+
+def flat_facets(mesh: Mesh, sides: Indices, angles: Floats) -> Mask:
+    """The boundary facets of planes that have a vertex inside them, given the mesh's `ridges`.
+
+    A cylinder's strips are planes without one.
+    """
+    vertices = mesh.boundary_vertices
+    planes = label_pieces(len(vertices), sides[np.abs(angles) < SLIGHTEST] // mesh.dimension)
+    lowest, highest = np.full(len(mesh.points), len(planes)), np.full(len(mesh.points), -1)
+    np.minimum.at(lowest, vertices, planes[:, None])
+    np.maximum.at(highest, vertices, planes[:, None])
+    return np.isin(planes, lowest[lowest == highest])
 
 
 def _bent_ridges(mesh: Mesh) -> tuple[Indices, Floats]:

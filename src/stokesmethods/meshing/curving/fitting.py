@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stokesmethods.meshing.curving.curves import Curves
-from stokesmethods.meshing.curving.faceting import SHARPEST, SLIGHTEST, ridges
+from stokesmethods.meshing.curving.faceting import SHARPEST, SLIGHTEST, flat_facets, ridges
 from stokesmethods.meshing.curving.from_geometry import Nodes, along_shapes
 from stokesmethods.meshing.curving.interfaces import cut_apart
 from stokesmethods.meshing.mesh import Group, Mesh
@@ -32,7 +32,7 @@ def fitted(whole: Mesh, order: int) -> Curves:
     """The curves of a mesh with straight cells, on its boundary and between its regions."""
     mesh, originals = cut_apart(whole)
     d, (sides, angles) = mesh.dimension, ridges(mesh)
-    is_flat = _flat_facets(mesh, sides[np.abs(angles) < SLIGHTEST] // d)
+    is_flat = flat_facets(mesh, sides, angles)
     is_smooth = _are_smooth(mesh, sides, angles, is_flat)
     quadrics, facets = _Quadrics(mesh, sides[is_smooth]), np.flatnonzero(~is_flat)
     creases = sides[~is_smooth & ~is_flat[sides // d].all(axis=1)]
@@ -52,16 +52,6 @@ def fitted(whole: Mesh, order: int) -> Curves:
     if d == 3:
         shapes.append(Group(1, 1, "creases", originals[mesh.boundary_vertices.ravel()[ends[:, 0]]]))
     return along_shapes(whole, [shape for shape in shapes if len(shape.vertices)], order, project)
-
-
-def _flat_facets(mesh: Mesh, coplanar: Indices) -> Mask:
-    """Those of a plane with a vertex inside it. A cylinder's strips are planes without one."""
-    vertices = mesh.boundary_vertices
-    planes = label_pieces(len(vertices), coplanar)
-    lowest, highest = np.full(len(mesh.points), len(planes)), np.full(len(mesh.points), -1)
-    np.minimum.at(lowest, vertices, planes[:, None])
-    np.maximum.at(highest, vertices, planes[:, None])
-    return np.isin(planes, lowest[lowest == highest])
 
 
 def _are_smooth(mesh: Mesh, sides: Indices, angles: Floats, is_flat: Mask) -> Mask:

@@ -25,11 +25,6 @@ def curved_shapes(mesh: Mesh) -> list[Group]:
     return [shape for shape in mesh.shapes if len(shape.vertices) and not is_flat(shape)]
 
 
-def is_faceted(shape: Group) -> bool:
-    """Whether the geometry is itself a mesh, as from an STL file."""
-    return shape.name.startswith("Discrete")
-
-
 class Projector:
     """Projects points in the mesh's coordinates, which may be scaled and may lack z."""
 

@@ -15,7 +15,7 @@ import numpy as np
 from stokesmethods.meshing.geo import statements
 from stokesmethods.meshing.geo.script import Script
 from stokesmethods.meshing.readers.session import Gmsh, GmshError, gmsh_session
-from stokesmethods.meshing.size import MeshSize
+from stokesmethods.meshing.size import CELLS_PER_CUBE, MeshSize
 from stokesmethods.support.arrays import Floats, Indices
 
 type Entity = tuple[int, int]
@@ -35,10 +35,6 @@ _FIELD_SAMPLES = 6
 """The size in a cell is the largest of this many samples, so that one small value cannot count."""
 _MARGIN = 0.75
 """An estimate that is too high would refuse a mesh that fits."""
-# Gmsh makes at least this many simplices in a square or cube of the mesh size.
-_CELLS_PER_CUBE = {2: 2, 3: 4}
-# A mesh has at least this many vertices, edges, (faces) and cells for each cell.
-_ENTITIES_PER_CELL = {2: (0.5, 1.5, 1), 3: (1 / 6, 7 / 6, 2, 1)}
 # By dimension and number of vertices: the fewest simplices that an element is split into.
 _SIMPLICES = {(1, 2): 1, (2, 3): 1, (2, 4): 2, (3, 4): 1, (3, 5): 2, (3, 6): 3, (3, 8): 5}
 
@@ -79,8 +75,7 @@ def estimated_sizes(script: Script) -> Iterator[MeshSize]:
             rules = rules._replace(extends=False)
 
         def size(cells: float) -> MeshSize:
-            cells *= _MARGIN * 2 ** (d * rules.refinements)
-            return MeshSize(tuple(int(cells * count) for count in _ENTITIES_PER_CELL[d]))
+            return MeshSize.of_cells(d, cells * _MARGIN * 2 ** (d * rules.refinements))
 
         curves = [tag for dimension, tag in rules.sides if dimension == 1]
         thinning = max(map(float, gmsh("reports", _LAYERS_REPORTED)), default=0) // _TRIAL_LAYERS
@@ -215,7 +210,7 @@ class _Trial:
             sizes[is_sampled] = np.minimum(sizes, nearby.max(axis=1))[is_sampled]
         sizes = np.maximum(sizes, rules.smallest)
         cubes = self._measures(cells)[sizes > 0] / sizes[sizes > 0] ** entity[0]
-        return _CELLS_PER_CUBE[entity[0]] * float(cubes.sum())
+        return CELLS_PER_CUBE[entity[0]] * float(cubes.sum())
 
     def _sizes_from_curves(self, gradings: dict[int, float]) -> Floats:
         """At each node: a curve's longest segment, extended harmonically."""

@@ -42,8 +42,13 @@ class _Block:
         return [(np.arange(len(self.nodes)), tuple(range(self.dimension + 1)))]
 
 
-def extract_mesh(gmsh: Gmsh, path: Path) -> Mesh:
-    """The mesh in Gmsh, with the curvature of any higher-order elements as they give it."""
+def extract_mesh(
+    gmsh: Gmsh, path: Path, tagged: list[tuple[int, int, str, list[int]]] | None = None
+) -> Mesh:
+    """The mesh in Gmsh, with the curvature of any higher-order elements as they give it.
+
+    `tagged` takes the place of Gmsh's physical groups: a dimension, number, name and entities each.
+    """
     tags, coordinates, scale = map(np.asarray, gmsh("nodes"))
     points, blocks = scale * coordinates.reshape(-1, 3), _blocks(gmsh, tags)
     d = max((block.dimension for block in blocks), default=0)
@@ -92,7 +97,7 @@ def extract_mesh(gmsh: Gmsh, path: Path) -> Mesh:
             simplices_of(dimension, entities if dimension == d - 1 else []),
             np.flatnonzero(np.isin(entity_of, entities if dimension == d else [])),
         )
-        for dimension, number, name, entities in gmsh("groups")
+        for dimension, number, name, entities in (gmsh("groups") if tagged is None else tagged)
     ]
     shapes = [
         Group(dimension, entity, kind, simplices_of(dimension, [entity]))

@@ -1,7 +1,8 @@
-"""Bring a .geo or .msh file into Gmsh, or say why that cannot be."""
+"""Opens the scripts and meshes that Gmsh itself reads: .geo, .msh, .med and .unv."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,28 +11,9 @@ from stokesmethods.meshing.geo import statements
 from stokesmethods.meshing.geo.script import Script
 from stokesmethods.meshing.readers.session import Gmsh, GmshError, gmsh_session
 from stokesmethods.support.errors import InputError
-from stokesmethods.support.file_kinds import advice_for
 from stokesmethods.support.notices import warn
-from stokesmethods.support.text import as_utf8
+from stokesmethods.support.text import as_utf8, with_unix_lines
 from stokesmethods.support.wording import quoted
-
-
-def checked_content(path: Path) -> bytes:
-    """The text of a mesh file or script, as UTF-8."""
-    if path.suffix.lower() not in (".geo", ".msh", ".msh2", ".msh4"):
-        raise InputError(
-            "it is not a .geo or .msh file; "
-            + (advice_for(path) or "give one, converted with Gmsh if need be")
-        )
-    try:
-        content = as_utf8(path.read_bytes())
-    except FileNotFoundError:
-        raise InputError("no such file; a path in a case is relative to the case file") from None
-    except OSError as error:
-        raise InputError(f"it cannot be read: {error.strerror}; check the path") from None
-    if not content.strip():
-        raise InputError("the file is empty; save it again")
-    return content
 
 
 def open_script(gmsh: Gmsh, script: Script, periodic: tuple[tuple[str, str], ...]) -> None:
@@ -77,7 +59,8 @@ def _periodic_statements(script: Script, pairs: tuple[tuple[str, str], ...]) -> 
     return "".join(lines).encode()
 
 
-def open_mesh(gmsh: Gmsh, content: bytes) -> None:
+def open_msh(gmsh: Gmsh, content: bytes) -> None:
+    content = as_utf8(content)
     # Gmsh would run anything without this header as a script.
     header = re.search(rb"\$MeshFormat\s+(?P<major>\d)\S*\s+(?P<binary>\d)", content)
     if header is None:
@@ -89,14 +72,34 @@ def open_mesh(gmsh: Gmsh, content: bytes) -> None:
             "mesh, save or copy it again"
         )
     if header["binary"] == b"0":
-        mesh = mesh.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        mesh = with_unix_lines(mesh)
+    _merge(gmsh, mesh + end + b"\n", ".msh", tags_by_element=header["major"] == b"2")
+
+
+def open_salome_mesh(gmsh: Gmsh, content: bytes, suffix: str) -> None:
+    if suffix == ".unv":
+        content = with_unix_lines(as_utf8(content))
+        # Gmsh takes what it finds, so a file that was cut short would lose cells or groups.
+        if content.split()[-1] != b"-1" or len(re.findall(rb"(?m)^ {0,4}-1 *$", content)) % 2:
+            raise InputError("it is cut off (its last section has no end); save or copy it again")
+    _merge(gmsh, content, suffix)
+
+
+@contextmanager
+def plain_copy(content: bytes, suffix: str) -> Iterator[Path]:
+    """Readers choose by a lower-case suffix, and Gmsh would run a NAME.opt beside the original."""
     with TemporaryDirectory(prefix="stokesmethods-") as folder:
-        copy = Path(folder, "mesh.msh")
-        copy.write_bytes(mesh + end + b"\n")
+        copy = Path(folder, f"mesh{suffix}")
+        copy.write_bytes(content)
         try:
-            has_elements = gmsh("open_mesh", str(copy), len(mesh), header["major"] == b"2")
+            yield copy
         except GmshError as error:
             reason = str(error).replace(f" '{copy}'", "")
             raise InputError(f"it is damaged ({reason}); save or copy it again") from None
+
+
+def _merge(gmsh: Gmsh, content: bytes, suffix: str, tags_by_element: bool = False) -> None:
+    with plain_copy(content, suffix) as copy:
+        has_elements = gmsh("open_mesh", str(copy), len(content), tags_by_element)
     if not has_elements:
         raise InputError("it is damaged or holds no elements; mesh, save or copy it again")

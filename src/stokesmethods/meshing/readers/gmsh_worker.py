@@ -19,10 +19,11 @@ type Point = list[float]
 type Entity = tuple[int, int]
 
 _SIMPLICES = {1: "line", 2: "triangle", 3: "tetrahedron"}
+_HIGHEST_ORDER = 6
 
 
 @contextmanager
-def _limited(kind: int, limit: int) -> Iterator[None]:
+def limited(kind: int, limit: int) -> Iterator[None]:
     soft, hard = resource.getrlimit(kind)
     if soft == resource.RLIM_INFINITY or limit < soft:
         with suppress(ValueError, OSError):  # macOS refuses a limit on data.
@@ -56,8 +57,8 @@ class Model:
         self._set("PartitionConvertMsh2", False)
         # A damaged count must not cost more than a sound file of this size could.
         with (
-            _limited(resource.RLIMIT_CPU, 5 + size // 10**6),
-            _limited(resource.RLIMIT_DATA, 2**30 + 100 * size),
+            limited(resource.RLIMIT_CPU, 5 + size // 10**6),
+            limited(resource.RLIMIT_DATA, 2**30 + 100 * size),
         ):
             self.gmsh.merge(path)
         if tags_by_element:
@@ -99,6 +100,48 @@ class Model:
         self.make_periodic(periodic)
         self._set("MeshSizeFactor", size_factor * self._get("MeshSizeFactor"))
         self.mesh.generate(3)
+
+    def rescale(self, factor: float) -> None:
+        """Multiply the factor that `nodes` reports."""
+        self._set("ScalingFactor", factor * self._get("ScalingFactor"))
+
+    def mesh_again(
+        self, centres: dict[str, list[Point]], periodic: tuple[tuple[str, str], ...]
+    ) -> None:
+        """With `periodic` sides that are known only by the `centres` of their present facets."""
+        d, factor = self.model.getDimension() - 1, self._get("ScalingFactor")
+        height = self.placement()[1]
+        groups = {}
+        for name, points in centres.items():
+            places = ([*(x / factor for x in point), height][:3] for point in points)
+            facets = (self.mesh.getElementByCoordinates(*place, d)[0] for place in places)
+            entities = {self.mesh.getElement(facet)[3] for facet in facets}
+            groups[name] = d, self.model.addPhysicalGroup(d, list(entities), -1, name)
+        self.mesh.clear()
+        self.generate(periodic, 1.0)
+        self.model.removePhysicalGroups(list(groups.values()))
+
+    def add_elements(
+        self, coordinates: array, blocks: list[tuple[str, int, array]]
+    ) -> list[Entity]:
+        """Make an entity of each block: a family, its nodes per element, and their tags."""
+        entities: list[Entity] = []
+        for family, size, nodes in blocks:
+            kind = self._element_kind(family, size)
+            dimension = self.mesh.getElementProperties(kind)[1]
+            entities.append((dimension, self.model.addDiscreteEntity(dimension)))
+            if len(entities) == 1:
+                self.mesh.addNodes(*entities[0], [], coordinates)
+            self.mesh.addElementsByType(entities[-1][1], kind, [], nodes)
+        return entities
+
+    def _element_kind(self, family: str, size: int) -> int:
+        for order in range(1, _HIGHEST_ORDER + 1):
+            for is_serendipity in (False, True):
+                kind = self.mesh.getElementType(family, order, is_serendipity)
+                if self.mesh.getElementProperties(kind)[3] == size:
+                    return kind
+        raise ValueError(f"there is no {family} with {size} nodes")
 
     def make_periodic(self, pairs: tuple[tuple[str, str], ...]) -> list[tuple[Entity, int, Point]]:
         """Returns each entity whose mesh is now a copy, with its source and the shift."""

@@ -9,14 +9,18 @@ from petsc4py import PETSc
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.condensed.right_hand_side import RightHandSide
 from stokesmethods.discretisation.condensed.system import CondensedSystem
-from stokesmethods.discretisation.problem import DiscreteProblem
+from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.runtime import kernels
 from stokesmethods.solvers.linear.global_system import GlobalSystem
 from stokesmethods.solvers.linear.interface import Settings
 from stokesmethods.solvers.linear.krylov import Iteration, Outcome
+from stokesmethods.solvers.linear.outlets import OutletResponses
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 from stokesmethods.support.notices import warn
+
+_WITHIN_AN_ITERATION = 1e-3
+"""The tolerance for the responses to Windkessels, where later corrections remove their error."""
 
 
 class LinearSolver:
@@ -32,6 +36,8 @@ class LinearSolver:
         self._own_metrics: dict[str, object] = {}
         self._iteration: Iteration | None = None
         self._global_system: GlobalSystem | None = None
+        self._responses: tuple[OutletResponses, float] | None = None
+        """With the tolerance that they were solved to."""
 
     def __enter__(self) -> Self:
         return self
@@ -53,7 +59,7 @@ class LinearSolver:
     def _forget_linearisation(self) -> None:
         if self._global_system:
             self._global_system.destroy()
-        self._global_system = None
+        self._global_system = self._responses = None
         self._forget_iteration()
 
     @property
@@ -98,6 +104,17 @@ class LinearSolver:
         self.iterations = self.krylov_steps = 0
         self._forget_iteration()
         return self.solve(rhs, tolerance, guess)
+
+    def with_outlets(
+        self, state: State, point: LinearisationPoint, tolerance: float = _WITHIN_AN_ITERATION
+    ) -> State:
+        """The state, changed as the latest matrix predicts so that it fits any Windkessels."""
+        if not self.problem.windkessels:
+            return state
+        if self._responses is None or self._responses[1] > tolerance:
+            found = OutletResponses(self.system, lambda rhs: self.solve(rhs, tolerance).solution)
+            self._responses = found, tolerance
+        return self._responses[0].balanced(state, point)
 
     def _solve(self, b: Floats, tolerance: float, guess: Floats | None, limit: int) -> Outcome:
         settings, stopwatch = self.settings, self.settings.stopwatch

@@ -38,6 +38,8 @@ def solve_linear(
         )
         with stopwatch.phase("recovery"):
             state = rhs.recover(outcome.solution)
+        state = solver.with_outlets(state, point, tolerance)
+        with stopwatch.phase("recovery"):
             if attempt == 0:
                 first_norm = outcome.rhs_norm
             history += [r * outcome.rhs_norm / first_norm for r in outcome.residuals[attempt > 0 :]]
@@ -55,7 +57,8 @@ def solve_linear(
                 goal = residual / excess / 10
         if terms < 1e-15 * first_norm and attempt > 0:  # At rest, but for round-off in the forces.
             return state, history
-        base, guess = State(0 * state.u, state.x.copy()), np.zeros(problem.space.size)
+        base = State(0 * state.u, state.x.copy(), outlets=state.outlets)
+        guess = np.zeros(problem.space.size)
         problem.space.split(base.x).ubar[:] = 0
         if residual < terms:
             free = problem.space.ubar.free

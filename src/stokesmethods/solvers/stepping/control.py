@@ -6,6 +6,7 @@ from math import ceil, isclose
 import numpy as np
 
 from stokesmethods.cases.expressions.signals import Signals
+from stokesmethods.cases.keys.time import Time
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.solvers.iterates import speed
 from stokesmethods.solvers.scalars import scalar_norms
@@ -23,6 +24,8 @@ A step may then add this part of the excess."""
 _ROUND_OFF = 1e-11
 """The least error that can be asked of a step, as a part of the greatest speed."""
 _FEWEST_STEPS = 10
+_STEPS_IN_AN_AVERAGE = 60
+"""The fewest in a cycle that is averaged over, since averages use the trapezoidal rule."""
 _SAFETY = 0.8
 """The part to take of the step that the estimate allows."""
 _WORTH_GROWING, _MOST_GROWTH = 1.4, 2.5
@@ -64,15 +67,22 @@ class EqualSteps:
 class ChosenSteps:
     """Steps and orders that keep the error of the whole run near `tolerance`."""
 
-    def __init__(
-        self, problem: DiscreteProblem, end: float, tolerance: float, signals: Signals
-    ) -> None:
-        self._problem, self._end, self._tolerance, self._signals = problem, end, tolerance, signals
+    def __init__(self, problem: DiscreteProblem, time: Time, signals: Signals) -> None:
+        assert time.tolerance
+        self._problem, self._signals = problem, signals
+        self._end, self._tolerance = time.end, time.tolerance
+        self._short_from, self._short_step = np.inf, np.inf
+        """From this time on no step is longer than this, for averages and for comparing cycles."""
+        if time.average_from is not None:
+            self._short_from = min(time.average_from, time.end - 2 * (signals.period or 0))
+            span = min(time.end - time.average_from, signals.period or np.inf)
+            self._short_step = span / _STEPS_IN_AN_AVERAGE
 
     def target(self, history: StepHistory, stop: float) -> float:
         """The end of the next step, on the way to a `stop`."""
         now = history.times[0]
         step = self._signals.resolved_step(now, min(history.step, self._end / _FEWEST_STEPS))
+        step = min(step, max(self._short_step, self._short_from - now))
         if (left := ceil((stop - now) / step / _STRETCH)) <= _LANDING_STEPS:
             return stop if left <= 1 else now + (stop - now) / left
         # The instant that fitted the initial velocity counts as a part of the first step.
@@ -99,13 +109,16 @@ class ChosenSteps:
         )
 
     def over_allowance(self, history: StepHistory, step: float, error: State) -> float:
-        """The greatest, of the velocity and of each scalar."""
+        """The greatest, of the velocity, of each scalar and of the Windkessels' pressures."""
         problem, earlier = self._problem, history.errors[0].scalars
         excesses = [speed(problem, error) / (self.allowance(history, step) or np.inf)]
         if error.scalars is not None and earlier is not None:
             wholes = self._tolerance * np.array(history.ranges)
             shares = [self._share(step, used) for used in scalar_norms(problem, earlier) / wholes]
             excesses += list(scalar_norms(problem, error.scalars) / wholes / shares)
+        if error.outlets is not None and (whole := self._tolerance * history.top_pressure):
+            used = np.abs(history.errors[0].capacitors).max() / whole
+            excesses.append(np.abs(error.capacitors).max() / whole / self._share(step, used))
         return float(max(excesses))
 
     def _share(self, step: float, used: float) -> float:

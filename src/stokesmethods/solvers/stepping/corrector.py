@@ -143,7 +143,7 @@ class Corrector:
 
     def _corrected(self, guess: State, point: LinearisationPoint) -> State:
         residual = Residual.of(self._solver.system, point_at(self._problem, guess, point), guess)
-        return correct(self._solver, residual, _ESTIMATE_TOLERANCE)
+        return correct(self._solver, residual, point, _ESTIMATE_TOLERANCE)
 
     def _on_facets(self, state: State) -> float:
         return greatest(self._problem.comm, np.abs(self._problem.space.split(state.x).ubar))
@@ -200,8 +200,7 @@ class Corrector:
         solver, assembler = self._solver, self._problem.assembler
         if assembler.is_nonlinear:
             newton = Newton(solver)
-            state = newton.converge(last, point) if speed(self._problem, last) else None
-            state = state or newton.from_rest(point)
+            state = newton.from_last(last, point)
             self._residuals = newton.residuals
             self.corrections += newton.steps
             return state

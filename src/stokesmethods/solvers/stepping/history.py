@@ -62,6 +62,8 @@ class StepHistory:
     """The number of the step until which the highest order is not used."""
     ranges: Sequence[float] = ()
     """For each scalar, the most that it has varied: what its errors are measured against."""
+    top_pressure: float = 0.0
+    """The same for the Windkessels' capacitors."""
 
     def split(self) -> tuple[dict[str, Any], list[State]]:
         """Numbers for JSON, and states."""

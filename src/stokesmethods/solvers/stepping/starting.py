@@ -11,26 +11,37 @@ from stokesmethods.discretisation.spaces.elements import quadrature
 from stokesmethods.meshing.curving.curves import piola, tangents
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.linear.solver import LinearSolver
+from stokesmethods.solvers.linear.stopping import solve_linear
 from stokesmethods.solvers.nonlinear import Newton
 from stokesmethods.support.errors import InputError, SolveError
 
 
 def initial_state(solver: LinearSolver) -> State:
     """It need not yet be divergence-free, or fit the boundary's velocity."""
-    return replace(_initial_flow(solver), scalars=solver.problem.initial_scalars)
+    problem, state = solver.problem, _initial_flow(solver)
+    if (windkessels := problem.windkessels) and state.outlets is None:
+        pressures = windkessels.initial + windkessels.proximal * problem.outflows(state)
+        state = replace(state, outlets=np.array([pressures, windkessels.initial]))
+    return replace(state, scalars=problem.initial_scalars)
 
 
 def _initial_flow(solver: LinearSolver) -> State:
     problem = solver.problem
-    if not (problem.flow.starts_steady and problem.flow.fluid.density):
+    start_matters = problem.flow.fluid.density or problem.windkessels.have_memory
+    if not (problem.flow.starts_steady and start_matters):
         return _projected(problem)
     if free_motions(problem.boundary, problem.flow.fluid):
         raise InputError(
             "`initial: steady` is not unique here, since no wall holds the fluid from moving as a "
             "whole; give an initial velocity"
         )
+    rate, past = problem.windkessels.holding_initial()
+    point = LinearisationPoint(scalars=problem.initial_scalars, outlet_rate=rate, outlet_past=past)
     try:
-        return Newton(solver).from_rest(LinearisationPoint(scalars=problem.initial_scalars))
+        if problem.assembler.is_nonlinear:
+            return Newton(solver).from_rest(point)
+        solver.linearise(point)
+        return solve_linear(solver, point, solver.settings.tolerance)[0]
     except SolveError as error:
         cause = str(error).partition(" The flow is probably unsteady")[0]
         raise SolveError(f"`initial: steady` failed; start from rest instead. {cause}") from None

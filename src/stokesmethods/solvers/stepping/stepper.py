@@ -30,7 +30,6 @@ from stokesmethods.solvers.stepping.corrector import Corrector
 from stokesmethods.solvers.stepping.formulas import MOST_ORDER, Formula
 from stokesmethods.solvers.stepping.history import StepHistory
 from stokesmethods.solvers.stepping.starting import initial_state
-from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
 _INSTANT = 1e-5
@@ -62,8 +61,7 @@ class Stepper:
             _INSTANT * time.first_step,
             bool(problem.flow.fluid.density),
         )
-        self._has_memory = self._has_inertia or bool(problem.transports)
-        """Whether a step depends on the one before."""
+        self._solver, self._has_memory = solver, problem.has_memory
         if history is None:
             state = initial_state(solver)
             history = StepHistory(state, [0.0], [state], [0 * state], step=time.first_step)
@@ -71,7 +69,7 @@ class Stepper:
         self._corrector = Corrector(solver, history.linearised, history.corrections)
         self._carrier = Carrier(solver, self._corrector)
         self._control: EqualSteps | ChosenSteps = (
-            ChosenSteps(problem, time.end, time.tolerance, signals)
+            ChosenSteps(problem, time, signals)
             if time.tolerance
             else EqualSteps(time.end, time.first_step, history)
         )
@@ -220,8 +218,11 @@ class Stepper:
         if self._has_inertia:
             point = replace(point, rate=formula.rate, past=formula.past_term([s.u for s in past]))
         if self._problem.transports:
-            own = formula.past_term([_in_cells(state) for state in past])
+            own = formula.past_term([state.cell_scalars for state in past])
             point = replace(point, scalar_rate=formula.rate, scalar_past=own)
+        if self._problem.windkessels:
+            own = formula.past_term([state.capacitors for state in past])
+            point = replace(point, outlet_rate=formula.rate, outlet_past=own)
         allowed = _TIGHT if time == self._end else _LOOSE
         if isinstance(self._control, ChosenSteps) and scale.top:
             allowance = self._control.allowance(self.history, formula.ages[0])
@@ -234,12 +235,19 @@ class Stepper:
         """The estimate for a new state, from the second flow."""
         history, point = self.history, replace(point, scalars=state.scalars)
         error = history.errors[0]
+        if self._problem.windkessels:
+            unforeseen = state.capacitors - formula.predict([s.capacitors for s in history.states])
+            earlier = formula.past_term([each.capacitors for each in history.errors])
+            untruncated = point.outlet_past - earlier + formula.error_rate * unforeseen
+            point = replace(point, outlet_past=untruncated)
         if self._has_inertia and history.scale.top:
             error = self._flow_error(formula, state, point)
+        elif self._problem.windkessels.have_memory:
+            error = state - self._solver.with_outlets(state, point)
         if point.scalar_past is None:
             return error
-        missed = _in_cells(state - formula.predict(history.states))
-        earlier = formula.past_term([_in_cells(each) for each in history.errors])
+        missed = (state - formula.predict(history.states)).cell_scalars
+        earlier = formula.past_term([each.cell_scalars for each in history.errors])
         past = point.scalar_past - earlier + formula.error_rate * missed
         second = self._carrier.scalars.solve(state, replace(point, scalar_past=past))
         return replace(error, scalars=(state - second).scalars)
@@ -255,15 +263,18 @@ class Stepper:
         return min(1.0, _LARGEST_ERROR * history.scale.top / (speed(problem, error) or 1.0)) * error
 
     def _take_note_of(self, state: State, point: LinearisationPoint) -> bool:
-        """Let a state count in the scale, and say whether it can err: if it moves or has scalars.
+        """Let a state count in the scale, and say whether anything in it can have an error.
 
         A rejected one counts too, which gives a flow that starts from rest a speed to go by.
         """
         if state.scalars is not None and (initial := self.history.initial.scalars) is not None:
             ranges = scalar_ranges(self._problem, state.scalars, initial)
             self._update(ranges=np.maximum(ranges, self.history.ranges or 0).tolist())
+        if has_capacitors := self._problem.windkessels.have_memory:
+            greatest_yet = max(self.history.top_pressure, float(np.abs(state.capacitors).max()))
+            self._update(top_pressure=greatest_yet)
         if is_at_rest(self._problem, state, point):
-            return state.scalars is not None
+            return state.scalars is not None or has_capacitors
         sizes = (speed(self._problem, each) for each in (state, state - self.history.initial))
         self._update(scale=self.history.scale.including(*sizes))
         return True
@@ -326,15 +337,12 @@ class Stepper:
             point = replace(
                 point, rate=rate, past=rate * before.u, top_speed=self.history.scale.top
             )
+        if self._problem.windkessels:
+            rate = 1 / (time - self.time)
+            point = replace(point, outlet_rate=rate, outlet_past=rate * before.capacitors)
         state = self._corrector.solve(before, before, point, _TIGHT)
         if state is None:
             raise SolveError(f"The velocity could not be fitted to the data at t = {time:.4g}.")
         space, x = self._problem.space, before.x.copy()
         space.split(x).ubar[:] = space.split(state.x).ubar
-        self._update(times=[time], states=[State(state.u, x, scalars=before.scalars)])
-
-
-def _in_cells(state: State) -> Floats:
-    """The scalars without their facets' values."""
-    assert state.scalars is not None
-    return state.scalars[..., : state.u.shape[1]]
+        self._update(times=[time], states=[replace(before, u=state.u, x=x, unprojected_u=None)])

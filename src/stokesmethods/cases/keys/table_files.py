@@ -1,0 +1,201 @@
+"""Two columns of numbers, from a text file as spreadsheets and instruments save it.
+
+The separator and the decimal mark are found from the whole file. Text above and below the numbers
+is passed over. Whatever could be read in two ways is refused.
+"""
+
+import csv
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from stokesmethods.support.arrays import Floats
+from stokesmethods.support.errors import InputError
+from stokesmethods.support.text import as_utf8
+from stokesmethods.support.wording import quoted
+
+_SEPARATORS = (";", "\t", "|", ",", " ")
+"""Where two fit equally well, the earlier is taken. A blank stands for any run of blanks."""
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "\x1a": None, "\0": None, "\ufeff": None})
+_GROUPING_BLANKS = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}' {_GROUPING_BLANKS}]\d{{3}})+)([{mark}]\d*)?"
+        rf"|[{mark}]\d+)([eEdD][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+"""By decimal mark. The other mark, a blank or an apostrophe may part the thousands."""
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|!)")
+"""A line that starts so, but not with one of a spreadsheet's errors, such as #DIV/0!."""
+_TIME_HEADING = re.compile(r"(t|[Tt]ime|TIME)(\b|_)")
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ROWS_TO_GUESS_FROM = 500
+
+
+class _Row(NamedTuple):
+    line: int
+    text: str
+    cells: dict[int, str]
+    """Those that are not blank, by column."""
+
+    @property
+    def numbers(self) -> int:
+        return sum(map(_is_number, self.cells.values()))
+
+    @property
+    def is_data(self) -> bool:
+        return self.numbers == len(self.cells) >= 2
+
+
+@lru_cache(maxsize=16)
+def read_columns(content: bytes, decimal: str | None = None) -> tuple[Floats, Floats]:
+    """The arguments, in increasing order, and the values. `decimal` is the mark, if it is known.
+
+    Raises:
+        InputError: If the file does not hold just one such table. The message names the line.
+    """
+    lines = _lines(content)
+    sample = lines[-_ROWS_TO_GUESS_FROM:]
+    separator = max(_SEPARATORS, key=lambda each: _fit(_rows(sample, each)))
+    rows = _data_rows(_rows(lines, separator))
+    mark = decimal or _decimal_mark(rows, separator)
+    table = np.array([[_value(cell, mark, row) for cell in row.cells.values()] for row in rows])
+
+    is_new = np.append(True, np.diff(table, axis=0).any(axis=1))
+    table, rows = table[is_new], [row for row, new in zip(rows, is_new, strict=True) if new]
+    if len(table) < 2:
+        raise InputError("it has only one row of numbers; give at least two")
+    steps = np.diff(table[:, 0])
+    direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
+    if (is_wrong := steps * direction <= 0).any():
+        row = rows[is_wrong.argmax() + 1]
+        raise InputError(
+            f"line {row.line}: the first column repeats a value or turns back, at "
+            f"{quoted(row.text)}; put the argument first, in order, and with enough digits"
+        )
+    return table[::direction, 0], table[::direction, 1]
+
+
+def _lines(content: bytes) -> list[tuple[int, str]]:
+    """With their numbers, and without comments."""
+    if content.startswith(_WORKBOOKS):
+        raise InputError("it is a workbook or an archive; save its sheet as CSV")
+    content = as_utf8(content)
+    try:
+        text = content.decode()
+    except UnicodeDecodeError:  # Digits are the same in every code page, and titles do not matter.
+        text = content.decode("cp1252", errors="replace")
+    lines = enumerate(re.split(r"\r\n?|\n", text.translate(_SPELLINGS)), 1)
+    return [(n, re.sub(r"\s+# .*", "", line)) for n, line in lines if not _COMMENT.match(line)]
+
+
+def _rows(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
+    rows = []
+    for number, text in lines:
+        line = re.sub(r"[ \t]+", " ", text.strip()) if separator == " " else text
+        try:
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            raise InputError(f"line {number} is not text; save the table as CSV") from None
+        if cells := {n: cell for n, field in enumerate(fields) if (cell := _bare(field))}:
+            rows.append(_Row(number, text.strip(), cells))
+    return rows
+
+
+def _bare(field: str) -> str:
+    """Without what makes a spreadsheet keep a number as text, and with accountants' minus signs."""
+    cell = field.strip().removeprefix("=").strip("\"'").strip()
+    return re.sub(r"^\((\d.*)\)$|^(\d.*\d)-$", r"-\1\2", cell)
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def _fit(rows: list[_Row]) -> tuple[int, int]:
+    """How many rows are all numbers with this separator, and how many have two among them."""
+    return sum(row.is_data for row in rows), sum(row.numbers >= 2 for row in rows)
+
+
+def _data_rows(rows: list[_Row]) -> list[_Row]:
+    """From the first row of numbers to the last, each with just two cells."""
+    places = [place for place, row in enumerate(rows) if row.is_data]
+    if not places:
+        starts = (row for row in rows if re.match(r"[-+.]?\d", row.text.lstrip("\"'")))
+        found = next((f" (line {row.line} is {quoted(row.text)})" for row in starts), "")
+        raise InputError(
+            f"it has no rows of two numbers{found}; give the argument and the value as plain "
+            "numbers, with any units in the header"
+        )
+    first, last = places[0], places[-1] + 1
+    # A row with a gap at either end of the table is no title or footer.
+    while first > 0 and _is_damaged(rows[first - 1], rows[first]):
+        first -= 1
+    while last < len(rows) and _is_damaged(rows[last], rows[places[-1]], is_below=True):
+        last += 1
+    data, header = rows[first:last], rows[first - 1].cells if first else {}
+    columns = list(rows[places[-1]].cells)
+    counts = [row.cells.get(0) for row in data] == [str(n) for n in range(len(data))]
+    if len(columns) == 3 and counts and 0 not in header:  # The row numbers that pandas adds.
+        data = [row._replace(cells=dict(list(row.cells.items())[1:])) for row in data]
+        columns = columns[1:]
+    for row in data:
+        if len(row.cells) > 2 and row.is_data:
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} columns, {quoted(row.text)}; keep only the "
+                "argument and the value. With decimal commas, part the columns by semicolons"
+            )
+        if not row.is_data or list(row.cells) != columns:
+            raise InputError(
+                f"line {row.line}, {quoted(row.text)}, is not two numbers like the other rows; "
+                "complete it or delete it"
+            )
+    is_time = [bool(_TIME_HEADING.match(header.get(column, ""))) for column in columns]
+    if is_time == [False, True]:
+        raise InputError("the time is in its second column; put the argument first")
+    return data
+
+
+def _is_damaged(row: _Row, neighbour: _Row, is_below: bool = False) -> bool:
+    """Whether its argument is a number, or is blank beside a value."""
+    if len(row.cells) == 1 and not is_below and abs(row.line - neighbour.line) > 1:
+        return False  # Perhaps a count of rows, or a year.
+    is_title = len(row.cells) > row.numbers + 1 and not is_below
+    return (_is_number(next(iter(row.cells.values()))) and not is_title) or row.text[0] == "#"
+
+
+def _decimal_mark(rows: list[_Row], separator: str) -> str:
+    cells = [(row, cell) for row in rows for cell in row.cells.values()]
+    misfits = {
+        mark: next((pair for pair in cells if not pattern.fullmatch(pair[1])), None)
+        for mark, pattern in _NUMBER.items()
+    }
+    if (point := misfits["."]) and (comma := misfits[","]):
+        raise InputError(
+            f"line {point[0].line} has a decimal comma, in {point[1]}, and line {comma[0].line} a "
+            f"decimal point, in {comma[1]}; use one of the two"
+        )
+    if point or misfits[","]:
+        return "," if point else "."
+    # Every mark is followed by three digits, so it could part the thousands too.
+    marked = [(row, cell) for row, cell in cells if "." in cell or "," in cell]
+    is_usual = separator == "," or (separator != ";" and len(marked) == len(cells))
+    if marked and not (is_usual and all("," not in cell for _, cell in marked)):
+        row, cell = marked[0]
+        raise InputError(
+            f"line {row.line}: in {cell}, the mark could be the decimal one or part the thousands; "
+            'give the table `decimal: "."` or `decimal: ","`'
+        )
+    return "."
+
+
+def _value(cell: str, mark: str, row: _Row) -> float:
+    if not _NUMBER[mark].fullmatch(cell):
+        raise InputError(f"line {row.line}: {cell} is no number with `decimal: {quoted(mark)}`")
+    plain = re.sub(rf"[^-+\deE{mark}]", "", cell.lower().replace("d", "e")).replace(mark, ".")
+    if not np.isfinite(value := float(plain)):
+        raise InputError(f"line {row.line}: {cell} is too large for a number; correct it")
+    return value

@@ -1,0 +1,149 @@
+"""The last steps in making a mesh: refining it, and curving its cells along the boundary."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from stokesmethods.meshing.curving.curves import Curves
+from stokesmethods.meshing.curving.faceting import kinks, polygon_error, turns
+from stokesmethods.meshing.curving.from_geometry import (
+    Projection,
+    along_shapes,
+    with_smooth_interiors,
+)
+from stokesmethods.meshing.curving.interfaces import cut_apart, interface_error
+from stokesmethods.meshing.curving.projection import Projector, curved_shapes
+from stokesmethods.meshing.curving.seams import across_seams
+from stokesmethods.meshing.curving.untangling import untangled
+from stokesmethods.meshing.mesh import Mesh
+from stokesmethods.meshing.readers import formats
+from stokesmethods.meshing.readers.session import Gmsh
+from stokesmethods.meshing.recipe import Recipe
+from stokesmethods.meshing.refinement.uniform import refined
+from stokesmethods.support.notices import warn
+from stokesmethods.support.wording import position
+
+STRAIGHT_CELLS = "the boundary looks curved, but its cells are straight"
+"""In the warning that `curved: fitted` cures."""
+_HIGHEST_FITTED_ORDER = 4
+
+
+def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -> Mesh:
+    """The cells follow the geometry in Gmsh, a surface fitted to the facets, or the file's curves.
+
+    The result's `origin` says how far they may still be from the true boundary.
+    """
+    shapes, is_straight = curved_shapes(mesh), not len(mesh.curves)
+    # A surface that we remeshed is followed as it is. A script may have kept its triangles.
+    is_remeshed = formats.is_of(path, formats.SURFACE)
+    has_only_facets = all(shape.is_faceted for shape in shapes)
+    has_geometry = is_remeshed or (
+        formats.is_of(path, formats.SCRIPT, formats.CAD)
+        and not any(shape.is_faceted for shape in mesh.shapes)
+    )
+    may_fit = recipe.fitted and is_straight and has_only_facets and not is_remeshed
+    is_fitted = may_fit and turns(cut_apart(mesh)[0]).any()
+    between_regions = 0.0 if is_fitted or has_geometry else interface_error(mesh)
+    if recipe.fitted and not (is_fitted or has_geometry) and kinks(mesh).any():
+        warn(
+            f"{path.name}: `curved: fitted` has no effect, since the boundary is flat between its "
+            "bends. If this mesh was made by subdividing a coarser one, give that one and `refine`."
+        )
+
+    curver, subdivisions = _Curver(recipe, refine), refine
+    polygon: Mesh | None = None  # The mesh whose straight facets stand for a curve.
+    if is_fitted:
+        mesh = curver.fitted(mesh)
+    elif shapes and (is_straight or not has_only_facets):
+        mesh = curver.on_geometry(replace(mesh, shapes=tuple(shapes)), gmsh, is_remeshed)
+        subdivisions = 0
+        polygon = None if has_geometry and recipe.order > 1 else mesh
+    else:
+        coarse, mesh = curver.as_in_file(mesh)
+        polygon = None if has_geometry else mesh if len(coarse.curves) else coarse
+    if has_geometry and recipe.order == 1:
+        between_regions = interface_error(mesh)
+
+    error, sag = polygon_error(polygon) if polygon else (0.0, 0.0)
+    _warn_of_straight_cells(path, mesh, recipe, curver.dents, error)
+    origin = replace(
+        mesh.origin,
+        polygon_error=error,
+        sag=sag,
+        interface_error=between_regions,
+        dents=(*mesh.origin.dents, *curver.dents),
+        subdivisions=mesh.origin.subdivisions + subdivisions,
+    )
+    return replace(mesh, shapes=(), size=replace(mesh.size, curved=len(mesh.curves)), origin=origin)
+
+
+class _Curver:
+    """The three ways to curve a mesh and refine it `refine` times."""
+
+    def __init__(self, recipe: Recipe, refine: int) -> None:
+        self._order, self._refine = recipe.order, refine
+        self._periodic = {name for pair in recipe.periodic for name in pair}
+        self.dents: list[tuple[float, ...]] = []
+        """The cells that had to be left straight, as in `Origin.dents`."""
+
+    def fitted(self, mesh: Mesh) -> Mesh:
+        # Imported here, since SciPy takes longer to load than most meshes take to read.
+        from stokesmethods.meshing.curving.fitting import fitted
+
+        # Refined cells keep the shape of these, which then need a higher order.
+        order = max(self._order, min(2 + 2 * self._refine, _HIGHEST_FITTED_ORDER))
+        return self._subdivided(self._with(replace(mesh, shapes=()), fitted(mesh, order)))
+
+    def on_geometry(self, mesh: Mesh, gmsh: Gmsh, follows_facets: bool) -> Mesh:
+        project: Projection = Projector(gmsh)
+        if follows_facets:
+            mesh, project = across_seams(mesh, project)
+        for _ in range(self._refine):  # Quadratic cells put the new vertices on the geometry.
+            mesh = refined(self._with(mesh, along_shapes(mesh, list(mesh.shapes), 2, project)))
+        followed = [
+            s for s in mesh.shapes if self._order > 1 and (follows_facets or not s.is_faceted)
+        ]
+        return self._with(mesh, along_shapes(mesh, followed, self._order, project))
+
+    def as_in_file(self, mesh: Mesh) -> tuple[Mesh, Mesh]:
+        """Before refining, and after."""
+        coarse = self._with(replace(mesh, shapes=()), with_smooth_interiors(mesh))
+        fine = self._subdivided(coarse)
+        return coarse, fine if self._order > 1 else replace(
+            fine, curves=Curves.none(fine.dimension)
+        )
+
+    def _subdivided(self, mesh: Mesh) -> Mesh:
+        for _ in range(self._refine):
+            mesh = refined(mesh)
+        return mesh
+
+    def _with(self, mesh: Mesh, curves: Curves) -> Mesh:
+        """The mesh with as much of these curves as inverts no cell."""
+        sides = [g.facets for g in mesh.groups if {g.name, str(g.number)} & self._periodic]
+        usable, cells = untangled(mesh, curves, np.concatenate([np.zeros(0, int), *sides]))
+        corners, lost = mesh.points[mesh.cells[cells]], curves.on(cells) - usable.on(cells)
+        depths = np.linalg.norm(lost, axis=2).max(axis=1)
+        sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)
+        self.dents += map(tuple, np.column_stack([depths, sizes, corners.mean(axis=1)]).tolist())
+        return replace(mesh, curves=usable)
+
+
+def _warn_of_straight_cells(
+    path: Path, mesh: Mesh, recipe: Recipe, dents: list[tuple[float, ...]], error: float
+) -> None:
+    if dents:
+        warn(
+            f"{path.name}: {len(dents)} cell(s) are left partly or wholly straight, since "
+            f"following the boundary would invert them; one is at {position(dents[0][2:])}. "
+            "Mesh finer there."
+        )
+    if error:
+        cure = "`curved: true` or `curved: fitted`" if recipe.order == 1 else "`curved: fitted`"
+        if recipe.fitted or (recipe.order > 1 and len(mesh.curves)):
+            cure = "its .geo file, or a mesh of order 2 throughout"
+        warn(
+            f"{path.name}: {STRAIGHT_CELLS}. Where the fluid sticks to it, expect an error of "
+            f"about {100 * error:.2g}% in flow rates and forces, at any degree. Use {cure}."
+        )
