@@ -21,6 +21,7 @@ dependencies:
   - meshio>=5.3.5,<6
   - numpy>=2
   - pandas>=2.3
+  - pillow>=10
   - pyamg>=5.2
   - pydantic>=2.10,<3
   - pygments

@@ -1,9 +1,10 @@
 # yaml-language-server: $schema=schemas/config.json
-# Flows whose answers are known from other sources. Their values are in reproduction/validation.py.
+# Flows whose answers are known from other sources. Their values are in reproduction/known_flows.py.
 #   ./run all claims --configfile config/validation.yaml
 
 studies:
   validation_pipe:
+    title: Poiseuille flow in a capillary
     mesh: validation/pipe.geo
     degree: 3
     viscosity: 1e-3
@@ -13,6 +14,7 @@ studies:
       wall: no-slip
 
   validation_wannier:
+    title: Wannier's journal bearing
     mesh: validation/wannier.geo
     degree: 4
     refine: [0, 1]
@@ -21,6 +23,7 @@ studies:
       default: no-slip
 
   validation_cylinder_array:
+    title: A square array of cylinders
     mesh: validation/cylinder_array.geo
     degree: 4
     refine: [0, 1]
@@ -31,6 +34,7 @@ studies:
       grain: no-slip
 
   validation_sphere_array:
+    title: A cubic array of spheres
     mesh: validation/sphere_array.geo
     degree: [3, 4]
     force: [1, 0, 0]
@@ -41,6 +45,7 @@ studies:
       grain: no-slip
 
   validation_solcx:
+    title: "SolCx: a jump of a million in the viscosity"
     mesh: validation/solcx.geo
     degree: 4
     refine: [0, 1]
@@ -50,6 +55,7 @@ studies:
 
   # CylindricalStokesSolutionSmoothFreeSlip(n=2, k=2) of the package assess, with its coefficients.
   validation_annulus:
+    title: Buoyant flow in an annulus with slip walls
     mesh: validation/annulus.geo
     degree: [2, 3]
     refine: [0, 1, 2]
@@ -72,6 +78,7 @@ studies:
       pressure: cos2 * (-12*C*r^2 - 4*D/r^2 - 0.6 * r^3 / 2.22^2)
 
   validation_kovasznay:
+    title: Kovasznay's flow behind a grid
     problem: kovasznay
     density: 1
     method: [hdg, edg, edg-hdg]
@@ -80,6 +87,7 @@ studies:
     penalty: safe
 
   validation_cavity:
+    title: The lid-driven cavity at Re = 1000
     mesh: validation/cavity.geo
     degree: 4
     refine: [0, 1]
@@ -93,6 +101,7 @@ studies:
       level: {start: [0, 0.5], end: [1, 0.5], points: 2001}
 
   validation_cube:
+    title: The lid-driven cube at Re = 1000
     mesh: validation/cube.geo
     degree: 3
     density: 1
@@ -108,6 +117,7 @@ studies:
       level: {start: [0, 0.5, 0.5], end: [1, 0.5, 0.5], points: 1001}
 
   validation_dfg_2d1: &dfg
+    title: Steady flow past a cylinder (DFG 2D-1)
     mesh: validation/dfg_2d.geo
     degree: 5
     density: 1
@@ -120,6 +130,7 @@ studies:
     probes: {front: [0.15, 0.2], back: [0.25, 0.2]}
 
   validation_dfg_2d3:
+    title: A pulse past a cylinder (DFG 2D-3)
     <<: *dfg
     geometry: {near: 0.025, far: 0.12}
     degree: 4
@@ -127,6 +138,7 @@ studies:
     time: {end: 8, tolerance: 3e-4, save_every: 250}
 
   validation_dfg_2d2:
+    title: Vortex shedding behind a cylinder (DFG 2D-2)
     <<: *dfg
     geometry: {near: 0.025, far: 0.12}
     degree: 4
@@ -134,6 +146,7 @@ studies:
     time: {end: 7, tolerance: 3e-2, save_every: 250}
 
   validation_dfg_3d1z:
+    title: A cylinder in a duct (DFG 3D-1Z)
     mesh: validation/dfg_3d.geo
     degree: 3
     density: 1
@@ -147,6 +160,7 @@ studies:
       default: no-slip
 
   validation_blankenbach_1a: &convection
+    title: Mantle convection (Blankenbach 1a)
     mesh: examples/square.geo
     degree: 4
     force: [0, 1e4 * T]
@@ -158,11 +172,13 @@ studies:
         boundaries: {bottom: {value: 1}, top: {value: 0}}
 
   validation_blankenbach_2a:
+    title: Convection with a viscosity that varies a thousandfold (Blankenbach 2a)
     <<: *convection
     geometry: {cells: 24}
     viscosity: 1000^(-T)
 
   validation_heated_cavity:
+    title: A cavity heated from the side
     mesh: examples/square.geo
     degree: 4
     density: 1
@@ -174,6 +190,7 @@ studies:
 
   # The Péclet number on the diameter is 1,000, so that axial conduction hardly matters.
   validation_graetz:
+    title: Graetz's heated pipe
     mesh: validation/graetz.geo
     degree: 4
     solver: direct  # the cells are 50 times as long as wide
@@ -190,6 +207,40 @@ studies:
           before: {value: 0}
           measured: {value: 0}
           after: {value: 0}
+
+  validation_womersley: &womersley
+    title: Womersley flow under an oscillating pressure
+    mesh: validation/quarter_pipe.geo
+    patches:
+      inlet: [0, -0.3, 0.3]
+      outlet: [0.3, -0.3, 0.3]
+      cuts: [[0.15, 0, 0.5], [0.15, -0.5, 0]]
+    degree: 3
+    density: 25 / (2 * pi)  # a Womersley number of 5
+    time: {end: 6, tolerance: 1e-3, average_from: 5}
+    boundaries:
+      inlet: {pressure: 0.3 * cos(2 * pi * t)}
+      outlet: {pressure: 0}
+      cuts: symmetry
+      default: no-slip
+  validation_womersley_inlet:
+    title: Womersley flow from an inlet's profile
+    <<: *womersley
+    time: {end: 3, tolerance: 1e-3, average_from: 2}
+    boundaries:
+      inlet: {flow_rate: sin(2 * pi * t), profile: womersley}
+      outlet: {pressure: 0}
+      cuts: symmetry
+      default: no-slip
+  validation_windkessel:
+    title: A channel that ends in a Windkessel
+    mesh: validation/channel.geo
+    density: 1
+    time: {end: 4, tolerance: 1e-3, average_from: 3}
+    boundaries:
+      inlet: {flow_rate: 1 + 0.5 * sin(2 * pi * t), profile: womersley}
+      outlet: {windkessel: {proximal: 121, capacitance: 1.5e-4, distal: 1212}}
+      default: no-slip
 
   # Estimated errors beside true ones. Their values are in reproduction/estimates.py.
   validation_estimate_contraction:

@@ -101,7 +101,8 @@ from stokesmethods import Case, solve
 box = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 5, 4, dolfinx.mesh.CellType.quadrilateral)
 ends = [dolfinx.mesh.locate_entities(box, 1, lambda x: np.isclose(x[0], at)) for at in (0, 1)]
 order = np.argsort(facets := np.concatenate(ends))
-tags = dolfinx.mesh.meshtags(box, 1, facets[order], np.repeat(np.int32([1, 2]), list(map(len, ends)))[order])
+numbers = np.repeat(np.int32([1, 2]), list(map(len, ends)))
+tags = dolfinx.mesh.meshtags(box, 1, facets[order], numbers[order])
 with dolfinx.io.XDMFFile(box.comm, sys.argv[1], "w") as file:
     file.write_mesh(box)
     file.write_meshtags(tags, box.geometry)

@@ -64,9 +64,7 @@ def test_paraview_and_dolfinx(saved, tmp_path):
 def test_pictures_and_the_terminal(saved):
     result = read_result(saved)
     assert [panel.get_title() for panel in draw(result.fields).axes[2:]] == ["dye", "T"]
-    assert "Range of T" in [
-        panel.get_title() for panel in draw_history(result.metrics["history"]).axes
-    ]
+    assert "Range of T" in [panel.get_title() for panel in draw_history(result.metrics).axes]
     assert "T on" in summary(result.metrics)
 
 

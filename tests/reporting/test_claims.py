@@ -5,7 +5,7 @@ import math
 import pytest
 from invented_results import like_the_paper, lose, selected, users_study, write_csv
 
-from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reporting.reading import read_rows
 from stokesmethods.reproduction.claims import CLAIMS, judge_claims
 from stokesmethods.workflow.reports import check_claims
 

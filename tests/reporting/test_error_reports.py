@@ -5,7 +5,7 @@ from math import inf
 import pytest
 from invented_results import selected, solve, users_study, write_csv
 
-from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reporting.reading import read_rows
 from stokesmethods.reporting.tables.study import study_tables
 from stokesmethods.reproduction import estimates
 from stokesmethods.workflow.reports import build_report

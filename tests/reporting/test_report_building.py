@@ -12,7 +12,7 @@ from invented_results import like_the_paper, lose, selected, solve, users_study,
 
 from stokesmethods.cli import main
 from stokesmethods.reporting.figures.study import study_figure
-from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reporting.reading import read_rows
 from stokesmethods.reproduction import validation
 from stokesmethods.reproduction.claims import judge_claims
 from stokesmethods.reproduction.figures.paper import figure1

@@ -12,7 +12,7 @@ from invented_results import like_the_paper, users_study, write_csv
 from stokesmethods import InputError
 from stokesmethods.reporting.collect import collect_results
 from stokesmethods.reporting.columns import boundaries_in
-from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reporting.reading import read_rows
 from stokesmethods.reporting.tables import latex, markdown
 from stokesmethods.results.result import Result
 from stokesmethods.workflow.artefacts import artefacts_for

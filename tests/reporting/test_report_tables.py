@@ -7,7 +7,7 @@ import pytest
 from invented_results import like_the_paper, lose, selected, solve, users_study, write_csv
 
 from stokesmethods.reporting.cycles import last_cycles
-from stokesmethods.reporting.rows import read_rows
+from stokesmethods.reporting.reading import read_rows
 from stokesmethods.reporting.tables.study import study_tables
 from stokesmethods.reproduction.published import published
 from stokesmethods.workflow.reports import sections_of

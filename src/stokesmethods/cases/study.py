@@ -26,6 +26,13 @@ SWEPT_BLOCKS = ("geometry", "parameters")
 SWEPT_IN_TIME = ("step", "tolerance")
 """The entries of `time` that may be lists."""
 
+QUANTITIES = (
+    *("pressure_drop", "flow_split", "flow_rate", "pressure", "drag", "wall_shear", "probes"),
+    *("permeability", "mixing", "nusselt", "scalars", "errors", "stability"),
+    *("porosity", "volume", "velocity_norm", "estimated_error", "time_error", "cycle_change"),
+    *("dofs", "iterations", "krylov_steps", "nonlinear_iterations", "seconds", "peak_memory_mb"),
+)
+"""The topics of `reporting/answers.py`, and then some columns of results.csv."""
 MAX_SOLVES = 5000
 MAX_SOLVES_IN_ALL = 20_000
 MAX_NAME_LENGTH = 100
@@ -47,6 +54,16 @@ class Study(BaseModel):
     """By default, it follows from the size of each solve."""
     timed: bool = False
     """Whether each solve has the machine to itself."""
+    title: str = ""
+    """Its heading in the report."""
+    quantities: list[str] = Field(default_factory=list)
+    """What the report shows first: topics such as `drag`, or columns of results.csv."""
+
+    @field_validator("quantities")
+    @classmethod
+    def _are_topics_or_columns(cls, names: list[str]) -> list[str]:
+        """Which columns with a boundary's name there are is known only after the solves."""
+        return [name if ":" in name else values.choose(name, QUANTITIES) for name in names]
 
     @model_validator(mode="before")
     @classmethod

@@ -2,11 +2,11 @@
 
 A case is a YAML file; paths in it are relative to it:
 
-  mesh: channel.geo              # or .msh
+  mesh: channel.geo              # or a mesh, or a STEP or STL file
   method: edg-hdg                # or hdg, edg
   degree: 2
   viscosity: 1e-3
-  boundaries:                    # by Gmsh physical name or number
+  boundaries:                    # by the name or number of a tag
     inlet: {velocity: ["4*y*(1-y)", 0]}
     outlet: {traction: [0, 0]}   # free outflow
     default: {velocity: [0, 0]}  # the rest
@@ -100,7 +100,9 @@ def _solve(arguments: argparse.Namespace, comm: "MPI.Comm") -> str | None:
     if arguments.json:
         return to_json(result.metrics)
     saved = f"Wrote {output}" if output else "Nothing was saved; add -o OUT.h5 to keep the result."
-    return f"{summary(result.metrics)}\n\n{saved}"
+    from stokesmethods.reporting.terminal import answer_lines
+
+    return "\n\n".join(filter(None, [answer_lines(result.metrics), summary(result.metrics), saved]))
 
 
 def _checked_case(path: Path, output: Path | None) -> "Case":

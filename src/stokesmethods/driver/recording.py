@@ -20,6 +20,7 @@ from stokesmethods.driver.permeability import Permeability
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.estimation.estimate import Estimate, estimate_error
 from stokesmethods.measures.norms import measure
+from stokesmethods.measures.roles import boundary_roles, nusselt_numbers
 from stokesmethods.measures.scalars import ScalarMeasures
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curving.curves import positions
@@ -131,6 +132,7 @@ class Recorder:
                 **self._solver.metrics,
                 **measure(problem, solution),
                 **on_boundary.all(),
+                "roles": boundary_roles(problem, point.time),
                 "seconds": sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES),
                 **more,
             }
@@ -177,6 +179,10 @@ def _scalar_metrics(
         | {"estimated_error": own.error, "numerical_diffusion": own.numerical_diffusion}
         for transport, (name, own) in zip(problem.transports, estimate.scalars.items(), strict=True)
     }
+    for scalar in problem.flow.scalars:
+        scalars[scalar.name]["nusselt"] = nusselt_numbers(
+            problem.boundary, scalar, scalars[scalar.name]
+        )
     of_flow = estimate.total if problem.flow.is_coupled else estimate.flow_error
     return {"scalars": scalars, "estimated_flow_error": of_flow}
 

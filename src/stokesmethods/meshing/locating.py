@@ -14,7 +14,8 @@ _SLACK = 1e-8
 _CURVED_SLACK = 0.1
 """The same, as a part of a curved cell's bulge."""
 _PAIRS_TESTED_AT_ONCE = 5000
-_NEWTON_STEPS = 12
+_NEWTON_STEPS, _CONVERGED = 12, 1e-7
+"""After a step this short, what Newton's method leaves is its square."""
 
 
 def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
@@ -90,25 +91,47 @@ def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Ind
     cells = np.repeat(np.arange(len(bent)), [len(each) for each in nearby])
     which = rest[np.concatenate(nearby).astype(int)]
 
-    # Newton's method, on the pairs that the straight cell does not rule out.
+    # The pairs of a point and a cell that the straight cell does not rule out.
     inverses = np.linalg.inv(bent[:, 1:] - bent[:, :1])
     local = ((points[which] - bent[cells, 0])[:, None] @ inverses[cells])[:, 0]
     reach = np.abs(curves.displacements @ inverses).sum(axis=2).max(axis=1)
     possible = _depth(local) > -2 * reach[cells] - _SLACK
-    cells, which, local = cells[possible], which[possible], local[possible].clip(0, 1)
-    for _ in range(_NEWTON_STEPS):
-        places, tangents = paired_map(bent[cells], curves.displacements[cells], local)
-        inverted = cofactors(tangents)
-        volumes = (inverted[:, 0] * tangents[:, 0]).sum(axis=1, keepdims=True)
-        steps = (inverted @ (points[which] - places)[..., None])[..., 0] / (volumes + 1e-300)
-        local = (local + steps).clip(-0.5, 1.5)
-        if np.abs(steps[_depth(local) > -0.4]).max(initial=0) < 1e-12:
-            break
-    depths = np.where(np.abs(steps).max(axis=1) < 1e-6, _depth(local), -np.inf)
-    inside = np.flatnonzero(depths >= -_SLACK - _CURVED_SLACK * np.minimum(reach[cells], 1))
-    inside = inside[np.argsort(depths[inside])]  # The deepest is assigned last.
-    found[which[inside]], reference[which[inside]] = curves.cells[cells[inside]], local[inside]
+    pairs = np.flatnonzero(possible)
+    pairs = pairs[np.lexsort([-_depth(local[pairs]), which[pairs]])]
+    # A point is mostly in the cell whose straight form holds it, so the others are tried later.
+    is_likeliest = np.diff(which[pairs], prepend=-1) > 0
+    best = np.full(len(points), -np.inf)
+    for group in (pairs[is_likeliest], pairs[~is_likeliest]):
+        group = group[best[which[group]] < 0]
+        own, at = cells[group], which[group]
+        solved = _inverted_map(bent[own], curves.displacements[own], points[at], local[group])
+        depths = np.nan_to_num(_depth(solved), nan=-np.inf)
+        slack = _SLACK + _CURVED_SLACK * np.minimum(reach[own], 1)
+        inside = np.flatnonzero((depths >= -slack) & (depths > best[at]))
+        inside = inside[np.argsort(depths[inside])]  # The deepest is assigned last.
+        found[at[inside]], reference[at[inside]] = curves.cells[own[inside]], solved[inside]
+        best[at[inside]] = depths[inside]
     return found, reference
+
+
+def _inverted_map(corners: Floats, displacements: Floats, points: Floats, guess: Floats) -> Floats:
+    """Each point's reference coordinates in its own cell, by Newton's method; NaN if it is far."""
+    local, active = guess.clip(0, 1), np.arange(len(points))
+    steps = np.zeros_like(local)
+    for _ in range(_NEWTON_STEPS):
+        if not len(active):
+            break
+        places, tangents = paired_map(corners[active], displacements[active], local[active])
+        inverted = cofactors(tangents)
+        volumes = (inverted[:, 0] * tangents[:, 0]).sum(axis=1, keepdims=True) + 1e-300
+        steps[active] = (inverted @ (points[active] - places)[..., None])[..., 0] / volumes
+        local[active] = (local[active] + steps[active]).clip(-0.5, 1.5)
+        lengths = np.abs(steps[active]).max(axis=1)
+        is_outside = _depth(local[active]) < -_CURVED_SLACK - 3 * lengths
+        active = active[(lengths > _CONVERGED) & ~is_outside]
+    return np.where(
+        np.abs(steps).max(axis=1, keepdims=True, initial=0) <= _CONVERGED, local, np.nan
+    )
 
 
 def _depth(reference: Floats) -> Floats:

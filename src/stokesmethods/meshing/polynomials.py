@@ -61,7 +61,9 @@ def _tabulated(nodes: Floats, points: Floats, axes: tuple[int, ...]) -> Floats:
             factors[:, 0] *= powers[:, axis]
             powers[:, axis] = np.maximum(powers[:, axis] - 1, 0)
         # Centring on the simplex keeps the Vandermonde matrix well conditioned.
-        table = (x.T - 1 / (d + 1))[:, None] ** np.arange(powers.max() + 1)[:, None]
+        table = np.ones((d, powers.max() + 1, len(x)))
+        table[:, 1:] = (x.T - 1 / (d + 1))[:, None]
+        np.cumprod(table, axis=1, out=table)
         return factors * np.prod(table[np.arange(d), powers], axis=1)
 
     return np.linalg.solve(monomials(nodes, ()), monomials(points, axes)).T

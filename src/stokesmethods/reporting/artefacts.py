@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from zlib import crc32
 
-VERDICTS, STUDIES = "Verdicts", "Your studies"
+VERDICTS, STUDIES, KNOWN_FLOWS = "Verdicts", "Your studies", "Flows with known answers"
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,14 @@ class Artefact:
     has_figure: bool = True
 
     @property
+    def is_of_one_study(self) -> bool:
+        """Whether it shows what any study does, and not a part of the paper."""
+        return self.category in (STUDIES, KNOWN_FLOWS)
+
+    @property
     def stem(self) -> str:
         """A name of its own that is safe in paths and links, whatever a study is called."""
-        if self.category != STUDIES:
+        if not self.is_of_one_study:
             return self.name
         safe = re.sub(r"[^A-Za-z0-9_-]", "_", self.name)[:100]
         checksum = "" if safe == self.name else f"-{crc32(self.name.encode()):08x}"
@@ -30,6 +35,10 @@ class Artefact:
     def file(self, suffix: str) -> str:
         """The file of this type, relative to the report's folder."""
         return f"{'tables' if suffix in ('md', 'tex') else 'figures'}/{self.stem}.{suffix}"
+
+    def table_file(self, ending: str) -> str:
+        """That of one table on its own. Whether there is one depends on the results."""
+        return f"tables/{self.stem}.{ending}.tex"
 
     @property
     def files(self) -> tuple[str, ...]:

@@ -36,11 +36,15 @@ def _refuse_foreign_pages(folder: Path) -> None:
 
 
 def write_section(section: Section, folder: Path) -> None:
-    files = dict(section.images)
+    files, stem = dict(section.images), section.artefact.stem
     if section.tables:
         heading = f"# {markdown.escaped(section.artefact.caption)}\n"
         files["md"] = "\n".join([heading, *map(markdown.render, section.tables)]).encode()
-        files["tex"] = "\n".join([latex.PREFACE, *map(latex.render, section.tables)]).encode()
+        tables = (latex.render(table, f"{stem}-{n}") for n, table in enumerate(section.tables, 1))
+        files["tex"] = "\n".join([latex.PREFACE, *tables]).encode()
+    for table in (table for table in section.tables if table.file):
+        text = latex.render_float(table, f"{stem}-{table.file}")
+        _write(folder / section.artefact.table_file(table.file), text.encode())
     for suffix, content in files.items():
         _write(folder / section.artefact.file(suffix), content)
 

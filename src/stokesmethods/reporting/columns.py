@@ -50,7 +50,9 @@ COLUMNS = (*TEXT_COLUMNS[:-2], *NUMBER_COLUMNS, *TEXT_COLUMNS[-2:])
 LATER_COLUMNS = ("krylov_steps", "divergence_before_recovery")
 """Results of earlier releases lack these, so a gap in one is no fault of the solve."""
 
-OTHER_TEXT = ("warnings", "mesh", "stress")
+OTHER_TEXT = ("warnings", "mesh", "stress", "title", "quantities", "length_unit")
+ROLE = "role:"
+"""How the columns start that say what part a boundary plays."""
 OTHER_NUMBERS = (
     "density",
     "nodes",
@@ -62,6 +64,9 @@ OTHER_NUMBERS = (
     "estimated_error",
     "estimated_flow_error",
     "bytes_per_iteration",
+    "porosity",
+    "period",
+    "cycle_change",
 )
 TIME_SETTINGS = ("requested_time_step", "requested_time_tolerance")
 ACCURACY = "requested_accuracy"
@@ -74,6 +79,7 @@ SETTINGS = (
 MEASURED = (
     *("force_", "flux:", "area:", "mean_", "max_wall_shear:", "torque", "probe_"),
     *("least_", "greatest_", "late_", "seconds_", "uncertainty_", "scalar_"),
+    *("permeability_", "average_", "amplitude_", "phase_"),
 )
 """How the columns start that hold numbers by name, axis or phase."""
 

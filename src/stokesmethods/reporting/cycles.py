@@ -36,3 +36,10 @@ def last_cycles(times: Floats, values: Floats, size: float) -> dict[str, float]:
     # The top of the parabola through the greatest value and its neighbours.
     a, b, c = np.polyfit(times[peak - 1 : peak + 2] - times[peak], values[peak - 1 : peak + 2], 2)
     return {"frequency": frequency, "greatest": float(c - b * b / (4 * a))}
+
+
+def first_harmonic(times: Floats, values: Floats, period: float) -> complex:
+    """The c for which Re(c exp(2πit / period)) is the wave in the last period of a series."""
+    window = np.append(times[-1] - period, times[times > times[-1] - period])
+    waves = np.interp(window, times, values) * np.exp(-2j * np.pi * window / period)
+    return complex(2 * np.trapezoid(waves, window) / period)

@@ -32,6 +32,13 @@ def known(value: float, uncertainty: float, most: int = MOST_DIGITS) -> str:
     return _short_exponent(known_digits(value, uncertainty, most))
 
 
+def error_bar(error: float, beside: str) -> str:
+    """Rounded up to one digit, in the style of the value that it stands `beside`."""
+    place = 10.0 ** math.floor(math.log10(error))
+    rounded = math.ceil(error / place - 1e-9) * place
+    return _short_exponent(f"{rounded:.0e}" if "e" in beside else f"{rounded:.6g}")
+
+
 def _short_exponent(number: str) -> str:
     digits, _, exponent = number.partition("e")
     return f"{digits}e{int(exponent)}" if exponent else digits

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
 from stokesmethods.reporting import notation
-from stokesmethods.reporting.artefacts import STUDIES, VERDICTS
+from stokesmethods.reporting.artefacts import KNOWN_FLOWS
 from stokesmethods.reporting.claim import Outcome, Verdict
 from stokesmethods.reporting.columns import WARNING_SEPARATOR
 from stokesmethods.reporting.report import Report
@@ -43,7 +43,8 @@ def render_pages(report: Report) -> dict[str, str]:
     rows, verdicts = report.rows, report.judgement.verdicts
     context = {
         "signature": SIGNATURE,
-        "title": report.judgement.title,
+        "title": _title(report),
+        "gallery": [s for s in report.sections if s.artefact.category == KNOWN_FLOWS],
         "source": report.judgement.source,
         "tally": _tally(verdicts),
         "failed": [verdict for verdict in verdicts if verdict.failures],
@@ -55,10 +56,14 @@ def render_pages(report: Report) -> dict[str, str]:
         "differences": report.judgement.differences,
         "run": _run(rows.solved),
         "sections": report.sections,
-        "VERDICTS": VERDICTS,
-        "STUDIES": STUDIES,
     }
     return {page: environment.get_template(f"{page}.jinja").render(context) for page in PAGES}
+
+
+def _title(report: Report) -> str:
+    """A lone study gives the page its own."""
+    first, *others = (section.artefact for section in report.sections)
+    return report.judgement.title if others or not first.is_of_one_study else first.caption
 
 
 def _tally(verdicts: Sequence[Verdict]) -> str:

@@ -3,15 +3,25 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from operator import itemgetter
 
 from stokesmethods.reporting import notation
-from stokesmethods.reporting.columns import boundaries_in, flux_column, names_in
+from stokesmethods.reporting.columns import ROLE, boundaries_in, flux_column, names_in
 from stokesmethods.reporting.rows import Row, Rows
+from stokesmethods.reporting.scales import (
+    flux_scale,
+    force_scale,
+    pressure_range,
+    speed_scale,
+    stress_scale,
+    torque_scale,
+)
 from stokesmethods.support.digits import Kind, most_digits, relative_error, spread
 
 NO_LIMIT = "no limit"
-_HEADLINES_OF_A_SCALAR = 3
+_IMPOSED = {"given flow": "Outward flux", "given pressure": "Mean pressure"}
+_UNSEEN = 1e-10
+"""An error below this part of its quantity gets no error bar."""
 _ROUND_OFF = 1e-7
 """Of a quantity's natural size. Below it are the force on a free outlet, or the flux of a wall."""
 
@@ -43,44 +53,78 @@ class Quantity:
         """NaN without `accuracy`."""
         return sum(row[column] for column in self.uncertainties) or math.nan
 
-    def written(self, row: Row) -> str:
-        """With the digits that are known."""
-        if (given := self.uncertainty(row)) == math.inf:
-            return NO_LIMIT
-        if math.isnan(uncertainty := given) and self.kind:
+    def error(self, row: Row) -> float:
+        """Its uncertainty, or else what the estimated errors make of it. NaN if it has neither."""
+        if math.isnan(given := self.uncertainty(row)) and self.kind:
             is_apart = self.is_of_flow and row.has("estimated_flow_error")
             estimate = row["estimated_flow_error" if is_apart else "estimated_error"]
-            uncertainty = relative_error(self.kind, estimate, row["time_error"]) * self.size(row)
-        return notation.known(
-            self(row), uncertainty, most_digits(self(row), self.size(row), given > 0)
+            return relative_error(self.kind, estimate, row["time_error"]) * self.size(row)
+        return given
+
+    def stands_out_in(self, rows: Rows) -> bool:
+        """Whether some solve has it above its own error."""
+        return any(
+            abs(self(row)) > 0 and not abs(self(row)) <= self.error(row) for row in rows.solved
         )
+
+    def has_no_limit_in(self, rows: Rows) -> bool:
+        return any(self.uncertainty(row) == math.inf for row in rows.solved)
+
+    def written(self, row: Row) -> str:
+        """With the digits that are known."""
+        if (error := self.error(row)) == math.inf:
+            return NO_LIMIT
+        most = most_digits(self(row), self.size(row), self.uncertainty(row) > 0)
+        return notation.known(self(row), error, most)
+
+    def with_error(self, row: Row) -> str:
+        """As `written`, and ± its error where that reaches the digits which are shown."""
+        error, text = self.error(row), self.written(row)
+        is_seen = _UNSEEN * self.size(row) < error < math.inf and not math.isnan(self(row))
+        return f"{text} ± {notation.error_bar(error, text)}" if is_seen else text
 
 
 def on_boundary(rows: Rows, name: str) -> list[Quantity]:
     """The columns of a boundary's table."""
-    flux = _integral("Outward flux", "flux", name, _flux_scale)
+    flux = integral("Outward flux", "flux", name, flux_scale)
     quantities = [
-        *_components("Force", "force", name, _force_scale, "integral"),
+        *components("Force", "force", name, force_scale, "integral"),
         flux,
-        replace(_integral("Mean pressure", "mean_pressure", name, _stress_scale), whole=_spread),
+        replace(
+            integral("Mean pressure", "mean_pressure", name, stress_scale), whole=pressure_range
+        ),
     ]
     if not flux.shows_in(rows):
         quantities += [
-            _shear("Mean wall shear", "mean_wall_shear", name),
-            _shear("Most wall shear", "max_wall_shear", name),
-            _integral("Torque", "torque", name, _torque_scale),
-            *_components("Torque", "torque", name, _torque_scale, "integral"),
+            shear("Mean wall shear", "mean_wall_shear", name),
+            shear("Most wall shear", "max_wall_shear", name),
+            integral("Torque", "torque", name, torque_scale),
+            *components("Torque", "torque", name, torque_scale, "integral"),
         ]
-    return [quantity for quantity in quantities if quantity.shows_in(rows)]
+    imposed = _IMPOSED.get(role_of(rows, name), "")
+    shown = (q for q in quantities if q.heading != imposed)
+    return [
+        quantity
+        for quantity in shown
+        if quantity.stands_out_in(rows) or quantity.has_no_limit_in(rows)
+    ]
+
+
+def role_of(rows: Rows, name: str) -> str:
+    """As in the metric `roles`. For results of earlier releases, `opening` or `wall`."""
+    if known := rows.values(ROLE + name):
+        # An inflow that has stopped by the end of one solve is still an inflow.
+        return "given flow" if "given flow" in known else known[0]
+    return "opening" if from_column("", flux_column(name), flux_scale).shows_in(rows) else "wall"
 
 
 def at_probe(rows: Rows, name: str) -> list[Quantity]:
-    pressure = _column("Pressure", f"probe_pressure:{name}", _stress_scale, "point")
+    pressure = from_column("Pressure", f"probe_pressure:{name}", stress_scale, "point")
     quantities = [
-        *_components("Velocity", "probe", name, _speed, "point"),
-        replace(pressure, whole=_spread),
+        *components("Velocity", "probe", name, speed_scale, "point"),
+        replace(pressure, whole=pressure_range),
     ]
-    return [quantity for quantity in quantities if quantity.shows_in(rows)]
+    return [quantity for quantity in quantities if quantity.stands_out_in(rows)]
 
 
 def scalars_in(rows: Rows) -> list[str]:
@@ -109,7 +153,17 @@ def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
             for name in names_in(rows, prefix)
         ]
 
+    nusselt = f"scalar_nusselt:{scalar}:"
     found = [
+        *(
+            Quantity(
+                f"Nusselt number on “{name}”",
+                itemgetter(nusselt + name),
+                kind="integral",
+                is_of_flow=False,
+            )
+            for name in names_in(rows, nusselt)
+        ),
         *by_place(f"Mixing of {scalar} at", "mixing", lambda _: 1.0, "integral"),
         *by_place(f"Flux of {scalar} out through", "flux", largest_flux, "integral"),
         quantity(f"Mean of {scalar}", f"scalar_mean:{scalar}", extent, "integral"),
@@ -123,9 +177,8 @@ def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
     return [each for each in found if each.shows_in(rows)]
 
 
-def answers(rows: Rows) -> Iterator[Quantity]:
+def all_quantities(rows: Rows) -> Iterator[Quantity]:
     """All that the tables show of the flow, each under a heading that names its place."""
-    yield from pressure_drops(rows)
     for scalar in scalars_in(rows):
         yield from of_scalar(rows, scalar)
     for name in boundaries_in(rows):
@@ -134,58 +187,13 @@ def answers(rows: Rows) -> Iterator[Quantity]:
         yield from (replace(q, heading=f"{q.heading} at “{name}”") for q in at_probe(rows, name))
 
 
-def pressure_drops(rows: Rows) -> list[Quantity]:
-    """From each inlet to the outlet that takes the most flow."""
-    fluxes = {
-        name: [_column("", flux_column(name), _flux_scale)(row) for row in rows.solved]
-        for name in names_in(rows, "mean_pressure:")
-    }
-    totals = {name: sum(f for f in each if not math.isnan(f)) for name, each in fluxes.items()}
-    if not totals or totals[outlet := max(totals, key=totals.__getitem__)] <= 0:
-        return []
-    drops = (
-        Quantity(
-            f"Pressure drop from “{inlet}” to “{outlet}”",
-            lambda row, inlet=inlet: row[f"mean_pressure:{inlet}"] - row[f"mean_pressure:{outlet}"],  # type: ignore[misc]
-            _stress_scale,
-            "integral",
-            uncertainties=tuple(f"uncertainty_mean_pressure:{end}" for end in (inlet, outlet)),
-        )
-        for inlet, total in totals.items()
-        if total < 0
-    )
-    return [drop for drop in drops if drop.shows_in(rows)]
-
-
 def stability(rows: Rows) -> list[Quantity]:
     names = {"inf_sup": "Inf-sup constant", "coercivity": "Coercivity constant"}
     names["critical_penalty"] = "Critical penalty"
-    return [_column(name, column) for column, name in names.items() if rows.values(column)]
+    return [from_column(name, column) for column, name in names.items() if rows.values(column)]
 
 
-def headlines(rows: Rows) -> Iterator[Quantity]:
-    """What a figure should show, the most telling first."""
-    yield from stability(rows)
-    for scalar in scalars_in(rows):
-        yield from islice(of_scalar(rows, scalar), _HEADLINES_OF_A_SCALAR)
-    yield from pressure_drops(rows)
-    for name in names_in(rows, "probe_pressure:"):
-        yield Quantity(f"Speed at “{name}”", _length_of("probe_{}:", name), _speed)
-        yield _column(f"Pressure at “{name}”", f"probe_pressure:{name}", _stress_scale)
-    forces = {name: _length_of("force_{}:", name) for name in boundaries_in(rows)}
-    names = sorted(forces, key=lambda name: -max(map(forces[name], rows.solved)))
-    fluxes = {n: _column(f"Flux out through “{n}”", flux_column(n), _flux_scale) for n in names}
-    walls = [name for name in names if not fluxes[name].shows_in(rows)]
-    for name in walls or names:
-        yield Quantity(f"Size of the force on “{name}”", forces[name], _force_scale)
-    for name in walls:
-        yield _column(f"Most wall shear on “{name}”", f"max_wall_shear:{name}", _stress_scale)
-    yield from fluxes.values()
-    for name in names:
-        yield _column(f"Mean pressure on “{name}”", f"mean_pressure:{name}", _stress_scale)
-
-
-def _column(
+def from_column(
     heading: str,
     column: str,
     scale: Callable[[Row], float] = lambda _: 0.0,
@@ -194,69 +202,33 @@ def _column(
     return Quantity(heading, lambda row: row[column], scale, kind)
 
 
-def _integral(heading: str, quantity: str, name: str, scale: Callable[[Row], float]) -> Quantity:
-    plain = _column(heading, f"{quantity}:{name}", scale, "integral")
+def integral(heading: str, quantity: str, name: str, scale: Callable[[Row], float]) -> Quantity:
+    plain = from_column(heading, f"{quantity}:{name}", scale, "integral")
     return replace(plain, uncertainties=(f"uncertainty_{quantity}:{name}",))
 
 
-def _shear(heading: str, quantity: str, name: str) -> Quantity:
+def shear(heading: str, quantity: str, name: str) -> Quantity:
     def whole(row: Row) -> float:
         means = (v for c, v in row.items() if c.startswith("mean_wall_shear:") and row.has(c))
         return max([row[f"{quantity}:{name}"], *means])
 
-    return replace(_integral(heading, quantity, name, _stress_scale), kind="peak", whole=whole)
+    return replace(integral(heading, quantity, name, stress_scale), kind="peak", whole=whole)
 
 
-def _components(
+def components(
     heading: str, quantity: str, name: str, scale: Callable[[Row], float], kind: Kind
 ) -> Iterator[Quantity]:
     for axis in "xyz":
         yield replace(
-            _column(f"{heading} {axis}", f"{quantity}_{axis}:{name}", scale, kind),
-            whole=_length_of(quantity + "_{}:", name),
+            from_column(f"{heading} {axis}", f"{quantity}_{axis}:{name}", scale, kind),
+            whole=length_of(quantity + "_{}:", name),
             uncertainties=(f"uncertainty_{quantity}:{name}",),
         )
 
 
-def _spread(row: Row) -> float:
-    """Of the pressures, whose level may be the atmosphere's."""
-    kinds = ("mean_pressure:", "probe_pressure:")
-    return spread([p for column, p in row.items() if column.startswith(kinds) and row.has(column)])
-
-
-def _length_of(prefix: str, name: str) -> Callable[[Row], float]:
+def length_of(prefix: str, name: str) -> Callable[[Row], float]:
     def length(row: Row) -> float:
         parts = [row[c] for axis in "xyz" if row.has(c := prefix.format(axis) + name)]
         return math.hypot(*parts) if parts else math.nan
 
     return length
-
-
-def _size(row: Row) -> float:
-    return float(row["mesh_size"] * row["cells"] ** (1 / row["dimension"]))
-
-
-def _speed(row: Row) -> float:
-    return float(row["velocity_norm"] / _size(row) ** (row["dimension"] / 2))
-
-
-def _flux_scale(row: Row) -> float:
-    return _speed(row) * _size(row) ** (row["dimension"] - 1)
-
-
-def _force_scale(row: Row) -> float:
-    """The forces on a closed cavity sum to zero, so the largest force is no scale on its own."""
-    sizes = [abs(value) for column, value in row.items() if column.startswith("force_")]
-    sizes += [abs(value) / _size(row) for name, value in row.items() if name.startswith("torque")]
-    sizes.append(row["viscosity"] * _flux_scale(row) / _size(row))
-    # A large pressure level makes large forces, whose round-off is still small.
-    largest = max((size for size in sizes if size > 0), default=0.0)
-    return max(sizes[-1], 1e-3 * largest) if sizes[-1] > 0 else largest
-
-
-def _stress_scale(row: Row) -> float:
-    return _force_scale(row) / _size(row) ** (row["dimension"] - 1)
-
-
-def _torque_scale(row: Row) -> float:
-    return _force_scale(row) * _size(row)

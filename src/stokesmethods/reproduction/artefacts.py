@@ -25,6 +25,7 @@ VALIDATION_STUDIES = tuple(
         *("pipe", "wannier", "cylinder_array", "sphere_array", "solcx", "annulus"),
         *("kovasznay", "cavity", "cube", "dfg_2d1", "dfg_2d2", "dfg_2d3", "dfg_3d1z"),
         *("blankenbach_1a", "blankenbach_2a", "heated_cavity", "graetz"),
+        *("womersley", "womersley_inlet", "windkessel"),
     )
 )
 """The studies that are judged against values from other sources."""

@@ -1,11 +1,10 @@
 """The report on flows whose answers are known from other sources, and its verdicts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from math import log, nan, pi
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -14,210 +13,12 @@ from stokesmethods.reporting.claim import Claim, Entry
 from stokesmethods.reporting.figures import style
 from stokesmethods.reporting.figures.style import Drawing
 from stokesmethods.reporting.report import Judgement, Tabulation
-from stokesmethods.reporting.rows import Row, Rows, ratio
+from stokesmethods.reporting.rows import Row, Rows
 from stokesmethods.reporting.tables.claims import claim_table
+from stokesmethods.reporting.tables.study import study_tables
 from stokesmethods.reporting.tables.table import CELLS, DEGREE, MISSING, Column, Table, measured
 from stokesmethods.reproduction import estimates
-
-
-class Known(NamedTuple):
-    """A value from another source. Ours is that of a study's largest solve."""
-
-    study: str
-    name: str
-    ours: Callable[[Row], float]
-    value: float
-    tolerance: float
-    source: str
-
-    def row(self, rows: Rows) -> Row:
-        solves = rows.where(study=f"validation_{self.study}")
-        return max(solves, key=lambda row: (row["refine"], row["degree"]), default=Row())
-
-    def error(self, row: Row) -> float:
-        return abs(self.ours(row) / self.value - 1)
-
-
-def _times(factor: float, column: str) -> Callable[[Row], float]:
-    return lambda row: factor * row[column]
-
-
-def _drop(column: str, high: str, low: str) -> Callable[[Row], float]:
-    return lambda row: row[f"{column}:{high}"] - row[f"{column}:{low}"]
-
-
-def _over_flux(factor: float) -> Callable[[Row], float]:
-    return lambda row: ratio(factor, row["flux:right"])
-
-
-def _graetz_number(row: Row) -> float:
-    """Far down a pipe of unit diameter, the heat that it carries falls as exp(−4 Nu x / Pe)."""
-    leaving = row["scalar_flux:T:outlet"] + row["scalar_flux:T:after"]
-    fall = 1 + ratio(row["scalar_flux:T:measured"], leaving)
-    return log(fall) * _GRAETZ_PECLET / (4 * _GRAETZ_LENGTH) if fall > 0 else nan
-
-
-_GRAETZ_PECLET, _GRAETZ_LENGTH = 1000, 50
-_CONVECTION = "Blankenbach et al., 1989"
-_RADIUS, _LENGTH, _VISCOSITY, _FLOW_RATE = 50e-6, 300e-6, 1e-3, 1e-11
-_SHEAR = 4 * _VISCOSITY * _FLOW_RATE / (pi * _RADIUS**3)
-_SPHERE = (3 * 0.125 / (4 * pi)) ** (1 / 3)
-_POISEUILLE, _EXACT, _CAVITY = "Hagen–Poiseuille", "exact solution", "Botella and Peyret"
-_CUBE = "Albensoeder and Kuhlmann"
-_DFG_2D, _DFG_3D = "as quoted by ParMooN and FEAT3", "as quoted by FEATool and FeatFlow"
-
-KNOWN = (
-    Known(
-        "pipe",
-        "Pipe: pressure drop",
-        _drop("mean_pressure", "inlet", "outlet"),
-        2 * _SHEAR * _LENGTH / _RADIUS,
-        3e-3,
-        _POISEUILLE,
-    ),
-    Known("pipe", "Pipe: wall shear", _times(1, "mean_wall_shear:wall"), _SHEAR, 3e-3, _POISEUILLE),
-    Known("wannier", "Wannier: force", _times(1, "force_x:rotor"), 63.133872, 1e-5, _EXACT),
-    Known("wannier", "Wannier: torque", _times(1, "torque:rotor"), -22.806608, 1e-5, _EXACT),
-    Known(
-        "cylinder_array",
-        "Array of cylinders: drag",
-        _over_flux(1),
-        51.52695,
-        1e-5,
-        "NGSolve; Sangani and Acrivos give 51.53",
-    ),
-    Known(
-        "sphere_array",
-        "Array of spheres: drag",
-        _over_flux(1 / (6 * pi * _SPHERE)),
-        4.292,
-        2e-3,
-        "Zick and Homsy",
-    ),
-    Known("solcx", "SolCx: ‖u‖", _times(1, "velocity_norm"), 1.26188864e-3, 1e-5, _EXACT),
-    Known(
-        "cavity",
-        "Cavity at Re = 1000: least u",
-        _times(1, "least_velocity_x:upright"),
-        -0.3885698,
-        1e-3,
-        _CAVITY,
-    ),
-    Known(
-        "cavity",
-        "Cavity at Re = 1000: greatest v",
-        _times(1, "greatest_velocity_y:level"),
-        0.3769447,
-        1e-3,
-        _CAVITY,
-    ),
-    Known(
-        "cavity",
-        "Cavity at Re = 1000: least v",
-        _times(1, "least_velocity_y:level"),
-        -0.5270771,
-        1e-3,
-        _CAVITY,
-    ),
-    *(
-        Known("cube", f"Cube at Re = 1000: {name}", _times(1, column), value, 2e-2, _CUBE)
-        for name, column, value in (
-            ("least u", "least_velocity_x:upright", -0.2803833),
-            ("least w", "least_velocity_z:level", -0.4350186),
-            ("greatest w", "greatest_velocity_z:level", 0.2466511),
-        )
-    ),
-    Known(
-        "dfg_2d1", "DFG 2D-1: drag", _times(500, "force_x:cylinder"), 5.57953523384, 1e-5, _DFG_2D
-    ),
-    Known(
-        "dfg_2d1", "DFG 2D-1: lift", _times(500, "force_y:cylinder"), 0.010618948146, 1e-3, _DFG_2D
-    ),
-    Known(
-        "dfg_2d1",
-        "DFG 2D-1: pressure difference",
-        _drop("probe_pressure", "front", "back"),
-        0.11752016697,
-        1e-3,
-        _DFG_2D,
-    ),
-    *(
-        Known("dfg_2d2", f"DFG 2D-2: {name}", _times(factor, column), value, tolerance, "FeatFlow")
-        for name, factor, column, value, tolerance in (
-            ("greatest drag", 20, "late_greatest_force_x:cylinder", 3.2274, 5e-3),
-            ("greatest lift", 20, "late_greatest_force_y:cylinder", 0.9866, 1e-2),
-            ("Strouhal number", 0.1, "late_frequency_force_y:cylinder", 0.30184, 5e-3),
-        )
-    ),
-    Known(
-        "dfg_2d3",
-        "DFG 2D-3: greatest drag",
-        _times(20, "greatest_force_x:cylinder"),
-        2.950921575,
-        1e-3,
-        "John, 2004",
-    ),
-    Known(
-        "dfg_2d3",
-        "DFG 2D-3: greatest lift",
-        _times(20, "greatest_force_y:cylinder"),
-        0.47795,
-        1e-2,
-        "John, 2004",
-    ),
-    Known(
-        "dfg_2d3",
-        "DFG 2D-3: final pressure difference",
-        _drop("probe_pressure", "front", "back"),
-        -0.1116,
-        1e-2,
-        "John, 2004",
-    ),
-    Known(
-        "dfg_3d1z",
-        "DFG 3D-1Z: drag",
-        _times(2 * 500 / 0.41, "force_x:cylinder"),
-        6.185333,
-        1e-3,
-        _DFG_3D,
-    ),
-    Known(
-        "dfg_3d1z",
-        "DFG 3D-1Z: lift",
-        _times(2 * 500 / 0.41, "force_y:cylinder"),
-        0.009401,
-        3e-2,
-        _DFG_3D,
-    ),
-    *(
-        Known(
-            f"blankenbach_{case}",
-            f"Blankenbach {case}: {name}",
-            _times(1, column),
-            value,
-            tolerance,
-            _CONVECTION,
-        )
-        for case, tolerance, values in (
-            ("1a", 1e-5, (4.884409, 42.864947)),
-            ("2a", 1e-4, (10.0660, 480.433)),
-        )
-        for name, column, value in zip(
-            ("Nusselt number", "‖u‖"), ("scalar_flux:T:top", "velocity_norm"), values, strict=True
-        )
-    ),
-    Known(
-        "heated_cavity",
-        "Heated cavity at Ra = 1e6: Nusselt number",
-        _times(1, "scalar_flux:T:right"),
-        8.825,
-        1e-3,
-        "Le Quéré",
-    ),
-    Known(
-        "graetz", "Graetz: Nusselt number", _graetz_number, 3.6567935, 1e-3, "Graetz's eigenvalue"
-    ),
-)
+from stokesmethods.reproduction.known_flows import KNOWN, Known
 
 
 def _error(rows: Rows, known: Known) -> Iterator[Entry]:
@@ -262,19 +63,45 @@ CLAIMS = (
 )
 
 
-def _tables(rows: Rows) -> list[Table]:
-    def ours(known: Known) -> Any:
-        row = known.row(rows)
-        value = known.ours(row)
-        # Down to one digit past the first that differs from theirs.
-        return MISSING if row.missing else notation.known(value, abs(value - known.value) / 10)
+def flow_tables(rows: Rows) -> list[Table]:
+    """Those of one flow: our values beside the known ones, and then what any study shows."""
+    tables, own = study_tables(rows), [known for known in KNOWN if known.row(rows)]
+    columns = [
+        Column("Quantity", lambda known: known.name.partition(": ")[2], kind="name"),
+        Column("Ours", partial(_ours, rows)),
+        Column("Known", lambda known: notation.formatted(".7g")(known.value)),
+        Column("Off by", lambda known: notation.small(known.error(known.row(rows)))),
+    ]
+    if not own:  # The claim is of an order of convergence.
+        columns = [
+            Column("Series", lambda entry: entry.subject, kind="name"),
+            Column("Order of the velocity, less k", lambda entry: notation.decimal(entry.value)),
+        ]
+        study = rows[0]["study"].removeprefix("validation_")
+        first = Table(
+            "Last orders", columns, {"": list(_last_orders(rows, study))}, ["Theory gives 1."]
+        )
+    else:
+        sources = "; ".join(dict.fromkeys(known.source for known in own))
+        first = Table(
+            "Our values beside the known ones", columns, {"": own}, [f"Source: {sources}."]
+        )
+    return [first, *(replace(table, is_detail=True) for table in tables)]
 
+
+def _ours(rows: Rows, known: Known) -> Any:
+    """Down to one digit past the first that differs from theirs."""
+    value = known.ours(row := known.row(rows))
+    return MISSING if row.missing else notation.known(value, abs(value - known.value) / 10)
+
+
+def _tables(rows: Rows) -> list[Table]:
     def of_its_solve(column: Column) -> Column:
         return replace(column, cell=lambda known: column.cell(known.row(rows)))
 
     columns = [
         Column("Quantity", lambda known: known.name, kind="name"),
-        Column("Ours", ours),
+        Column("Ours", partial(_ours, rows)),
         Column("Theirs", lambda known: notation.formatted(".9g")(known.value)),
         Column("Source", lambda known: known.source, kind="prose"),
         *map(of_its_solve, (DEGREE, CELLS, measured("Seconds", "seconds", notation.seconds))),
@@ -319,6 +146,8 @@ def judge(rows: Rows) -> Judgement:
             "The 3D one is solved on one side of its plane of symmetry.",
             "Cube": "Solved on one side of its plane of symmetry, and sampled in that plane.",
             "Graetz": "Solved on a quarter of the pipe, from how fast the carried heat decays.",
+            "Womersley": "A quarter of a pipe at a Womersley number of 5, from rest, measured "
+            "over the last cycle. One is driven by its pressure, and one by its flow rate.",
             "Annulus": "The exact solution is that of Kramer, Davies and Wilson's package assess.",
             "Estimated errors": "Those flows are solved on coarse meshes on purpose. Their "
             "warnings are in results.csv only.",

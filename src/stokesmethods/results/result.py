@@ -33,7 +33,7 @@ METRICS = (
     *("inf_sup", "coercivity", "critical_penalty", "seconds", "peak_memory_mb", "warnings"),
     *("time_error", "estimated_error", "uncertainties", "adaptation", "unbounded_shear"),
     *("scalars", "estimated_flow_error", "averages", "period", "cycle_change"),
-    *("permeability", "porosity", "length_unit"),
+    *("permeability", "porosity", "length_unit", "roles"),
 )
 """Every solve gives all of these, with None for those that do not apply."""
 
@@ -193,7 +193,7 @@ class Result:
                 "result that its run writes at the end"
             )
         if history:
-            figure = draw_history(self.metrics["history"])
+            figure = draw_history(self.metrics)
         elif wall:
             figure = draw_walls(self._stored_fields())
         else:

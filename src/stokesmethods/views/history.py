@@ -8,23 +8,32 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stokesmethods.support.arrays import Floats
+from stokesmethods.support.digits import relative_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+type _Series = tuple[str, str, str, Floats]
+"""The quantity, the axis or the scalar, the name of the place, and the values."""
+
 _TITLES = {
-    "force": "Force",
-    "flux": "Outward flux",
-    "mean_pressure": "Mean pressure",
-    "mean_wall_shear": "Mean wall shear",
-    "probe": "Velocity",
-    "probe_pressure": "Pressure",
+    "scalar_mixing": "Mixing of",
     "scalar": "Range of",
     "scalar_flux": "Outward flux of",
     "scalar_mean": "Mean of",
-    "scalar_mixing": "Mixing of",
     "scalar_probe": "At the probes:",
+    "flux": "Outward flux",
+    "mean_pressure": "Mean pressure",
+    "force": "Force",
+    "mean_wall_shear": "Mean wall shear",
+    "probe": "Velocity",
+    "probe_pressure": "Pressure",
 }
+"""In the order of the panels."""
+_MOST_PANELS = 12
+_NOISE = (1e-4, 0.03)
+"""The least and the most that the estimated error may count, as a part of a series' peers."""
+_ROUND_OFF = 1e-13
 _OVERALL = ("minimum", "mean", "maximum")
 _BY_BOUNDARY = {"scalar_flux": "fluxes", "scalar_mean": "means", "scalar_mixing": "mixing"}
 
@@ -45,29 +54,16 @@ def write_history(history: Mapping[str, Any], path: Path) -> None:
         )
 
 
-def draw_history(history: Mapping[str, Any]) -> "Figure":
-    """A panel for each component of each quantity, without the series that are round-off."""
+def draw_history(metrics: Mapping[str, Any]) -> "Figure":
+    """A panel for each component of each quantity, without the series that are only error."""
     from matplotlib.figure import Figure
 
-    series = list(_series(history))
-    largest: dict[str, float] = {}
-    for kind, axis, _, values in series:
-        largest[_unit(kind, axis)] = np.nanmax(
-            np.abs(values), initial=largest.get(_unit(kind, axis), 0)
-        )
-    of_flow = max(size for unit, size in largest.items() if not unit.startswith("scalar"))
-    panels: dict[str, list[tuple[str, Floats]]] = {}
-    for kind, axis, name, values in series:
-        noise = max(1e-7 * largest[_unit(kind, axis)], 1e-13 * of_flow * ("scalar" not in kind))
-        # A flow that stays as it is would only crowd out its scalars.
-        is_dull = "scalars" in history and "scalar" not in kind and not np.ptp(values)
-        if np.nanmax(np.abs(values)) > noise and not is_dull:
-            # Forces on different bodies differ too much in size to share a scale.
-            title = f"Force {axis} on “{name}”" if kind == "force" else f"{_TITLES[kind]} {axis}"
-            panels.setdefault(title, []).append((name, values))
-    shown = sorted(panels.items(), key=lambda panel: panel[0].startswith(("Force", "Mean wall")))[
-        :12
-    ]
+    history, panels = metrics["history"], dict[str, list[tuple[str, Floats]]]()
+    for kind, axis, name, values in _telling_series(metrics):
+        # Forces on different bodies differ too much in size to share a scale.
+        title = f"Force {axis} on “{name}”" if kind == "force" else f"{_TITLES[kind]} {axis}"
+        panels.setdefault(title, []).append((name, values))
+    shown = list(panels.items())[:_MOST_PANELS]
     columns = min(max(len(shown), 1), 3)
     rows = max(-(-len(shown) // columns), 1)
     figure = Figure(figsize=(3.8 * columns, 2.7 * rows), dpi=130, layout="constrained")
@@ -84,17 +80,45 @@ def draw_history(history: Mapping[str, Any]) -> "Figure":
     return figure
 
 
-def _unit(kind: str, axis: str) -> str:
-    """The same for series that can be compared."""
-    return f"{kind} {axis}" if kind.startswith("scalar") else kind
+def _telling_series(metrics: Mapping[str, Any]) -> list[_Series]:
+    """The scalars' first, and then the flow's. Those that the case imposed as 0 are noise too."""
+    history, roles = metrics["history"], metrics.get("roles") or {}
+    errors = (metrics.get(key) or 0.0 for key in ("estimated_error", "time_error"))
+    noise = float(np.clip(relative_error("integral", *errors), *_NOISE))
+    series = [each for each in _series(history) if _suits(each[0], roles.get(each[2]))]
+    largest: dict[tuple[str, str], float] = {}
+    for each in series:
+        largest[_peers(each)] = np.nanmax(np.abs(each[3]), initial=largest.get(_peers(each), 0))
+    of_flow = max((size for (kind, _), size in largest.items() if "scalar" not in kind), default=0)
+    telling = []
+    for each in series:
+        is_of_flow, values = "scalar" not in each[0], each[3]
+        least = max(noise * largest[_peers(each)], _ROUND_OFF * of_flow * is_of_flow)
+        # A flow that stays as it is would only crowd out its scalars.
+        is_dull = "scalars" in history and is_of_flow and not np.ptp(values)
+        if np.nanmax(np.abs(values)) > least and not is_dull:
+            telling.append(each)
+    return sorted(telling, key=lambda each: list(_TITLES).index(each[0]))
+
+
+def _suits(kind: str, role: str | None) -> bool:
+    """Forces and shear tell of walls, and pressures of openings that leave them free."""
+    if role and kind in ("force", "mean_wall_shear"):
+        return "wall" in role or "obstacle" in role
+    return not role or kind != "mean_pressure" or role in ("given flow", "windkessel")
+
+
+def _peers(series: _Series) -> tuple[str, str]:
+    """The same for series whose sizes can be compared: the components of a vector, for one."""
+    kind, axis, name, _ = series
+    return kind, axis if kind.startswith("scalar") else name if kind in ("force", "probe") else ""
 
 
 def _joint(kind: str, axis: str) -> str:
     return ":" if kind.startswith("scalar") else axis and "_"
 
 
-def _series(history: Mapping[str, Any]) -> Iterator[tuple[str, str, str, Floats]]:
-    """The quantity, the axis or the scalar, the name and the values of each."""
+def _series(history: Mapping[str, Any]) -> Iterator[_Series]:
     for name, force in history["forces"].items():
         yield from (("force", a, name, f) for a, f in zip("xyz", np.transpose(force), strict=False))
     yield from (("flux", "", name, np.array(flux)) for name, flux in history["fluxes"].items())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stokesmethods.support.digits import Kind, known_digits, most_digits, relative_error, spread
+from stokesmethods.views.text_tables import aligned, labelled
 
 _ROUND_OFF = 1e-12
 """Of the largest of a kind."""
@@ -39,6 +40,7 @@ def summary(metrics: Mapping[str, Any]) -> str:
         ["Method", f"{metrics['method'].upper()}, degree {metrics['degree']}"],
         ["Viscosity", f"{metrics['viscosity']:g}" if metrics["viscosity"] else "varies"],
         *([["Time", _time(metrics)]] if metrics.get("time") else []),
+        *([["Last cycle", _cycle(metrics)]] if metrics.get("cycle_change") is not None else []),
         ["Size", f"{metrics['cells']:,} cells, {metrics['dofs']:,} DOFs"],
         ["Solver", f"{metrics['solver']}, {iterations}residual {metrics['residual']:.1e}"],
         [
@@ -78,9 +80,10 @@ def summary(metrics: Mapping[str, Any]) -> str:
         for name in probes
     }
     tables = [
-        "\n".join(f"{name:<21}{value}" for name, value in overview),
+        labelled({name: value for name, value in overview}),  # noqa: C416
         _numbers(["Boundary", *(f"Force {axis}" for axis in axes), "Outflow"], boundaries),
         _numbers(["Boundary", "Area", "Mean pressure", "Mean shear", "Most shear"], stresses),
+        _averages(metrics),
         _numbers(["Probe", *(f"Velocity {axis}" for axis in axes), "Pressure"], at_probes),
         *(
             table
@@ -209,12 +212,34 @@ def _time(metrics: Mapping[str, Any]) -> str:
     return f"{metrics['time']:g}{steps}{error}"
 
 
-def _numbers(headings: Sequence[str], rows: Mapping[str, Sequence[str]]) -> str:
-    if not rows:
+def _cycle(metrics: Mapping[str, Any]) -> str:
+    change, period = metrics["cycle_change"], metrics["period"]
+    return f"differs from the one before by {change:.1e}; the period is {period:g}"
+
+
+def _averages(metrics: Mapping[str, Any]) -> str:
+    if not metrics.get("averages"):
         return ""
-    table = [headings, *([name, *row] for name, row in rows.items())]
-    width = max(len(name) for name, *_ in table)
-    return "\n".join(
-        name.ljust(width) + "".join(f" {cell}".rjust(14) for cell in cells)
-        for name, *cells in table
+    digits = _Digits(
+        {**metrics, **metrics["averages"]}, spread(metrics["averages"]["mean_pressures"].values())
     )
+    error, found = (
+        relative_error("peak", *_error_pair(metrics, "estimated_error")),
+        metrics["averages"],
+    )
+    rows = {
+        name: [
+            *digits("fluxes", name, "integral"),
+            *digits("mean_pressures", name, "integral"),
+            known_digits(found["wall_shear"][name], error * max(found["wall_shear"].values())),
+            f"{found['oscillatory_index'][name]:.3f}",
+        ]
+        for name in found["fluxes"]
+    }
+    return _numbers(
+        ["Averaged", "Outflow", "Mean pressure", "Wall shear", "Oscillatory index"], rows
+    )
+
+
+def _numbers(headings: Sequence[str], rows: Mapping[str, Sequence[str]]) -> str:
+    return aligned(headings, [[name, *row] for name, row in rows.items()])

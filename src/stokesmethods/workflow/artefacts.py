@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from stokesmethods.reporting.artefacts import STUDIES, Artefact
+from stokesmethods.reporting.artefacts import KNOWN_FLOWS, STUDIES, Artefact
 from stokesmethods.reproduction.artefacts import (
     ESTIMATE_STUDIES,
     JUDGED_STUDIES,
     PAPER_ARTEFACTS,
     PAPER_STUDIES,
+    VALIDATION_STUDIES,
 )
 from stokesmethods.support.errors import InputError
 
@@ -26,5 +27,6 @@ def artefacts_for(study_names: Iterable[str]) -> list[Artefact]:
             continue
         if any(name == artefact.name for artefact in PAPER_ARTEFACTS):
             raise InputError(f"{name!r} names a part of the report; give the study another name")
-        artefacts.append(Artefact(name, (name,), STUDIES, f"Study: {name}"))
+        category = KNOWN_FLOWS if name in VALIDATION_STUDIES else STUDIES
+        artefacts.append(Artefact(name, (name,), category, f"Study: {name}"))
     return artefacts

@@ -13,6 +13,7 @@ import yaml
 
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.costs import Cost, estimate_run
+from stokesmethods.cases.expressions.parsing import parse
 from stokesmethods.cases.resolving.conditions import made_periodic
 from stokesmethods.cases.resolving.flow import check_sample_points, resolve_flow
 from stokesmethods.cases.study import SWEPT_IN_TIME, Config, Study
@@ -129,7 +130,7 @@ class Plan:
 
     def __init__(self, config: Config) -> None:
         self.name, self._config = _report_name(config.path), _place(config.path)
-        self.settings = config.settings
+        self.settings, self._requests = config.settings, config.studies
         self.artefacts = {name_of(artefact): artefact for artefact in artefacts_for(config.studies)}
         self._sources: dict[str, tuple[str, str, Mesh]] = {}
         self.studies: dict[str, list[Solve]] = {}
@@ -152,12 +153,16 @@ class Plan:
             labels = Counter(solve.label for solve in solves)
             meshes = {solve.case.mesh for solve in solves}
             shared = Path(os.path.commonpath([mesh.parent for mesh in meshes]))
-            for solve in solves:
+            request = self._requests[study]
+            wishes = {"title": request.title, "quantities": ", ".join(request.quantities)}
+            for solve, parameters in zip(solves, _swept_numbers(solves), strict=True):
                 link = solve.label if labels[solve.label] == 1 else solve.name
                 entries.append(
                     {"study": study, "path": solve.file, "link": f"{folder_of(study)}/{link}.h5"}
                     | {"config": self._config, "mesh": str(solve.case.mesh.relative_to(shared))}
                     | solve.settings
+                    | parameters
+                    | {key: text for key, text in wishes.items() if text}
                 )
         return json.dumps(entries)
 
@@ -190,6 +195,18 @@ class Plan:
             contents = fingerprints.digest(digest, recipe)
             self._sources[key] = digest, contents, _cached_mesh(case.mesh, recipe, contents)
         return self._sources[key]
+
+
+def _swept_numbers(solves: list[Solve]) -> list[dict[str, float]]:
+    """For each solve, the values of the swept parameters that are given as constant formulas."""
+    numbers: list[dict[str, float]] = [{} for _ in solves]
+    for name in dict.fromkeys(name for solve in solves for name in solve.case.parameters):
+        sources = [solve.case.parameters.get(name) for solve in solves]
+        for own, solve, source in zip(numbers, solves, sources, strict=True):
+            if isinstance(source, str) and any(other != source for other in sources):
+                value = parse(source, solve.case.names(), name).constant
+                own |= {} if value is None else {f"parameter:{name}": value}
+    return numbers
 
 
 def _cached_mesh(path: Path, recipe: Recipe, contents: str) -> Mesh:

@@ -5,13 +5,14 @@ from pathlib import Path
 from types import ModuleType
 
 from stokesmethods.reporting import build
-from stokesmethods.reporting.artefacts import STUDIES, Artefact
+from stokesmethods.reporting.artefacts import KNOWN_FLOWS, STUDIES, Artefact
 from stokesmethods.reporting.claim import Verdict
-from stokesmethods.reporting.figures.study import study_figure, sweep_of
+from stokesmethods.reporting.figures.study import has_figure, study_figure
 from stokesmethods.reporting.figures.style import Drawing
-from stokesmethods.reporting.pictures import PICTURES, picture_file
+from stokesmethods.reporting.pictures import stored_pictures
+from stokesmethods.reporting.reading import read_rows
 from stokesmethods.reporting.report import Judgement, Report, Section, Tabulation
-from stokesmethods.reporting.rows import Rows, read_rows
+from stokesmethods.reporting.rows import Rows
 from stokesmethods.reporting.tables.study import study_tables
 from stokesmethods.reproduction import estimates, paper, validation
 from stokesmethods.reproduction.artefacts import ESTIMATE_STUDIES, PAPER_STUDIES, VALIDATION_STUDIES
@@ -21,23 +22,15 @@ from stokesmethods.workflow.artefacts import artefacts_for
 
 def sections_of(rows: Rows, folder: Path | None = None) -> list[Section]:
     """Everything that a report on these rows shows, with the pictures that `folder` has."""
-    return [
-        Section(
-            artefact,
-            rows.where(study=artefact.studies),
-            *_builders(artefact, rows),
-            artefact.has_figure
-            and (
-                artefact.category != STUDIES or bool(sweep_of(rows.where(study=artefact.studies)))
-            ),
-            {
-                file: (caption, (folder / file).read_bytes())
-                for kind, caption in PICTURES.items()
-                if folder and (folder / (file := picture_file(artefact, kind))).exists()
-            },
-        )
-        for artefact in artefacts_for(rows.values("study"))
-    ]
+    sections = []
+    for artefact in artefacts_for(rows.values("study")):
+        own = rows.where(study=artefact.studies)
+        if artefact.is_of_one_study and (titles := own.values("title")):
+            artefact = replace(artefact, caption=titles[0])
+        shows_figure = artefact.has_figure and (not artefact.is_of_one_study or has_figure(own))
+        pictures = stored_pictures(artefact, folder) if folder else {}
+        sections.append(Section(artefact, own, *_builders(artefact, rows), shows_figure, pictures))
+    return sections
 
 
 def build_artefact(name: str, csv_path: str | Path, folder: str | Path) -> None:
@@ -78,6 +71,8 @@ def _judges(rows: Rows) -> list[ModuleType]:
 
 def _builders(artefact: Artefact, rows: Rows) -> tuple[Tabulation, Drawing]:
     name = artefact.name
+    if artefact.category == KNOWN_FLOWS:
+        return validation.flow_tables, study_figure
     if artefact.category == STUDIES:
         return study_tables, study_figure
     if name == "validation_estimates":

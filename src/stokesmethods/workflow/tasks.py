@@ -13,7 +13,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from stokesmethods.reporting.artefacts import STUDIES
 from stokesmethods.support.errors import InputError
 from stokesmethods.workflow import fingerprints
 from stokesmethods.workflow.artefacts import artefacts_for
@@ -41,11 +40,12 @@ def collect_results(listing: str, csv: str, links: str) -> None:
     artefacts = artefacts_for(entry["study"] for entry in entries)
     # Tables of studies that the config no longer has would pass for current ones.
     current = {Path(csv).parent / file for artefact in artefacts for file in artefact.files}
+    current |= {report / artefact.table_file("convergence") for artefact in artefacts}
     for folder in {file.parent for file in current}:
         for stale in {file for file in folder.glob("[!.]*") if file.is_file()} - current:
             stale.unlink()
     shutil.rmtree(report / "pictures", ignore_errors=True)
-    for artefact in (artefact for artefact in artefacts if artefact.category == STUDIES):
+    for artefact in (artefact for artefact in artefacts if artefact.is_of_one_study):
         pictures.draw_pictures(artefact, entries, report)
     shutil.rmtree(links, ignore_errors=True)
     for entry in entries:

@@ -5,23 +5,24 @@ import textwrap
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stokesmethods.reporting import notation
+from stokesmethods.reporting.answers import answers
 from stokesmethods.reporting.columns import ACCURACY, TIME_SETTINGS
 from stokesmethods.reporting.figures import style
-from stokesmethods.reporting.quantities import Quantity, headlines
+from stokesmethods.reporting.quantities import Quantity
 from stokesmethods.reporting.rows import Row, Rows
 
-_MOST_PANELS = 9
+_MOST_PANELS = 3
 """The tables have everything."""
 
 _ERRORS = {"velocity_error": ("Velocity error", 1), "pressure_error": ("Pressure error", 0)}
 """Each with how far its order is above the degree."""
-_EXACT = 1e-11
-_BY_DOFS = ("refine", "degree")
+_BY_DOFS = ("refine", "degree", "requested_cell_size")
 
 
 def sweep_of(rows: Rows) -> str | None:
@@ -37,10 +38,15 @@ def sweep_of(rows: Rows) -> str | None:
     return max(varied, key=merit, default=None)
 
 
+def has_figure(rows: Rows) -> bool:
+    return bool((sweep := sweep_of(rows)) and any(_quantities(rows, sweep)))
+
+
 def study_figure(rows: Rows) -> Figure:
-    """A panel for each quantity that has more than one point."""
+    """A panel for each of the first answers, with error bars."""
     sweep = sweep_of(rows)
-    quantities = list(islice(_quantities(rows, sweep), _MOST_PANELS)) if sweep else []
+    most = None if rows.values("quantities") else _MOST_PANELS
+    quantities = list(islice(_quantities(rows, sweep), most)) if sweep else []
     if not sweep or not quantities:
         figure = Figure(figsize=(6.6, 0.6))
         figure.text(0.02, 0.4, "Nothing to plot: the tables have the values.", color=style.GREY)
@@ -53,11 +59,7 @@ def study_figure(rows: Rows) -> Figure:
     for axes, quantity in zip(panels, quantities, strict=True):
         for index, variant in enumerate(variants):
             for series in [variant] if sweep == "method" else variant.groups("method"):
-                points = [(_position(row, sweep), quantity(row)) for row in series]
-                if sweep not in (*_BY_DOFS, "viscosity", "method"):
-                    points.sort(key=lambda point: point[0])
-                if any(not math.isnan(y) for _, y in points):
-                    axes.plot(*zip(*points, strict=True), **_style(series[0], index, len(variants)))
+                _draw_series(axes, series, sweep, quantity, _style(series[0], index, len(variants)))
         _scale(axes, quantity.heading, rows, sweep)
         if sweep == "refine" and not set(others) - {"degree"}:
             _add_slopes(axes, quantity.heading, rows)
@@ -78,6 +80,18 @@ def study_figure(rows: Rows) -> Figure:
     return figure
 
 
+def _draw_series(axes: Axes, series: Rows, sweep: str, quantity: Quantity, line: dict) -> None:
+    points = [(_position(row, sweep), quantity(row), quantity.error(row)) for row in series]
+    if sweep not in (*_BY_DOFS, "viscosity", "method"):
+        points.sort(key=lambda point: point[0])
+    if any(not math.isnan(y) for _, y, _ in points):
+        x, y, errors = zip(*points, strict=True)
+        axes.plot(x, y, **line)
+        if any(bars := [error if 0 < error < math.inf else 0 for error in errors]):
+            low, high = np.subtract(y, bars), np.add(y, bars)
+            axes.vlines(x, low, high, color=line["color"], linewidth=1.2)
+
+
 def _is_design(column: str) -> bool:
     return column.startswith(("parameter:", "geometry:", "density", "requested_penalty"))
 
@@ -86,20 +100,19 @@ def _quantities(rows: Rows, sweep: str) -> Iterator[Quantity]:
     def column(heading: str, name: str) -> Quantity:
         return Quantity(heading, lambda row: row[name] or math.nan)
 
-    is_exact = all(row["velocity_error"] <= _EXACT * row["velocity_norm"] for row in rows.solved)
-    errors = [] if is_exact else [column(title, name) for name, (title, _) in _ERRORS.items()]
-    if sweep in TIME_SETTINGS:
-        errors += [column("Estimated error in time", "time_error"), column("Steps", "time_steps")]
-    costs = [column(*rows.step_count), column("Seconds", "seconds")]
-    flow = list(headlines(rows))
-    # A sweep over the design asks about the flow, and any other about the method.
-    for quantity in errors + (
-        flow + costs if _is_design(sweep) or sweep in TIME_SETTINGS else costs + flow
-    ):
-        shown = [row for row in rows.solved if abs(quantity(row)) > 0]
-        if len({repr(row[sweep]) for row in shown}) > 1 and not (
-            _is_design(sweep) and quantity in costs and sweep != "requested_penalty"
-        ):
+    shown = answers(rows)
+    if not rows.values("quantities"):
+        if sweep in TIME_SETTINGS:
+            shown = [
+                *shown[:1],
+                column("Estimated error in time", "time_error"),
+                column("Steps", "time_steps"),
+            ]
+        elif not _is_design(sweep) or sweep == "requested_penalty":
+            # A sweep over the method asks about the cost too.
+            shown = [*shown[:2], column(*rows.step_count), column("Seconds", "seconds")]
+    for quantity in shown:
+        if len({repr(row[sweep]) for row in rows.solved if abs(quantity(row)) > 0}) > 1:
             yield quantity
 
 
@@ -126,12 +139,11 @@ def _scale(axes: Axes, heading: str, rows: Rows, sweep: str) -> None:
         axes.locator_params(axis="x", nbins=5) if isinstance(values[0], float) else None
     least, most = axes.dataLim.intervaly
     is_error = any(heading == title for title, _ in _ERRORS.values())
-    if heading == "Iterations":
+    if heading in ("Iterations", "Krylov steps"):
         style.from_zero(axes)
-    elif is_error or heading in ("Seconds", "Estimated error in time") or 0 < 100 * least < most:
+    elif is_error or heading in ("Seconds", "Estimated error in time") or 0 < 30 * least < most:
         style.logarithmic(axes, "y")
-    elif most - least < 1e-6 * abs(most):
-        # Do not magnify round-off in a value that is constant.
+    elif most - least < 1e-6 * abs(most):  # Do not magnify round-off in a constant.
         axes.set_ylim(most - 0.01 * abs(most), most + 0.01 * abs(most))
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from stokesmethods.reporting import notation, quantities
+from stokesmethods.reporting.answers import TOPICS
 from stokesmethods.reporting.columns import ACCURACY
 from stokesmethods.reporting.quantities import Quantity
 from stokesmethods.reporting.rows import Rows, ratio
@@ -28,7 +29,8 @@ class _Line(NamedTuple):
 def change_tables(rows: Rows) -> Iterator[Table]:
     """One for each of the three that is swept. The degree may just follow the accuracy."""
     varied = rows.varied("refine", *rows.settings, "degree")
-    answers = list(quantities.answers(rows))
+    drops = (drop for drop in TOPICS["pressure_drop"](rows) if drop.shows_in(rows))
+    answers = [*drops, *quantities.all_quantities(rows)]
     for swept in (column for column in ("refine", "degree", ACCURACY) if column in varied):
         others = ["method", *(column for column in varied if column != swept)]
         values = sorted(rows.values(swept), reverse=swept == ACCURACY)

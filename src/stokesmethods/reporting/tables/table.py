@@ -41,6 +41,10 @@ class Table:
     columns: Sequence[Column]
     blocks: Mapping[str, Sequence[Any]]
     notes: Sequence[str] = ()
+    is_detail: bool = False
+    """Whether a page shows it only when it is asked to."""
+    file: str = ""
+    """If it also has a LaTeX file of its own, how the name of that ends."""
 
     @property
     def groups(self) -> list[tuple[str, int]]:
@@ -80,6 +84,7 @@ METHOD = Column("Method", notation.method, kind="name")
 DEGREE = Column("Degree", lambda row: notation.element(row["degree"]), kind="name")
 CELLS = Column("Cells", _cells)
 DOFS = measured("DOFs", "dofs", notation.count)
+MESH_SIZE = measured("h", "mesh_size", notation.rounded)
 ESTIMATE = measured("Estimated error", "estimated_error", notation.small)
 VELOCITY = measured(notation.VELOCITY_ERROR, "velocity_error", notation.error)
 PRESSURE = measured(notation.PRESSURE_ERROR, "pressure_error", notation.error)

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from stokesmethods.reporting import notation, quantities
+from stokesmethods.reporting import notation
+from stokesmethods.reporting.answers import answers
 from stokesmethods.reporting.columns import TIME_SETTINGS
 from stokesmethods.reporting.quantities import Quantity
 from stokesmethods.reporting.rows import Row, Rows, ratio
@@ -43,7 +44,7 @@ def time_tables(rows: Rows) -> Iterator[Table]:
 
 
 def _most_changed(rows: Rows, others: list[str]) -> Quantity | None:
-    """The headline quantity that the setting matters most to."""
+    """The answer that the setting matters most to."""
     series = next(rows.solved.groups("method", "degree", *others), Rows())
 
     def spread(quantity: Quantity) -> float:
@@ -51,7 +52,7 @@ def _most_changed(rows: Rows, others: list[str]) -> Quantity | None:
         size = max(*map(abs, values), *map(quantity.scale, series), 0.0)
         return (max(values) - min(values)) / size if values and size else 0.0
 
-    return max(quantities.headlines(series), key=spread, default=None)
+    return max(answers(series), key=spread, default=None)
 
 
 def _lines(series: Rows, swept: str, watched: Quantity | None) -> list[Row]:

@@ -1,0 +1,238 @@
+"""Decides from a case what it asks for, so that the terminal and the pages can show that first.
+
+Each *topic* yields its quantities. One that the case imposed, or that is below its own error in
+every solve, is left out.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from operator import itemgetter
+
+from stokesmethods.reporting import quantities, scales
+from stokesmethods.reporting.columns import MEASURED, boundaries_in, names_in
+from stokesmethods.reporting.quantities import Quantity, from_column, role_of
+from stokesmethods.reporting.rows import Row, Rows, ratio
+
+type Topic = Callable[[Rows], Iterator[Quantity]]
+
+MOST_ANSWERS = 7
+_EXACT = 1e-11
+"""A velocity error below this part of the velocity is round-off."""
+_FREE_OPENINGS = ("given pressure", "windkessel", "opening")
+
+
+def answers(rows: Rows) -> list[Quantity]:
+    """Those that the study lists under `quantities`, or else what its case asks for."""
+    if listed := rows.values("quantities"):
+        return [each for name in listed[0].split(", ") for each in _listed(rows, name)]
+    found = [each for name in _asked_topics(rows) for each in TOPICS[name](rows)]
+    return [each for each in found if each.stands_out_in(rows)][:MOST_ANSWERS]
+
+
+def _listed(rows: Rows, name: str) -> list[Quantity]:
+    """A topic, or a column of results.csv."""
+    if name in TOPICS:
+        return [each for each in TOPICS[name](rows) if each.stands_out_in(rows)]
+    if not all(isinstance(value, float) for value in rows.values(name)):
+        return []
+    is_of_flow = name.startswith(MEASURED) and not name.startswith(("seconds_", "uncertainty_"))
+    return [from_column(name, name, kind="point" if is_of_flow else None)]
+
+
+def _asked_topics(rows: Rows) -> list[str]:
+    """The most telling first."""
+    if rows.values("porosity"):
+        return ["permeability"]
+    topics = ["stability", "errors", "nusselt", "mixing", "scalars"]
+    if any(any(TOPICS[name](rows)) for name in ("stability", "errors")):
+        return topics
+    if quantities.scalars_in(rows):
+        return [*topics, "pressure_drop", "flow_rate"]
+    topics += ["drag", "pressure_drop", "flow_split", "flow_rate"]
+    if names_in(rows, "average_flux:"):
+        return [*topics, "pressure", "wall_shear", "probes"]
+    return [*topics, "probes", "pressure", "wall_shear"]
+
+
+def _with_role(rows: Rows, *roles: str) -> list[str]:
+    return [name for name in boundaries_in(rows) if role_of(rows, name) in roles]
+
+
+def _over_time(rows: Rows) -> tuple[str, str]:
+    """How the columns and the headings start: averages are shown where there are any."""
+    return ("average_", "Time-averaged ") if names_in(rows, "average_flux:") else ("", "")
+
+
+def _heading(start: str, text: str) -> str:
+    return start + text if start else text[0].upper() + text[1:]
+
+
+def _total_flux(rows: Rows, name: str) -> float:
+    column = f"{_over_time(rows)[0]}flux:{name}"
+    return sum(row[column] for row in rows.solved if row.has(column))
+
+
+def _errors(rows: Rows) -> Iterator[Quantity]:
+    if not all(row["velocity_error"] <= _EXACT * row["velocity_norm"] for row in rows.solved):
+        for column in ("velocity_error", "pressure_error"):
+            if rows.values(column):
+                yield from_column(column.replace("_", " ").capitalize(), column)
+
+
+def _permeability(rows: Rows) -> Iterator[Quantity]:
+    def largest(row: Row) -> float:
+        """Beside this, a direction in which nothing flows has a permeability of round-off."""
+        return max((row[c] for x in "xyz" if row.has(c := f"permeability_{x}{x}")), default=0)
+
+    for a, b in ("xx", "yy", "zz", "xy", "xz", "yz"):
+
+        def diagonal(row: Row, a: str = a, b: str = b) -> float:
+            return math.sqrt(abs(row[f"permeability_{a}{a}"] * row[f"permeability_{b}{b}"]))
+
+        entry = from_column(f"Permeability {a}{b}", f"permeability_{a}{b}", largest, "integral")
+        yield replace(entry, whole=diagonal)
+    if not rows.values("geometry:porosity"):
+        yield from_column("Porosity", "porosity")
+
+
+def _of_scalars(rows: Rows, *starts: str) -> Iterator[Quantity]:
+    for scalar in quantities.scalars_in(rows):
+        yield from (q for q in quantities.of_scalar(rows, scalar) if q.heading.startswith(starts))
+
+
+def _scalars(rows: Rows) -> Iterator[Quantity]:
+    """For those with neither a Nusselt number nor a mixing: what crosses walls and leaves."""
+    outlets = [
+        f"“{name}”" for name in _with_role(rows, *_FREE_OPENINGS) if _total_flux(rows, name) > 0
+    ]
+    openings = tuple(f"“{name}”" for name in _with_role(rows, "given flow", *_FREE_OPENINGS))
+    for scalar in quantities.scalars_in(rows):
+        if rows.values(column := f"scalar_error:{scalar}"):
+            yield from_column(f"Error of {scalar}", column)
+        elif not any(names_in(rows, f"scalar_{key}:{scalar}:") for key in ("nusselt", "mixing")):
+            wanted = [*(f"Mean of {scalar} on {name}" for name in outlets), f"Mean of {scalar}"]
+            for each in quantities.of_scalar(rows, scalar):
+                is_through_wall = each.heading.startswith("Flux") and not each.heading.endswith(
+                    openings
+                )
+                if is_through_wall or each.heading in wanted:
+                    yield each
+
+
+def _drag(rows: Rows) -> Iterator[Quantity]:
+    """On obstacles and on walls that move. Drag is along the axis of most of the mean flow."""
+    prefix, start = _over_time(rows)
+    speeds = {a: sum(map(abs, rows.values(f"mean_velocity_{a}"))) for a in "xyz"}
+    has_stream = _with_role(rows, "given flow", "periodic", *_FREE_OPENINGS)
+    along = max(speeds, key=speeds.__getitem__) if has_stream else ""
+    for name in _with_role(rows, "obstacle", "moving obstacle", "moving wall"):
+        forces = quantities.components("", f"{prefix}force", name, scales.force_scale, "integral")
+        for axis, force in sorted(zip("xyz", forces, strict=True), key=lambda f: f[0] != along):
+            text = "drag" if axis == along else f"lift in {axis}" if along else f"force in {axis}"
+            yield replace(force, heading=_heading(start, f"{text} on “{name}”"))
+        if role_of(rows, name) == "moving obstacle":
+            torques = (q for q in quantities.on_boundary(rows, name) if "Torque" in q.heading)
+            yield from (replace(q, heading=f"{q.heading} on “{name}”") for q in torques)
+
+
+def _pressure_drop(rows: Rows) -> Iterator[Quantity]:
+    """From each inlet to the outlet that takes the most flow, unless both pressures are given."""
+    prefix, start = _over_time(rows)
+    openings = _with_role(rows, "given flow", *_FREE_OPENINGS)
+    outlet = max(openings, key=lambda name: _total_flux(rows, name), default="")
+    for inlet in (
+        name for name in openings if _total_flux(rows, name) < 0 < _total_flux(rows, outlet)
+    ):
+        if {role_of(rows, inlet), role_of(rows, outlet)} != {"given pressure"}:
+            high, low = (itemgetter(f"{prefix}mean_pressure:{end}") for end in (inlet, outlet))
+            yield Quantity(
+                _heading(start, f"pressure drop from “{inlet}” to “{outlet}”"),
+                _combined(high, low, lambda a, b: a - b),
+                scales.stress_scale,
+                "integral",
+                uncertainties=tuple(f"uncertainty_mean_pressure:{end}" for end in (inlet, outlet)),
+            )
+
+
+def _flow_split(rows: Rows) -> Iterator[Quantity]:
+    prefix, start = _over_time(rows)
+    outlets = [
+        n for n in _with_role(rows, "given flow", *_FREE_OPENINGS) if _total_flux(rows, n) > 0
+    ]
+    free = [name for name in outlets if role_of(rows, name) != "given flow"]
+
+    def outflow(row: Row) -> float:
+        return sum(row[f"{prefix}flux:{name}"] for name in outlets)
+
+    for name in free if len(free) > 1 else ():
+        share = _combined(
+            itemgetter(f"{prefix}flux:{name}"), outflow, lambda a, b: 100 * ratio(a, b)
+        )
+        yield Quantity(
+            _heading(start, f"share of the flow through “{name}” (%)"), share, kind="integral"
+        )
+
+
+def _flow_rate(rows: Rows) -> Iterator[Quantity]:
+    """Where no boundary imposes it."""
+    prefix, start = _over_time(rows)
+    if _with_role(rows, "given flow") and not rows.values("quantities"):
+        return
+    for name in _with_role(rows, "periodic", *_FREE_OPENINGS):
+        if _total_flux(rows, name) > 0:
+            heading = _heading(start, f"flow rate through “{name}”")
+            yield quantities.integral(heading, f"{prefix}flux", name, scales.flux_scale)
+
+
+def _pressure(rows: Rows) -> Iterator[Quantity]:
+    """At the inlets, where Windkessels make its level an answer."""
+    prefix, start = _over_time(rows)
+    if _with_role(rows, "windkessel") or rows.values("quantities"):
+        for name in _with_role(rows, "given flow"):
+            heading = _heading(start, f"pressure on “{name}”")
+            yield quantities.integral(heading, f"{prefix}mean_pressure", name, scales.stress_scale)
+
+
+def _wall_shear(rows: Rows) -> Iterator[Quantity]:
+    for name in _with_role(rows, "wall", "obstacle" if rows.values("quantities") else ""):
+        if rows.values(column := f"average_wall_shear:{name}"):
+            yield from_column(f"Time-averaged wall shear on “{name}”", column, kind="peak")
+            index = from_column(
+                f"Oscillatory index on “{name}”", f"average_oscillatory_index:{name}"
+            )
+            yield replace(index, kind="peak", scale=lambda _: 1.0)
+        else:
+            yield quantities.shear(f"Mean wall shear on “{name}”", "mean_wall_shear", name)
+
+
+def _probes(rows: Rows) -> Iterator[Quantity]:
+    for name in names_in(rows, "probe_pressure:"):
+        speed = quantities.length_of("probe_{}:", name)
+        yield Quantity(f"Speed at “{name}”", speed, scales.speed_scale, "point")
+
+
+def _combined(
+    first: Callable[[Row], float],
+    second: Callable[[Row], float],
+    how: Callable[[float, float], float],
+) -> Callable[[Row], float]:
+    return lambda row: how(first(row), second(row))
+
+
+TOPICS: dict[str, Topic] = {
+    "stability": lambda rows: iter(quantities.stability(rows)),
+    "errors": _errors,
+    "permeability": _permeability,
+    "nusselt": lambda rows: _of_scalars(rows, "Nusselt"),
+    "mixing": lambda rows: _of_scalars(rows, "Mixing"),
+    "scalars": _scalars,
+    "drag": _drag,
+    "pressure_drop": _pressure_drop,
+    "flow_split": _flow_split,
+    "flow_rate": _flow_rate,
+    "pressure": _pressure,
+    "wall_shear": _wall_shear,
+    "probes": _probes,
+}
+"""By the names that a study's `quantities` may list. `cases/study.py` checks those."""

@@ -1,0 +1,42 @@
+"""The natural size of each kind of quantity in a solve, beside which a value may be round-off."""
+
+from stokesmethods.reporting.rows import Row
+from stokesmethods.support.digits import spread
+
+
+def pressure_range(row: Row) -> float:
+    """Of the pressures, whose level may be the atmosphere's."""
+    kinds = ("mean_pressure:", "probe_pressure:")
+    return spread([p for column, p in row.items() if column.startswith(kinds) and row.has(column)])
+
+
+def domain_size(row: Row) -> float:
+    return float(row["mesh_size"] * row["cells"] ** (1 / row["dimension"]))
+
+
+def speed_scale(row: Row) -> float:
+    return float(row["velocity_norm"] / domain_size(row) ** (row["dimension"] / 2))
+
+
+def flux_scale(row: Row) -> float:
+    return speed_scale(row) * domain_size(row) ** (row["dimension"] - 1)
+
+
+def force_scale(row: Row) -> float:
+    """The forces on a closed cavity sum to zero, so the largest force is no scale on its own."""
+    sizes = [abs(value) for column, value in row.items() if column.startswith("force_")]
+    sizes += [
+        abs(value) / domain_size(row) for name, value in row.items() if name.startswith("torque")
+    ]
+    sizes.append(row["viscosity"] * flux_scale(row) / domain_size(row))
+    # A large pressure level makes large forces, whose round-off is still small.
+    largest = max((size for size in sizes if size > 0), default=0.0)
+    return max(sizes[-1], 1e-3 * largest) if sizes[-1] > 0 else largest
+
+
+def stress_scale(row: Row) -> float:
+    return force_scale(row) / domain_size(row) ** (row["dimension"] - 1)
+
+
+def torque_scale(row: Row) -> float:
+    return force_scale(row) * domain_size(row)
