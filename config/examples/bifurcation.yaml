@@ -7,7 +7,7 @@ viscosity: sheared + (at_rest - sheared) * (1 + (relaxation * shear_rate)^2)^((i
 tables:
   inflow: {file: inflow.csv, period: 0.9, smooth: true}  # in ml/s
 initial: steady
-time: {end: 0.9, step: 0.005, average_from: 0}
+time: {end: 0.9, step: 0.006, average_from: 0}
 boundaries:
   inlet: {flow_rate: 1e-6 * inflow(t), profile: womersley}
   internal: {windkessel: {proximal: 5e8, capacitance: 2.5e-10, distal: 3.4e9, initial: 1e4}}

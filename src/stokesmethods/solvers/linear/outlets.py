@@ -6,8 +6,9 @@ then satisfies the outlets' equations exactly. This is a block elimination of th
 no resistance is too large for the Krylov method or for the time step.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -19,22 +20,35 @@ from stokesmethods.support.arrays import Floats
 
 
 class OutletResponses:
-    """Those of one `system`. `solve` gives its solution for a right-hand side. Collective."""
+    """Those of one `system`. Collective.
 
-    def __init__(self, system: CondensedSystem, solve: Callable[[RightHandSide], Floats]) -> None:
+    Args:
+        solve: Gives the system's solution for a right-hand side, from a guess if there is one.
+        guesses: The `solutions` for an earlier matrix.
+    """
+
+    def __init__(
+        self,
+        system: CondensedSystem,
+        solve: Callable[[RightHandSide, Floats | None], Floats],
+        guesses: Sequence[Floats],
+    ) -> None:
         self._problem = problem = system.problem
         windkessels, space, at_rest = problem.windkessels, problem.space, problem.at_rest()
         self._pressures = np.eye(len(windkessels))
         """A row for each response: the outlets' pressures that cause it."""
         if windkessels.set_the_level:  # The same pressure on all openings moves nothing.
             self._pressures[-1] = 1
-        self._responses = []
-        for pressures in self._pressures[: len(windkessels) - windkessels.set_the_level]:
+        self._responses: list[State] = []
+        self.solutions: list[Floats] = []
+        causes = self._pressures[: len(windkessels) - windkessels.set_the_level]
+        for pressures, guess in zip(causes, chain(guesses, repeat(None)), strict=False):
             forces = space.split(vector := np.zeros(space.size)).ubar
             loads = windkessels.loads(pressures)[problem.partition.boundary]
             np.add.at(forces, space.ubar.boundary_nodes(), loads / problem.force_unit)
             rhs = RightHandSide(system, Residual(None, at_rest.u, vector, np.zeros_like(forces)))
-            self._responses.append(rhs.recover(solve(rhs)))
+            self.solutions.append(solve(rhs, guess))
+            self._responses.append(rhs.recover(self.solutions[-1]))
         self._outflows = np.zeros_like(self._pressures)
         for row, response in zip(self._outflows, self._responses, strict=False):
             row[:] = problem.outflows(response)

@@ -19,7 +19,7 @@ from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 from stokesmethods.support.notices import warn
 
-_WITHIN_AN_ITERATION = 1e-3
+_WITHIN_AN_ITERATION = 1e-2
 """The tolerance for the responses to Windkessels, where later corrections remove their error."""
 
 
@@ -38,6 +38,7 @@ class LinearSolver:
         self._global_system: GlobalSystem | None = None
         self._responses: tuple[OutletResponses, float] | None = None
         """With the tolerance that they were solved to."""
+        self._earlier_responses: list[Floats] = []
 
     def __enter__(self) -> Self:
         return self
@@ -54,6 +55,7 @@ class LinearSolver:
     def forget(self) -> None:
         """Free the linearisation and all of its preconditioner."""
         self.settings.kept.clear()
+        self._earlier_responses = []
         self._forget_linearisation()
 
     def _forget_linearisation(self) -> None:
@@ -112,8 +114,13 @@ class LinearSolver:
         if not self.problem.windkessels:
             return state
         if self._responses is None or self._responses[1] > tolerance:
-            found = OutletResponses(self.system, lambda rhs: self.solve(rhs, tolerance).solution)
-            self._responses = found, tolerance
+            # A factorisation gains nothing from a guess, and a resumed run would lack it.
+            found = OutletResponses(
+                self.system,
+                lambda rhs, guess: self.solve(rhs, tolerance, guess).solution,
+                self._earlier_responses if self.settings.solver != "direct" else (),
+            )
+            self._responses, self._earlier_responses = (found, tolerance), found.solutions
         return self._responses[0].balanced(state, point)
 
     def _solve(self, b: Floats, tolerance: float, guess: Floats | None, limit: int) -> Outcome:
