@@ -20,7 +20,7 @@ def test_tables_have_the_known_digits(tmp_path):
     rows = selected(users_study(), method="hdg", degree=1)
     rows[0]["estimated_error"] = 0.05
     rows[1] |= {"uncertainty_force:outlet": inf, "uncertainty_flux:outlet": 2e-8}
-    assert [line[1:] for line in texts(rows, tmp_path, "Force of")] == [
+    assert [line[1:] for line in texts(rows, tmp_path, "On the boundary")] == [
         ["4.0", "-0.5", "0.67"],
         ["no limit", "no limit", "0.66666667"],
         ["3.0625", "-0.5", "0.666667"],

@@ -69,8 +69,9 @@ def test_a_partial_report_has_every_file_and_lists_what_is_missing(lost, tmp_pat
     lose(rows[lost])
     build_report(write_csv(rows, tmp_path), tmp_path)
     files = contents(tmp_path)
+    alone = {"tables/study-channel.convergence.tex"} if lost.step else set()
     planned = {file for item in artefacts_for(row["study"] for row in rows) for file in item.files}
-    assert files.keys() == planned | {"results.csv", "README.md", "index.html"}
+    assert files.keys() == planned | {"results.csv", "README.md", "index.html"} | alone
     readme = files["README.md"].decode()
     assert set(re.findall(r"\]\(([^#)]+)\)", readme)) == files.keys() - {"README.md"}
     assert readme.count("\n- Study ") == len(rows[lost])
@@ -226,22 +227,24 @@ def test_figure1_states_the_slopes_and_draws_guides_of_the_expected_ones(tmp_pat
 
 def test_a_study_on_one_mesh_is_plotted_against_viscosity(tmp_path):
     rows = [
-        solve("sweep", "edg", 2, 1, viscosity=viscosity)
+        solve("sweep", "edg", 2, 1, viscosity=viscosity, velocity_error=None, pressure_error=None)
         | {"force_x:wall": 3 * viscosity, "force_y:wall": 4 * viscosity, "flux:wall": 1e-17}
         for viscosity in (1, 1e-3)
     ]
     panels = study_figure(read_rows(write_csv(rows, tmp_path))).axes
-    titles = ["Velocity error", "Pressure error", "Seconds", "Size of the force on “wall”"]
+    titles = ["Force in x on “wall”", "Force in y on “wall”", "Seconds"]
     assert [axes.get_title() for axes in panels] == titles
-    assert panels[-1].lines[0].get_xydata().ravel() == pytest.approx([1, 5, 1e-3, 5e-3])
+    assert panels[1].lines[0].get_xydata().ravel() == pytest.approx([1, 4, 1e-3, 4e-3])
 
 
 def test_a_lone_force_that_is_only_solver_noise_gets_no_panel(tmp_path):
     rows = [
-        solve("cavity", "edg", 2, refine) | {"force_x:wall": 3e-10, "flux:wall": 1e-17}
+        solve("cavity", "edg", 2, refine, velocity_error=None, pressure_error=None)
+        | {"force_x:wall": 3e-10, "flux:wall": 1e-17}
         for refine in (0, 1)
     ]
-    assert study_figure(read_rows(write_csv(rows, tmp_path))).axes[-1].get_title() == "Seconds"
+    panels = study_figure(read_rows(write_csv(rows, tmp_path))).axes
+    assert [axes.get_title() for axes in panels] == ["Seconds"]
 
 
 def test_the_committed_validation_holds_and_its_verdicts_follow_its_results(tmp_path):

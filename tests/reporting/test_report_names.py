@@ -54,14 +54,14 @@ def test_html_shows_names_as_typed_and_needs_no_other_file(report):
 
 
 def test_markdown_escapes_names(report):
-    text = (report / "README.md").read_text(encoding="utf-8")
+    text = "".join(page.read_text(encoding="utf-8") for page in report.rglob("*.md"))
     assert r"../&lt;b&gt;Re&lt;/b&gt; &amp; 5% \| \*new\*" in text
     assert r"entrée\_1 \$\\bad{\$ \[a\](b) &lt;i&gt;\#2^\~" in text
     assert markdown.escaped("two\nlines") == "two lines"
 
 
 def test_latex_escapes_names(report):
-    (table,) = report.glob("tables/*.tex")
+    (table,) = set(report.glob("tables/*.tex")) - set(report.glob("tables/*.convergence.tex"))
     expected = (
         r"entrée\_1 \$\textbackslash{}bad\{\$ {[}a{]}(b) \textless{}i\textgreater{}\#2"
         r"\textasciicircum{}\textasciitilde{}"
@@ -72,7 +72,9 @@ def test_latex_escapes_names(report):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_every_table_compiles_within_the_page(tmp_path):
     rows = read_rows(write_csv(like_the_paper() + users_study(STUDY, BOUNDARY), tmp_path))
-    tables = [latex.render(table) for section in sections_of(rows) for table in section.tables]
+    found = list(enumerate(table for section in sections_of(rows) for table in section.tables))
+    tables = [latex.render(table, str(number)) for number, table in found]
+    tables += [latex.render_float(table, f"alone{n}") for n, table in found if table.file]
     preamble = r"\documentclass{article}\usepackage[a4paper,margin=2cm]{geometry}"
     document = [preamble, r"\usepackage{longtable}\begin{document}", *tables, r"\end{document}"]
     (tmp_path / "all.tex").write_text("\n".join(document), encoding="utf-8")

@@ -10,7 +10,7 @@ from dataclasses import replace
 from operator import itemgetter
 
 from stokesmethods.reporting import quantities, scales
-from stokesmethods.reporting.columns import MEASURED, boundaries_in, names_in
+from stokesmethods.reporting.columns import MEASURED, ROLE, boundaries_in, names_in
 from stokesmethods.reporting.quantities import Quantity, from_column, role_of
 from stokesmethods.reporting.rows import Row, Rows, ratio
 
@@ -126,7 +126,9 @@ def _drag(rows: Rows) -> Iterator[Quantity]:
     speeds = {a: sum(map(abs, rows.values(f"mean_velocity_{a}"))) for a in "xyz"}
     has_stream = _with_role(rows, "given flow", "periodic", *_FREE_OPENINGS)
     along = max(speeds, key=speeds.__getitem__) if has_stream else ""
-    for name in _with_role(rows, "obstacle", "moving obstacle", "moving wall"):
+    # Results of earlier releases do not say which walls are obstacles.
+    unknown = [name for name in _with_role(rows, "wall") if not rows.values(ROLE + name)]
+    for name in (*_with_role(rows, "obstacle", "moving obstacle", "moving wall"), *unknown):
         forces = quantities.components("", f"{prefix}force", name, scales.force_scale, "integral")
         for axis, force in sorted(zip("xyz", forces, strict=True), key=lambda f: f[0] != along):
             text = "drag" if axis == along else f"lift in {axis}" if along else f"force in {axis}"

@@ -64,7 +64,7 @@ def study_tables(rows: Rows) -> list[Table]:
         ]
         leading.insert(0, Table(_answers_caption(rows), columns, {"": asked}))
     else:
-        leading = [*tables_of(_answers_caption(rows), asked, Quantity.with_error), *leading]
+        leading += tables_of(_answers_caption(rows), asked, Quantity.with_error)
 
     details = []
     for scalar in quantities.scalars_in(rows):

@@ -52,7 +52,7 @@ def _most_changed(rows: Rows, others: list[str]) -> Quantity | None:
         size = max(*map(abs, values), *map(quantity.scale, series), 0.0)
         return (max(values) - min(values)) / size if values and size else 0.0
 
-    return max(answers(series), key=spread, default=None)
+    return max(answers(series) or quantities.all_quantities(series), key=spread, default=None)
 
 
 def _lines(series: Rows, swept: str, watched: Quantity | None) -> list[Row]:

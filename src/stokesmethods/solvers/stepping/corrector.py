@@ -38,7 +38,7 @@ _SLOW = 0.15
 """If a correction leaves more than this part of the residual, the matrix is out of date."""
 _DRIFT = 1.05
 """So it is, if a coefficient has changed by this factor anywhere."""
-_LINEAR_TOLERANCES, _ESTIMATE_TOLERANCE = (1e-4, 1e-2), 1e-1
+_LINEAR_TOLERANCES, _ESTIMATE_TOLERANCE = (1e-4, 1e-2), 3e-2
 """For the linear solve inside a correction, at least and at most; and for an error's estimate."""
 _SURPRISE, _NEGLIGIBLE = 0.7, 1e-5
 """A correction of the second flow is large beyond these parts of the estimate and of the flow."""
@@ -124,20 +124,21 @@ class Corrector:
     def second_flow(self, state: State, expected: State, point: LinearisationPoint) -> State:
         """The solution at `point`, which is `expected` to lie that far from the step's `state`.
 
-        One rough correction will do, unless it is large. The matrix may then be failing for a mode
-        that the step's own corrections do not show, and that would grow from step to step.
+        One rough correction will do, unless it is large. The matrix or the rough solve may then be
+        failing for a mode that would grow from step to step.
         """
         guess = state - expected
         first = self._corrected(guess, point)
-        if not self.linearised or self.linearised.time == point.time:
-            return first  # The matrix is new, or is about to be.
+        is_old = self.linearised and self.linearised.time != point.time
+        if not is_old and self._solver.settings.solver == "direct":
+            return first
         change = self._on_facets(first - guess)
         if change <= max(
             _SURPRISE * self._on_facets(expected), _NEGLIGIBLE * self._on_facets(state)
         ):
             return first
         second = self._corrected(first, point)
-        if self._on_facets(second - first) > _SLOW * change:
+        if is_old and self._on_facets(second - first) > _SLOW * change:
             self.linearised = None
         return second
 

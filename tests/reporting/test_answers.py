@@ -1,0 +1,88 @@
+"""What a report and the terminal take a case to ask for."""
+
+from pathlib import Path
+
+import pytest
+from invented_results import solve as invented
+from invented_results import users_study, write_csv
+
+from stokesmethods import Case, InputError, load_case, solve
+from stokesmethods.cases.study import QUANTITIES, load_config
+from stokesmethods.reporting.answers import TOPICS, answers
+from stokesmethods.reporting.figures.study import study_figure
+from stokesmethods.reporting.reading import read_rows
+from stokesmethods.reporting.terminal import answer_lines
+from stokesmethods.views.history import draw_history
+from stokesmethods.workflow.reports import build_report
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
+
+
+@pytest.mark.parametrize(
+    ("example", "first", "known", "absent"),
+    [
+        ("cylinder", "Drag on 'cylinder'", 132.357, "Lift"),
+        ("half_model", "Drag on 'cylinder'", 132.357 / 2, "Flow rate"),
+        ("porous_cell", "Permeability xx", 0.5 / 51.52695, "Pressure drop"),
+        ("convection", "Nusselt number on 'bottom'", 4.884409, "Pressure"),
+        ("power_law", "Flow rate through 'outlet'", 1.25e-5, "Pressure drop"),
+    ],
+)
+def test_the_terminal_leads_with_the_answer_and_its_error_bar(example, first, known, absent):
+    text = answer_lines(solve(load_case(EXAMPLES / f"{example}.yaml")).metrics)
+    assert text.startswith(first)
+    assert absent not in text
+    value, error = map(float, text.splitlines()[0].removeprefix(first).split("±"))
+    assert abs(value - known) <= error + 1e-6 * known
+    assert error < 0.02 * known
+
+
+def junction(rate, **more):
+    measured = {"flux:in": -2, "flux:a": 1.5, "flux:b": 0.5, "estimated_error": 0.01}
+    measured |= {"mean_pressure:in": 7, "mean_pressure:a": 1e-4, "mean_pressure:b": -1e-4}
+    roles = {"role:in": "given flow", "role:a": "given pressure", "role:b": "given pressure"}
+    row = invented("junction", "edg-hdg", 2, 0, velocity_error=None, pressure_error=None)
+    return row | measured | roles | {"parameter:Q": rate} | more
+
+
+def test_what_was_imposed_is_left_out_and_a_formula_is_a_number(tmp_path):
+    rows = read_rows(write_csv([junction("1e-9/60"), junction("2e-9/60")], tmp_path))
+    assert [(each.heading, each.with_error(rows[0])) for each in answers(rows)] == [
+        ("Pressure drop from “in” to “a”", "7.00 ± 0.07"),
+        ("Share of the flow through “a” (%)", "75.0 ± 0.8"),
+        ("Share of the flow through “b” (%)", "25.0 ± 0.3"),
+    ]
+    assert study_figure(rows).axes[0].lines[0].get_xdata() == pytest.approx(
+        [1e-9 / 60, 2e-9 / 60], abs=0
+    )
+    build_report(tmp_path / "results.csv", tmp_path)
+    tables = (tmp_path / "tables/study-junction.md").read_text(encoding="utf-8")
+    assert tables.count("Mean pressure") == 1
+    assert tables.count("Outward flux") == 2
+
+
+def test_a_study_lists_the_quantities_that_it_wants(tmp_path):
+    rows = read_rows(write_csv([junction(1, quantities="flux:b, pressure_drop")], tmp_path))
+    assert [each.heading for each in answers(rows)] == ["flux:b", "Pressure drop from “in” to “a”"]
+    assert TOPICS.keys() <= set(QUANTITIES)
+    (tmp_path / "config.yaml").write_text("studies: {a: {problem: kovasznay, quantities: [darg]}}")
+    with pytest.raises(InputError, match="did you mean 'drag'"):
+        load_config(tmp_path / "config.yaml")
+
+
+def test_a_convergence_table_has_a_file_with_h_a_label_and_ordinary_numbers(tmp_path):
+    build_report(write_csv(users_study(), tmp_path), tmp_path)
+    text = (tmp_path / "tables/study-channel.convergence.tex").read_text(encoding="utf-8")
+    assert text.count(r"\begin{table}") == 1
+    assert r"\label{tab:study-channel-convergence}" in text
+    assert "& $h$ &" in text
+    assert r"$8.51\times10^{-3}$" in text
+
+
+def test_a_history_skips_components_that_are_noise():
+    keys = load_case(EXAMPLES / "cylinder.yaml").as_typed() | {"time": {"end": 1, "step": 0.5}}
+    keys["boundaries"]["inlet"] = {"flow_rate": "t"}
+    titles = [panel.get_title() for panel in draw_history(solve(Case(**keys)).metrics).axes]
+    assert "Force x on “cylinder”" in titles
+    assert not [title for title in titles if "Force y" in title or "outlet" in title]
