@@ -88,7 +88,7 @@ def test_table5_is_relative_to_our_own_hdg(tables):
 def test_a_users_study_has_orders_costs_forces_and_fluxes(tables):
     errors, outlet, _, _, costs = tables("channel", users_study())
     errors, outlet, costs = (table["HDG, k = 2"][1] for table in (errors, outlet, costs))
-    assert errors == "24 480 8.51e-3 3.00 4.17e-2 2.00"
+    assert errors == "24 0.204 480 8.51e-3 3.00 4.17e-2 2.00"
     assert costs == "24 480 fast 62 0.048 200 1.0e-13 1.0e-13"
     assert outlet == "24 3.25 -0.5 0.666667"
 
@@ -101,12 +101,13 @@ def test_iterations_of_an_earlier_release_are_never_shown_as_the_steps_of_fast(t
 
 def test_a_study_without_an_exact_solution_has_no_table_of_errors(tables):
     rows = [row | {"velocity_error": None, "pressure_error": None} for row in users_study()]
-    assert len(tables("channel", rows)) == len(tables("channel", users_study())) - 1
+    assert "8.51e-3" in str(tables("channel", users_study()))
+    assert "4.17e-2" not in str(tables("channel", rows))
 
 
 def test_round_off_has_no_order(tables):
     rows = [solve("pipe", "hdg", 2, refine, velocity_error=1e-15) for refine in (0, 1)]
-    assert tables("pipe", rows)[0]["HDG, k = 2"][1] == "24 480 1.00e-15 – 4.17e-2 –"
+    assert tables("pipe", rows)[0]["HDG, k = 2"][1] == "24 0.204 480 1.00e-15 – 4.17e-2 –"
 
 
 def test_a_series_survives_a_missing_solve_and_a_change_of_solver(tables):
@@ -117,9 +118,9 @@ def test_a_series_survives_a_missing_solve_and_a_change_of_solver(tables):
     lose(rows[:1])
     rows[0]["viscosity"] = None
     assert tables("pipe", rows)[0]["HDG, k = 1"][:3] == [
-        "refine 0 missing missing – missing –",
-        "24 240 4.17e-2 – 2.04e-1 –",
-        "96 960 1.04e-2 2.00 1.02e-1 1.00",
+        "refine 0 missing missing missing – missing –",
+        "24 0.204 240 4.17e-2 – 2.04e-1 –",
+        "96 0.102 960 1.04e-2 2.00 1.02e-1 1.00",
     ]
 
 

@@ -41,6 +41,8 @@ OWNER = ".config"
 
 @dataclass(frozen=True)
 class MeshTask:
+    """One mesh file for the workflow to make. Solves on the same mesh share it."""
+
     name: str
     source: str
     """The file, the digest of its contents and the recipe, as JSON."""

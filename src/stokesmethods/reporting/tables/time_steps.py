@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from stokesmethods.reporting import notation
+from stokesmethods.reporting import notation, quantities
 from stokesmethods.reporting.answers import answers
 from stokesmethods.reporting.columns import TIME_SETTINGS
 from stokesmethods.reporting.quantities import Quantity

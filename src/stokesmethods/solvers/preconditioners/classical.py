@@ -1,10 +1,14 @@
 """Ruge–Stüben multigrid from PyAMG: the family of the paper's BoomerAMG, on one rank."""
 
+from functools import cache
+from pathlib import Path
+
 import numpy as np
 import pyamg
 from scipy import sparse
 
 from stokesmethods.discretisation.spaces.facet_space import FacetSpace
+from stokesmethods.runtime.kernels import Kernels, Struct
 from stokesmethods.solvers.linear.petsc import CellMatrices
 from stokesmethods.support.arrays import Floats
 
@@ -29,7 +33,30 @@ class ClassicalMultigrid:
         )
 
     def solve(self, b: Floats, x: Floats) -> None:
-        if self._hierarchy:
-            columns = (each.reshape(self._size, -1).T for each in (b, x))
-            for source, target in zip(*columns, strict=True):
-                target[:] = self._hierarchy.solve(source.copy(), tol=0, maxiter=self._cycles)
+        if not self._hierarchy:
+            return
+        columns = np.ascontiguousarray(b.reshape(self._size, -1), dtype=float)
+        solution = np.zeros_like(columns)
+        for _ in range(self._cycles):
+            self._cycle(0, columns, solution)
+        x[:] = solution.reshape(x.shape)
+
+    def _cycle(self, depth: int, b: Floats, x: Floats) -> None:
+        """PyAMG's own V-cycle, but for all columns at once."""
+        level, *coarser = self._hierarchy.levels[depth:]
+        if not coarser:
+            x.T[:] = [self._hierarchy.coarse_solver(level.A, column.copy()) for column in b.T]
+            return
+        kernels, residual = _kernels(b.shape[1]), np.empty_like(b)
+        system = len(b), Struct(level.A.indptr, level.A.indices, level.A.data), b, x
+        kernels.call("symmetric_sweep", *system)
+        kernels.call("residual", *system, residual)
+        coarse_b = level.R @ residual
+        self._cycle(depth + 1, coarse_b, coarse_x := np.zeros_like(coarse_b))
+        x += level.P @ coarse_x
+        kernels.call("symmetric_sweep", *system)
+
+
+@cache
+def _kernels(columns: int) -> Kernels:
+    return Kernels(Path(__file__).with_suffix(".c"), COLUMNS=columns)
