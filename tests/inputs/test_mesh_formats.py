@@ -103,6 +103,7 @@ ends = [dolfinx.mesh.locate_entities(box, 1, lambda x: np.isclose(x[0], at)) for
 order = np.argsort(facets := np.concatenate(ends))
 numbers = np.repeat(np.int32([1, 2]), list(map(len, ends)))
 tags = dolfinx.mesh.meshtags(box, 1, facets[order], numbers[order])
+box.topology.create_connectivity(1, 2)
 with dolfinx.io.XDMFFile(box.comm, sys.argv[1], "w") as file:
     file.write_mesh(box)
     file.write_meshtags(tags, box.geometry)
@@ -131,6 +132,18 @@ def test_abaqus_boundaries_as_node_sets_and_as_surfaces(pipes, tmp_path):
     assert areas(read_mesh(tmp_path / "volume.inp")) == pytest.approx(
         areas(read_mesh(pipes / "pipe.msh"))
     )
+
+
+def test_abaqus_sets_in_several_blocks_of_other_sets_and_of_faces(tmp_path):
+    (tmp_path / "square.inp").write_text(
+        "*NODE\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n*ELEMENT,TYPE=CPS3\n1,1,2,3\n2,1,3,4\n"
+        "*NSET,NSET=wall\n1\n** a comment\n*NSET,NSET=wall,GENERATE\n2,3\n"
+        "*ELSET,ELSET=upper\n2\n*ELSET,ELSET=bed\nUPPER\n"
+        "*SURFACE,NAME=open\nbed,S3\n*SURFACE,NAME=lid\n2,S2\n"
+    )
+    mesh = read_mesh(tmp_path / "square.inp")
+    assert areas(mesh) == pytest.approx({"wall": 2, "open": 1, "lid": 1})
+    assert {group.name for group in mesh.groups if group.dimension == 2} == {"upper", "bed"}
 
 
 @pytest.mark.parametrize("suffix", [*SHAPES, *NAMED[1:], *NUMBERED])

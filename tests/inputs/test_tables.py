@@ -65,12 +65,22 @@ def test_the_habits_of_spreadsheets_and_instruments(text):
         ("q,time\n0,1\n1,2\n", "time is in its second column"),
         ("0 s,1\n1 s,2\n", r"no rows of two numbers \(line 1"),
         ("0,1\n", "only one row"),
+        ("# t Q P\n0 1.5 80\n1 2.5 90\n2 3.5 85\n", "line 2 has 3 columns"),
+        ("0,1\n1,2\nNaN,4\n", "line 3.*is not two numbers"),
+        ("0,1\n1,2\n2.0s,4\n", "line 3.*is not two numbers"),
+        ("0,1,peak,note\n1,2\n2,4\n", "line 1.*is not two numbers"),
         ("PK\x03\x04", "save its sheet as CSV"),
     ],
 )
 def test_what_could_be_misread_is_refused_by_its_line(text, message):
     with pytest.raises(InputError, match=message):
         read_columns(text.encode())
+
+
+def test_a_blank_parts_thousands_only_between_other_separators():
+    assert np.array(read_columns(b"1 100,5\n2 101,3\n")).tolist() == [[1, 2], [100.5, 101.3]]
+    assert np.array(read_columns(b"0,5 120\n1,5 130\n")).tolist() == [[0.5, 1.5], [120, 130]]
+    assert read_columns(b"0;1 100,5\n1;2 101,3\n")[1].tolist() == [1100.5, 2101.3]
 
 
 def test_decimal_settles_a_doubtful_mark():

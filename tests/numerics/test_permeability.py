@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from stokesmethods import Case, InputError, solve
+from stokesmethods.meshing.periodic import twin_facets
+from stokesmethods.meshing.reading import read_mesh
+from stokesmethods.meshing.recipe import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SKEWED = """
@@ -82,3 +85,14 @@ def test_a_slit_in_micrometres_has_its_textbook_permeability(tmp_path):
 def test_a_case_without_a_permeability_is_refused(skewed, keys, message):
     with pytest.raises(InputError, match=message):
         solve(Case(**skewed | keys, permeability=True))
+
+
+def test_patches_beside_a_slanted_side_are_meshed_alike(tmp_path):
+    prism = SKEWED.replace("Mesh.MeshSizeMax = 0.15", "Extrude{0, 0, 1}{Surface{1};}\n//")
+    (tmp_path / "cell.geo").write_text(prism + "Mesh.MeshSizeMax = 0.4;\n")
+    patches = {name: [[*point, 0.5]] for name, point in SIDES.items()}
+    pairs = (("left", "right"), ("bottom", "top"))
+    mesh = read_mesh(tmp_path / "cell.geo", recipe=Recipe(patches=patches, periodic=pairs, order=1))
+    facets = {group.name: group.facets for group in mesh.groups}
+    for first, second in pairs:
+        assert len(twin_facets(mesh, facets[first], facets[second])[0]) == len(facets[second])

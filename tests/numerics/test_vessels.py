@@ -225,3 +225,27 @@ def test_womersleys_profile_of_a_pipe_has_his_bessel_functions(tmp_path):
     shape = (1 - jv(0, k * radii) / jv(0, k)) / (1 - 2 * jv(1, k) / (k * jv(0, k)))
     speeds = solve(case).fields.at(np.outer(radii, [0.6, 0.8, 0]))[0][:, 2]
     np.testing.assert_allclose(speeds, -shape.imag, atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("inflow", "steps"),
+    [
+        ("t", {"step": 0.25}),
+        ("(1 + sign(t - 0.5)) / 2", {"step": 0.2}),
+        ("(1 + sign(t - 0.5)) * t / 1.5", {"tolerance": 1e-3}),
+    ],
+)
+def test_an_average_takes_no_value_across_the_start_or_a_jump(tmp_path, inflow, steps):
+    time = {"end": 1, "average_from": 0, **steps}
+    case = slit(tmp_path, {"flow_rate": inflow}, resistance(3), time=time)
+    averages = solve(case).metrics["averages"]
+    assert averages["fluxes"]["outlet"] == pytest.approx(0.5)
+    assert averages["wall_shear"]["default"] == pytest.approx(0.75)
+
+
+def test_a_capacitor_has_a_time_error_while_the_fluid_rests(tmp_path):
+    outlet = {"windkessel": {"proximal": 2, "capacitance": 0.1, "distal": 10, "initial": 10}}
+    metrics = solve(slit(tmp_path, "no-slip", outlet, time={"end": 1, "step": 0.5})).metrics
+    error = abs(metrics["mean_pressures"]["outlet"] * np.e / 10 - 1)
+    assert error / 3 < metrics["time_error"] < 3 * error
+    assert any("Windkessel's pressure" in warning for warning in metrics["warnings"])

@@ -1,6 +1,7 @@
 """Averages over the end of a run, by the trapezoidal rule, and how well its cycles repeat."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,41 @@ _AVERAGED = ("fluxes", "mean_pressures", "forces")
 _COMPARED = ("fluxes", "mean_pressures", "mean_wall_shear")
 _NO_SHEAR = 1e-8
 """Below this part of the greatest TAWSS, the shear is round-off and has no direction."""
-_SAMPLES_IN_A_CYCLE = 400
 _FIXED = 0.1
 """A pressure that varies by less than this part of the range of all is a given one."""
 _ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class TimeQuadrature:
+    """The trapezoidal rule from `start` on, over values at the ends of steps.
+
+    There is no value at t = 0 or just after a jump, so it is extrapolated from the next two.
+    """
+
+    start: float
+    jumps: Sequence[float] = ()
+    slack: float = 0.0
+    """A step that ends this soon after a jump has the data from before it."""
+
+    def weights(self, times: Sequence[float]) -> Floats:
+        """What the last step adds to the weights of the values at the last two of these times."""
+        earlier, before, now = [0.0, 0.0, *times[-3:]][-3:]
+        if (jump := self._jump_in(before, now)) is not None:
+            after = self._length(jump, now)
+            return np.array([self._length(before, now) - after, after])
+        jump, length = self._jump_in(earlier, before), self._length(before, now)
+        # The slope of a far shorter step says little about the step before it.
+        held = 0.0 if jump is None else min(self._length(jump, before), 2 * (now - before))
+        of_slope = (length**2 + held**2) / (2 * (now - before))
+        return np.array([of_slope, length - of_slope])
+
+    def _jump_in(self, begin: float, end: float) -> float | None:
+        within = [jump for jump in (0.0, *self.jumps) if begin <= jump + self.slack < end]
+        return max(begin, *within) if within else None
+
+    def _length(self, begin: float, end: float) -> float:
+        return max(end - max(begin, self.start), 0.0)
 
 
 class ShearSums(NamedTuple):
@@ -31,31 +63,30 @@ class ShearSums(NamedTuple):
 
 
 class WallAverages:
-    """The time-averaged wall shear (TAWSS) and the oscillatory index, from the time `start` on.
+    """The time-averaged wall shear (TAWSS) and the oscillatory index, if there is a `quadrature`.
 
     Both are kept at the quadrature points, and then the nodes, of this rank's boundary facets.
     """
 
-    def __init__(self, problem: DiscreteProblem, start: float | None) -> None:
-        self._problem, self.start = problem, start
+    def __init__(self, problem: DiscreteProblem, quadrature: TimeQuadrature | None) -> None:
+        self._problem, self.quadrature = problem, quadrature
+        self.start = quadrature.start if quadrature else None
         element = problem.boundary.element
         self._points, self._weights = facet_rule(element)
         self._to_nodes = np.linalg.pinv(element.values(self._points))
         self.sums: list[ShearSums] = []
         """After the last two steps, since a checkpoint may be of either."""
 
-    def add(self, time: float, at_points: Floats) -> None:
-        """Take in a step's shear at the quadrature points."""
+    def add(self, times: Sequence[float], at_points: Floats) -> None:
+        """Take in the shear at the quadrature points, at the last of the steps' `times`."""
         shear = np.concatenate([at_points, self._to_nodes @ at_points], axis=1)
         last = self.sums[-1] if self.sums else ShearSums(0.0, shear, 0 * shear, 0 * shear[..., 0])
-        since = time if self.start is None else max(self.start, last.time)
-        new = last._replace(time=time, shear=shear)
-        if since < time:
-            first = last.shear + (since - last.time) / (time - last.time) * (shear - last.shear)
-            sizes = np.linalg.norm([first, shear], axis=3).mean(axis=0)
+        new = last._replace(time=times[-1], shear=shear)
+        if self.quadrature:
+            weights, both = self.quadrature.weights(times), np.array([last.shear, shear])
             new = new._replace(
-                of_shear=last.of_shear + (time - since) * (first + shear) / 2,
-                of_size=last.of_size + (time - since) * sizes,
+                of_shear=last.of_shear + np.tensordot(weights, both, 1),
+                of_size=last.of_size + np.tensordot(weights, np.linalg.norm(both, axis=3), 1),
             )
         self.sums = [last, new]
 
@@ -84,19 +115,19 @@ class WallAverages:
         return np.stack([of_size / (time - self.start), (1 - aligned.clip(max=1)) / 2], axis=2)
 
 
-def averaged_series(history: Mapping[str, Any], start: float) -> dict[str, dict[str, Any]]:
-    """By boundary, the mean of the `history`'s fluxes, pressures and forces from `start` on."""
-    times = np.array(history["time"])
-    window = np.append(start, times[times > start])
-
-    def mean(series: Floats) -> float:
-        return np.trapezoid(np.interp(window, times, series), window) / (window[-1] - start)
-
+def averaged_series(
+    history: Mapping[str, Any], quadrature: TimeQuadrature
+) -> dict[str, dict[str, Any]]:
+    """By boundary, the mean of the `history`'s fluxes, pressures and forces."""
+    times = history["time"]
+    weights = np.zeros(len(times))
+    for step in range(len(times)):
+        before, now = quadrature.weights(times[max(step - 2, 0) : step + 1])
+        weights[max(step - 1, 0)] += before
+        weights[step] += now
+    weights /= times[-1] - quadrature.start
     return {
-        key: {
-            name: np.apply_along_axis(mean, 0, series).tolist()
-            for name, series in history[key].items()
-        }
+        key: {name: (weights @ np.array(series)).tolist() for name, series in history[key].items()}
         for key in _AVERAGED
     }
 
@@ -112,7 +143,9 @@ def cycle_change(history: Mapping[str, Any], period: float) -> float | None:
     times = np.array(history["time"])
     if times[-1] < 2 * period * (1 - _ROUND_OFF) or len(times) < 3:
         return None
-    last = times[-1] - period * np.arange(_SAMPLES_IN_A_CYCLE) / _SAMPLES_IN_A_CYCLE
+    # At the steps of the last cycle, so that only the one before is interpolated.
+    last = times[times > times[-1] - period * (1 - _ROUND_OFF)]
+    weights = np.sqrt(np.diff(last, prepend=times[-1] - period))[:, None]
     changes = [0.0]
     for key in _COMPARED:
         series = Akima1DInterpolator(times, np.array(list(history[key].values())).T)
@@ -121,6 +154,6 @@ def cycle_change(history: Mapping[str, Any], period: float) -> float | None:
             level = now[:, np.ptp(now, axis=0).argmin()]
             is_fixed = np.ptp(level) < _FIXED * np.ptp(now)
             now, before = (each - is_fixed * level.mean() for each in (now, before))
-        if size := np.linalg.norm(now, axis=0).max():
-            changes.append(float(np.linalg.norm(now - before, axis=0).max() / size))
+        if size := np.linalg.norm(weights * now, axis=0).max():
+            changes.append(float(np.linalg.norm(weights * (now - before), axis=0).max() / size))
     return max(changes)

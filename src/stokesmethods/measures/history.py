@@ -6,7 +6,7 @@ import numpy as np
 
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
-from stokesmethods.measures.averages import WallAverages
+from stokesmethods.measures.averages import TimeQuadrature, WallAverages
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.scalar_history import ScalarHistory
 from stokesmethods.measures.solution import Solution
@@ -29,7 +29,7 @@ class History:
         names: list[str],
         cells: Indices,
         reference: Floats,
-        average_from: float | None = None,
+        averaging: TimeQuadrature | None = None,
     ) -> None:
         self._problem, self._names, partition = problem, names, problem.partition
         self._probes, self._cells = np.nonzero(cells[:, None] == partition.cells)
@@ -47,7 +47,7 @@ class History:
         self.rows: list[Floats] = []
         """For each step: the time, and then its readings."""
         self.scalars = ScalarHistory(problem, names, self._probes, self._cells, self._bases[0])
-        self.walls = WallAverages(problem, average_from)
+        self.walls = WallAverages(problem, averaging)
         self._shear: Floats | None = None
         """That of the state which was last measured."""
 
@@ -56,8 +56,8 @@ class History:
         is_as_before = self._shear is not None and self._problem.flow.is_unchanging
         readings = self.rows[-1][1:] if is_as_before else self.measure(state, point)
         assert self._shear is not None
-        self.walls.add(time, self._shear)
         self.rows.append(np.append(time, readings))
+        self.walls.add([row[0] for row in self.rows[-3:]], self._shear)
         self.scalars.record(point)
 
     def measure(self, state: State, point: LinearisationPoint) -> Floats:

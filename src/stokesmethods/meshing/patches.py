@@ -83,11 +83,17 @@ def _nearest_patch(mesh: Mesh, numbers: Indices, point: Sequence[float], where: 
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     size, extent = np.linalg.norm(high - low), f"from {position(low)} to {position(high)}"
     nearest = np.unique(numbers[distances <= distances.min() + _TIE * size])
+    if distances.min() > size:
+        message = (
+            f"{where}: {position(point)} is far from the mesh, which reaches {extent}; points are "
+            "in the case's unit of length, after any `scale`"
+        )
+        if len(nearest) > 1:
+            raise InputError(message)
+        warn(f"{message}.")
     if len(nearest) > 1:
         raise InputError(
             f"{where}: {position(point)} is equally near to {len(nearest)} pieces of the boundary; "
             f"move it to the middle of one. The mesh reaches {extent}"
         )
-    if distances.min() > size:
-        warn(f"{where}: {position(point)} is far from the mesh, which reaches {extent}.")
     return int(nearest[0])

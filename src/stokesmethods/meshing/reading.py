@@ -190,13 +190,13 @@ class _Reader:
         sides = recipe.patches.keys() & {name for pair in recipe.periodic for name in pair}
         if not sides:
             return mesh
-        centres = {
-            group.name: mesh.points[group.vertices].mean(axis=1).tolist()
+        vertices = {
+            group.name: set(map(tuple, mesh.points[group.vertices.ravel()].tolist()))
             for group in mesh.groups
             if group.name in sides and len(group.facets)
         }
         with suppress(GmshError):  # Sides that then do not match are refused later.
-            gmsh("mesh_again", centres, recipe.periodic)
+            gmsh("mesh_again", vertices, recipe.periodic)
             mesh = extracted()
         return mesh
 

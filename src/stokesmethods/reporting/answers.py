@@ -7,6 +7,7 @@ every solve, is left out.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from operator import itemgetter
 
 from stokesmethods.reporting import quantities, scales
@@ -93,7 +94,8 @@ def _permeability(rows: Rows) -> Iterator[Quantity]:
         entry = from_column(f"Permeability {a}{b}", f"permeability_{a}{b}", largest, "integral")
         yield replace(entry, whole=diagonal)
     if not rows.values("geometry:porosity"):
-        yield from_column("Porosity", "porosity")
+        porosity = from_column("Porosity", "porosity", kind="integral")
+        yield replace(porosity, whole=lambda row: min(row["porosity"], 1 - row["porosity"]))
 
 
 def _of_scalars(rows: Rows, *starts: str) -> Iterator[Quantity]:
@@ -193,7 +195,10 @@ def _pressure(rows: Rows) -> Iterator[Quantity]:
     if _with_role(rows, "windkessel") or rows.values("quantities"):
         for name in _with_role(rows, "given flow"):
             heading = _heading(start, f"pressure on “{name}”")
-            yield quantities.integral(heading, f"{prefix}mean_pressure", name, scales.stress_scale)
+            level = quantities.integral(
+                heading, f"{prefix}mean_pressure", name, scales.stress_scale
+            )
+            yield replace(level, mesh_part=partial(scales.pressure_range, prefix=prefix))
 
 
 def _wall_shear(rows: Rows) -> Iterator[Quantity]:

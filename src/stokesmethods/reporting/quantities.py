@@ -38,6 +38,8 @@ class Quantity:
     uncertainties: tuple[str, ...] = ()
     """The columns that add up to its uncertainty, in a solve with `accuracy`."""
     is_of_flow: bool = True
+    mesh_part: Callable[[Row], float] | None = None
+    """The part that depends on the mesh, where Windkessels set the rest."""
 
     def __call__(self, row: Row) -> float:
         value = self.value(row)
@@ -58,6 +60,8 @@ class Quantity:
         if math.isnan(given := self.uncertainty(row)) and self.kind:
             is_apart = self.is_of_flow and row.has("estimated_flow_error")
             estimate = row["estimated_flow_error" if is_apart else "estimated_error"]
+            if self.mesh_part and self.size(row):
+                estimate *= self.mesh_part(row) / self.size(row)
             return relative_error(self.kind, estimate, row["time_error"]) * self.size(row)
         return given
 

@@ -4,9 +4,9 @@ from stokesmethods.reporting.rows import Row
 from stokesmethods.support.digits import spread
 
 
-def pressure_range(row: Row) -> float:
-    """Of the pressures, whose level may be the atmosphere's."""
-    kinds = ("mean_pressure:", "probe_pressure:")
+def pressure_range(row: Row, prefix: str = "") -> float:
+    """Of the pressures, whose level may be the atmosphere's. The `prefix` is that of averages."""
+    kinds = (f"{prefix}mean_pressure:", f"{prefix}probe_pressure:")
     return spread([p for column, p in row.items() if column.startswith(kinds) and row.has(column)])
 
 

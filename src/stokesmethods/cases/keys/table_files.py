@@ -22,7 +22,7 @@ _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "\x1a": None, "\
 _GROUPING_BLANKS = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _NUMBER = {
     mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}' {_GROUPING_BLANKS}]\d{{3}})+)([{mark}]\d*)?"
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}'{_GROUPING_BLANKS}]\d{{3}})+)([{mark}]\d*)?"
         rf"|[{mark}]\d+)([eEdD][-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
@@ -30,6 +30,7 @@ _NUMBER = {
 """By decimal mark. The other mark, a blank or an apostrophe may part the thousands."""
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|!)")
 """A line that starts so, but not with one of a spreadsheet's errors, such as #DIV/0!."""
+_NOT_FINITE = re.compile(r"(?i)[-+]?(nan|inf)")
 _TIME_HEADING = re.compile(r"(t|[Tt]ime|TIME)(\b|_)")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ROWS_TO_GUESS_FROM = 500
@@ -96,6 +97,8 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
     rows = []
     for number, text in lines:
         line = re.sub(r"[ \t]+", " ", text.strip()) if separator == " " else text
+        if separator not in ", ":  # Beside commas, the blank in "1 100,5" parts columns.
+            line = re.sub(r"(?<=\d) (?=\d{3})", _GROUPING_BLANKS[0], line)
         try:
             fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         except csv.Error:
@@ -139,7 +142,7 @@ def _data_rows(rows: list[_Row]) -> list[_Row]:
     data, header = rows[first:last], rows[first - 1].cells if first else {}
     columns = list(rows[places[-1]].cells)
     counts = [row.cells.get(0) for row in data] == [str(n) for n in range(len(data))]
-    if len(columns) == 3 and counts and 0 not in header:  # The row numbers that pandas adds.
+    if counts and columns == [0, 1, 2] and list(header) == [1, 2]:  # The row numbers of pandas.
         data = [row._replace(cells=dict(list(row.cells.items())[1:])) for row in data]
         columns = columns[1:]
     for row in data:
@@ -160,11 +163,15 @@ def _data_rows(rows: list[_Row]) -> list[_Row]:
 
 
 def _is_damaged(row: _Row, neighbour: _Row, is_below: bool = False) -> bool:
-    """Whether its argument is a number, or is blank beside a value."""
-    if len(row.cells) == 1 and not is_below and abs(row.line - neighbour.line) > 1:
-        return False  # Perhaps a count of rows, or a year.
-    is_title = len(row.cells) > row.numbers + 1 and not is_below
-    return (_is_number(next(iter(row.cells.values()))) and not is_title) or row.text[0] == "#"
+    """Whether a row beside the table is one of its own, and no title or footer."""
+    argument, *others = row.cells.values()
+    if row.text[0] == "#" or _NOT_FINITE.fullmatch(argument):
+        return True
+    if is_below:
+        return _is_number(argument) or (argument[0].isdigit() and row.numbers > 0)
+    if not others:  # After a gap, it may be a count of rows or a year.
+        return _is_number(argument) and abs(row.line - neighbour.line) == 1
+    return _is_number(argument) and (len(others) == 1 or _is_number(others[0]))
 
 
 def _decimal_mark(rows: list[_Row], separator: str) -> str:

@@ -3,12 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+from stokesmethods.cases.expressions.signals import Signals
 from stokesmethods.cases.keys.time import Time
 from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.driver.recording import Recording
-from stokesmethods.measures.averages import averaged_series, cycle_change
+from stokesmethods.measures.averages import TimeQuadrature, averaged_series, cycle_change
 from stokesmethods.measures.history import History
 from stokesmethods.runtime.parallel import gathered
+from stokesmethods.solvers.stepping.stepper import INSTANT
 from stokesmethods.support.notices import warn
 
 _SETTLED = 0.01
@@ -17,11 +19,20 @@ _WHOLE = 0.01
 """An average is over whole cycles if it is within this part of one."""
 
 
+def time_quadrature(time: Time, signals: Signals) -> TimeQuadrature | None:
+    """For the averages that `time` asks for."""
+    if time.average_from is None:
+        return None
+    slack = 2 * INSTANT * time.first_step
+    jumps = [switch.time for switch in signals.switches(2 * slack) if switch.is_jump]
+    return TimeQuadrature(time.average_from, jumps, slack)
+
+
 def with_averages(last: Recording, problem: DiscreteProblem, history: History) -> Recording:
     """With the metric `averages`, and their fields on the walls. Collective."""
-    if (start := history.walls.start) is None:
+    if not (quadrature := history.walls.quadrature):
         return last
-    averages = averaged_series(history.metric(), start) | history.walls.by_boundary()
+    averages = averaged_series(history.metric(), quadrature) | history.walls.by_boundary()
     result = replace(last.result, metrics=last.result.metrics | {"averages": averages})
     nodal = gathered(problem.comm, problem.partition.boundary, history.walls.at_nodes())
     if (fields := result.fields) and fields.walls:

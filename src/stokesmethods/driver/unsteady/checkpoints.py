@@ -72,6 +72,7 @@ class Checkpoints:
             "steps": step_numbers,
             "time_errors": [self._errors.worst.tolist(), self._errors.has_warned],
             "scalar_errors": self._errors.of_scalars,
+            "capacitor_errors": self._errors.of_capacitors,
             "iterations": [solver.iterations, solver.krylov_steps],
             "seconds": solver.settings.stopwatch.seconds,
             "warnings": [text for texts in self._comm.allgather(self._warnings) for text in texts],
@@ -106,6 +107,7 @@ class Checkpoints:
             comm.bcast(found and found.arrays.get("scalar_history", ()))
         )
         self._errors.of_scalars = numbers["scalar_errors"]
+        self._errors.of_capacitors = numbers["capacitor_errors"]
         states, places = [], _cell_places(problem)
         for each in range(u.shape[1]):
             own = np.ascontiguousarray(u[:, each]), np.zeros(problem.space.size)

@@ -10,7 +10,7 @@ import numpy as np
 from stokesmethods.cases.case import Case
 from stokesmethods.cases.expressions.signals import Signals
 from stokesmethods.driver.recording import Recorder, Recording
-from stokesmethods.driver.unsteady.averaging import cycle_metrics, with_averages
+from stokesmethods.driver.unsteady.averaging import cycle_metrics, time_quadrature, with_averages
 from stokesmethods.driver.unsteady.checkpoints import Checkpoints
 from stokesmethods.driver.unsteady.time_errors import TimeErrors
 from stokesmethods.measures.history import History
@@ -38,14 +38,13 @@ def follow(
     """Step to the end, and `deliver` the result. Only rank 0 has the `mesh`."""
     assert case.time
     problem, time = solver.problem, case.time
-    comm = problem.comm
+    comm, signals = problem.comm, Signals(case.expressions(), time.end)
     history = History(
         problem,
         list(case.probes),
         *on_root(comm, lambda: _locate_probes(case, mesh)),
-        time.average_from,
+        time_quadrature(time, signals),
     )
-    signals = Signals(case.expressions(), time.end)
     errors = TimeErrors(problem, time, signals, history)
     saved = (
         Checkpoints(folder, case, mesh, solver, history, errors, recorder.warnings)

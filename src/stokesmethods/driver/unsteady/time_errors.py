@@ -35,6 +35,7 @@ _NAMES = {
     "pressure": "a probe's pressure",
     "field": "the velocity",
     "scalars": "a scalar",
+    "capacitors": "a Windkessel's pressure",
 }
 
 
@@ -49,6 +50,8 @@ class TimeErrors:
         """The greatest absolute error so far: of the velocity, and then of each series."""
         self.of_scalars = 0.0
         """The same for the scalars, as a part of their ranges."""
+        self.of_capacitors = 0.0
+        """The same for the Windkessels' pressures, as a part of the greatest."""
         self.has_warned = False
 
     def judge(self, steps: StepHistory, point: LinearisationPoint) -> None:
@@ -71,6 +74,9 @@ class TimeErrors:
         if (scalars := steps.errors[0].scalars) is not None:
             errors = scalar_norms(problem, scalars) / steps.ranges
             self.of_scalars = max(self.of_scalars, float(errors.max()))
+        if steps.top_pressure:
+            error = np.abs(steps.errors[0].capacitors).max() / steps.top_pressure
+            self.of_capacitors = max(self.of_capacitors, float(error))
         flow_has_memory = problem.flow.fluid.density or problem.windkessels.have_memory
         if steps.scale.top and flow_has_memory and not problem.flow.is_unchanging:
             second = steps.states[0] - steps.errors[0]
@@ -84,7 +90,8 @@ class TimeErrors:
         return max(self._relative(steps).values()) if self._problem.has_memory else None
 
     def _relative(self, steps: StepHistory) -> dict[str, float]:
-        return {"scalars": self.of_scalars} | (self._of_flow(steps) if len(self.worst) > 1 else {})
+        errors = {"scalars": self.of_scalars, "capacitors": self.of_capacitors}
+        return errors | (self._of_flow(steps) if len(self.worst) > 1 else {})
 
     def _of_flow(self, steps: StepHistory) -> dict[str, float]:
         history = self._history

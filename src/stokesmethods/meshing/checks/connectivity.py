@@ -53,7 +53,7 @@ def in_one_piece(mesh: Mesh, path: Path) -> Mesh:
         raise InputError(
             f"it is in {len(pieces)} disconnected pieces that share no facet, with cells at "
             f"{here} and {there}; solve each piece on its own, or join them "
-            "in Gmsh (Coherence or BooleanFragments)"
+            "in Gmsh (Coherence or BooleanFragments). If the file was cut off, copy it again"
         )
     if covered.any():
         twins = mesh.points[1:][(mesh.points[1:] == mesh.points[:-1]).all(axis=1)]

@@ -1,5 +1,6 @@
 """Abaqus's sets as boundaries and regions. A boundary may be a set of facets, faces or nodes."""
 
+import io
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -9,10 +10,13 @@ import numpy as np
 
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.meshing.patches import patch_numbers
+from stokesmethods.meshing.readers.abaqus_sets import AbaqusSets
 from stokesmethods.meshing.readers.elements import ElementBlock, ElementMesh, Tag
 from stokesmethods.meshing.topology import rank_rows
 from stokesmethods.support.arrays import Indices, Mask
 from stokesmethods.support.errors import InputError
+from stokesmethods.support.text import as_utf8
+from stokesmethods.support.wording import quoted
 
 _MORE_ELEMENTS = {
     "triangle": ("CPE3", "DC2D3", "M3D3", "SFM3D3"),
@@ -47,13 +51,17 @@ _ENTITY_SET = re.compile(r"(Line|Surface|Volume)\d+")
 """Gmsh writes one for each entity, beside its physical groups."""
 
 
-def prepare(path: Path) -> None:
-    """Refuse what meshio would misread, and teach it more kinds of element."""
+def read_abaqus(path: Path) -> tuple[Any, AbaqusSets]:
+    """meshio's mesh, and the sets. Refuses what meshio would misread."""
+    import meshio
     from meshio.abaqus._abaqus import abaqus_to_meshio_type
 
     for shape, names in _MORE_ELEMENTS.items():
         abaqus_to_meshio_type.update(dict.fromkeys(names, shape))
-    text = path.read_text(errors="replace")
+    text = re.sub(r"(?m)^\*\*.*\n", "", as_utf8(path.read_bytes()).decode(errors="replace"))
+    text = text.replace("\r\n", "\n")
+    if re.search(r"(?im)^\*include\b", text):
+        raise InputError("it includes other files; join them into one")
     last_section = text[text.rfind("\n*") :].lower()
     if last_section.startswith(("\n*element", "\n*node")) and not text.endswith("\n"):
         raise InputError("it seems cut off, since its last line has no end; save or copy it again")
@@ -63,20 +71,22 @@ def prepare(path: Path) -> None:
             "it has several parts, or one that is moved; write the input file without parts and "
             "assemblies"
         )
+    sets = AbaqusSets(text)
+    return meshio.abaqus.read(io.StringIO(sets.plain_text)), sets
 
 
-def with_sets(source: Any, blocks: dict[int, ElementBlock], path: Path) -> ElementMesh:
+def with_sets(source: Any, named: AbaqusSets, blocks: dict[int, ElementBlock]) -> ElementMesh:
     """`blocks` are those of meshio's mesh `source`, by their index there."""
     d = max(block.dimension for block in blocks.values())
     cells = [block for block in blocks.values() if block.dimension == d]
-    sets, facets = _element_sets(source, path), []
+    sets, facets = named.of_elements(source), []
     of_facets = {
         name
         for name, members in sets.items()
         if any(members[index].any() for index in blocks if blocks[index].dimension < d)
     }
     from_nodes, outer = set(), _outer_faces(cells)
-    for name, nodes in source.point_sets.items():
+    for name, nodes in named.of_nodes(source).items():
         if name not in of_facets and not _is_a_region(name, nodes, sets, blocks):
             own = [faces[np.isin(faces, nodes).all(axis=1)] for faces in outer]
             if 0 < sum(map(len, own)) < sum(map(len, outer)):
@@ -88,7 +98,13 @@ def with_sets(source: Any, blocks: dict[int, ElementBlock], path: Path) -> Eleme
             continue
         for index, block in ((i, block) for i, block in blocks.items() if members[i].any()):
             if match := _SURFACE_SET.fullmatch(name):
-                face = _FACES[block.family][int(match["face"]) - 1]
+                faces = _FACES.get(block.family, [])
+                if not 1 <= int(match["face"]) <= len(faces):
+                    raise InputError(
+                        f"its surface {quoted(match['surface'])} has the face S{match['face']}, "
+                        f"which a {block.family} lacks; write the file again"
+                    )
+                face = faces[int(match["face"]) - 1]
                 facets.append(_facets(block.nodes[members[index]][:, face], match["surface"]))
             else:
                 block.tags[Tag(None, name)] = members[index]
@@ -123,22 +139,6 @@ def _is_a_region(
     return bool(members) and all(np.isin(own, nodes).all() for own in members)
 
 
-def _element_sets(source: Any, path: Path) -> dict[str, list[Mask]]:
-    """By name, the members in each block. meshio misplaces the sets that *Element lines name."""
-    headings = re.findall(r"(?im)^\*element\s*,(.*)", path.read_text(errors="replace"))
-    whole = [re.findall(r"(?i)elset\s*=\s*([^,]*[^,\s])", heading) for heading in headings]
-    sets = {}
-    for name, indices in source.cell_sets.items():
-        members = [np.zeros(len(cells), dtype=bool) for cells in source.cells]
-        if [name] in whole and len(whole) == len(members):
-            members = [m | (names == [name]) for m, names in zip(members, whole, strict=True)]
-        elif all(isinstance(own, np.ndarray) for own in indices):  # Else a set of other sets.
-            for member, own in zip(members, indices, strict=False):
-                member[own] = True
-        sets[name.strip('"')] = members
-    return sets
-
-
 def _outer_faces(cells: list[ElementBlock]) -> list[Indices]:
     """The vertices of the faces that only one cell has: an array for each shape of face."""
     by_size: dict[int, list[Indices]] = {}
@@ -153,5 +153,5 @@ def _outer_faces(cells: list[ElementBlock]) -> list[Indices]:
 
 
 def _facets(vertices: Indices, name: str) -> ElementBlock:
-    tags = {Tag(None, name.strip('"')): np.ones(len(vertices), dtype=bool)}
+    tags = {Tag(None, name): np.ones(len(vertices), dtype=bool)}
     return ElementBlock(_FACE_FAMILIES[vertices.shape[1]], vertices, tags)

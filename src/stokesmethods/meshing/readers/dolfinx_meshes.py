@@ -26,6 +26,7 @@ _FAMILIES = {"quadrilateral": "quadrangle", "interval": "line"}
 """Where Gmsh's name differs from DOLFINx's."""
 _FACETS = {2: ("line", [0, 1]), 3: ("triangle", [0, 1, 2]), 4: ("quadrangle", [0, 1, 3, 2])}
 """By the number of vertices: the family, and the vertices in Gmsh's order."""
+_UNNAMED = "mesh_tags"
 _EVENLY_SPACED = (basix.LagrangeVariant.equispaced, basix.LagrangeVariant.unset)
 
 
@@ -60,7 +61,8 @@ def gathered_elements(
             Tag(tag.number, names.get((tags.dim, tag.number or 0), "")): has_it
             for tag, has_it in by_value(values).items()
         }
-        if len(members) == 1 and dimensions.count(tags.dim) > 1:  # Each boundary has its own tags.
+        has_own_tags = len(members) == 1 and dimensions.count(tags.dim) > 1
+        if has_own_tags and tags.name != _UNNAMED:
             members = {tag._replace(name=tag.name or tags.name): m for tag, m in members.items()}
         if tags.dim == d:
             places = joined(topology.index_map(d).local_to_global(entities))

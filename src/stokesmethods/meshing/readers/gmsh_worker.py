@@ -106,17 +106,23 @@ class Model:
         self._set("ScalingFactor", factor * self._get("ScalingFactor"))
 
     def mesh_again(
-        self, centres: dict[str, list[Point]], periodic: tuple[tuple[str, str], ...]
+        self, vertices: dict[str, set[tuple[float, ...]]], periodic: tuple[tuple[str, str], ...]
     ) -> None:
-        """With `periodic` sides that are known only by the `centres` of their present facets."""
+        """With `periodic` sides that are known only by their present `vertices`."""
         d, factor = self.model.getDimension() - 1, self._get("ScalingFactor")
-        height = self.placement()[1]
+
+        def vertices_of(entity: int) -> set[tuple[float, ...]]:
+            kinds = self.mesh.getElementTypes(d, entity)
+            ends = {
+                tag for kind in kinds for tag in self.mesh.getElementEdgeNodes(kind, entity, True)
+            }
+            return {tuple(factor * x for x in self.mesh.getNode(tag)[0][: d + 1]) for tag in ends}
+
+        faces = {entity: vertices_of(entity) for _, entity in self.model.getEntities(d)}
         groups = {}
-        for name, points in centres.items():
-            places = ([*(x / factor for x in point), height][:3] for point in points)
-            facets = (self.mesh.getElementByCoordinates(*place, d)[0] for place in places)
-            entities = {self.mesh.getElement(facet)[3] for facet in facets}
-            groups[name] = d, self.model.addPhysicalGroup(d, list(entities), -1, name)
+        for name, points in vertices.items():
+            entities = [entity for entity, own in faces.items() if own and own <= points]
+            groups[name] = d, self.model.addPhysicalGroup(d, entities, -1, name)
         self.mesh.clear()
         self.generate(periodic, 1.0)
         self.model.removePhysicalGroups(list(groups.values()))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stokesmethods.meshing.readers import abaqus
+from stokesmethods.meshing.readers.abaqus_sets import AbaqusSets
 from stokesmethods.meshing.readers.elements import (
     DIMENSIONS,
     ElementBlock,
@@ -34,8 +35,10 @@ _GMSH_ORDER = {
     ("prism", 15): [*range(6), 6, 8, 12, 7, 13, 14, 9, 11, 10],
 }
 """By family and number of nodes: where VTK has each of Gmsh's nodes, if not in the same place."""
+_GMSH_ARRAYS = ("gmsh:physical", "cellentityids")
+"""In these, −1 means no tag."""
 _TAG_ARRAYS = (
-    *("gmsh:physical", "cellentityids", "medit:ref", "modelfaceid", "name_to_read"),
+    *(*_GMSH_ARRAYS, "medit:ref", "modelfaceid", "name_to_read"),
     *("facet_tags", "cell_tags", "tags", "boundary", "region", "materialids", "marker"),
 )
 """The names under which programs save their tags, the likeliest first."""
@@ -46,7 +49,7 @@ _MOST_TAGS = 1000
 
 def read_with_meshio(path: Path, kind: str) -> ElementMesh:
     """`kind` is meshio's name for the format."""
-    source = _read(path, kind)
+    source, sets = _read(path, kind)
     d = max((cells.dim for cells in source.cells), default=0)
     if d < 2:
         raise InputError("it is cut off, or holds no cells; save the mesh of the whole domain")
@@ -55,30 +58,31 @@ def read_with_meshio(path: Path, kind: str) -> ElementMesh:
         for index, cells in enumerate(source.cells)
         if cells.dim >= d - 1 and len(cells.data)
     }
-    if kind == "abaqus":
-        return abaqus.with_sets(source, blocks, path)
+    if sets:
+        return abaqus.with_sets(source, sets, blocks)
     # Gmsh's names survive a conversion as field data: a number and a dimension for each.
     names = {tuple(np.ravel(key)): name for name, key in source.field_data.items()}
     for dimension in (d - 1, d):
         own = {index: block for index, block in blocks.items() if block.dimension == dimension}
-        if own and (arrays := _tag_arrays(source.cell_data, list(own), path)):
+        if own and (key := _tag_array(source.cell_data, list(own), path)):
             for index, block in own.items():
-                for (number, _), has_it in by_value(np.ravel(arrays[index]).astype(int)).items():
-                    if number is not None and number >= 0:  # Gmsh writes −1 for none.
+                values = np.ravel(source.cell_data[key][index]).astype(int)
+                for (number, _), has_it in by_value(values).items():
+                    if number != -1 or key.lower() not in _GMSH_ARRAYS:
                         block.tags[Tag(number, names.get((number, dimension), ""))] = has_it
     return ElementMesh(source.points, list(blocks.values()))
 
 
-def _read(path: Path, kind: str) -> Any:
+def _read(path: Path, kind: str) -> tuple[Any, AbaqusSets | None]:
     import meshio  # It takes longer to load than most meshes take to read.
 
-    if kind == "abaqus":
-        abaqus.prepare(path)
     try:
         # It prints its warnings, and meets a damaged file with any exception at all.
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-            return getattr(meshio, kind).read(str(path))
-    except MemoryError:
+            if kind == "abaqus":
+                return abaqus.read_abaqus(path)
+            return getattr(meshio, kind).read(str(path)), None
+    except (MemoryError, InputError):
         raise
     except (Exception, SystemExit) as error:
         reason = f" (meshio says: {str(error).strip()[:200]})" if str(error).strip() else ""
@@ -102,15 +106,15 @@ def _block(name: str, nodes: np.ndarray, is_cell: bool) -> ElementBlock:
     return ElementBlock(family, nodes[:, _GMSH_ORDER[family, nodes.shape[1]] or slice(None)])
 
 
-def _tag_arrays(cell_data: dict[str, list], blocks: list[int], path: Path) -> list | None:
-    """The cell data that hold these blocks' tags: those with a known name, or the only integers."""
+def _tag_array(cell_data: dict[str, list], blocks: list[int], path: Path) -> str | None:
+    """Which cell data hold these blocks' tags: those with a known name, or the only integers."""
     candidates = {}
     for name, arrays in cell_data.items():
         values = np.concatenate([np.ravel(arrays[index]) for index in blocks])
         is_scalar = all(np.size(arrays[index]) == len(arrays[index]) for index in blocks)
         is_whole = is_scalar and np.isfinite(values).all() and (values == values.round()).all()
         if is_whole and len(np.unique(values)) <= _MOST_TAGS:
-            candidates[name.lower()] = arrays, values
+            candidates[name.lower()] = name, values
     known = [name for name in _TAG_ARRAYS if name in candidates]
     others = [name for name in candidates if not name.startswith(_NOT_TAGS)]
     # An array for the boundary is blank on the cells, and one for the regions on the facets.

@@ -77,6 +77,11 @@ class ShapeModel(Model):
         geo.synchronize()
         self._add_boundaries(2, names)
 
+    def start_again(self, most_triangles: int) -> None:
+        """Forget the model. The next will be cut into pieces of at most so many triangles."""
+        self.gmsh.clear()
+        self._set("ReparamMaxTriangles", most_triangles)
+
     def _triangles(self, face: int) -> list[frozenset[int]]:
         (nodes,) = self.mesh.getElements(2, face)[2]
         return [frozenset(nodes[start : start + 3]) for start in range(0, len(nodes), 3)]

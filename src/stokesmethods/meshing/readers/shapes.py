@@ -13,6 +13,7 @@ from stokesmethods.meshing.readers.stl import TriangulatedSurface
 from stokesmethods.meshing.recipe import Recipe
 from stokesmethods.meshing.size import MeshSize
 from stokesmethods.support.errors import InputError
+from stokesmethods.support.notices import warn
 from stokesmethods.support.text import as_utf8
 
 _SQUARES_ON_SURFACE = 200
@@ -49,6 +50,11 @@ def open_shape(
         if dimension < 2:
             raise InputError("it holds no solid or face; export the fluid's volume as a solid")
     size = recipe.cell_size / scale if recipe.cell_size else math.sqrt(area / _SQUARES_ON_SURFACE)
+    if size > math.sqrt(area):
+        warn(
+            f"`cell_size: {recipe.cell_size:g}` is larger than all of {path.name}; it is in the "
+            "case's unit of length, after any `scale`."
+        )
     check(MeshSize.of_cubes(dimension, volume / size**dimension))
     gmsh("rescale", scale / recipe.scale)
     gmsh("set_sizes", size, 0 if surface else _CELLS_PER_CIRCLE)

@@ -1,11 +1,12 @@
 """A triangulated surface as the boundary of a volume, with its open ends capped."""
 
 import math
+from itertools import permutations
 
 import numpy as np
 
 from stokesmethods.meshing.readers.gmsh_files import plain_copy
-from stokesmethods.meshing.readers.session import Gmsh
+from stokesmethods.meshing.readers.session import Gmsh, GmshError
 from stokesmethods.meshing.topology import label_pieces, neighbouring_sides, rank_rows
 from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
@@ -16,10 +17,12 @@ _SHARP = math.radians(40)
 """Triangles that meet at a wider angle have an edge between them, which the mesh keeps."""
 _WARPED = 0.1
 """An end is capped if its rim is within this part of its radius of a plane."""
+_SMALL_PIECE = 50
+"""In triangles."""
 _HEADER_BYTES, _TRIANGLE_BYTES = 84, 50
 _LEAST_AREA = 0.5
 """In squares of the grid's spacing. A node that sees less has only grazed the surface."""
-_MOST_LISTED, _TINY = 5, 1e-200
+_MOST_LISTED, _TINY, _ROUND_OFF = 5, 1e-200, 1e-7
 
 
 class TriangulatedSurface:
@@ -38,7 +41,12 @@ class TriangulatedSurface:
                 "doubled triangles, in MeshLab or a like program"
             )
         _check_open_ends(points, sides[uses == 1])
-        gmsh("enclose", _SHARP)
+        try:
+            gmsh("enclose", _SHARP)
+        except GmshError:  # Gmsh's own cuts of a closed surface can leave pieces that are no discs.
+            gmsh("start_again", _SMALL_PIECE)
+            _read(gmsh, content)
+            gmsh("enclose", _SHARP)
 
         corners = points[triangles] - points[triangles].mean(axis=(0, 1))
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
@@ -120,14 +128,24 @@ def _check_open_ends(points: Floats, rim_edges: Indices) -> None:
         return
     vertices, meeting = np.unique(rim_edges, return_counts=True)
     rims = label_pieces(len(points), rim_edges)[vertices]
-    refused = []
+    refused, planes = [], []
     for rim in np.unique(rims):
         own = points[vertices[rims == rim]]
-        offsets = own - own.mean(axis=0)
+        centre = own.mean(axis=0)
+        centre[np.abs(centre) < _ROUND_OFF * np.ptp(own)] = 0
+        offsets = own - centre
         radius = np.linalg.norm(offsets, axis=1).max()
-        heights = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][-1]
-        if np.abs(heights).max() > _WARPED * radius or (meeting[rims == rim] != 2).any():
-            refused.append(f"one {2 * radius:.3g} across around {position(own.mean(axis=0))}")
+        normal = np.linalg.svd(offsets, full_matrices=False)[2][-1]
+        if np.abs(offsets @ normal).max() > _WARPED * radius or (meeting[rims == rim] != 2).any():
+            refused.append(f"one {2 * radius:.3g} across around {position(centre)}")
+        planes.append((centre, normal, radius, np.linalg.norm(offsets, axis=1).min()))
+    for (centre, normal, radius, bore), (inner, _, inner_radius, _) in permutations(planes, 2):
+        is_level = abs((inner - centre) @ normal) < _WARPED * inner_radius
+        if is_level and inner_radius < radius and np.linalg.norm(inner - centre) < bore:
+            raise InputError(
+                f"its open end around {position(centre)} is a ring, with one rim inside another; "
+                "close it, or export the part as STEP"
+            )
     if refused:
         raise InputError(
             f"its surface has {len(refused)} open end(s) or hole(s) that no plane can cap: "

@@ -28,7 +28,8 @@ def read_xdmf(path: Path) -> ElementMesh:
     meshes = [grid for grid in grids if grid.find("Geometry") is not None]
     if len(meshes) != 1:
         raise InputError(f"it holds {len(meshes)} meshes; save one, with its tags")
-    if meshes[0].find("Attribute") is not None or meshes[0].get("Name") == "Grid":
+    is_meshios = meshes[0].find("Attribute") is not None or meshes[0].get("Name") == "Grid"
+    if is_meshios and len(grids) == 1:
         return read_with_meshio(path, "xdmf")
     tags = [grid for grid in grids if grid not in meshes and grid.find("Topology") is not None]
     names = [grid.get("Name", "") for grid in (*meshes, *tags)]

@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyamg
@@ -25,7 +26,7 @@ class ClassicalMultigrid:
         values = np.vstack([values for _, values in matrices])
         self._size, self._cycles = space.free * components, cycles
         matrix = sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())))
-        self._hierarchy = self._size and pyamg.ruge_stuben_solver(
+        self._hierarchy: Any = self._size and pyamg.ruge_stuben_solver(
             matrix[: self._size, : self._size],
             strength=("classical", {"theta": 0.25, "norm": "min"}),
             CF=("RS", {"second_pass": True}),

@@ -32,7 +32,7 @@ from stokesmethods.solvers.stepping.history import StepHistory
 from stokesmethods.solvers.stepping.starting import initial_state
 from stokesmethods.support.errors import SolveError
 
-_INSTANT = 1e-5
+INSTANT = 1e-5
 """As a part of the first step. Times that are within two instants of each other count as one."""
 _LOOSE, _TIGHT = 1e-4, 1e-8
 """What corrections may leave of a step's error, as a part of the velocity. The last step is what
@@ -58,7 +58,7 @@ class Stepper:
         self._problem = problem = solver.problem
         self._end, self._first_step = time.end, time.first_step
         self._instant, self._has_inertia = (
-            _INSTANT * time.first_step,
+            INSTANT * time.first_step,
             bool(problem.flow.fluid.density),
         )
         self._solver, self._has_memory = solver, problem.has_memory
@@ -324,8 +324,8 @@ class Stepper:
             greatest(problem.comm, np.abs(problem.forcing(time).prescribed))
             for time in (self._instant, self._first_step)
         )
-        # A boundary that starts smoothly has about _INSTANT of its speed after a step.
-        return flow.initial is not None or at_once > 10 * _INSTANT * after_a_step
+        # A boundary that starts smoothly has about INSTANT of its speed after a step.
+        return flow.initial is not None or at_once > 10 * INSTANT * after_a_step
 
     def _fit(self, time: float) -> None:
         """Step to an instant after `time`. The pressure's impulse in that instant is not kept."""
