@@ -45,7 +45,7 @@ def draw_pictures(artefact: Artefact, entries: Iterable[Mapping[str, Any]], fold
         with suppress(InputError):  # The middle of the domain may hold no fluid.
             figures["flow"] = draw(result.fields)
         if result.metrics.get("averages") and result.metrics["dimension"] == 3:
-            figures["wall"] = draw_walls(result.fields)
+            figures["wall"] = draw_walls(result.fields, result.metrics["roles"])
     for kind, figure in figures.items():
         is_snapshot = kind == "flow" and result.metrics.get("time")
         when = f" at t = {notation.general(result.metrics['time'])}" if is_snapshot else ""

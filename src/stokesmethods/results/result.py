@@ -195,7 +195,7 @@ class Result:
         if history:
             figure = draw_history(self.metrics)
         elif wall:
-            figure = draw_walls(self._stored_fields())
+            figure = draw_walls(self._stored_fields(), self.metrics.get("roles") or {})
         else:
             figure = (draw_error if error else draw)(self._stored_fields(), plane, window)
         with writing(path) as unfinished:

@@ -1,8 +1,10 @@
 """A picture of the shear on a flow's boundary, or of its averages over time."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgba
 from matplotlib.figure import Figure
 
 from stokesmethods.meshing.polynomials import lagrange_basis
@@ -15,13 +17,21 @@ _PIECES = 30_000
 _MOST_CUTS = 6
 _BRIGHTEST = 99
 """The percentile at the top of the scale, since the shear is unbounded at sharp edges."""
+_INDEX_TOPS = 0.05, 0.5
+"""The least and the greatest top of the oscillatory index's scale."""
+_OPENINGS = ("given flow", "given pressure", "windkessel", "periodic")
 
 
-def draw_walls(fields: Fields) -> Figure:
-    """The size of the wall shear or, where the result has them, the TAWSS and its index."""
+def draw_walls(fields: Fields, roles: Mapping[str, str]) -> Figure:
+    """The size of the wall shear or, where the result has them, the TAWSS and its index.
+
+    `roles` is the metric of that name. Openings are left grey.
+    """
     if not (walls := fields.walls):
         raise InputError("this result is of a release that stored no wall shear; solve it again")
-    cells, sides, _ = walls.facets.T
+    cells, sides, names = walls.facets.T
+    is_open = np.isin([roles.get(name, "") for name in walls.names], _OPENINGS)[names]
+    is_open &= not is_open.all()
     cuts = int(np.clip(np.sqrt(_PIECES / len(cells)), 1, _MOST_CUTS))
     surface = Surface.of(fields.points[fields.cells], curves_of(fields), cells, sides, cuts)
     basis = lagrange_basis(walls.nodes, surface.centres)
@@ -34,9 +44,13 @@ def draw_walls(fields: Fields) -> Figure:
     figure, rows = surface.panels(len(shown))
     for panels, (title, values) in zip(rows, shown.items(), strict=True):
         is_index = title == "Oscillatory index"
-        top = 0.5 if is_index else np.percentile(values, _BRIGHTEST)
+        top = np.percentile(values[~is_open], _BRIGHTEST)
+        if is_index:
+            top = np.clip(values[~is_open].max(), *_INDEX_TOPS)
         scale = ScalarMappable(Normalize(0, top), "plasma" if is_index else "viridis")
-        surface.paint(panels, scale.to_rgba(values.ravel()).reshape(*values.shape, 4))
+        colours = scale.to_rgba(values.ravel()).reshape(*values.shape, 4)
+        colours[is_open] = to_rgba("lightgrey")
+        surface.paint(panels, colours)
         for panel, view in zip(panels, ("", ", on the far side from within"), strict=False):
             panel.set_title(title + view)
         figure.colorbar(scale, ax=panels, shrink=0.8, extend="neither" if is_index else "max")
