@@ -25,13 +25,14 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import position
 
 STRAIGHT_CELLS = "the boundary looks curved, but its cells are straight"
-"""In the warning that `curved: fitted` cures."""
+"""Part of a warning, by which a stored mesh's copy of it is dropped under `curved: fitted`."""
 _HIGHEST_FITTED_ORDER = 4
 
 
 def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -> Mesh:
-    """The cells follow the geometry in Gmsh, a surface fitted to the facets, or the file's curves.
+    """Refine `refine` times, and curve the cells along the boundary.
 
+    They follow the geometry in Gmsh, a surface fitted to the facets, or the file's own curves.
     The result's `origin` says how far they may still be from the true boundary.
     """
     shapes, is_straight = curved_shapes(mesh), not len(mesh.curves)
@@ -61,7 +62,8 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
         polygon = None if has_geometry and recipe.order > 1 else mesh
     else:
         coarse, mesh = curver.as_in_file(mesh)
-        polygon = None if has_geometry else mesh if len(coarse.curves) else coarse
+        if not has_geometry:
+            polygon = mesh if len(coarse.curves) else coarse
     if has_geometry and recipe.order == 1:
         between_regions = interface_error(mesh)
 
@@ -91,36 +93,38 @@ class _Curver:
         # Imported here, since SciPy takes longer to load than most meshes take to read.
         from stokesmethods.meshing.curving.fitting import fitted
 
-        # Refined cells keep the shape of these, which then need a higher order.
+        # Refining does not improve the shape, so the coarse cells need a higher order.
         order = max(self._order, min(2 + 2 * self._refine, _HIGHEST_FITTED_ORDER))
-        return self._subdivided(self._with(replace(mesh, shapes=()), fitted(mesh, order)))
+        return self._subdivided(self._with_curves(replace(mesh, shapes=()), fitted(mesh, order)))
 
     def on_geometry(self, mesh: Mesh, gmsh: Gmsh, follows_facets: bool) -> Mesh:
         project: Projection = Projector(gmsh)
         if follows_facets:
             mesh, project = across_seams(mesh, project)
         for _ in range(self._refine):  # Quadratic cells put the new vertices on the geometry.
-            mesh = refined(self._with(mesh, along_shapes(mesh, list(mesh.shapes), 2, project)))
+            mesh = refined(
+                self._with_curves(mesh, along_shapes(mesh, list(mesh.shapes), 2, project))
+            )
         followed = [
             s for s in mesh.shapes if self._order > 1 and (follows_facets or not s.is_faceted)
         ]
-        return self._with(mesh, along_shapes(mesh, followed, self._order, project))
+        return self._with_curves(mesh, along_shapes(mesh, followed, self._order, project))
 
     def as_in_file(self, mesh: Mesh) -> tuple[Mesh, Mesh]:
-        """Before refining, and after."""
-        coarse = self._with(replace(mesh, shapes=()), with_smooth_interiors(mesh))
+        """The mesh with its file's own curves, before refining and after."""
+        coarse = self._with_curves(replace(mesh, shapes=()), with_smooth_interiors(mesh))
         fine = self._subdivided(coarse)
-        return coarse, fine if self._order > 1 else replace(
-            fine, curves=Curves.none(fine.dimension)
-        )
+        if self._order > 1:
+            return coarse, fine
+        return coarse, replace(fine, curves=Curves.none(fine.dimension))
 
     def _subdivided(self, mesh: Mesh) -> Mesh:
         for _ in range(self._refine):
             mesh = refined(mesh)
         return mesh
 
-    def _with(self, mesh: Mesh, curves: Curves) -> Mesh:
-        """The mesh with as much of these curves as inverts no cell."""
+    def _with_curves(self, mesh: Mesh, curves: Curves) -> Mesh:
+        """The mesh with these curves, reduced where they would invert a cell. Adds to `dents`."""
         sides = [g.facets for g in mesh.groups if {g.name, str(g.number)} & self._periodic]
         usable, cells = untangled(mesh, curves, np.concatenate([np.zeros(0, int), *sides]))
         corners, lost = mesh.points[mesh.cells[cells]], curves.on(cells) - usable.on(cells)

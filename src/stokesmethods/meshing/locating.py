@@ -12,10 +12,10 @@ from stokesmethods.support.arrays import Floats, Indices
 # How far outside a cell, in units of its height, a point still counts as inside.
 _SLACK = 1e-8
 _CURVED_SLACK = 0.1
-"""The same, as a part of a curved cell's bulge."""
+"""The further tolerance of a curved cell, as a fraction of its largest node displacement."""
 _PAIRS_TESTED_AT_ONCE = 5000
 _NEWTON_STEPS, _CONVERGED = 12, 1e-7
-"""After a step this short, what Newton's method leaves is its square."""
+"""Newton's method converges quadratically, so a step this short leaves only round-off."""
 
 
 def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
@@ -42,7 +42,7 @@ def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
         elif len(cells):
             origins = corners[cells, :1]
             local = (points[batch] - origins) @ np.linalg.inv(corners[cells, 1:] - origins)
-            depth = _depth(local)
+            depth = _least_barycentric(local)
             deepest = depth.argmax(axis=0)
             found[batch] = np.where(depth.max(axis=0) >= -_SLACK, cells[deepest], -1)
             reference[batch] = local[deepest, np.arange(len(batch))]
@@ -52,7 +52,7 @@ def locate(corners: Floats, points: Floats) -> tuple[Indices, Floats]:
 def locate_near(
     corners: Floats, curves: Curves, points: Floats, gap: float = 0.0
 ) -> tuple[Indices, Floats]:
-    """As `locate`, with curved cells too. A point within `gap` of a cell moves into it."""
+    """As `locate`, with curved cells too. Points up to about `gap` outside move into a cell."""
     found, reference = _locate_curved(corners, curves, points)
     for index in np.flatnonzero(found < 0) if gap else ():
         low, high = corners.min(axis=1) - gap, corners.max(axis=1) + gap
@@ -70,7 +70,7 @@ def locate_near(
 
 
 def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Indices, Floats]:
-    """A point on a curved wall counts as inside, though the cell's polynomial may just miss it."""
+    """As `locate`. A point on a curved wall counts as inside, even if the cell just misses it."""
     if not len(curves):
         return locate(corners, points)
     from scipy.spatial import KDTree
@@ -84,28 +84,33 @@ def _locate_curved(corners: Floats, curves: Curves, points: Floats) -> tuple[Ind
     rest = np.flatnonzero(found < 0)
     if not len(rest):
         return found, reference
-    bent = corners[curves.cells]
-    centres, rise = bent.mean(axis=1), np.linalg.norm(curves.displacements, axis=2).max(axis=1)
-    radii = np.linalg.norm(bent - centres[:, None], axis=2).max(axis=1)
-    nearby = KDTree(points[rest]).query_ball_point(centres, 1.001 * radii + 2 * rise)
-    cells = np.repeat(np.arange(len(bent)), [len(each) for each in nearby])
+    curved_corners = corners[curves.cells]
+    centres, bulges = (
+        curved_corners.mean(axis=1),
+        np.linalg.norm(curves.displacements, axis=2).max(axis=1),
+    )
+    radii = np.linalg.norm(curved_corners - centres[:, None], axis=2).max(axis=1)
+    nearby = KDTree(points[rest]).query_ball_point(centres, 1.001 * radii + 2 * bulges)
+    cells = np.repeat(np.arange(len(curved_corners)), [len(each) for each in nearby])
     which = rest[np.concatenate(nearby).astype(int)]
 
     # The pairs of a point and a cell that the straight cell does not rule out.
-    inverses = np.linalg.inv(bent[:, 1:] - bent[:, :1])
-    local = ((points[which] - bent[cells, 0])[:, None] @ inverses[cells])[:, 0]
+    inverses = np.linalg.inv(curved_corners[:, 1:] - curved_corners[:, :1])
+    local = ((points[which] - curved_corners[cells, 0])[:, None] @ inverses[cells])[:, 0]
     reach = np.abs(curves.displacements @ inverses).sum(axis=2).max(axis=1)
-    possible = _depth(local) > -2 * reach[cells] - _SLACK
+    possible = _least_barycentric(local) > -2 * reach[cells] - _SLACK
     pairs = np.flatnonzero(possible)
-    pairs = pairs[np.lexsort([-_depth(local[pairs]), which[pairs]])]
+    pairs = pairs[np.lexsort([-_least_barycentric(local[pairs]), which[pairs]])]
     # A point is mostly in the cell whose straight form holds it, so the others are tried later.
     is_likeliest = np.diff(which[pairs], prepend=-1) > 0
     best = np.full(len(points), -np.inf)
     for group in (pairs[is_likeliest], pairs[~is_likeliest]):
         group = group[best[which[group]] < 0]
         own, at = cells[group], which[group]
-        solved = _inverted_map(bent[own], curves.displacements[own], points[at], local[group])
-        depths = np.nan_to_num(_depth(solved), nan=-np.inf)
+        solved = _inverted_map(
+            curved_corners[own], curves.displacements[own], points[at], local[group]
+        )
+        depths = np.nan_to_num(_least_barycentric(solved), nan=-np.inf)
         slack = _SLACK + _CURVED_SLACK * np.minimum(reach[own], 1)
         inside = np.flatnonzero((depths >= -slack) & (depths > best[at]))
         inside = inside[np.argsort(depths[inside])]  # The deepest is assigned last.
@@ -127,13 +132,14 @@ def _inverted_map(corners: Floats, displacements: Floats, points: Floats, guess:
         steps[active] = (inverted @ (points[active] - places)[..., None])[..., 0] / volumes
         local[active] = (local[active] + steps[active]).clip(-0.5, 1.5)
         lengths = np.abs(steps[active]).max(axis=1)
-        is_outside = _depth(local[active]) < -_CURVED_SLACK - 3 * lengths
+        is_outside = _least_barycentric(local[active]) < -_CURVED_SLACK - 3 * lengths
         active = active[(lengths > _CONVERGED) & ~is_outside]
     return np.where(
         np.abs(steps).max(axis=1, keepdims=True, initial=0) <= _CONVERGED, local, np.nan
     )
 
 
-def _depth(reference: Floats) -> Floats:
+def _least_barycentric(reference: Floats) -> Floats:
+    """The least barycentric coordinate of points (..., d), which is negative outside the cell."""
     coordinates = np.moveaxis(reference, -1, 0)
     return np.minimum(reduce(np.minimum, coordinates), 1 - sum(coordinates))

@@ -19,6 +19,8 @@ from stokesmethods.meshing.topology import (
 )
 from stokesmethods.support.arrays import Floats, Indices
 
+_OUTLINE_SAMPLES = 1000
+
 
 def _no_indices() -> Indices:
     return np.zeros(0, dtype=np.int64)
@@ -26,13 +28,14 @@ def _no_indices() -> Indices:
 
 @dataclass(frozen=True)
 class Group:
-    """A physical group, or a curve or surface of the geometry."""
+    """A Gmsh physical group or, in `Mesh.shapes`, a curve or surface of the geometry."""
 
     dimension: int
     number: int
     name: str
+    """For a curve or surface of the geometry, Gmsh's name for its type, such as "Circle"."""
     vertices: Indices
-    """(simplices, dimension + 1): its facets or edges, as far as they are the mesh's."""
+    """(simplices, dimension + 1): the vertices of its facets or edges that are in the mesh."""
     cells: Indices = field(default_factory=_no_indices)
     """Its cells, if it is a region."""
     detached: int = 0
@@ -67,19 +70,19 @@ class Origin:
     polygon_error: float = 0.0
     """The relative error to expect from straight cells on a curved boundary."""
     sag: float = 0.0
-    """How far that boundary may be from those cells."""
+    """The greatest distance to expect between straight facets and the curved boundary."""
     pockets: tuple[tuple[int, ...], ...] = ()
     """For each separate piece that was dropped, the numbers of the facet groups on it."""
     dents: tuple[tuple[float, ...], ...] = ()
-    """For each cell that was left straight on a curve: how far off it is, its size and centre."""
+    """For each cell straightened to keep it valid: (distance from the curve, size, *centre)."""
     subdivisions: float = 0
     """How often its cells were halved without getting closer to the true boundary."""
     interface_error: float = 0.0
-    """As `polygon_error`, between regions. It applies only if they differ."""
+    """As `polygon_error`, for curves between regions. It matters only if their data differ."""
     surface_gap: float = 0.0
     """The mean distance of an STL file's triangles from the smooth surface that they sample."""
     length_unit: str | None = None
-    """That of the mesh's coordinates, if its file declares one."""
+    """The unit of the mesh's coordinates, if its file declares one."""
 
     @property
     def is_faceted(self) -> bool:
@@ -108,7 +111,7 @@ class Mesh:
     size: MeshSize
     groups: tuple[Group, ...]
     shapes: tuple[Group, ...] = ()
-    """The curved entities of the geometry, for as long as that is at hand."""
+    """The geometry's curved entities. Empty once the cells have been curved along them."""
     origin: Origin = field(default_factory=Origin)
 
     @property
@@ -117,19 +120,19 @@ class Mesh:
 
     @property
     def boundary_vertices(self) -> Indices:
-        """(boundary facets, d)."""
+        """(boundary facets, d): the vertex numbers of each boundary facet."""
         sides = local_facets(self.dimension)[self.boundary_sides]
         return self.cells[self.boundary_cells[:, None], sides]
 
     @property
     def boundary_normals(self) -> Floats:
-        """Outward from the straight cells, each as long as its facet's measure."""
+        """(boundary facets, d): outward normals of the straight facets, scaled by their measure."""
         normals = area_normals(self.points[self.cells[self.boundary_cells]])
         return normals[np.arange(len(normals)), self.boundary_sides]
 
     @cached_property
     def zones(self) -> Indices:
-        """For each cell, a number for the set of regions that it is in."""
+        """Each cell's zone, from 0. Cells share a zone if they are in the same set of regions."""
         regions = [group for group in self.groups if len(group.cells)]
         member = np.zeros((len(self.cells), len(regions)), dtype=np.int8)
         for column, region in enumerate(regions):
@@ -137,11 +140,11 @@ class Mesh:
         return rank_rows(member)
 
     def outline(self) -> "Mesh":
-        """The cells on the boundary and a sample of the others, with all zones and facets.
+        """A small submesh that every rank can hold in place of the whole mesh.
 
-        It is all that a rank needs of the whole mesh.
+        It has all boundary facets with their cells, a cell of each zone, and a sample of the rest.
         """
-        sample = np.arange(0, len(self.cells), len(self.cells) // 1000 + 1)
+        sample = np.arange(0, len(self.cells), len(self.cells) // _OUTLINE_SAMPLES + 1)
         of_each_zone = np.unique(self.zones, return_index=True)[1]
         kept = np.unique(np.concatenate([self.boundary_cells, sample, of_each_zone]))
         vertices, cells = np.unique(self.cells[kept], return_inverse=True)

@@ -15,8 +15,8 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import position, quoted
 
 _SHARP = (SHARPEST, np.radians(28), np.radians(16))
-"""The angle that makes an edge, by how many of its two facets are part of a plane. Coarse facets
-on a curve meet at wider angles than a curve and the plane that it runs into."""
+"""The least angle of a sharp edge, if 0, 1 or 2 of its facets lie on flat walls. The first is
+largest because coarse facets on a smooth curve meet at wide angles."""
 _TIE = 1e-6
 """Distances that differ by less than this part of the mesh's size are equal."""
 
@@ -62,7 +62,7 @@ def with_patches(mesh: Mesh, patches: Mapping[str, Sequence[Sequence[float]]]) -
 
 
 def facet_distances(corners: Floats, point: Floats) -> Floats:
-    """From a point to each of the segments or triangles with `corners` (facets, d, d)."""
+    """The distance from a point to each segment or triangle with `corners` (facets, d, d)."""
     starts, ends = np.moveaxis(corners[:, local_edges(len(point) - 1)] - point, 2, 0)
     edges = ends - starts
     along = (-(starts * edges).sum(axis=2) / (edges**2).sum(axis=2)).clip(0, 1)

@@ -12,7 +12,7 @@ from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import position
 
 _TOLERANCE = 1e-5
-"""Of the shortest edge."""
+"""How far a vertex may be from its translated twin, as a fraction of its facet's shortest edge."""
 
 
 def twin_facets(mesh: Mesh, first: Indices, second: Indices) -> tuple[Indices, Indices]:

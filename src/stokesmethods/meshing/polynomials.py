@@ -9,7 +9,7 @@ import numpy as np
 from stokesmethods.support.arrays import Floats, Indices
 
 _FEW_POINTS = 100
-"""Tables for up to so many are kept, since every time step asks for the same ones."""
+"""Tabulations at up to so many points are cached, since every time step asks for the same ones."""
 
 
 @cache
@@ -24,6 +24,7 @@ def lattice_points(dimension: int, degree: int) -> Floats:
 
 
 def barycentric(points: Floats) -> Floats:
+    """(n, d + 1): the barycentric coordinates of reference points (n, d)."""
     return np.column_stack([1 - points.sum(axis=1), points])
 
 
@@ -34,16 +35,19 @@ def degree_of(nodes: np.ndarray) -> int:
 
 
 def lagrange_basis(nodes: Floats, points: Floats, *axes: int) -> Floats:
-    """(points, nodes): from values at `nodes` to values, or a derivative along `axes`."""
+    """(points, nodes): the Lagrange basis of `nodes` (nodes, d), tabulated at `points`.
+
+    With `axes`, its partial derivative along each of them in turn. The result may be read-only.
+    """
     if len(points) > _FEW_POINTS:
         return _tabulated(nodes, points, axes)
-    return _remembered(
+    return _cached_table(
         *(np.asarray(a, float).tobytes() for a in (nodes, points)), nodes.shape[1], axes
     )
 
 
 @lru_cache(maxsize=512)
-def _remembered(nodes: bytes, points: bytes, d: int, axes: tuple[int, ...]) -> Floats:
+def _cached_table(nodes: bytes, points: bytes, d: int, axes: tuple[int, ...]) -> Floats:
     table = _tabulated(
         np.frombuffer(nodes).reshape(-1, d), np.frombuffer(points).reshape(-1, d), axes
     )
@@ -70,5 +74,5 @@ def _tabulated(nodes: Floats, points: Floats, axes: tuple[int, ...]) -> Floats:
 
 
 def lagrange_gradients(nodes: Floats, points: Floats) -> Floats:
-    """(points, d, nodes)."""
+    """(points, d, nodes): the reference gradients of the Lagrange basis of `nodes`."""
     return np.stack([lagrange_basis(nodes, points, axis) for axis in range(nodes.shape[1])], axis=1)

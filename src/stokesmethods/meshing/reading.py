@@ -31,9 +31,10 @@ type SizeCheck = Callable[[MeshSize], None]
 
 MAX_CELLS = 50_000_000
 _SIZE_FACTORS, _MOST_REMESHED = (1.0, 0.8, 0.65, 0.5, 0.35), 5000
-"""For an adaptive run, a geometry of few cells is meshed finer until all can follow its curves."""
+"""An adaptive run remeshes with these factors on the cell size, until no cell on a curve has to be
+left straight or the mesh has more than so many cells."""
 _IN_MEMORY = Path("(from Python)")
-"""Stands in messages for the file of a mesh that has none."""
+"""The file name that messages show for a mesh given as arrays."""
 
 
 class _TooLargeError(InputError):
@@ -84,7 +85,7 @@ def write_mesh(
 
 
 class _Reader:
-    """Takes the arguments of `read_mesh`."""
+    """One call of `read_mesh`, whose arguments it takes. `read` may be called more than once."""
 
     def __init__(
         self,
@@ -118,8 +119,8 @@ class _Reader:
                 elif self.is_shape or formats.is_of(self.path, formats.SCRIPT):
                     mesh = self._generated(gmsh, size_factor)
                 else:
-                    mesh = self._named(self._loaded(gmsh))
-            on_shapes = sum(len(shape.vertices) for shape in mesh.shapes) * (recipe.order > 1)
+                    mesh = self._checked_and_named(self._loaded(gmsh))
+            on_shapes = sum(len(shape.vertices) for shape in mesh.shapes) if recipe.order > 1 else 0
             curved = min(max(len(mesh.curves), (mesh.dimension - 1) * on_shapes), len(mesh.cells))
             self._check(replace(mesh.size, curved=curved))
             with self._naming_the_file():
@@ -183,7 +184,7 @@ class _Reader:
         def extracted() -> Mesh:
             mesh = extract_mesh(gmsh, path)
             known = replace(origin, gmsh_version=mesh.origin.gmsh_version)
-            return self._named(replace(mesh, origin=known))
+            return self._checked_and_named(replace(mesh, origin=known))
 
         # Periodic sides that are patches are known only once there is a mesh.
         mesh = extracted()
@@ -200,7 +201,7 @@ class _Reader:
             mesh = extracted()
         return mesh
 
-    def _named(self, mesh: Mesh) -> Mesh:
+    def _checked_and_named(self, mesh: Mesh) -> Mesh:
         return with_patches(in_one_piece(mesh, self.path), self.recipe.patches)
 
     def _estimate_script(self) -> None:

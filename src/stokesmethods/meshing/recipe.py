@@ -9,7 +9,7 @@ class Recipe:
     """How to make a mesh from a file. Lengths are in the case's unit, so after `scale`."""
 
     order: int = 1
-    """Of the cells on a geometry's curves. Above 1, a mesh file keeps its own."""
+    """The geometric degree of curved cells. Above 1, a mesh file keeps the degree that it has."""
     geometry: Mapping[str, float] = field(default_factory=dict)
     """Numbers for a script."""
     periodic: tuple[tuple[str, str], ...] = ()
@@ -17,7 +17,7 @@ class Recipe:
     fitted: bool = False
     """Whether to smooth a boundary of straight facets between its sharp edges."""
     adaptive: bool = False
-    """Whether finer cells will keep the shape of these, so that none should be left straight."""
+    """Whether adaptive refinement follows, which cannot mend a cell that was left straight."""
     scale: float = 1.0
     """The factor on the file's coordinates."""
     cell_size: float | None = None

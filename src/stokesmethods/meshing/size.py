@@ -18,12 +18,12 @@ class MeshSize:
 
     @classmethod
     def of_cells(cls, dimension: int, cells: float) -> "MeshSize":
-        """The least that a mesh with so many cells has."""
+        """A lower bound on the size of a mesh with so many cells."""
         return cls(tuple(int(cells * count) for count in _ENTITIES_PER_CELL[dimension]))
 
     @classmethod
     def of_cubes(cls, dimension: int, cubes: float) -> "MeshSize":
-        """The least for a domain that holds so many squares or cubes of the cell size."""
+        """A lower bound for a domain whose volume is `cubes` times (cell size)^d."""
         return cls.of_cells(dimension, CELLS_PER_CUBE[dimension] * cubes)
 
     @property
@@ -35,7 +35,7 @@ class MeshSize:
         return self.entities[-1]
 
     def scaled(self, factor: float) -> "MeshSize":
-        """That of a similar mesh with `factor` times the cells."""
+        """The size of a similar mesh with `factor` times the cells."""
         return MeshSize(tuple(int(factor * n) for n in self.entities), int(factor * self.curved))
 
     def refined(self, times: int) -> "MeshSize":

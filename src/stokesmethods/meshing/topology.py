@@ -27,9 +27,10 @@ def find_rows(table: Indices, rows: Indices) -> Indices:
 
 
 def node_keys(simplices: Indices, weights: Indices, width: int = 0) -> Indices:
-    """A row for each node of each simplex, equal for nodes that are the same.
+    """(simplices · nodes, d + 1): a key for each node, equal wherever simplices share that node.
 
-    A node is known by the vertices that it lies between, and its whole `weights` on each.
+    `weights` (nodes, d + 1) are integer barycentric coordinates, as from `lattice`. Keys are padded
+    to `width` columns, so that those of cells, facets and edges can be compared.
     """
     base = weights.max(initial=0) + 1
     keys = np.where(weights > 0, base * simplices[:, None].astype(np.int64) + weights, 0)
@@ -38,14 +39,17 @@ def node_keys(simplices: Indices, weights: Indices, width: int = 0) -> Indices:
 
 
 def neighbouring_sides(facets: Indices) -> Indices:
-    """(pairs, 2): the places in `facets` that hold the same number."""
+    """(pairs, 2): the pairs of indices at which `facets` holds the same number.
+
+    Given the facet number of each side of each cell, these are the two sides of interior facets.
+    """
     numbers, order = np.divmod(np.sort(facets * len(facets) + np.arange(len(facets))), len(facets))
     shared = np.flatnonzero(np.diff(numbers) == 0)
     return np.column_stack([order[shared], order[shared + 1]])
 
 
 def area_normals(corners: Floats) -> Floats:
-    """(cells, sides, d): the outward normals of straight cells, each as long as its side."""
+    """(cells, d + 1, d): outward normals of straight cells' facets, scaled by their measure."""
     edges, d = corners[:, 1:] - corners[:, :1], corners.shape[2]
     inward = cofactors(edges)
     inward *= np.sign(np.einsum("ci,ci->c", inward[:, 0], edges[:, 0]))[:, None, None]
@@ -83,7 +87,10 @@ def count_edges(cells: Indices) -> int:
 
 
 def label_pieces(count: int, neighbours: Indices) -> Indices:
-    """For each of `count` cells, the lowest cell that it reaches through pairs of neighbours."""
+    """Connected components of a graph with `count` nodes and the edges `neighbours` (n, 2).
+
+    Each node is labelled with the lowest node of its component.
+    """
     labels = np.arange(count)
     while len(neighbours):
         np.minimum.at(labels, neighbours.max(axis=1), neighbours.min(axis=1))

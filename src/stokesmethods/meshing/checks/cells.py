@@ -29,7 +29,10 @@ def checked_coordinates(points: Floats, dimension: int) -> Floats:
 
 
 def check_cells(points: Floats, cells: Indices, facets: Indices) -> None:
-    """Refuse flat and overlapping cells. `facets` numbers each side of each cell."""
+    """Refuse flat and overlapping cells.
+
+    `facets` (cells · (d + 1),) is the global number of each local facet of each cell.
+    """
     corners = cells.shape[1]
 
     def near(cell: int | np.integer) -> str:
@@ -46,9 +49,10 @@ def check_cells(points: Floats, cells: Indices, facets: Indices) -> None:
 
     pairs = neighbouring_sides(facets)
     neighbours = pairs // corners
-    # The side of a facet on which a cell lies flips with each place that the opposite vertex moves.
-    lies = (volumes[neighbours] > 0) ^ (pairs % corners % 2 == 1)
-    overlapping = (lies[:, 0] == lies[:, 1]) | (np.bincount(facets)[facets[pairs[:, 0]]] > 2)
+    # Neighbours must lie on opposite sides of their facet. A cell's side is the sign of its volume,
+    # flipped if the facet's local index is odd.
+    side = (volumes[neighbours] > 0) ^ (pairs % corners % 2 == 1)
+    overlapping = (side[:, 0] == side[:, 1]) | (np.bincount(facets)[facets[pairs[:, 0]]] > 2)
     if overlapping.any():
         raise InputError(
             f"cells overlap near {near(neighbours[overlapping.argmax(), 0])}; remove surfaces or "

@@ -21,11 +21,15 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import position
 
 _POCKET = 0.2
-"""The largest separate piece that is dropped, as a part of the main one's volume."""
+"""The largest separate piece that is dropped, as a fraction of the main one's volume."""
+_PROBE_DEPTH = 1e-5
+"""How far outside a boundary facet to look for a cell, in units of its own cell's height."""
+_SAME_VERTEX = 1e-6
+"""Vertices of two facets coincide if they are within this fraction of the facet's size."""
 
 
 def in_one_piece(mesh: Mesh, path: Path) -> Mesh:
-    """The mesh without its closed pockets.
+    """The mesh without its pockets: small pieces that share no facet with the main one.
 
     Raises:
         InputError: If cells touch without sharing a facet, or there is a second large piece.
@@ -40,7 +44,7 @@ def in_one_piece(mesh: Mesh, path: Path) -> Mesh:
     covered, is_slit = _covered_facets(mesh)
     centres = mesh.points[mesh.boundary_vertices].mean(axis=1)
     if (hidden := covered & ~is_slit).any():
-        place = position(_middle(centres[hidden]))
+        place = position(_most_central(centres[hidden]))
         raise InputError(
             f"cells touch or overlap without sharing facets near {place}, as at a hanging node "
             "or between unmatched blocks, which would act as a wall; make "
@@ -56,6 +60,7 @@ def in_one_piece(mesh: Mesh, path: Path) -> Mesh:
             "in Gmsh (Coherence or BooleanFragments). If the file was cut off, copy it again"
         )
     if covered.any():
+        # Points are sorted by coordinate, so duplicates are adjacent.
         twins = mesh.points[1:][(mesh.points[1:] == mesh.points[:-1]).all(axis=1)]
         warn(
             f"{path.name} has two nodes at {position([*twins, *centres[covered]][0])}, so the "
@@ -80,7 +85,7 @@ def _covered_facets(mesh: Mesh) -> tuple[Mask, Mask]:
     heights = np.einsum("fi,fi->f", corners[:, 0] - opposite, normals) / (normals**2).sum(axis=1)
     # Off centre, so that the probe does not land on an edge of a regular neighbour.
     weights = np.sqrt([2, 3, 5])[: mesh.dimension]
-    probes = (weights / weights.sum()) @ corners + 1e-5 * heights[:, None] * normals
+    probes = (weights / weights.sum()) @ corners + _PROBE_DEPTH * heights[:, None] * normals
     found, reference = locate(mesh.points[mesh.cells], probes)
     covered = (found >= 0) & (found != mesh.boundary_cells)
 
@@ -88,14 +93,13 @@ def _covered_facets(mesh: Mesh) -> tuple[Mask, Mask]:
     across = mesh.points[mesh.cells[found[covered, None], local_facets(mesh.dimension)[nearest]]]
     gaps = np.linalg.norm(corners[covered, :, None] - across[:, None], axis=3).min(axis=2)
     facing = area_normals(mesh.points[mesh.cells[found[covered]]])[np.arange(len(gaps)), nearest]
+    coincides = gaps.max(axis=1) < _SAME_VERTEX * np.ptp(corners[covered], axis=1).max(axis=1)
     is_slit = np.zeros_like(covered)
-    is_slit[covered] = (gaps.max(axis=1) < 1e-6 * np.ptp(corners[covered], axis=1).max(axis=1)) & (
-        np.einsum("fi,fi->f", facing, normals[covered]) < 0
-    )
+    is_slit[covered] = coincides & (np.einsum("fi,fi->f", facing, normals[covered]) < 0)
     return covered, is_slit
 
 
-def _middle(points: np.ndarray) -> np.ndarray:
+def _most_central(points: np.ndarray) -> np.ndarray:
     return points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
 
 

@@ -20,7 +20,10 @@ def node_dimensions(dimension: int, order: int) -> Indices:
 
 @cache
 def blend(dimension: int, order: int, highest: int) -> Floats:
-    """(nodes, nodes): all displacements, from those in entities up to the dimension `highest`."""
+    """A matrix (nodes, nodes) that extends a cell's displacements to all of its nodes.
+
+    It reads those on edges if `highest` is 1, and those on edges and faces if it is 2.
+    """
     weights = lattice(dimension, order) / order
     lower = blend(dimension, order, highest - 1) if highest > 1 else np.zeros((len(weights),) * 2)
     extension = np.zeros_like(lower)

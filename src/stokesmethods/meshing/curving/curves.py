@@ -16,7 +16,7 @@ from stokesmethods.meshing.topology import determinants
 from stokesmethods.support.arrays import Floats, Indices
 
 NEGLIGIBLE = 1e-8
-"""A bulge this small beside its cell is a rounding error in a file or in the CAD kernel."""
+"""A displacement below this fraction of the cell size is round-off from a file or CAD kernel."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Curves:
 
     @classmethod
     def of(cls, cells: Indices, displacements: Floats, corners: Floats) -> Self:
-        """Without those of the cells, with vertices `corners`, that are as good as straight."""
+        """Curves for `cells` with vertices `corners`, leaving out those displaced negligibly."""
         sizes = np.ptp(corners, axis=1).max(axis=1)
         kept = np.abs(displacements).max(axis=(1, 2)) > NEGLIGIBLE * sizes
         return (
@@ -62,15 +62,16 @@ class Curves:
         return displacements
 
     def within(self, cells: Indices) -> Self:
-        """Those among `cells`, numbered by their places there."""
+        """The curves of the submesh made of `cells`, in that submesh's numbering."""
         places = np.flatnonzero(np.isin(cells, self.cells))
         return type(self)(places, self.on(cells[places]))
 
     def renumbered(self, numbers: Indices, vertex_orders: Indices) -> Self:
-        """After cell c has become numbers[c], and lists its vertices as vertex_orders[c]."""
+        """The curves once cell c is numbers[c], with its vertices permuted by vertex_orders[c]."""
         if not len(self):
             return self
         weights = lattice(self.displacements.shape[2], self.order)
+        # Read as digits, a node's integer barycentric coordinates give it a unique key.
         digits = (self.order + 1) ** np.arange(weights.shape[1])
         node_with = np.zeros(digits[-1] * self.order + 1, dtype=int)
         node_with[weights @ digits] = np.arange(len(weights))
@@ -82,7 +83,10 @@ class Curves:
 
 
 def positions(corners: Floats, displacements: Floats, points: Floats) -> Floats:
-    """(cells, points, d): where reference points are in each cell."""
+    """(cells, points, d): the physical coordinates of reference points (points, d) in each cell.
+
+    Here and below, `corners` is (cells, d + 1, d) and `displacements` is (cells, nodes, d).
+    """
     nodes = lattice_points(points.shape[1], degree_of(displacements))
     straight = corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])
     return straight + lagrange_basis(nodes, points) @ displacements
@@ -99,7 +103,7 @@ def tangents(corners: Floats, displacements: Floats, points: Floats) -> Floats:
 
 
 def paired_map(corners: Floats, displacements: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """Positions (n, d) and transposed Jacobians (n, d, d), each point in a cell of its own."""
+    """Positions (n, d) and transposed Jacobians (n, d, d) of reference point i in cell i."""
     nodes = lattice_points(points.shape[1], degree_of(displacements))
     edges = corners[:, 1:] - corners[:, :1]
     shifts = points[:, None] @ edges + lagrange_basis(nodes, points)[:, None] @ displacements
@@ -107,7 +111,10 @@ def paired_map(corners: Floats, displacements: Floats, points: Floats) -> tuple[
 
 
 def piola(corners: Floats, tangents: Floats) -> Floats:
-    """The contravariant map from the straight cell to the curved one, for row vectors."""
+    """The contravariant Piola map from the straight cell to the curved one: u = u_straight @ map.
+
+    It has the shape of `tangents`, the curved cells' transposed Jacobians (cells, ..., d, d).
+    """
     edges = corners[:, 1:] - corners[:, :1]
     stretch = np.linalg.inv(edges).reshape(len(edges), *[1] * (tangents.ndim - 3), *edges.shape[1:])
     stretch = stretch @ tangents
@@ -128,14 +135,12 @@ def mapped_field(
     edges = corners[:, 1:] - corners[:, :1]
     if not displacements.any():
         return plain, (np.linalg.inv(edges)[:, None] @ slopes).mT
-    first, lattice_nodes = (
-        tangents(corners, displacements, points),
-        lattice_points(d, degree_of(displacements)),
-    )
-    inverse, mapping = np.linalg.inv(first), piola(corners, first)
+    jacobians = tangents(corners, displacements, points)
+    lattice_nodes = lattice_points(d, degree_of(displacements))
+    inverse, mapping = np.linalg.inv(jacobians), piola(corners, jacobians)
     velocity = np.einsum("cqa,cqai->cqi", plain, mapping)
     slopes = slopes @ mapping
-    for r in range(d):
+    for r in range(d):  # The product rule, since the Piola map varies within the cell.
         rows = [lagrange_basis(lattice_nodes, points, r, s) @ displacements for s in range(d)]
         change = inverse @ np.stack(rows, axis=2)
         slopes[:, :, r] += np.einsum("cqa,cqai->cqi", velocity, change)

@@ -12,7 +12,8 @@ from stokesmethods.meshing.topology import label_pieces, local_facets, neighbour
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 SLIGHTEST, SHARPEST = 1e-4, 0.95
-"""Radians between facets that sample a curve. Gmsh gives a circle at least seven segments."""
+"""Facets that meet at an angle in this range, in radians, are taken to approximate a curve.
+Gmsh gives a circle at least seven segments, which meet at 0.9."""
 _MEAN_GAP = {2: 1 / 12, 3: 1 / 4}
 """By dimension: a facet's mean distance from its curve, over its size times its angle."""
 
@@ -24,11 +25,12 @@ def turns(mesh: Mesh) -> Floats:
     # A lone kink between flat walls is a corner. A curve has facets that turn the same way twice.
     signs = np.repeat(np.sign(angles), 2)
     in_a_row = np.abs(np.bincount(pairs.ravel(), signs, len(mesh.boundary_cells)))
-    return kinks(mesh) * ((in_a_row >= 2).sum() >= 2)
+    has_a_curve = (in_a_row >= 2).sum() >= 2
+    return kinks(mesh) * has_a_curve
 
 
 def kinks(mesh: Mesh) -> Floats:
-    """For each straight boundary facet, half of the shallow angles at its ridges."""
+    """For each straight boundary facet, half the sum of the shallow angles to its neighbours."""
     sides, angles = _bent_ridges(mesh)
     facets = sides.ravel() // mesh.dimension
     return np.bincount(facets, np.repeat(np.abs(angles), 2), len(mesh.boundary_cells)) / 2
@@ -54,9 +56,9 @@ def ridges(mesh: Mesh) -> tuple[Indices, Floats]:
 
 
 def flat_facets(mesh: Mesh, sides: Indices, angles: Floats) -> Mask:
-    """The boundary facets of planes that have a vertex inside them, given the mesh's `ridges`.
+    """Which boundary facets lie on a flat wall. `sides` and `angles` are the mesh's `ridges`.
 
-    A cylinder's strips are planes without one.
+    A flat wall has a vertex in its interior, unlike the coplanar strips of a faceted cylinder.
     """
     vertices = mesh.boundary_vertices
     planes = label_pieces(len(vertices), sides[np.abs(angles) < SLIGHTEST] // mesh.dimension)
@@ -103,9 +105,11 @@ def is_curved(mesh: Mesh) -> Mask:
 
 
 def polygon_error(mesh: Mesh, among: Mask | bool = True) -> tuple[float, float]:
-    """A rough relative error in flow rates and forces, and the greatest gap to the true wall.
+    """The effect of straight facets on a curved wall, counting only the facets `among`.
 
-    The error is that of a pipe whose wall is displaced as much. Only the facets `among` count.
+    Returns:
+        A rough relative error in flow rates and forces, which is that of a pipe whose wall is
+        displaced as much; and the greatest distance from the true wall.
     """
     angles = turns(mesh) * among
     if not angles.any():

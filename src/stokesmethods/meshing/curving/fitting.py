@@ -15,28 +15,29 @@ from stokesmethods.meshing.mesh import Group, Mesh
 from stokesmethods.meshing.topology import label_pieces, local_facets, rank_rows
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
-_WIDER = 5
-"""A facet this many times as wide as its neighbour is a flat wall beside a fillet."""
+_FILLET_AREA_RATIO = 5
+"""A facet this many times as large as its neighbour is a flat wall beside a fillet."""
 _RING_WEIGHTS = (1.0, 0.3, 0.03)
-"""Of the vertices that are one, two and three edges away."""
+"""The least-squares weights of vertices that are one, two and three edges away."""
 _FACING_AWAY = -0.2
 """The cosine between normals below which a vertex is on the far side of a thin body."""
 _PENALTIES = (1e-12, 1e-9, 1e-6)
-"""Where vertices are few, they keep to a plane, and else to a paraboloid, before a full quadric."""
+"""Regularise the tilt, the paraboloid's terms and the quadric's other terms. So a fit to few
+vertices prefers a plane, then a paraboloid, and only then a full quadric."""
 _NEWTON_STEPS = 8
-_TANGENT = 1e-2
+_CREASE_DAMPING = 1e-2
 """Keeps a node near its chord where the two surfaces of a crease hardly cross."""
 
 
 def fitted(whole: Mesh, order: int) -> Curves:
-    """The curves of a mesh with straight cells, on its boundary and between its regions."""
+    """Curves of this `order` for a straight mesh, fitted to its boundary and region interfaces."""
     mesh, originals = cut_apart(whole)
     d, (sides, angles) = mesh.dimension, ridges(mesh)
     is_flat = flat_facets(mesh, sides, angles)
     is_smooth = _are_smooth(mesh, sides, angles, is_flat)
     quadrics, facets = _Quadrics(mesh, sides[is_smooth]), np.flatnonzero(~is_flat)
     creases = sides[~is_smooth & ~is_flat[sides // d].all(axis=1)]
-    # A flat side comes second, and has the last word.
+    # A crease's flat side comes second, since its nodes are projected onto the second side last.
     creases = np.take_along_axis(creases, np.argsort(is_flat[creases // d], axis=1), axis=1)
     ends = _corners_of(creases, d)
 
@@ -61,7 +62,7 @@ def _are_smooth(mesh: Mesh, sides: Indices, angles: Floats, is_flat: Mask) -> Ma
     for column, group in enumerate(mesh.groups):
         member[group.facets, column] = 1
     names = rank_rows(member)[pairs]
-    are_alike = areas[pairs].max(axis=1) < _WIDER * areas[pairs].min(axis=1)
+    are_alike = areas[pairs].max(axis=1) < _FILLET_AREA_RATIO * areas[pairs].min(axis=1)
     is_bent = (np.abs(angles) < SHARPEST) & are_alike & ~is_flat[pairs].any(axis=1)
     return (is_bent | (np.abs(angles) < SLIGHTEST)) & (names[:, 0] == names[:, 1])
 
@@ -72,7 +73,7 @@ def _corners_of(sides: Indices, d: int) -> Indices:
 
 
 class _Quadrics:
-    """One for each *fan*: the facets around a vertex that no crease parts."""
+    """A fitted quadric for each *fan*: the facets around a vertex with no crease between them."""
 
     def __init__(self, mesh: Mesh, smooth: Indices) -> None:
         d, vertices = mesh.dimension, mesh.boundary_vertices.ravel()
@@ -89,8 +90,11 @@ class _Quadrics:
         self._fit(*self._stencils(touching @ touching.T))
 
     def project(self, points: Floats, weights: Floats, surfaces: list[Indices]) -> Floats:
-        """The nearest points on all `surfaces`, each a blend of the quadrics of some corners."""
-        damping = _TANGENT * (len(surfaces) > 1) * np.eye(len(surfaces))
+        """Move points (n, d) onto the intersection of `surfaces`, by Newton's method.
+
+        A surface is an array of facet corners (n, m), whose quadrics are blended by `weights`.
+        """
+        damping = _CREASE_DAMPING * (len(surfaces) > 1) * np.eye(len(surfaces))
         for _ in range(_NEWTON_STEPS):
             levels = [self._level(points, self._fans[corners], weights) for corners in surfaces]
             heights, slopes = (np.stack(each, axis=1) for each in zip(*levels, strict=True))
@@ -99,7 +103,7 @@ class _Quadrics:
         return points
 
     def _level(self, points: Floats, fans: Indices, weights: Floats) -> tuple[Floats, Floats]:
-        """About the distance from a blended surface, and its gradient."""
+        """The approximate signed distance of points from a blended surface, and its gradient."""
         offsets = points[:, None] - self._origins[fans]
         bends = np.einsum("pvij,pvj->pvi", self._curvatures[fans], offsets)
         heights = ((self._normals[fans] + bends) * offsets).sum(axis=2)
@@ -108,7 +112,7 @@ class _Quadrics:
         return (weights * heights).sum(axis=1), (weights[..., None] * slopes).sum(axis=1)
 
     def _stencils(self, neighbours: sparse.csr_array) -> tuple[Indices, Indices, Floats]:
-        """Pairs of a fan and one nearby, with a weight."""
+        """The equations of the fit, as three arrays: a fan, a fan near it, and a weight."""
         reach, rings = sparse.eye_array(neighbours.shape[0], format="csr"), 0
         for _ in _RING_WEIGHTS:
             reach = (reach @ neighbours).sign()
@@ -129,7 +133,7 @@ class _Quadrics:
         sizes = np.full(count, np.ptp(self._origins, axis=0).max())
         np.minimum.at(sizes, own, np.sqrt(squares))
         rows, columns = np.triu_indices(d)
-        # Over the square of the distance, every equation is one for a curvature.
+        # Dividing by the squared distance gives every equation the unit of a curvature.
         terms = np.hstack([local[:, 1:] * sizes[own, None], local[:, rows] * local[:, columns]])
         terms, heights = terms * (weights / squares)[:, None], local[:, 0] * weights / squares
         summing = sparse.csr_array(

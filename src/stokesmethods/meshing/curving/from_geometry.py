@@ -14,28 +14,28 @@ from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
 class Nodes(NamedTuple):
-    """Points near a curve or surface."""
+    """Higher-order nodes that are to be projected onto a curve or surface."""
 
     points: Floats
     simplices: Indices
-    """For each, an edge or facet of that shape's mesh which it belongs to."""
+    """For each point, the row of the shape's `vertices` (an edge or facet) that it lies in."""
     weights: Floats
     """Its barycentric coordinates there."""
 
 
 type Projection = Callable[[Group, Nodes], Floats]
-"""The nearest points on a curve or surface."""
+"""Maps a curve or surface, and nodes near it, to the nearest points (n, d) on it."""
 
 _FURTHEST = 0.6
-"""A point that would move more than this part of its facet's size has found the wrong sheet."""
+"""A projection further than this fraction of the facet's size has hit another part of the shape."""
 
 
 def along_shapes(mesh: Mesh, shapes: list[Group], order: int, project: Projection) -> Curves:
-    """Bulges that put the nodes of edges and faces on the shapes that they belong to."""
+    """Displacements that put the nodes of edges, and then of faces, on the `shapes` they lie in."""
     d = mesh.dimension
     if not shapes:
         return Curves.none(d)
-    shapes = sorted(shapes, key=lambda shape: -shape.dimension)  # Curves have the last word.
+    shapes = sorted(shapes, key=lambda shape: -shape.dimension)  # Curves override surfaces.
     touched = np.concatenate([shape.vertices.ravel() for shape in shapes])
     near = np.flatnonzero(np.isin(mesh.cells, touched).sum(axis=1) >= 2)
     parts = [mesh.cells[near], *(shape.vertices for shape in shapes)]
@@ -71,7 +71,10 @@ def along_shapes(mesh: Mesh, shapes: list[Group], order: int, project: Projectio
 
 
 def with_smooth_interiors(mesh: Mesh) -> Curves:
-    """A file's curved edges, and the shape of its faces, with all inner nodes placed anew."""
+    """The curves of a higher-order file, with the inner nodes placed anew by `blending`.
+
+    Edges keep their nodes, and curved faces keep their shape.
+    """
     d, curves = mesh.dimension, mesh.curves
     if curves.order < 3:
         return curves
@@ -85,12 +88,14 @@ def with_smooth_interiors(mesh: Mesh) -> Curves:
         inner = on_side & (dimensions == 2)
         edges = [on_side & (weights[:, other] == 0) for other in range(4) if other != side]
         # With one curved edge it is a face between cells, and has no shape of its own to keep.
-        is_shaped = np.count_nonzero([moved[:, edge].any(axis=1) for edge in edges], axis=0) >= 2
+        is_curved_face = (
+            np.count_nonzero([moved[:, edge].any(axis=1) for edge in edges], axis=0) >= 2
+        )
         direction = np.vstack([np.ones(3), -np.eye(3)])[side]
         normals = np.linalg.inv(tangents(corners, displacements, curves.nodes[inner])) @ direction
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
         gaps = ((curves.displacements - displacements)[:, inner] * normals).sum(
             axis=2, keepdims=True
         )
-        displacements[:, inner] += is_shaped[:, None, None] * gaps * normals
+        displacements[:, inner] += is_curved_face[:, None, None] * gaps * normals
     return Curves(curves.cells, blend(d, curves.order, d - 1) @ displacements)

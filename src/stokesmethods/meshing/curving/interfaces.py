@@ -11,9 +11,9 @@ from stokesmethods.support.arrays import Indices
 
 
 def cut_apart(mesh: Mesh) -> tuple[Mesh, Indices]:
-    """The mesh with each zone on vertices of its own, and the original of each of those.
+    """The mesh cut along the interfaces between zones, and each new vertex's original number.
 
-    Both sides of every interface follow the mesh's own boundary facets.
+    Both sides of every interface become boundary facets, listed after the mesh's own.
     """
     if not mesh.zones.any():
         return mesh, np.arange(len(mesh.points))

@@ -10,10 +10,12 @@ from stokesmethods.meshing.readers.session import Gmsh, GmshError
 from stokesmethods.support.arrays import Floats
 
 _SAMPLES = np.stack(np.meshgrid(*[np.linspace(0.004, 0.996, 64)] * 2), axis=-1).reshape(-1, 2)
+"""A grid in a surface's parameters, whose nearest point starts the Gauss–Newton iteration."""
+_MOST_STEPS, _CONVERGED = 12, 1e-9
 
 
 def curved_shapes(mesh: Mesh) -> list[Group]:
-    """Those of the mesh's shapes that have nodes, and are not flat after all."""
+    """The mesh's `shapes` that have elements, without those whose vertices show them to be flat."""
 
     def is_flat(shape: Group) -> bool:
         points = mesh.points[np.unique(shape.vertices)]
@@ -37,24 +39,24 @@ class Projector:
         spatial = np.pad(points / self._scale, [(0, 0), (0, 3 - d)], constant_values=self._height)
         try:
             if shape.name == "Surface":
-                nearest = self._descend(shape, spatial)
+                nearest = self._gauss_newton(shape, spatial)
             else:
                 nearest = self._ask("nearest", shape, spatial)
         except GmshError:  # A faceted surface that was never given a parametrisation.
             return points
         return self._scale * nearest.reshape(-1, 3)[:, :d]
 
-    def _descend(self, shape: Group, points: Floats) -> Floats:
-        """Gauss–Newton. On surfaces of its built-in kernel, Gmsh's own search is slow and rough."""
+    def _gauss_newton(self, shape: Group, points: Floats) -> Floats:
+        """Nearest points on a surface of the built-in kernel, where Gmsh is slow and inexact."""
         from scipy.spatial import KDTree
 
         samples = self._ask("values", shape, _SAMPLES).reshape(-1, 3)
         parameters = _SAMPLES[KDTree(samples).query(points)[1]]
-        for _ in range(12):
+        for _ in range(_MOST_STEPS):
             nearest = self._ask("values", shape, parameters).reshape(-1, 3)
             slopes = self._ask("derivatives", shape, parameters).reshape(-1, 2, 3)
             steps = ((points - nearest)[:, None] @ np.linalg.pinv(slopes))[:, 0]
-            if np.abs(steps).max() < 1e-9:
+            if np.abs(steps).max() < _CONVERGED:
                 break
             parameters = (parameters + steps).clip(0, 1)
         return nearest

@@ -10,10 +10,13 @@ from stokesmethods.meshing.topology import node_keys, rank_rows
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 _GOOD, _USABLE = 0.25, 0.05
-"""A cell's least Jacobian over its greatest."""
-_ATTEMPTS = 4
+"""Thresholds on a cell's quality: its least Jacobian determinant over its greatest."""
+_ATTEMPTS, _STIFFENING = 4, 5
+"""Each attempt multiplies the stiffness of the cells that are still poor by this factor."""
+_FLATTENING, _MOST_FLATTENINGS = 0.7, 4
+"""An unusable cell's displacements are scaled by this, at most so often, and then set to zero."""
 _REACH = 1.5
-"""How far a bulge is spread, in units of the size of the cell that needs it."""
+"""Nodes may move within this distance of a poor cell, in units of that cell's size."""
 
 
 def untangled(mesh: Mesh, curves: Curves, pinned: Indices) -> tuple[Curves, Indices]:
@@ -55,20 +58,20 @@ def untangled(mesh: Mesh, curves: Curves, pinned: Indices) -> tuple[Curves, Indi
         attempts.append(spread)
         if not (is_poor := qualities(spread) < _GOOD).any():
             break
-        stiffness[is_poor] *= 5
+        stiffness[is_poor] *= _STIFFENING
     displacements = min(
         attempts, key=lambda each: np.sum((_GOOD - qualities(each)).clip(min=0) ** 2)
     )
     flattened = np.zeros(len(cells), dtype=int)
     while (unusable := qualities(displacements) < _USABLE).any():
         flattened += unusable
-        displacements[nodes[unusable]] *= 0.7
-        displacements[nodes[flattened > 4]] = 0
+        displacements[nodes[unusable]] *= _FLATTENING
+        displacements[nodes[flattened > _MOST_FLATTENINGS]] = 0
     return Curves.of(cells, displacements[nodes], corners[cells]), cells[flattened > 0]
 
 
 def _quality(corners: Floats, displacements: Floats) -> Floats:
-    """The least Jacobian over the greatest, the straight children of the cell included."""
+    """Each cell's least det J over its greatest, also counting its refined, straight children."""
     d = corners.shape[2]
     straight = np.linalg.det(corners[:, 1:] - corners[:, :1])[:, None]
     samples = lattice_points(d, 6 if d == 2 else 4)
@@ -84,7 +87,7 @@ def _quality(corners: Floats, displacements: Floats) -> Floats:
 def _facet_nodes(
     mesh: Mesh, cells: Indices, nodes: Indices, weights: Indices, facets: Indices
 ) -> tuple[Indices, Indices]:
-    """Those of the boundary `facets` that belong to `cells`, and their nodes."""
+    """The boundary `facets` that belong to `cells`, and the node numbers on each."""
     facets = facets[np.isin(mesh.boundary_cells[facets], cells)]
     on_sides = np.array([np.flatnonzero(side == 0) for side in weights.T])
     places = cells.searchsorted(mesh.boundary_cells[facets])
@@ -94,7 +97,7 @@ def _facet_nodes(
 def _constraints(
     mesh: Mesh, cells: Indices, nodes: Indices, displacements: Floats, weights: Indices
 ) -> tuple[Mask, Floats]:
-    """The nodes that may not move, and for the others the projection on where they may."""
+    """A mask of the fixed nodes, and projectors (nodes, d, d) onto each node's free directions."""
     d = mesh.dimension
     held = np.zeros(len(displacements), dtype=bool)
     held[nodes[:, (weights > 0).sum(axis=1) == 1]] = True
@@ -121,7 +124,10 @@ def _constraints(
 def _harmonic(
     corners: Floats, stiffness: Floats, nodes: Indices, given: Floats, held: Mask, order: int
 ) -> Floats:
-    """Extend the held ones harmonically. Small cells are stiff, so thin layers move as one."""
+    """Extend the `held` nodes' displacements harmonically to the other nodes.
+
+    Cells are not weighted by volume, so small ones are stiff and a thin layer moves as one.
+    """
     from scipy import sparse
     from scipy.sparse.linalg import splu
 

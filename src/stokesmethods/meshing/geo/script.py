@@ -27,11 +27,11 @@ class Script:
     path: Path
     numbers: Mapping[str, float] = field(default_factory=dict)
     computed: frozenset[tuple[Path, str, str]] = frozenset()
-    """The file names that `traced` saw computed: in which script, for which reader, and as what."""
+    """File names that are built at run time, as `traced` found them: (script, command, name)."""
 
     @cached_property
     def files(self) -> dict[Path, bool]:
-        """The script and all files that it looks for, there or not; and which are scripts."""
+        """The script and every file that it names, existing or not, with whether it is a script."""
         files = {self.path: self.path.suffix.lower() == ".geo"}
         pending = [self.path] if files[self.path] else []
         while pending:
@@ -45,24 +45,25 @@ class Script:
                 if reader == "FileName":  # A field's file may be found in the working directory.
                     files.setdefault(Path(name.replace("\0", "")), False)
                 is_script = _is_script(reader, name) and file.is_file()
-                known = next((f for f in files if _place(f) == _place(file)), file)
+                known = next((f for f in files if _absolute(f) == _absolute(file)), file)
                 if not files.get(known):
                     files[known] = is_script
-                    pending += [known] * is_script
+                    if is_script:
+                        pending.append(known)
         return files
 
     @cached_property
     def text(self) -> bytes:
-        """Of all its scripts."""
+        """The text of this script and of all those that it includes."""
         return b"\n".join(map(_text, self._scripts))
 
     @property
     def computes_names(self) -> bool:
-        """Whether only Gmsh can tell which files it reads."""
+        """Whether a file name is an expression, so that only running the script can tell it."""
         return any(reference.literal is None for reference in statements.references(self.text))
 
     def traced(self) -> "Script":
-        """With the names that it computes, for which Gmsh runs it if there are any."""
+        """This script with `computed` filled in. Gmsh is run only if names are computed."""
         if not self.computes_names:
             return self
         with suppress(GmshError):  # It may need its mesh to go on.
@@ -70,7 +71,10 @@ class Script:
         return self._traced(bytes)
 
     def run(self, gmsh: Gmsh, edit: Edit = bytes) -> tuple[int, dict[str, list[float]]]:
-        """Run it with an `edit` of each script. Returns what `Model.open_geometry` does."""
+        """Run in Gmsh, after applying `edit` to each script's text. The default changes nothing.
+
+        Returns the result of `Model.open_geometry`.
+        """
         with self._runnable(edit) as root:
             return self._open(gmsh, root)
 
@@ -79,16 +83,16 @@ class Script:
         return [file for file, is_script in self.files.items() if is_script]
 
     def _computed_in(self, script: Path) -> list[tuple[str, str]]:
-        return sorted((reader, name) for s, reader, name in self.computed if s == _place(script))
+        return sorted((reader, name) for s, reader, name in self.computed if s == _absolute(script))
 
     def _open(self, gmsh: Gmsh, root: str) -> tuple[int, dict[str, list[float]]]:
         try:
-            return gmsh("open_geometry", f"{root}{_place(self.path)}", dict(self.numbers))
+            return gmsh("open_geometry", f"{root}{_absolute(self.path)}", dict(self.numbers))
         except GmshError as error:
             raise GmshError(str(error).replace(root, "")) from None
 
     def _traced(self, edit: Edit) -> "Script":
-        """A run stops before each script that is new, since that has to be corrected first."""
+        """Rerun until no name is new. A run stops at each new script, which needs editing first."""
         with gmsh_session() as gmsh, self._runnable(edit) as root:
             failure = None
             try:
@@ -97,7 +101,9 @@ class Script:
                 failure = error
             reports = [r.split(":", 2) for r in gmsh("reports", _REPORTED)]
         scripts = self._scripts
-        found = {(_place(scripts[int(n)]), by, name.replace(root, "")) for n, by, name in reports}
+        found = {
+            (_absolute(scripts[int(n)]), by, name.replace(root, "")) for n, by, name in reports
+        }
         script = replace(self, computed=self.computed | found)
         if failure is None:
             return script
@@ -120,7 +126,7 @@ class Script:
         if not self.computes_names and all(texts[file] == file.read_bytes() for file in texts):
             yield ""
             return
-        copies = {_place(file) for file in texts}
+        copies = {_absolute(file) for file in texts}
         with TemporaryDirectory(prefix="stokesmethods-") as root:
             folders = {folder for file in copies for folder in file.parents}
             for folder in sorted(folders):
@@ -130,7 +136,7 @@ class Script:
             for file, text in texts.items():
                 for reference in reversed(list(statements.references(text))):
                     text = self._redirected(text, reference, file, root)
-                Path(f"{root}{_place(file)}").write_bytes(text)
+                Path(f"{root}{_absolute(file)}").write_bytes(text)
             yield root
 
     def _redirected(self, text: bytes, reference: Reference, script: Path, root: str) -> bytes:
@@ -138,7 +144,7 @@ class Script:
         reader, start, end = reference.reader, reference.name_start, reference.name_end
 
         def copy(name: str) -> bytes:
-            return os.fsencode(f' "{root}{_place(script.parent / name)}"')
+            return os.fsencode(f' "{root}{_absolute(script.parent / name)}"')
 
         if reference.literal is not None:
             name = os.fsdecode(reference.literal)
@@ -159,7 +165,9 @@ class Script:
                     os.fsencode(root),
                     os.fsencode(name),
                 )
-                line += (b"stokesmethods_file =%s;" % copy(name)) * is_copied + b" EndIf "
+                if is_copied:
+                    line += b"stokesmethods_file =%s;" % copy(name)
+                line += b" EndIf "
         line += b'If (stokesmethods_new) Error("a file name differs from run to run"); EndIf '
         return statements.replaced(
             text, reference.start, end, line + reader.encode() + b" StrCat(stokesmethods_file)"
@@ -170,7 +178,7 @@ def _is_script(reader: str, name: str) -> bool:
     return reader == "Include" or (reader.startswith("Merge") and name.lower().endswith(".geo"))
 
 
-def _place(file: Path) -> Path:
+def _absolute(file: Path) -> Path:
     """The absolute path. A link to a file stays, since names in it are relative to the link."""
     return Path(os.path.realpath(file.parent), file.name)
 

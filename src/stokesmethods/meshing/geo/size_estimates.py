@@ -23,9 +23,10 @@ type Entity = tuple[int, int]
 _TRIAL_SECONDS = 10
 _TRIAL_CELLS = 3000
 _RESOLUTIONS = [2**k for k in range(1, 13)]
-"""How many of a trial's smallest cells span the geometry."""
-_STEP = 10.0
-_COARSENINGS = [_STEP**k for k in range(9, -1, -1)]
+"""For successive trial meshes, the geometry's diameter over the smallest cell size allowed."""
+_COARSENING_RATIO = 10.0
+_COARSENINGS = [_COARSENING_RATIO**k for k in range(9, -1, -1)]
+"""Factors on the script's cell sizes with which curves are meshed, from the coarsest to 1."""
 _ENOUGH_SEGMENTS = 50
 """A curve that gains this many from one coarsening to the next can be extrapolated."""
 _TRIAL_LAYERS = 200
@@ -34,21 +35,24 @@ _LAYERS_REPORTED = "stokesmethods_layers:"
 _FIELD_SAMPLES = 6
 """The size in a cell is the largest of this many samples, so that one small value cannot count."""
 _MARGIN = 0.75
-"""An estimate that is too high would refuse a mesh that fits."""
+"""Estimates are multiplied by this, since one that is too high would refuse a mesh that fits."""
 # By dimension and number of vertices: the fewest simplices that an element is split into.
 _SIMPLICES = {(1, 2): 1, (2, 3): 1, (2, 4): 2, (3, 4): 1, (3, 5): 2, (3, 6): 3, (3, 8): 5}
 
 
-class _Rules(NamedTuple):
+class _SizeRules(NamedTuple):
     """How the script has Gmsh choose sizes. See `TrialModel.begin_trials`."""
 
     dimension: int
     smallest: float
     largest: float
     extends: bool
+    """Mesh.MeshSizeExtendFromBoundary."""
     is_isotropic: bool
     refinements: int
+    """How often the script calls RefineMesh."""
     sides: dict[Entity, list[Entity]]
+    """The entities on the boundary of each entity."""
 
 
 def estimated_sizes(script: Script) -> Iterator[MeshSize]:
@@ -57,7 +61,7 @@ def estimated_sizes(script: Script) -> Iterator[MeshSize]:
         return  # Gmsh never finishes such a curve once it is coarsened to one segment.
     with suppress(GmshError), ExitStack() as sessions:
 
-        def opened(layers: str) -> tuple[Gmsh, _Rules]:
+        def opened(layers: str) -> tuple[Gmsh, _SizeRules]:
             gmsh = sessions.enter_context(gmsh_session("geo/trial_worker.py"))
             gmsh("limit_time", _TRIAL_SECONDS)
             script.run(
@@ -66,8 +70,9 @@ def estimated_sizes(script: Script) -> Iterator[MeshSize]:
                     statements.without_meshing(text), layers.encode()
                 ),
             )
-            return gmsh, _Rules(*gmsh("begin_trials"))
+            return gmsh, _SizeRules(*gmsh("begin_trials"))
 
+        # The first run keeps each count %N of extruded layers, and reports it.
         gmsh, rules = opened(f'DefineNumber[%N, Name Sprintf("{_LAYERS_REPORTED}%g", %N)]')
         if (d := rules.dimension) < 2:
             return
@@ -81,7 +86,7 @@ def estimated_sizes(script: Script) -> Iterator[MeshSize]:
         thinning = max(map(float, gmsh("reports", _LAYERS_REPORTED)), default=0) // _TRIAL_LAYERS
         thinned = dict.fromkeys(curves, 1.0)
         if thinning > 1:
-            # Two runs that differ only in their layers show which curves cross those.
+            # Two runs that differ only in their layers show which curves run across them.
             halved, gmsh = (
                 opened(f"(%N < {20 * thinning} ? %N : {times} * Floor(%N / {2 * thinning}))")[0]
                 for times in (1, 2)
@@ -98,9 +103,9 @@ def estimated_sizes(script: Script) -> Iterator[MeshSize]:
 
 
 def _segments(gmsh: Gmsh, curves: list[int]) -> tuple[dict[int, float], dict[int, float]]:
-    """How many segments each curve will have, and how many times their mean the longest is.
+    """By curve: its segments in the real mesh, and its longest segment over its mean one.
 
-    Those of extruded layers do not coarsen.
+    Extruded layers do not coarsen, so only the gain between two coarsenings is extrapolated.
     """
     final: dict[int, float] = {}
     gradings: dict[int, float] = {}
@@ -111,13 +116,13 @@ def _segments(gmsh: Gmsh, curves: list[int]) -> tuple[dict[int, float], dict[int
         for curve, count in counts.items():
             gain = count - before.get(curve, count)
             if gain >= _ENOUGH_SEGMENTS or coarsening == 1:
-                final[curve] = count + gain * (coarsening - 1) / (1 - 1 / _STEP)
+                final[curve] = count + gain * (coarsening - 1) / (1 - 1 / _COARSENING_RATIO)
         before = counts
     return final, gradings
 
 
 def _finest_trial(
-    gmsh: Gmsh, rules: _Rules, segments: dict[int, float], thinned: dict[int, float]
+    gmsh: Gmsh, rules: _SizeRules, segments: dict[int, float], thinned: dict[int, float]
 ) -> "_Trial | None":
     trial = None
     with suppress(GmshError):  # Out of time.
@@ -138,7 +143,7 @@ class _Trial:
 
     def __init__(
         self,
-        rules: _Rules,
+        rules: _SizeRules,
         segments: dict[int, float],
         thinned: dict[int, float],
         nodes: tuple[Indices, Floats],
@@ -167,6 +172,7 @@ class _Trial:
         return sum(count for entity, count in self._counts.items() if entity[0] == dimension)
 
     def final_cells(self, gradings: dict[int, float]) -> float:
+        """Estimate the cells of the real mesh, going from curves to surfaces and volumes."""
         d, sides = self._rules.dimension, self._rules.sides
         extended = self._sizes_from_curves(gradings)
         final: dict[Entity, float] = {(1, tag): count for tag, count in self._segments.items()}
@@ -178,8 +184,8 @@ class _Trial:
             layers = [thinned[side] for side in around] or [1]
             thinned[entity] = max(layers) if structure == "Extruded" else 1
             if structure == "Extruded":
-                of_source = max(g / n for g, n in zip(growth, layers, strict=True))
-                final[entity] = count * of_source * thinned[entity]
+                base_growth = max(g / n for g, n in zip(growth, layers, strict=True))
+                final[entity] = count * base_growth * thinned[entity]
             elif structure == "Transfinite":
                 final[entity] = count * math.prod(growth) ** (
                     entity[0] / (entity[0] - 1) / len(growth)
@@ -191,7 +197,7 @@ class _Trial:
         return sum(count for entity, count in final.items() if entity[0] == d)
 
     def _unstructured(self, entity: Entity, extended: Floats) -> float:
-        """The integral of the density of cells that the sizes ask for."""
+        """The cells of an unstructured entity: the integral of 1 / size^d, times a constant."""
         from scipy.spatial import KDTree
 
         rules, cells = self._rules, self._cells.get(entity)
@@ -213,7 +219,7 @@ class _Trial:
         return CELLS_PER_CUBE[entity[0]] * float(cubes.sum())
 
     def _sizes_from_curves(self, gradings: dict[int, float]) -> Floats:
-        """At each node: a curve's longest segment, extended harmonically."""
+        """A cell size at each node: each curve's longest segment, extended harmonically inwards."""
         from scipy import sparse
         from scipy.sparse.csgraph import laplacian
         from scipy.sparse.linalg import spsolve

@@ -65,12 +65,13 @@ def meshes(text: bytes) -> bool:
 
 
 def without_batch_commands(text: bytes, is_main: bool) -> bytes:
+    """The text without Save, Print and Exit. In the main script, Exit becomes Abort."""
     # Abort ends the script and not the process, but crashes Gmsh in an included file.
-    return _rewritten(text, _BATCH_COMMAND, lambda m: b"Abort;" * (is_main and bool(m["exit"])))
+    return _rewritten(text, _BATCH_COMMAND, lambda m: b"Abort;" if is_main and m["exit"] else b"")
 
 
 def without_meshing(text: bytes) -> bytes:
-    """In place of meshing, the script notes the dimension and the refinements that it asks for."""
+    """The text with its meshing commands replaced by variables that record what they ask for."""
 
     def replacement(match: re.Match[bytes]) -> bytes | None:
         if match["dimension"]:
@@ -116,6 +117,7 @@ def with_layers(text: bytes, template: bytes) -> bytes:
 
 
 def replaced(text: bytes, start: int, end: int, line: bytes) -> bytes:
+    """The text with `line` in place of text[start:end], and as many line ends as before."""
     return text[:start] + line + b"\n" * text.count(b"\n", start, end) + text[end:]
 
 

@@ -14,11 +14,12 @@ _STRUCTURED = re.compile(r"Meshing (surface|volume) (\d+) \((Transfinite|Extrude
 # The values of Mesh.Algorithm and Mesh.Algorithm3D that stretch cells, or add no inner nodes.
 _NOT_ISOTROPIC = (3, 7)
 _UNBOUNDED = 1e22
-_LOGS_EACH_ENTITY = 4
+_VERBOSITY = 4
+"""At this level Gmsh logs how it meshes each entity, which `_STRUCTURED` looks for."""
 
 
 class TrialModel(Model):
-    """A model whose sizes are raised while it is meshed."""
+    """A model that is meshed with larger cells than its script asks for."""
 
     def limit_time(self, seconds: int) -> None:
         """End this process once it has computed for so long."""
@@ -26,7 +27,7 @@ class TrialModel(Model):
             resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
 
     def begin_trials(self) -> tuple[Any, ...]:
-        """Turn off what a trial mesh does not need. Returns `size_estimates._Rules`."""
+        """Turn off what a trial mesh does not need. Returns `size_estimates._SizeRules`."""
         d = self.model.getDimension()
         meshed, refined = (
             sum(self.gmsh.parser.getNumber(f"stokesmethods_{name}"))
@@ -43,7 +44,7 @@ class TrialModel(Model):
         self._set("MeshSizeMin", 0)
         self._set("MeshSizeMax", _UNBOUNDED)
         self.gmsh.option.setNumber("General.NumThreads", 1)
-        self.gmsh.option.setNumber("General.Verbosity", _LOGS_EACH_ENTITY)
+        self.gmsh.option.setNumber("General.Verbosity", _VERBOSITY)
         self._scales_transfinite = self._get("FlexibleTransfinite")
         self._set("FlexibleTransfinite", 1)
         self._set("ElementOrder", 1)

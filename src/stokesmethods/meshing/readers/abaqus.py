@@ -28,7 +28,7 @@ _MORE_ELEMENTS = {
     "hexahedron": ("FC3D8", "DC3D8"),
     "wedge": ("FC3D6", "DC3D6"),
 }
-"""Those that meshio's table lacks."""
+"""Abaqus element types that meshio's table lacks, by meshio's name for their shape."""
 _FACES: dict[str, list[tuple[int, ...]]] = {
     "triangle": [(0, 1), (1, 2), (2, 0)],
     "quadrangle": [(0, 1), (1, 2), (2, 3), (3, 0)],
@@ -76,18 +76,21 @@ def read_abaqus(path: Path) -> tuple[Any, AbaqusSets]:
 
 
 def with_sets(source: Any, named: AbaqusSets, blocks: dict[int, ElementBlock]) -> ElementMesh:
-    """`blocks` are those of meshio's mesh `source`, by their index there."""
+    """The elements, tagged with Abaqus's sets as boundaries and regions.
+
+    `blocks` are the element blocks of meshio's mesh `source`, keyed by their index there.
+    """
     d = max(block.dimension for block in blocks.values())
     cells = [block for block in blocks.values() if block.dimension == d]
     sets, facets = named.of_elements(source), []
-    of_facets = {
+    facet_set_names = {
         name
         for name, members in sets.items()
         if any(members[index].any() for index in blocks if blocks[index].dimension < d)
     }
     from_nodes, outer = set(), _outer_faces(cells)
     for name, nodes in named.of_nodes(source).items():
-        if name not in of_facets and not _is_a_region(name, nodes, sets, blocks):
+        if name not in facet_set_names and not _is_a_region(name, nodes, sets, blocks):
             own = [faces[np.isin(faces, nodes).all(axis=1)] for faces in outer]
             if 0 < sum(map(len, own)) < sum(map(len, outer)):
                 facets += [_facets(faces, name) for faces in own]
@@ -112,9 +115,10 @@ def with_sets(source: Any, named: AbaqusSets, blocks: dict[int, ElementBlock]) -
 
 
 def without_stray_corners(mesh: Mesh, from_nodes: frozenset[str]) -> Mesh:
-    """A facet at an inlet's rim can have all its nodes in the wall's set, and is taken out of it.
+    """Remove the overlap between boundaries that were given as the node sets `from_nodes`.
 
-    Of two sets that overlap in part, the one with more of the facet's patch keeps it.
+    A facet at an inlet's rim can have all its nodes in the wall's set too. Where two sets overlap
+    in part, the one that covers more of the facet's patch keeps it.
     """
     groups = [g for g in mesh.groups if g.name in from_nodes and g.dimension == mesh.dimension - 1]
     if len(groups) < 2:

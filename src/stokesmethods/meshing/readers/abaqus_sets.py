@@ -35,7 +35,7 @@ class AbaqusSets:
         """The file for meshio."""
 
     def of_nodes(self, source: Any) -> dict[str, Indices]:
-        """By name, the points of meshio's mesh `source`."""
+        """For each node set, its indices into the points of meshio's mesh `source`."""
         return {
             name: np.concatenate([source.point_sets[each] for each in lists])
             for name in self._members["nset"]
@@ -43,7 +43,10 @@ class AbaqusSets:
         }
 
     def of_elements(self, source: Any) -> dict[str, list[Mask]]:
-        """By name, the members in each of its blocks. A surface's faces are named as by CAE."""
+        """For each element set, a mask for each block of `source`.
+
+        A surface gives one set for each face number, named _NAME_S1 and so on, as Abaqus/CAE does.
+        """
         sets = {}
         for name in self._members["elset"]:
             sets[name] = masks = [np.zeros(len(cells), dtype=bool) for cells in source.cells]
@@ -56,7 +59,7 @@ class AbaqusSets:
         return sets
 
     def _take_sets(self, block: re.Match[str]) -> str:
-        """What is left of a block for meshio."""
+        """Record the sets of one keyword block, and return the text that is left for meshio."""
         kind, heading, data = block[1].lower(), block[2] or "", block[3]
         pairs = (each.partition("=") for each in heading.split(","))
         given = {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs}
@@ -94,7 +97,7 @@ class AbaqusSets:
             self._members[kind][name].append(label)
 
     def _flattened(self, kind: str, name: str, within: tuple[str, ...] = ()) -> Iterator[_Member]:
-        """The lists and blocks that a set is made of. Names are the same in either case."""
+        """The lists and blocks that a set is made of. Names are not case-sensitive."""
         if name.lower() in within:
             return
         known = [own for key, own in self._members[kind].items() if key.lower() == name.lower()]

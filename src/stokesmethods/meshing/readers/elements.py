@@ -33,7 +33,7 @@ class ElementBlock:
     nodes: Indices
     """(elements, nodes), in Gmsh's order."""
     tags: dict[Tag, Mask] = field(default_factory=dict)
-    """Which elements have each."""
+    """For each tag, which elements have it."""
 
     @property
     def dimension(self) -> int:
@@ -56,7 +56,7 @@ def by_value(values: Indices) -> dict[Tag, Mask]:
 
 
 def mesh_of(gmsh: Gmsh, elements: ElementMesh, path: Path) -> Mesh:
-    """Split into simplices, and checked as any other mesh is. `path` names it in warnings."""
+    """The elements as a checked mesh of simplices. `path` names it in warnings."""
     parts: list[tuple[str, int, array]] = []
     members: dict[tuple[int, Tag], list[int]] = {}
     for block in (block for block in elements.blocks if len(block.nodes)):

@@ -36,7 +36,7 @@ class _Block:
         return self.nodes[:, : len(self.reference)]
 
     def simplices(self, ranks: Indices) -> list[tuple[Indices, tuple[int, ...]]]:
-        """Runs of its elements, each with the local vertices of a simplex in them."""
+        """Pairs of some elements' indices and the local vertices of a simplex in each of them."""
         if self.shape in PLURALS:
             return list(splits(self.shape, ranks[self.vertices]))
         return [(np.arange(len(self.nodes)), tuple(range(self.dimension + 1)))]

@@ -40,7 +40,10 @@ def open_script(gmsh: Gmsh, script: Script, periodic: tuple[tuple[str, str], ...
 
 
 def _periodic_statements(script: Script, pairs: tuple[tuple[str, str], ...]) -> bytes:
-    """What a script must say before it meshes. A run without meshing finds the sides."""
+    """The Periodic statements to put before a script's own Mesh command.
+
+    A first run, without meshing, finds which entities are copies of which.
+    """
     copies = []
     if pairs and statements.meshes(script.text):
         # Sides that then do not match are refused later.
@@ -87,7 +90,10 @@ def open_salome_mesh(gmsh: Gmsh, content: bytes, suffix: str) -> None:
 
 @contextmanager
 def plain_copy(content: bytes, suffix: str) -> Iterator[Path]:
-    """Readers choose by a lower-case suffix, and Gmsh would run a NAME.opt beside the original."""
+    """Yield a temporary file with this content. A GmshError in the block means that it is damaged.
+
+    Gmsh needs a lower-case suffix, and would run any NAME.opt that lies beside the original.
+    """
     with TemporaryDirectory(prefix="stokesmethods-") as folder:
         copy = Path(folder, f"mesh{suffix}")
         copy.write_bytes(content)

@@ -20,10 +20,16 @@ type Entity = tuple[int, int]
 
 _SIMPLICES = {1: "line", 2: "triangle", 3: "tetrahedron"}
 _HIGHEST_ORDER = 6
+_BASE_SECONDS, _BYTES_PER_SECOND = 5, 10**6
+_BASE_MEMORY, _MEMORY_PER_BYTE = 2**30, 100
+"""Limits on reading a file, so that a damaged count costs no more than a sound file could."""
+_SAME_POINT = 1e-6
+"""Corners of periodic sides match if they are within this fraction of the period."""
 
 
 @contextmanager
 def limited(kind: int, limit: int) -> Iterator[None]:
+    """Lower this process's soft limit on a resource, such as RLIMIT_CPU, within the block."""
     soft, hard = resource.getrlimit(kind)
     if soft == resource.RLIM_INFINITY or limit < soft:
         with suppress(ValueError, OSError):  # macOS refuses a limit on data.
@@ -36,10 +42,11 @@ def limited(kind: int, limit: int) -> Iterator[None]:
 
 
 class Model:
-    """The one model of a Gmsh session."""
+    """Gmsh's current model. The parent process calls its public methods through `session.py`."""
 
     def __init__(self) -> None:
         sys.modules["numpy"] = None  # type: ignore[assignment]
+        # With NumPy hidden, Gmsh starts sooner and returns plain lists.
         import gmsh
 
         self.gmsh, self.model, self.mesh = gmsh, gmsh.model, gmsh.model.mesh
@@ -50,15 +57,14 @@ class Model:
         return self.gmsh.__version__
 
     def open_mesh(self, path: str, size: int, tags_by_element: bool) -> bool:
-        """Read a mesh, and tell whether it has elements."""
+        """Read a mesh file of `size` bytes. Returns whether it has any elements."""
         # MSH 2 tags each element, but Gmsh keeps groups by entity, and so merges the groups of
         # a file that has them on one entity. Switching makes an entity of each group.
         self._set("SwitchElementTags", tags_by_element)
         self._set("PartitionConvertMsh2", False)
-        # A damaged count must not cost more than a sound file of this size could.
         with (
-            limited(resource.RLIMIT_CPU, 5 + size // 10**6),
-            limited(resource.RLIMIT_DATA, 2**30 + 100 * size),
+            limited(resource.RLIMIT_CPU, _BASE_SECONDS + size // _BYTES_PER_SECOND),
+            limited(resource.RLIMIT_DATA, _BASE_MEMORY + _MEMORY_PER_BYTE * size),
         ):
             self.gmsh.merge(path)
         if tags_by_element:
@@ -70,10 +76,10 @@ class Model:
         return bool(self.mesh.getElementTypes())
 
     def open_geometry(self, path: str, numbers: dict[str, float]) -> tuple[int, dict[str, Any]]:
-        """Run a script, and keep the cells that Gmsh would save.
+        """Run a .geo script, and drop the regions in no physical group, as Gmsh does on saving.
 
         Returns:
-            How many regions are left out, and what the script has made of `numbers`.
+            How many regions were dropped, and the value of each of `numbers` after the run.
         """
         if numbers:
             flags = [word for pair in numbers.items() for word in ("-setnumber", *map(str, pair))]
@@ -90,7 +96,7 @@ class Model:
         return len(ungrouped), final
 
     def reports(self, prefix: str) -> list[str]:
-        """The rest of the name of each ONELAB parameter that starts with `prefix`."""
+        """Messages that a script left as names of ONELAB parameters, without their `prefix`."""
         names = self.gmsh.onelab.getNames()
         return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
@@ -102,13 +108,16 @@ class Model:
         self.mesh.generate(3)
 
     def rescale(self, factor: float) -> None:
-        """Multiply the factor that `nodes` reports."""
+        """Multiply Mesh.ScalingFactor, which `nodes` returns beside the unscaled coordinates."""
         self._set("ScalingFactor", factor * self._get("ScalingFactor"))
 
     def mesh_again(
         self, vertices: dict[str, set[tuple[float, ...]]], periodic: tuple[tuple[str, str], ...]
     ) -> None:
-        """With `periodic` sides that are known only by their present `vertices`."""
+        """Remesh with matching `periodic` sides, which are patches and not physical groups.
+
+        `vertices` gives, for each side's name, the coordinates of its vertices in the present mesh.
+        """
         d, factor = self.model.getDimension() - 1, self._get("ScalingFactor")
 
         def vertices_of(entity: int) -> set[tuple[float, ...]]:
@@ -130,7 +139,7 @@ class Model:
     def add_elements(
         self, coordinates: array, blocks: list[tuple[str, int, array]]
     ) -> list[Entity]:
-        """Make an entity of each block: a family, its nodes per element, and their tags."""
+        """Add an entity for each block: (element family, nodes per element, flat node tags)."""
         entities: list[Entity] = []
         for family, size, nodes in blocks:
             kind = self._element_kind(family, size)
@@ -150,7 +159,11 @@ class Model:
         raise ValueError(f"there is no {family} with {size} nodes")
 
     def make_periodic(self, pairs: tuple[tuple[str, str], ...]) -> list[tuple[Entity, int, Point]]:
-        """Returns each entity whose mesh is now a copy, with its source and the shift."""
+        """Have the two physical groups of each pair meshed alike.
+
+        Returns:
+            For each entity whose mesh is now a copy: that entity, its source's tag and the shift.
+        """
         copies: list[tuple[Entity, int, Point]] = []
         for pair in pairs:
             with suppress(Exception):  # Sides that cannot match are refused later, with the reason.
@@ -158,9 +171,9 @@ class Model:
         return copies
 
     def _mesh_alike(self, first: str, second: str) -> Iterator[tuple[Entity, int, Point]]:
-        """Copy each entity's mesh to its translate, unless the script has seen to that."""
+        """Call `setPeriodic` on entities that are translates, unless the script already has."""
         d = self.model.getDimension() - 1
-        sides = [self._outlines(d, name) for name in (first, second)]
+        sides = [self._corner_points(d, name) for name in (first, second)]
         lowest = [
             [min(p[i] for ps in side.values() for p in ps) for i in range(3)] for side in sides
         ]
@@ -168,9 +181,9 @@ class Model:
         if sum(shift) < 0:  # Copies all go one way, so that no corner is a copy of itself.
             sides, shift = sides[::-1], [-s for s in shift]
         affine = [x for i in range(3) for x in (*(i == j for j in range(3)), shift[i])]
-        tolerance = 1e-6 * math.hypot(*shift)
-        for source, outline in sides[0].items():
-            moved = [[x + s for x, s in zip(point, shift, strict=True)] for point in outline]
+        tolerance = _SAME_POINT * math.hypot(*shift)
+        for source, corners in sides[0].items():
+            moved = [[x + s for x, s in zip(point, shift, strict=True)] for point in corners]
             for copy, other in sides[1].items():
                 is_copy = len(other) == len(moved) and all(
                     any(math.dist(p, q) < tolerance for q in other) for p in moved
@@ -179,7 +192,7 @@ class Model:
                     self.mesh.setPeriodic(d, [copy], [source], [*affine, 0, 0, 0, 1])
                     yield (d, copy), source, shift
 
-    def _outlines(self, dimension: int, name: str) -> dict[int, list[Point]]:
+    def _corner_points(self, dimension: int, name: str) -> dict[int, list[Point]]:
         """The corner points of each entity in a group, which is found by name or by number."""
         numbers = [number for _, number in self.model.getPhysicalGroups(dimension)]
         named = [number for number in numbers if self._name(dimension, number).strip() == name]
@@ -198,7 +211,7 @@ class Model:
         return array("Q", tags), array("d", coordinates), self._get("ScalingFactor")
 
     def elements(self) -> list[tuple[int, int, tuple, array]]:
-        """By entity and kind of element: both of these, the kind's properties, and the nodes."""
+        """A block for each entity and element type: (entity tag, type, properties, node tags)."""
         return [
             (entity, kind, self.mesh.getElementProperties(kind), array("Q", nodes))
             for dimension, entity in self.model.getEntities()
@@ -221,7 +234,7 @@ class Model:
         return [entity for entity in typed if entity[2] not in ("Line", "Plane")]
 
     def placement(self) -> tuple[float, float]:
-        """The factor on the coordinates, and the z of a planar geometry."""
+        """Mesh.ScalingFactor, and the z coordinate at which a 2D geometry lies."""
         region = self.model.getEntities(self.model.getDimension())[0]
         height = self.mesh.getNodes(*region, includeBoundary=True)[1][2:3]
         return self._get("ScalingFactor"), next(iter(height), 0.0)
@@ -249,7 +262,11 @@ class Model:
         blocks: list[tuple[int, int, list[int], array]],
         groups: list[tuple[int, int, str]],
     ) -> None:
-        """Save simplices, given in blocks of one dimension, order and set of `groups`."""
+        """Save simplices as a binary MSH 4.1 file.
+
+        A block is (dimension, order, indices into `groups`, flat node tags), and a group is
+        (dimension, number, name).
+        """
         members: list[list[int]] = [[] for _ in groups]
         for number, (dimension, order, owners, nodes) in enumerate(blocks):
             entity = self.model.addDiscreteEntity(dimension)

@@ -24,7 +24,7 @@ _FAMILIES = {
     **{"line": "line", "curve": "line", "triangle": "triangle", "quad": "quadrangle"},
     **{"tetra": "tetrahedron", "hexahedron": "hexahedron", "wedge": "prism", "pyramid": "pyramid"},
 }
-"""Gmsh's name, by how meshio's starts."""
+"""Gmsh's name for a family of elements, keyed by the start of meshio's name."""
 _HEXAHEDRON = [*range(8), 8, 11, 16, 9, 17, 10, 18, 19, 12, 15, 13, 14]
 _GMSH_ORDER = {
     **{("triangle", 3): None, ("triangle", 6): None, ("tetrahedron", 4): None},
@@ -36,19 +36,19 @@ _GMSH_ORDER = {
 }
 """By family and number of nodes: where VTK has each of Gmsh's nodes, if not in the same place."""
 _GMSH_ARRAYS = ("gmsh:physical", "cellentityids")
-"""In these, −1 means no tag."""
+"""Cell arrays in which −1 means no tag."""
 _TAG_ARRAYS = (
     *(*_GMSH_ARRAYS, "medit:ref", "modelfaceid", "name_to_read"),
     *("facet_tags", "cell_tags", "tags", "boundary", "region", "materialids", "marker"),
 )
 """The names under which programs save their tags, the likeliest first."""
 _NOT_TAGS = ("vtk", "gmsh:", "global")
-"""How the names start of arrays that number cells for other ends."""
+"""Prefixes of integer cell arrays that are not tags, such as global cell numbers."""
 _MOST_TAGS = 1000
 
 
 def read_with_meshio(path: Path, kind: str) -> ElementMesh:
-    """`kind` is meshio's name for the format."""
+    """Read the cells and tagged facets of a file. `kind` is meshio's name for its format."""
     source, sets = _read(path, kind)
     d = max((cells.dim for cells in source.cells), default=0)
     if d < 2:

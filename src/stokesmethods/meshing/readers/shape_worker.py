@@ -60,9 +60,10 @@ class ShapeModel(Model):
         The ends are named end1, end2 and so on. Several solids of an STL file keep their names.
         """
         geo, solids = self.model.geo, self.model.getEntities(2)
+        named_solids = solids if len(solids) > 1 else []
         solid_of = {
             triangle: self.model.getEntityName(*solid).strip()
-            for solid in solids * (len(solids) > 1)
+            for solid in named_solids
             for triangle in self._triangles(solid[1])
         }
         self.mesh.classifySurfaces(sharp_angle, boundary=True, forReparametrization=True)
@@ -87,14 +88,17 @@ class ShapeModel(Model):
         return [frozenset(nodes[start : start + 3]) for start in range(0, len(nodes), 3)]
 
     def set_sizes(self, size: float, cells_per_circle: int) -> None:
-        """At most `size`, in the file's unit, and less where a CAD model is curved."""
+        """Limit cells to `size`, in the file's unit, and refine where a CAD model is curved."""
         self._set("MeshSizeMax", size)
         self._set("MeshSizeMin", _SMALLEST * size)
         self._set("MeshSizeFromPoints", 0)
         self._set("MeshSizeFromCurvature", cells_per_circle)
 
     def set_size_grid(self, spacing: float, sizes: dict[tuple[int, ...], float]) -> None:
-        """Smaller sizes near some nodes of a grid. Gmsh's own curvature of triangles is noise."""
+        """Limit the cell size near the nodes of a grid, which `sizes` lists by integer index.
+
+        This replaces sizing by curvature, which Gmsh estimates badly on triangles.
+        """
 
         def size(_: int, __: int, x: float, y: float, z: float, asked: float) -> float:
             node = round(x / spacing), round(y / spacing), round(z / spacing)

@@ -17,7 +17,7 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.text import as_utf8
 
 _SQUARES_ON_SURFACE = 200
-"""By default, so many squares of the cell size cover the shape's surface."""
+"""The default cell size is √(surface area / this)."""
 _CELLS_PER_CIRCLE = 12
 _METRES = {
     **{"nanometres": 1e-9, "micrometres": 1e-6, "millimetres": 1e-3, "centimetres": 1e-2},
@@ -76,7 +76,10 @@ def unit_note(path: Path, origin: Origin, scale: float) -> str:
 
 
 def _declared_unit(step: bytes) -> str:
-    """Gmsh does not tell it. An inch is defined by a metric unit, so the inch comes first."""
+    """The unit of length of a STEP file, which Gmsh does not report.
+
+    A file in inches also names the metric unit that defines them, so converted units come first.
+    """
     if b"END-ISO-10303-21" not in step[-1000:]:
         raise InputError("it is cut off or is no STEP file; export or copy it again")
     entities = [re.sub(rb"\s", b"", each) for each in step.split(b";") if b"LENGTH_UNIT" in each]

@@ -32,7 +32,10 @@ _WIDE_ANGLE = np.radians(135)
 
 
 def vertex_ranks(points: Floats, blocks: Iterable[tuple[str, Indices]]) -> Indices:
-    """The order of the vertices: by position, but wide corners first, since they must be cut."""
+    """Each vertex's place in the global order that decides the diagonals.
+
+    Wide corners come first, since a diagonal must cut them. The rest are ordered by position.
+    """
     widest = np.zeros(len(points))
     for shape, vertices in blocks:
         for face in (face for face in _FACES.get(shape, ()) if len(face) == 4):
@@ -46,12 +49,15 @@ def vertex_ranks(points: Floats, blocks: Iterable[tuple[str, Indices]]) -> Indic
             np.maximum.at(widest, quads, np.where(is_reflex, 2 * np.pi - angles, angles))
     # Rounding makes translated copies, as on periodic sides, split alike.
     rounded = np.rint((points - points.min(axis=0)) / np.ptp(points, axis=0).max() * 2**27 + 0.123)
-    urgency = np.where(widest > _WIDE_ANGLE, widest.round(2), 0)
-    return np.argsort(np.lexsort([*rounded.T[::-1], -urgency]))
+    priority = np.where(widest > _WIDE_ANGLE, widest.round(2), 0)
+    return np.argsort(np.lexsort([*rounded.T[::-1], -priority]))
 
 
 def splits(shape: str, ranks: Indices) -> Iterator[tuple[Indices, Polytope]]:
-    """Some of the elements with vertex `ranks` (elements, vertices), and a simplex in those."""
+    """Split elements of one `shape`, given the `vertex_ranks` of each (elements, vertices).
+
+    Yields the indices of some elements, and the local vertices of a simplex that all those have.
+    """
     orders, kinds = np.unique(np.argsort(np.argsort(ranks)), axis=0, return_inverse=True)
     members: dict[Polytope, list[int]] = {}
     for kind, order in enumerate(orders.tolist()):

@@ -16,12 +16,13 @@ from stokesmethods.support.wording import position
 _SHARP = math.radians(40)
 """Triangles that meet at a wider angle have an edge between them, which the mesh keeps."""
 _WARPED = 0.1
-"""An end is capped if its rim is within this part of its radius of a plane."""
+"""An open end is capped if its rim is planar to within this fraction of its radius."""
 _SMALL_PIECE = 50
-"""In triangles."""
+"""The most triangles in each of Gmsh's parametrised pieces, on the second attempt."""
 _HEADER_BYTES, _TRIANGLE_BYTES = 84, 50
 _LEAST_AREA = 0.5
-"""In squares of the grid's spacing. A node that sees less has only grazed the surface."""
+"""A floor on the surface area around a grid node, in units of spacing². A node with less only
+grazes the surface, and its curvature is unreliable."""
 _MOST_LISTED, _TINY, _ROUND_OFF = 5, 1e-200, 1e-7
 
 
@@ -101,7 +102,7 @@ class TriangulatedSurface:
 
 def _read(gmsh: Gmsh, content: bytes) -> tuple[Floats, Indices]:
     """The points by Gmsh's tags, which start from 1, and the triangles."""
-    with plain_copy(_complete(content), ".stl") as copy:
+    with plain_copy(_checked_content(content), ".stl") as copy:
         if not gmsh("open_mesh", str(copy), len(content), False):
             raise InputError("it is damaged or holds no triangles; export or copy it again")
     tags, coordinates, _ = map(np.asarray, gmsh("nodes"))
@@ -111,8 +112,8 @@ def _read(gmsh: Gmsh, content: bytes) -> tuple[Floats, Indices]:
     return points, nodes.astype(np.int64).reshape(-1, 3)
 
 
-def _complete(content: bytes) -> bytes:
-    """Gmsh would take a file that is cut short for an open surface."""
+def _checked_content(content: bytes) -> bytes:
+    """The bytes for Gmsh. Refuses a truncated file, which would pass as an open surface."""
     count = int.from_bytes(content[_HEADER_BYTES - 4 : _HEADER_BYTES], "little")
     is_text = (text := as_utf8(content)).lstrip()[:5].lower() == b"solid" and b"\0" not in text
     if not is_text and len(content) >= _HEADER_BYTES + count * _TRIANGLE_BYTES:
@@ -139,9 +140,11 @@ def _check_open_ends(points: Floats, rim_edges: Indices) -> None:
         if np.abs(offsets @ normal).max() > _WARPED * radius or (meeting[rims == rim] != 2).any():
             refused.append(f"one {2 * radius:.3g} across around {position(centre)}")
         planes.append((centre, normal, radius, np.linalg.norm(offsets, axis=1).min()))
-    for (centre, normal, radius, bore), (inner, _, inner_radius, _) in permutations(planes, 2):
+    for (centre, normal, radius, least_radius), (inner, _, inner_radius, _) in permutations(
+        planes, 2
+    ):
         is_level = abs((inner - centre) @ normal) < _WARPED * inner_radius
-        if is_level and inner_radius < radius and np.linalg.norm(inner - centre) < bore:
+        if is_level and inner_radius < radius and np.linalg.norm(inner - centre) < least_radius:
             raise InputError(
                 f"its open end around {position(centre)} is a ring, with one rim inside another; "
                 "close it, or export the part as STEP"

@@ -13,7 +13,7 @@ from stokesmethods.meshing.readers.formats import companions
 from stokesmethods.meshing.readers.meshio_files import read_with_meshio
 from stokesmethods.support.errors import InputError
 
-_OF_THE_LAUNCHER = ("PMI_", "PMIX_", "OMPI_", "HYDI_", "MPI_LOCAL")
+_MPI_VARIABLE_PREFIXES = ("PMI_", "PMIX_", "OMPI_", "HYDI_", "MPI_LOCAL")
 """With these variables, a rank's child process would try to join its MPI job."""
 
 
@@ -43,7 +43,7 @@ def read_xdmf(path: Path) -> ElementMesh:
 
 def _read_with_dolfinx(path: Path, grids: list[str]) -> ElementMesh:
     program = [sys.executable, "-P", "-m", "stokesmethods.meshing.readers.dolfinx_meshes"]
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(_OF_THE_LAUNCHER)}
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(_MPI_VARIABLE_PREFIXES)}
     with NamedTemporaryFile(prefix="stokesmethods-") as answer:
         done = subprocess.run(
             [*program, answer.name, path.absolute(), *grids],

@@ -19,9 +19,9 @@ from stokesmethods.meshing.topology import label_pieces
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 _JITTER = 1e-3
-"""Of the shortest edge on the periodic sides."""
+"""How far periodic vertices are perturbed, as a fraction of the shortest edge on those sides."""
 _SAME_POINT = 1e-3
-"""Of an edge's length."""
+"""A point is an edge's midpoint if it is within this fraction of the edge's length."""
 
 
 class Bisection:
@@ -52,9 +52,8 @@ class Bisection:
         topology.create_entities(1)
         topology.create_connectivity(1, d)
         marked = np.zeros(topology.index_map(1).size_local, dtype=bool)
-        marked[topology.connectivity(d, 1).array.reshape(len(self.nesting.parents), -1)[cells]] = (
-            True
-        )
+        cell_edges = topology.connectivity(d, 1).array.reshape(len(self.nesting.parents), -1)
+        marked[cell_edges[cells]] = True
         before = self._corners
         self._domain, parents = self._refined(marked)
         within = _barycentric(self._corners, before[parents])
@@ -104,7 +103,11 @@ class Bisection:
 def _without_ties(
     mesh: Mesh, periodic: Sequence[tuple[Indices, Indices]]
 ) -> tuple[Floats, list[Floats]]:
-    """The points, moved so that twin facets have the same longest edge; and the pairs' shifts."""
+    """The centred points, and the translation of each periodic pair.
+
+    Periodic vertices are perturbed alike on both sides. That breaks ties between edge lengths, so
+    a facet and its twin have the same longest edge.
+    """
     points = mesh.points - mesh.points.mean(axis=0)
     if not periodic:
         return points, []
@@ -127,7 +130,10 @@ def _without_ties(
 
 
 def _barycentric(points: Floats, corners: Floats) -> Floats:
-    """Those of points (cells, n, d) that are vertices or edge midpoints of cells with `corners`."""
+    """Barycentric coordinates of points (cells, n, d) that are vertices or edge midpoints.
+
+    They are rounded to halves, which makes them exact.
+    """
     local = (points - corners[:, :1]) @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
     local = np.rint(2 * local) / 2 + 0.0
     return np.concatenate([1 - local.sum(axis=2, keepdims=True), local], axis=2)

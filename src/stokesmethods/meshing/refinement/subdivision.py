@@ -12,8 +12,8 @@ from stokesmethods.meshing.topology import find_rows, local_facets, rank_rows
 from stokesmethods.support.arrays import Floats, Indices
 
 _ENTRIES_AT_ONCE = 2_000_000
-_DIGITS = 2**30
-"""Barycentric coordinates are whole multiples of one over this."""
+_WEIGHT_SCALE = 2**30
+"""Refinement only halves edges, so barycentric coordinates times this are integers."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Nesting:
     """Where the cells of a finer mesh lie in those of a coarser one."""
 
     parents: Indices
+    """(cells,): the coarse cell that holds each fine one."""
     weights: Floats
     """(cells, d + 1, d + 1): the barycentric coordinates of each vertex in the parent."""
 
@@ -28,11 +29,14 @@ class Nesting:
         return type(self)(self.parents[cells], self.weights[cells])
 
     def interpolated(self, nodes: Floats, values: Floats) -> Floats:
-        """Polynomials (parents, nodes, components) at the same nodes of each finer cell."""
+        """Interpolate from the coarse cells to the fine ones, at the reference `nodes` of each.
+
+        `values` is (coarse cells, nodes, components), and the result (cells, nodes, components).
+        """
         count, d = nodes.shape
         found = np.empty((len(self.parents), *values.shape[1:]))
         # Cells that lie alike in their parents share a matrix, so they are taken together.
-        kinds = rank_rows((self.weights * _DIGITS).astype(np.int64).reshape(-1, (d + 1) ** 2))
+        kinds = rank_rows((self.weights * _WEIGHT_SCALE).astype(np.int64).reshape(-1, (d + 1) ** 2))
         order, step = np.argsort(kinds), _ENTRIES_AT_ONCE // count**2
         for cells in np.split(order, range(step, len(order), step)):
             _, first, kind = np.unique(kinds[cells], return_index=True, return_inverse=True)
@@ -42,7 +46,10 @@ class Nesting:
         return found
 
     def reordered(self, before: Floats, after: Floats) -> Self:
-        """For the same cells, once their corners `before` are listed as `after`."""
+        """This nesting after the fine cells and their vertices have been renumbered.
+
+        `before` and `after` are their vertex coordinates (cells, d + 1, d) in the two orders.
+        """
         from scipy.spatial import KDTree
 
         cells = KDTree(before.mean(axis=1)).query(after.mean(axis=1))[1]
@@ -51,7 +58,12 @@ class Nesting:
 
 
 def subdivided(mesh: Mesh, cells: Indices, nesting: Nesting) -> tuple[Mesh, Floats]:
-    """The mesh of these `cells`, which fills the same shape, and their corners as given."""
+    """Build the refinement of `mesh` that has these `cells`. It keeps the same curved shape.
+
+    Returns:
+        The fine mesh, in canonical order; and the vertex coordinates (cells, d + 1, d) in the order
+        of `cells`, for `Nesting.reordered`.
+    """
     d, curves = mesh.dimension, mesh.curves
     corners = nesting.weights @ mesh.points[mesh.cells[nesting.parents]]
     bent = np.flatnonzero(np.isin(nesting.parents, curves.cells))

@@ -11,6 +11,9 @@ from stokesmethods.meshing.polynomials import barycentric
 from stokesmethods.meshing.topology import find_rows, local_edges, rank_rows
 from stokesmethods.support.arrays import Floats, Indices
 
+_TIE = 1e-9
+"""Diagonals this close in relative length count as equal, so that round-off does not choose."""
+
 # Nodes are the vertices and then the midpoints of `local_edges`. A tetrahedron loses its corners,
 # and the octahedron that is left can be split along any of three diagonals.
 _CORNERS = [(0, 4, 5, 6), (1, 4, 7, 8), (2, 5, 7, 9), (3, 6, 8, 9)]
@@ -34,14 +37,16 @@ def halved_nodes(dimension: int) -> Floats:
 
 
 def children(nodes: Floats) -> Indices:
-    """(cells, children, d + 1), for cells with their `halved_nodes` at `nodes`.
+    """(cells, children, d + 1): the vertices of each cell's children, as local node numbers.
 
-    The shortest diagonal keeps tetrahedra in shape, however often they are refined.
+    `nodes` (cells, nodes, d) are the coordinates of its `halved_nodes`. Tetrahedra are split along
+    the shortest diagonal, which keeps their shape however often they are refined.
     """
     if nodes.shape[2] == 2:
         return _CHILDREN[2][np.zeros(len(nodes), dtype=int)]
     lengths = np.stack([((nodes[:, a] - nodes[:, b]) ** 2).sum(axis=1) for a, b in _DIAGONALS], 1)
-    return _CHILDREN[3][(lengths <= (1 + 1e-9) * lengths.min(axis=1, keepdims=True)).argmax(axis=1)]
+    is_shortest = lengths <= (1 + _TIE) * lengths.min(axis=1, keepdims=True)
+    return _CHILDREN[3][is_shortest.argmax(axis=1)]
 
 
 def refined(mesh: Mesh) -> Mesh:
