@@ -32,9 +32,9 @@ from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
 
 MAX_REFINE = 12
-_FINE = 1e-3
+_FINE_ACCURACY = 1e-3
 """An `accuracy` below this is met sooner with higher degrees."""
-_COUPLED = ("force", "viscosity")
+_MAY_USE_SCALARS = ("force", "viscosity")
 _NOT_FORMULAS = ("periodic", "profile")
 MAX_LINE_POINTS = 100_000
 MAX_SAMPLES = 1_000_000
@@ -139,7 +139,7 @@ class Case(values.Section):
         return _plain(self, keeps_formulas=True)
 
     def names(self) -> Names:
-        """What its expressions may use."""
+        """The names that its expressions may use: parameters, scalars, tables, t and so on."""
         parameters = self.geometry | self.parameters
         return define_names(parameters, self.viscosity, self.scalars, _named(self.tables))
 
@@ -156,7 +156,7 @@ class Case(values.Section):
                 yield from _leaves(f"scalars.{name}.{key}", data)
 
     def expressions(self, *keys: str) -> list[Expression]:
-        """Those under some keys, or by default all."""
+        """The parsed expressions whose keys start with one of `keys`, or by default all."""
         formulas = (f for key, f in self.formulas() if key.startswith(keys or ""))
         names, sources = self.names(), dict.fromkeys(formulas)
         return [parse(source, names, "") for source in sources if source != values.FROM_EXACT]
@@ -181,15 +181,15 @@ class Case(values.Section):
 
     @property
     def recipe(self) -> Recipe:
-        """What it asks of its mesh file."""
+        """How to make this case's mesh from its file."""
         pairs: dict[frozenset[str], tuple[str, str]] = {}
         for name, given in self.boundaries.items():
             if isinstance(given, Boundary) and given.periodic is not None:
                 pairs.setdefault(frozenset((name, given.periodic)), (name, given.periodic))
         order = max(self.degree, 2) if self.curved else 1
         if self.curved and self.accuracy:
-            # Finer cells keep the shape of these. An odd order is no closer than the one below.
-            order = max(order, 4 if self.accuracy >= _FINE else 6)
+            # Refining keeps the first mesh's shape. An odd order fits no better than the one below.
+            order = max(order, 4 if self.accuracy >= _FINE_ACCURACY else 6)
         fitted, adaptive = self.curved == values.FITTED, bool(self.curved and self.accuracy)
         return Recipe(
             order,
@@ -210,7 +210,7 @@ class Case(values.Section):
         # A key that is left blank takes its default.
         keys = {k: v for k, v in keys.items() if v is not None or k not in cls.model_fields}
         with suppress(KeyError, TypeError, ValueError):  # A bad accuracy is reported as such.
-            keys = {"degree": 4 if float(keys["accuracy"]) < _FINE else 3} | keys
+            keys = {"degree": 4 if float(keys["accuracy"]) < _FINE_ACCURACY else 3} | keys
         if "problem" not in keys:
             return keys
         try:
@@ -237,12 +237,12 @@ class Case(values.Section):
     @field_validator("viscosity", "resistance", "density", mode="wrap")
     @classmethod
     def _has_the_right_sign(cls, typed: object, read: Callable, info: ValidationInfo) -> Any:
-        """A constant expression becomes its value."""
+        """Check the sign of a constant coefficient, and replace its expression by its value."""
         key = str(info.field_name)
         given = values.formula(typed) if key == "density" else read(typed)
         parameters = info.data.get("geometry", {}) | info.data.get("parameters", {})
         scalars, tables = info.data.get("scalars"), info.data.get("tables")
-        if scalars is None or tables is None:  # They are wrong, and that is reported.
+        if scalars is None or tables is None:  # They failed their own validation.
             return given
 
         def checked(source: Any) -> Any:
@@ -263,7 +263,7 @@ class Case(values.Section):
             if value is not None and (value < 0 or (value == 0 and key == "viscosity")):
                 least = "a positive constant" if key == "viscosity" else "zero or positive"
                 raise ValueError(f"should be {least}, not {quoted(typed)}")
-            return source if value is None else _Folded(value, source)
+            return source if value is None else _ConstantExpression(value, source)
 
         if isinstance(given, dict):
             return {region: checked(source) for region, source in given.items()}
@@ -298,14 +298,14 @@ class Case(values.Section):
                 raise ValueError(f"{where} uses t, but the flow is steady; add `time`")
             if SHEAR_RATE in axes and not where.startswith("viscosity"):
                 raise ValueError(f"{where} uses shear_rate, which only the viscosity may")
-            if (axis := max(axes, default=0)) >= SCALARS and not where.startswith(_COUPLED):
+            if (axis := max(axes, default=0)) >= SCALARS and not where.startswith(_MAY_USE_SCALARS):
                 name = list(self.scalars)[axis - SCALARS]
                 raise ValueError(f"{where} uses {name}, which only the force and the viscosity may")
         return self
 
 
-class _Folded(float):
-    """The value of a constant expression, which remembers the parameters that went into it."""
+class _ConstantExpression(float):
+    """The value of a constant expression. It keeps its `source`, to show which names it used."""
 
     source: object
 
@@ -320,6 +320,7 @@ def _named(tables: Mapping[str, TableFile]) -> list[Table]:
 
 
 def _leaves(where: str, data: Any) -> Iterator[tuple[str, Any]]:
+    """Each number or expression in nested `data`, with its dotted key below `where`."""
     if isinstance(data, BaseModel | dict):
         for key, entry in dict(data).items():
             if entry is not None and not (isinstance(data, Boundary) and key in _NOT_FORMULAS):
@@ -333,7 +334,7 @@ def _plain(value: Any, keeps_formulas: bool = False) -> Any:
         return {key: _plain(item, keeps_formulas) for key, item in dict(value).items()}
     if isinstance(value, tuple):
         return [_plain(item, keeps_formulas) for item in value]
-    if isinstance(value, _Folded):
+    if isinstance(value, _ConstantExpression):
         return value.source if keeps_formulas else float(value)
     if callable(value):
         return f"<function {getattr(value, '__name__', type(value).__name__)}>"

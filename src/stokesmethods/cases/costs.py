@@ -43,16 +43,29 @@ _LAWS = {
 _TIMES_SLOWER = {"direct": 1, "fast": 1, "paper-gmres": 3.5, "paper-minres": 30}
 """Other iterative solvers take about the memory of `fast`, and a multiple of its time."""
 
+_MB_PER_ENTRY, _SECONDS_PER_ENTRY = 12e-6, 1.2e-7
+"""For the dense matrix of a cell that is curved, or has more than the plain Stokes terms."""
+_MB_PER_DOUBLE = 8e-6
+_MB_PER_SCALAR_ENTRY = 20e-6
+"""A scalar keeps its condensed cell matrices, and the assembled one with its preconditioner."""
+_MB_PER_DOF_WITH_INERTIA = 1.7e-3
+"""For the pressure's Laplacian and a long Krylov basis, which a resistance needs too."""
+_MB_PER_RANK, _MB_PER_CELL = 150, 4e-4
+"""Every rank loads the libraries, and the first holds the mesh."""
+_START_UP_SECONDS = 2
+
 _DIRECT_BELOW = {2: 200_000, 3: 7_000}
-"""Up to here a factorisation costs a few seconds at most, and is accurate to round-off."""
+"""Up to so many DOFs a factorisation costs a few seconds at most, and is accurate to round-off."""
 _DIRECT_BELOW_IF_REPEATED = {2: 1_000_000, 3: 25_000}
-"""Inertia and thinning slow `fast` down, and time steps reuse a factorisation."""
+"""Inertia and shear thinning slow `fast` down, and time steps reuse a factorisation."""
 _SCALARS_DIRECT_BELOW = {2: 100_000, 3: 5_000}
 _ADAPTED_CELLS = {2: 300, 3: 1000}
-"""Those of a typical adapted mesh, over accuracy^(−d/2k), which is how they grow at best."""
-_MOST_GUESSED = 100_000
-_LEAST_ADAPTED, _ALL_MESHES = 4, 3
-"""The last mesh over the first in cells, and the whole run over the last solve in time."""
+"""A typical adapted mesh has this many cells times accuracy^(−d/2k), the optimal growth."""
+_MOST_GUESSED_CELLS = 100_000
+_LEAST_ADAPTED_GROWTH = 4
+"""The cells of an adaptive run's last mesh over those of its first."""
+_RUN_OVER_LAST_SOLVE = 3
+"""The time of a whole adaptive run over that of its last solve."""
 
 
 def count_dofs(method: str, degree: int, size: MeshSize) -> int:
@@ -72,17 +85,15 @@ def count_dofs(method: str, degree: int, size: MeshSize) -> int:
 
 
 def factorises_scalars(nodes: int, dimension: int) -> bool:
-    """Whether `auto` does, for a scalar with so many facet nodes."""
+    """Whether `solver: auto` solves directly for a scalar with so many facet nodes."""
     return nodes < _SCALARS_DIRECT_BELOW[dimension]
 
 
 def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
     """Resolve `auto`, and predict memory and time."""
     degree, solver, d = case.degree, case.solver, size.dimension
-    dofs, is_nonlinear = (
-        count_dofs(case.method, degree, size),
-        case.density or case.uses(SHEAR_RATE) or case.is_coupled,
-    )
+    dofs = count_dofs(case.method, degree, size)
+    is_nonlinear = case.density or case.uses(SHEAR_RATE) or case.is_coupled
     if solver == "auto":
         limits = _DIRECT_BELOW_IF_REPEATED if is_nonlinear or case.time else _DIRECT_BELOW
         solver = "direct" if dofs < limits[d] else "fast"
@@ -93,23 +104,23 @@ def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
     if case.multigrid == "classical" and solver.startswith("paper"):
         seconds *= 40 if case.method == "hdg" else 10
 
-    n = d * comb(degree + d, d)
-    m = d * (comb(degree + d, d) - comb(degree - 1, d))
+    cell_dofs = d * comb(degree + d, d)
+    facet_dofs = d * (comb(degree + d, d) - comb(degree - 1, d))
     if not METHODS[case.method].continuous_velocity:
-        m = d * (d + 1) * comb(degree + d - 1, d - 1)
+        facet_dofs = d * (d + 1) * comb(degree + d - 1, d - 1)
+    local_dofs = cell_dofs + facet_dofs  # Of the velocity, in one cell and on its facets.
     is_general = is_nonlinear or case.resistance or case.stress == "symmetric"
     is_general = is_general or not isinstance(case.viscosity, float) or case.slip_walls
     general_cells = size.cells if is_general else size.curved
-    memory += 12e-6 * general_cells * (n + m) ** 2
-    seconds += 1.2e-7 * general_cells * (n + m) ** 2
+    memory += _MB_PER_ENTRY * general_cells * local_dofs**2
+    seconds += _SECONDS_PER_ENTRY * general_cells * local_dofs**2
     if case.uses(SHEAR_RATE):  # The lifted gradient's matrices.
-        memory += 8e-6 * size.cells * d * d * comb(degree + d - 1, d) * (n + m)
+        memory += _MB_PER_DOUBLE * size.cells * d * d * comb(degree + d - 1, d) * local_dofs
     if case.density and solver == "direct":
         memory *= 1.6
-    elif case.density or case.resistance:  # The pressure's Laplacian, and a long Krylov basis.
-        memory += 1.7e-3 * dofs
-    # A scalar keeps its condensed cell matrices, and the assembled one with its preconditioner.
-    memory += 20e-6 * len(case.scalars) * size.cells * ((n + m) / d) ** 2
+    elif case.density or case.resistance:
+        memory += _MB_PER_DOF_WITH_INERTIA * dofs
+    memory += _MB_PER_SCALAR_ENTRY * len(case.scalars) * size.cells * (local_dofs / d) ** 2
     seconds *= 1 + len(case.scalars) / 2
     if case.time:  # Most steps reuse a matrix.
         seconds *= 1 + case.time.steps * (0.15 if solver == "direct" else 0.5)
@@ -117,8 +128,8 @@ def estimate_cost(case: Case, size: MeshSize, ranks: int = 1) -> Cost:
         seconds *= 10
     elif case.permeability:  # The other directions share the set-up.
         seconds *= 2
-    # Every rank loads the libraries, and the first holds the mesh.
-    return Cost(dofs, solver, memory + 150 * ranks + 4e-4 * size.cells, 2 + seconds / ranks)
+    memory = memory + _MB_PER_RANK * ranks + _MB_PER_CELL * size.cells
+    return Cost(dofs, solver, memory, _START_UP_SECONDS + seconds / ranks)
 
 
 def estimate_run(case: Case, first: MeshSize, ranks: int = 1) -> Cost:
@@ -127,6 +138,6 @@ def estimate_run(case: Case, first: MeshSize, ranks: int = 1) -> Cost:
         return estimate_cost(case, first, ranks)
     d = first.dimension
     cells = _ADAPTED_CELLS[d] * case.accuracy ** (-d / (2 * case.degree))
-    growth = max(min(cells, _MOST_GUESSED) / first.cells, _LEAST_ADAPTED)
+    growth = max(min(cells, _MOST_GUESSED_CELLS) / first.cells, _LEAST_ADAPTED_GROWTH)
     last = estimate_cost(case, first.scaled(growth), ranks)
-    return replace(last, seconds=_ALL_MESHES * last.seconds)
+    return replace(last, seconds=_RUN_OVER_LAST_SOLVE * last.seconds)

@@ -10,7 +10,7 @@ from stokesmethods.support.arrays import Floats, Indices
 type Kind = Literal[
     "velocity", "flow_rate", "traction", "pressure", "slip", "periodic", "value", "flux"
 ]
-"""The last two are a scalar's."""
+"""`value` and `flux` are conditions on a scalar, and the others on the flow."""
 type BoundaryValues = Callable[[Floats, Floats, float], Floats]
 """Maps points (d, n), outward unit normals (d, n) and the time to values."""
 
@@ -48,7 +48,7 @@ class Condition:
     twins: Indices | None = None
     """The other side's copy of each periodic facet."""
     is_exact: bool = False
-    """Derived from an exact solution, and so to be left as it is."""
+    """Whether a traction is derived from an exact solution, so that it gets no backflow term."""
     is_compressible: bool = False
     """Taken from an exact velocity that is not divergence-free."""
     outlet: LumpedOutlet | None = None
@@ -86,7 +86,7 @@ class CarriedScalar:
     decay: Regional | None
     initial: Regional
     conditions: tuple[Condition, ...]
-    """Nothing diffuses through the facets that these leave out."""
+    """Boundary facets without a condition have no diffusive flux."""
     exact: Function | None
     exact_gradient: Function | None
     """Given where a source is derived from `exact` for a velocity that is computed."""
@@ -105,7 +105,7 @@ class Flow:
     exact: ExactSolution | None
     initial: Function | None
     reported_boundaries: dict[str, Indices]
-    """The boundary facets behind each name in `forces` and `fluxes`."""
+    """The boundary facets of each name under which forces and fluxes are reported."""
     starts_steady: bool = False
     """Whether the steady flow of t = 0 takes the place of `initial`."""
     scalars: tuple[CarriedScalar, ...] = ()

@@ -40,7 +40,7 @@ def check_size(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> None
 
 
 def _most_entries(case: Case, size: MeshSize, cost: Cost) -> float:
-    """In the largest matrix that PETSc holds, as it is allocated."""
+    """The entries allocated for the largest PETSc matrix, over all ranks."""
     d = size.dimension
     if cost.solver == "direct" or case.multigrid != "auxiliary":
         return size.cells * ((d + 1) ** 2 * comb(case.degree + d - 1, d - 1)) ** 2

@@ -24,7 +24,7 @@ class Problem:
     excluded: str = "0"
     """Positive where the exact solution does not hold."""
     force_free: bool = False
-    """The derived force vanishes, but near a singularity its round-off would not."""
+    """Whether the force is exactly zero. A derived one would have round-off near a singularity."""
 
 
 PROBLEMS = {

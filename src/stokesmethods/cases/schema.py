@@ -43,7 +43,10 @@ def _or_list(entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def _described(model: type[BaseModel]) -> dict[str, Any]:
-    """The model's schema, with each field's docstring. Reading those slows a solve's start."""
+    """The model's schema, with each field's docstring as its description.
+
+    pydantic can read those itself, but doing so on import would slow the start of every solve.
+    """
     schema = _DIALECT | model.model_json_schema()
     for owner, part in _parts(model, schema):
         for name, text in _docstrings(owner).items():
@@ -53,9 +56,8 @@ def _described(model: type[BaseModel]) -> dict[str, Any]:
 
 
 def _parts(model: type[BaseModel], schema: dict[str, Any]) -> list[tuple[type, dict[str, Any]]]:
-    models: dict[str, type] = {each.__name__: each for each in Section.__subclasses__()} | {
-        "Study": Study
-    }
+    models: dict[str, type] = {each.__name__: each for each in Section.__subclasses__()}
+    models["Study"] = Study
     nested = schema.get("$defs", {}).items()
     return [(model, schema), *((models[name], part) for name, part in nested)]
 

@@ -62,7 +62,7 @@ class Study(BaseModel):
     @field_validator("quantities")
     @classmethod
     def _are_topics_or_columns(cls, names: list[str]) -> list[str]:
-        """Which columns with a boundary's name there are is known only after the solves."""
+        """A column with a colon names a boundary, and can be checked only after the solves."""
         return [name if ":" in name else values.choose(name, QUANTITIES) for name in names]
 
     @model_validator(mode="before")
@@ -80,7 +80,7 @@ class Study(BaseModel):
         return parts
 
     def expanded(self, folder: Path, source: str) -> "_Expansion":
-        """Paths are relative to `folder`, and errors start with `source`."""
+        """The study's grid of cases. Paths are relative to `folder`; errors start with `source`."""
         keys = with_paths_in(folder, self.model_extra or {})
         if self.case:
             path = folder / self.case.expanduser()
@@ -109,7 +109,7 @@ class _Expansion:
         return sum(prod(map(len, grid.values())) for _, grid in self.parts)
 
     def cases(self) -> list[Case]:
-        """The distinct ones."""
+        """A case for each point of the grids, without duplicates."""
         points = (point for keys, grid in self.parts for point in _points(keys, grid))
         cases = (validated(Case, point, self.source) for point in points)
         return list({repr(case.record()): case for case in cases}.values())

@@ -41,7 +41,7 @@ def command() -> list[str]:
 
 
 def identity() -> object:
-    """Changes when CC comes to mean another compiler. None if this machine has no such program."""
+    """A cache key for the compiler that CC names, or None if this machine has no such program."""
     return _identity(_compiler(), os.environ.get("PATH"))
 
 

@@ -26,6 +26,7 @@ _PATIENCE_SECONDS = 5.0
 _DELIVERY_SECONDS = 0.3
 """Ample for a short message to reach every rank."""
 _SHARED = "raised_on_all_ranks"
+"""The attribute that marks an error which every rank is already raising."""
 
 
 def _after_a_vote(collective: Callable[..., Any]) -> Any:
@@ -37,9 +38,12 @@ def _after_a_vote(collective: Callable[..., Any]) -> Any:
 
 
 class _VotingComm(MPI.Intracomm):
-    """The same communicator. Calls on buffers do not vote, since inner loops cannot afford it."""
+    """A communicator whose pickling collectives first check whether any rank has failed.
 
-    __module__ = MPI.Intracomm.__module__  # By which petsc4py knows a communicator.
+    Buffer calls such as `Allreduce` do not, since inner loops cannot afford it.
+    """
+
+    __module__ = MPI.Intracomm.__module__  # petsc4py recognises a communicator by this.
 
     ballots: MPI.Comm
     """A duplicate, on which a vote cannot be mistaken for another call."""
@@ -81,8 +85,8 @@ def all_or_none(comm: MPI.Comm) -> Iterator[MPI.Comm]:
 def shared_errors(comm: MPI.Comm, *, communicates: bool = False) -> Iterator[None]:
     """Raise on all ranks what the block raises on any, so that they can catch it together.
 
-    Unless the block `communicates`, the others are sure to finish it, and are given all the time
-    that they need.
+    If the block `communicates`, the others may be stuck in it, so a failed rank waits only a few
+    seconds before it aborts the job. Otherwise it waits for as long as they need.
     """
     try:
         yield
@@ -96,7 +100,10 @@ def shared_errors(comm: MPI.Comm, *, communicates: bool = False) -> Iterator[Non
 
 
 def raise_together(comm: MPI.Comm, error: BaseException | None, is_patient: bool = True) -> None:
-    """Raise on all ranks the first error that any has."""
+    """Collective: raise on all ranks the `error` of the lowest rank that has one, if any has.
+
+    Unless `is_patient`, a rank with an error aborts the job if the others do not call this soon.
+    """
     if comm.size > 1:
         error, _ = _vote(comm, error, is_patient=is_patient)
     if error is not None:

@@ -12,7 +12,7 @@ _EXCEPTIONS: dict[int, type[BaseException]] = {
     signal.SIGINT: KeyboardInterrupt,
     signal.SIGTERM: Terminated,
 }
-_NO_CRASHES = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE)
+_CLAIMED_BY_PETSC = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE)
 
 
 def _raise(error: BaseException) -> None:
@@ -64,7 +64,7 @@ def kept_from_petsc() -> Iterator[None]:
     if not _is_main_thread():
         yield
         return
-    handlers = {number: signal.getsignal(number) for number in _NO_CRASHES}
+    handlers = {number: signal.getsignal(number) for number in _CLAIMED_BY_PETSC}
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
     try:
         yield

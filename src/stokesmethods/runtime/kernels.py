@@ -19,8 +19,9 @@ from stokesmethods.support.arrays import Floats
 
 DOUBLE, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
 LANES = {DOUBLE: 4, SINGLE: 8}
-"""How many cells the kernels work on at once."""
+"""How many cells the kernels work on at once, one in each lane of a SIMD register."""
 
+_CACHE_LINE_BYTES = 64
 _BRACES = str.maketrans("[]", "{}")
 
 # Several times as fast as `array.ctypes`, and it refuses an array that is not contiguous.
@@ -50,8 +51,9 @@ type Argument = np.ndarray | Struct | int | float | None
 
 def aligned(shape: tuple[int, ...], precision: np.dtype = DOUBLE) -> Floats:
     """An empty array that starts on a cache line."""
-    memory = np.empty(prod(shape) + 16, precision)
-    return memory[-memory.ctypes.data % 64 // memory.itemsize :][: prod(shape)].reshape(shape)
+    memory = np.empty(prod(shape) + _CACHE_LINE_BYTES // SINGLE.itemsize, precision)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES // memory.itemsize
+    return memory[start:][: prod(shape)].reshape(shape)
 
 
 class Kernels:
@@ -59,8 +61,8 @@ class Kernels:
 
     Args:
         source: The file, which is compiled at once.
-        precision: That of its type `real`.
-        constants: Its macros. Lists become initialisers.
+        precision: The floating-point type that `real` stands for in the file.
+        constants: Macros to define. A list becomes a C initialiser in braces.
     """
 
     def __init__(
@@ -72,7 +74,7 @@ class Kernels:
         self._library = _library(source, tuple(definitions))
 
     def call(self, function: str, *arguments: Argument, streams: int = 0) -> None:
-        """Run `function`, which reads `streams` bytes of matrix data."""
+        """Run a C function. `streams` counts the bytes of matrix data it reads, for statistics."""
         global bytes_streamed
         bytes_streamed += streams
         getattr(self._library, function)(*map(_c_value, arguments))

@@ -9,12 +9,14 @@
 /* Into the second-level cache: the first has too few lines in flight to keep memory busy. */
 #define FETCH(address) __builtin_prefetch(address, 0, 2)
 
+/* A pack holds one number for each lane, and a mask the result of comparing two packs. */
 typedef REAL real;
 typedef real pack __attribute__((vector_size(LANES * sizeof(real))));
 typedef real pair __attribute__((vector_size(2 * sizeof(real)), aligned(sizeof(real))));
 typedef __typeof__((pack){0} > 0) mask;
 
-/* Between n packs and, for each lane, the n adjacent numbers at an `address` that names `lane`. */
+/* Load n packs from memory, or add them to it. `address` is an expression in the variable `lane`,
+ * and points to that lane's n adjacent numbers. */
 #define GATHER(n, packs, address) AT_EACH_LANE(gather, n, packs, address)
 #define SCATTER_ADD(n, packs, address) AT_EACH_LANE(scatter_add, n, packs, address)
 #define AT_EACH_LANE(move, n, packs, address)        \

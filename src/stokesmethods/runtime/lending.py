@@ -11,7 +11,10 @@ from stokesmethods.support.arrays import Floats, Indices
 
 
 class Lender:
-    """This rank has the rows at `places`. All methods are collective."""
+    """Lets rank 0 read distributed arrays piece by piece, without gathering them whole.
+
+    `places` are the global numbers of this rank's rows. All methods are collective.
+    """
 
     def __init__(self, comm: MPI.Comm, places: Indices) -> None:
         self._comm, self._order = comm, np.argsort(places)
@@ -19,11 +22,12 @@ class Lender:
         self._arrays: list[Floats] = []
 
     def lend(self, rows: Floats) -> "Lent":
+        """A view of the global array of which this rank holds `rows`."""
         self._arrays.append(rows)
         return Lent(self, len(self._arrays) - 1, (self._total, *rows.shape[1:]))
 
     def on_root[T](self, function: Callable[[], T]) -> T:
-        """As `parallel.on_root`, while the other ranks answer what it reads."""
+        """As `parallel.on_root`, but the other ranks serve the rows that `function` reads."""
 
         with shared_errors(self._comm, communicates=True):
             while self._comm.rank > 0 and (request := self._comm.bcast(None)):
@@ -34,7 +38,7 @@ class Lender:
         return self._comm.bcast(value if self._comm.rank == 0 else None)
 
     def fetch(self, array: int, wanted: Indices) -> Floats:
-        """Called by rank 0 within `on_root`, for increasing places."""
+        """The rows `wanted`, in increasing order, of a lent array. For rank 0, within `on_root`."""
         rows = np.empty((len(wanted), *self._arrays[array].shape[1:]))
         for which, values in self._answer(*self._comm.bcast((array, wanted))):
             rows[which] = values

@@ -8,6 +8,8 @@ from pathlib import Path
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _LOAD = Path("/proc/loadavg")
+"""Its fourth field is "runnable/total", in tasks."""
+_LOAD_SAMPLES, _SECONDS_BETWEEN_SAMPLES = 10, 0.003
 
 
 def memory_limit_mb() -> float:
@@ -19,7 +21,7 @@ def memory_limit_mb() -> float:
 
 
 def usable_cores() -> int:
-    """By the affinity mask and by the CPU quota."""
+    """The cores that the affinity mask and any cgroup's CPU quota allow."""
     has_mask = hasattr(os, "sched_getaffinity")
     limits = [len(os.sched_getaffinity(0)) if has_mask else os.cpu_count() or 1]
     for folder in _groups("cpu"):
@@ -33,11 +35,11 @@ def usable_cores() -> int:
 
 def is_crowded() -> bool:
     """Whether more tasks want to run than the machine has cores, and not just for a moment."""
-    for _ in range(10):
+    for _ in range(_LOAD_SAMPLES):
         words = _words(_LOAD)
         if not words or int(words[3].partition("/")[0]) <= (os.cpu_count() or 1):
             return False
-        time.sleep(0.003)
+        time.sleep(_SECONDS_BETWEEN_SAMPLES)
     return True
 
 

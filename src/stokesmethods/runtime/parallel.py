@@ -18,7 +18,7 @@ def world() -> MPI.Intracomm:
 
 
 def local_ranks(comm: MPI.Comm) -> int:
-    """How many share this rank's machine."""
+    """How many ranks share this rank's machine."""
     return comm.allgather(MPI.Get_processor_name()).count(MPI.Get_processor_name())
 
 
@@ -30,12 +30,12 @@ def summed(comm: MPI.Comm, values: ArrayLike) -> Floats:
 
 
 def greatest(comm: MPI.Comm, values: Floats) -> float:
-    """Of all ranks' values, which are not negative."""
+    """The maximum over all ranks of values that are not negative; 0 if there are none."""
     return float(max(comm.allgather(values.max(initial=0.0))))
 
 
 def least(comm: MPI.Comm, values: Floats) -> float:
-    """Of all ranks' values."""
+    """The minimum over all ranks; infinite if there are no values."""
     return float(min(comm.allgather(values.min(initial=np.inf))))
 
 
@@ -47,7 +47,7 @@ def on_root[T](comm: MPI.Comm, function: Callable[[], T]) -> T:
 
 
 def gathered(comm: MPI.Comm, places: Indices, rows: Floats) -> Floats:
-    """All ranks' rows, each at its place, on rank 0. The others get no rows."""
+    """Gather rows on rank 0, where `places` are their global numbers. Other ranks get no rows."""
     total = comm.allreduce(len(places))
     if comm.rank > 0:
         comm.send(places, 0)

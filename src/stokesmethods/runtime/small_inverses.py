@@ -11,7 +11,7 @@ _SOURCE = Path(__file__).with_suffix(".c")
 
 
 def inverses(matrices: Floats) -> Floats:
-    """Of (count, n, n) matrices. That of a singular one is not finite."""
+    """Invert matrices (count, n, n). A singular one gives values that are not finite."""
     result = np.array(matrices, dtype=float, order="C")
     Kernels(_SOURCE, N=result.shape[1]).call("invert", len(result), result)
     return result

@@ -38,12 +38,12 @@ def file_digest(path: Path) -> str:
 
 
 def solver_code() -> str:
-    """Changes with any Python or C source that could change a solve's numbers."""
+    """A digest that changes with any Python or C source that could change a solve's numbers."""
     return code_digest(["*.py", "*.c", "*.h"], _NOT_SOLVER_CODE)
 
 
 def code_digest(patterns: Iterable[str], exceptions: Iterable[str] = ()) -> str:
-    """Of the package's files that match one of the `patterns`, and none of the `exceptions`."""
+    """A digest of the package's files that match one of `patterns`, and none of `exceptions`."""
     names = sorted(
         path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*") if path.is_file()
     )

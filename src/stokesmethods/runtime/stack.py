@@ -38,8 +38,10 @@ if _IS_WHEEL:
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
         os.environ.setdefault("FI_PROVIDER", "tcp")
 with kept_from_petsc():
-    for _library in ["dolfinx_solver"] * _IS_WHEEL + ["dolfinx", "petsc4py.PETSc"]:
-        import_module(_library)
+    if _IS_WHEEL:
+        import_module("dolfinx_solver")
+    import_module("dolfinx")
+    import_module("petsc4py.PETSc")
 
 
 def versions() -> dict[str, str]:

@@ -13,7 +13,7 @@ from stokesmethods.runtime.failures import raise_together, shared_errors
 from stokesmethods.runtime.parallel import summed
 
 type Progress = Callable[[str, int | None, float | None], None]
-"""Told the phase, and while iterating also the iteration and its relative residual."""
+"""A callback (phase, iteration, relative residual). The last two may be None."""
 
 
 class Stopwatch:
@@ -66,7 +66,7 @@ class Stopwatch:
 
     @contextmanager
     def stepping(self, end: float) -> Iterator[Callable[[float, int], None]]:
-        """Announce only the time reached, through the function that this yields."""
+        """Silence the phases while stepping. Yields `reach(time, step)`, to report progress."""
         progress, self._progress = self._progress, None
 
         def reach(now: float, step: int) -> None:

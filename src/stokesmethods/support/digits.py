@@ -7,19 +7,20 @@ from typing import Literal
 type Kind = Literal["integral", "point", "peak"]
 
 _POWERS: dict[Kind, float] = {"integral": 1, "point": 0.75, "peak": 0.5}
-"""A force converges as the dissipation does, the greatest shear as its root, a probe between."""
+"""An answer's error is the estimated error to this power. Integrals such as forces converge as the
+dissipation does, peaks such as the greatest shear as its square root, and point values between."""
 USUAL_DIGITS, MOST_DIGITS = 6, 10
-"""More than the usual are shown where accuracy asks for them, or a pressure has a high level."""
+"""More digits than usual are shown if `accuracy` is set, or a pressure has a large offset."""
 
 
 def relative_error(kind: Kind, estimated_error: float, time_error: float) -> float:
-    """About that of an answer of this kind. Either error may be NaN, where it was not estimated."""
+    """The rough relative error of an answer. An error that was not estimated is given as NaN."""
     parts = [part for part in (estimated_error ** _POWERS[kind], time_error) if part >= 0]
     return min(sum(parts), 0.9) if parts else math.nan
 
 
 def spread(pressures: Collection[float]) -> float:
-    """What the error of a pressure is a part of. One alone is set beside itself."""
+    """The scale of a pressure's error: the range of the pressures or, if that is 0, their size."""
     return max(pressures, default=0) - min(pressures, default=0) or abs(max(pressures, default=0))
 
 
@@ -37,6 +38,6 @@ def known_digits(value: float, uncertainty: float, most: int = USUAL_DIGITS) -> 
 
 
 def most_digits(value: float, size: float, has_accuracy: bool) -> int:
-    """For a value whose error is a part of `size`."""
+    """How many digits to show at most, for a value whose error is relative to `size`."""
     level = math.floor(math.log10(abs(value) / size)) if 0 < size < abs(value) < math.inf else 0
     return MOST_DIGITS if has_accuracy else min(USUAL_DIGITS + level, MOST_DIGITS)

@@ -26,6 +26,7 @@ _MESH_SUFFIXES = (
     ".inp",
     ".mesh",
 )
+_OPENING_BYTES = 65536
 _OPENINGS = {
     "result": rb"\A\x89HDF",
     "view": rb"\A(\x89PNG|%PDF|<\?xml|<!DOCTYPE|name,x,y)",
@@ -45,7 +46,7 @@ def advice_for(path: str | Path, expected: str = "") -> str | None:
         if not path.is_file():
             return None
         with path.open("rb") as file:
-            opening = as_utf8(file.read(65536))
+            opening = as_utf8(file.read(_OPENING_BYTES))
     except OSError:
         return None
     kinds = (kind for kind, mark in _OPENINGS.items() if re.search(mark, opening, re.MULTILINE))

@@ -14,7 +14,7 @@ _teller: ContextVar[Callable[[str], None]] = ContextVar(
 
 
 def tell(message: str) -> None:
-    """Say something of the run that casts no doubt on its result."""
+    """Show a note: unlike a warning, it casts no doubt on the result and is not stored."""
     _teller.get()(message)
 
 
@@ -40,7 +40,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def withheld() -> Iterator[list[str]]:
-    """The warnings of the block, which are neither shown nor heard by others."""
+    """Yield a list of the block's warnings. They are not shown, nor added to any outer list."""
     with collected(alone=True) as heard, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         yield heard
@@ -48,7 +48,10 @@ def withheld() -> Iterator[list[str]]:
 
 @contextmanager
 def collected(*, alone: bool = False) -> Iterator[list[str]]:
-    """The warnings of the block, whatever Python's filters show. `alone` hides them from others."""
+    """Yield a list that gathers the block's warnings, whatever Python's filters show.
+
+    With `alone`, enclosing `collected` blocks do not get them.
+    """
     heard: list[str] = []
     token = _listeners.set((heard,) if alone else (*_listeners.get(), heard))
     try:

@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 _DIGITS = 8
-# Places in /proc/PID/stat, counted from after the command's name.
+# Field numbers in /proc/PID/stat, counted from after the command's name.
 _STATE, _START_TIME = 0, 19
 _ENDED_STATES = ("Z", "X")
 
 
 class Process(NamedTuple):
+    """Identifies a process across machines, reboots and containers."""
+
     machine: str
     boot: str
     namespace: str
@@ -49,14 +51,14 @@ class Process(NamedTuple):
         return "_".join(map(str, self))
 
     def is_visible(self) -> bool:
-        """Whether it can be told from here if it runs: not so on another machine or container."""
+        """Whether its state can be checked from here: not from another machine or container."""
         here = self.current()
         return self.machine == here.machine and (
             self.boot != here.boot or self.namespace == here.namespace
         )
 
     def has_ended(self) -> bool:
-        """True only if that is certain."""
+        """Whether it has certainly ended. False if that cannot be checked."""
         if not self.is_visible():
             return False
         if self.boot != self.current().boot:

@@ -80,7 +80,7 @@ class Function:
 
 @dataclass(frozen=True)
 class Regional:
-    """A function for each of a mesh's zones."""
+    """A piecewise function: one `Function` for each zone of the mesh (see `Mesh.zones`)."""
 
     zones: tuple[Function, ...]
 
@@ -108,7 +108,7 @@ class Regional:
 
     @cached_property
     def by_shear_rate(self) -> "Regional":
-        """The derivative of a scalar."""
+        """The derivative of this scalar function with respect to the shear rate."""
         return Regional(
             tuple(
                 Function.symbolic(
@@ -128,9 +128,9 @@ class Regional:
         shear_rate: Floats | None = None,
         scalars: Floats | None = None,
     ) -> Floats:
-        """Values (*shape, ...) at points (d, ...), whose `zones` broadcast against those.
+        """Values (*shape, ...) at points (d, ...).
 
-        `scalars` has the values of each at those points.
+        `zones` and `shear_rate` broadcast to the shape (...), and `scalars` is (count, ...).
         """
         flat, first = points.reshape(len(points), -1), self.zones[0]
         rates = (
@@ -150,20 +150,25 @@ class Regional:
 
 @dataclass(frozen=True)
 class Scope:
-    """What a case's data are read against."""
+    """Turns a case's data into `Function`s, given the names they may use and the mesh's dimension.
+
+    In each method, `where` is the data's key in the case, for messages.
+    """
 
     names: Names
     dimension: int
 
     def scalar(self, data: Any, where: str) -> Function:
         if callable(data):
-            return Function(where, (), _adapted(lambda points: [data(points)], 1, where))
+            return Function(
+                where, (), _checked_python_function(lambda points: [data(points)], 1, where)
+            )
         return Function.symbolic(where, (), [self._parse(data, where)])
 
     def vector(self, data: Any, where: str) -> Function:
         shape = (self.dimension,)
         if callable(data):
-            return Function(where, shape, _adapted(data, self.dimension, where))
+            return Function(where, shape, _checked_python_function(data, self.dimension, where))
         self.check_length(data, where)
         return Function.symbolic(where, shape, [self._parse(source, where) for source in data])
 
@@ -181,7 +186,7 @@ class Scope:
         return expression
 
 
-def _adapted(
+def _checked_python_function(
     function: Callable[[Floats], Any], components: int, where: str
 ) -> Callable[..., Floats]:
     """Let a user's function return a number for a constant component."""

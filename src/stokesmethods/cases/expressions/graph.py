@@ -20,7 +20,7 @@ type Operand = Expression | float
 _CHUNK = 12288
 
 TIME, SHEAR_RATE, SCALARS = 3, 4, 5
-"""The axes of the variables that follow x, y and z. Each of a case's scalars has one."""
+"""Variables are numbered as axes: 0 to 2 are x, y and z, and a case's scalar i is SCALARS + i."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -202,7 +202,7 @@ def axes_in(expressions: Iterable[Expression]) -> set[int]:
 def substituted(
     expressions: Iterable[Expression], values: Mapping[int, Expression]
 ) -> list[Expression]:
-    """The expressions with others in place of some coordinates."""
+    """The expressions, with each coordinate axis in `values` replaced by the expression there."""
     roots = list(expressions)
     new: dict[Expression, Expression] = {coordinate(axis): value for axis, value in values.items()}
     for node in in_dependency_order(roots):
@@ -235,15 +235,18 @@ class Program:
         ]
 
     def __call__(self, coordinate: Callable[[int], Any]) -> list[Any]:
-        """The values, from that of each coordinate. They broadcast, and may not be finite."""
+        """Evaluate the expressions, where `coordinate(axis)` gives the values of each variable.
+
+        A constant expression gives a number and not an array. Results may be infinite or NaN.
+        """
         values: list[Any] = self._start.copy()
         for axis, place in self._inputs.items():
             values[place] = coordinate(axis)
         fetch = values.__getitem__
         with np.errstate(all="ignore"):
-            for place, operation, operands, spent in self._steps:
+            for place, operation, operands, last_used in self._steps:
                 values[place] = operation(*map(fetch, operands))
-                for operand in spent:
+                for operand in last_used:
                     values[operand] = None
         return [values[place] for place in self._outputs]
 
@@ -263,7 +266,8 @@ def evaluator(expressions: Sequence[Expression]) -> Callable[..., Floats]:
             chunk = slice(start, start + _CHUNK)
             inputs: dict[int, Any] = dict(enumerate(points[:, chunk]))
             inputs |= {TIME: time, SHEAR_RATE: None if shear_rate is None else shear_rate[chunk]}
-            inputs |= {} if scalars is None else dict(enumerate(scalars[:, chunk], SCALARS))
+            if scalars is not None:
+                inputs |= dict(enumerate(scalars[:, chunk], SCALARS))
             for row, values in zip(out, program(inputs.__getitem__), strict=True):
                 row[chunk] = values
         return out

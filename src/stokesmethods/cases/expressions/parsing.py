@@ -94,7 +94,7 @@ def define_names(
             names["viscosity"] = parse(viscosity, names, "viscosity")
             names.setdefault("nu", names["viscosity"])
 
-    viscosity_first = not _words(viscosity) & set(map(_checked_name, parameters))
+    viscosity_first = not _identifiers(viscosity) & set(map(_checked_name, parameters))
     if viscosity_first:
         define_viscosity()
     for name, source in parameters.items():
@@ -107,24 +107,24 @@ def define_names(
 def unused_parameters(
     parameters: Mapping[str, str | float], sources: Iterable[object]
 ) -> list[str]:
-    """Those that no source uses, directly or through another parameter."""
-    used = {word for source in sources for word in _words(source)}
+    """The parameters that none of the `sources` uses, directly or through another parameter."""
+    used = {word for source in sources for word in _identifiers(source)}
     for name, source in reversed(list(parameters.items())):
         if _checked_name(name) in used:
-            used |= _words(source)
+            used |= _identifiers(source)
     return [name for name in parameters if _checked_name(name) not in used]
 
 
 def merged_parameters(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Both by name, in an order in which each changed one comes after those that it uses."""
+    """`base | changes`, ordered so that each changed parameter follows those that it uses."""
     given = base | changes
     ordered: dict[str, Any] = {}
 
     def place(name: str, waiting: set[str]) -> None:
         sources = changes.get(name) if isinstance(changes.get(name), list) else [changes.get(name)]
-        used = {word for source in sources or () for word in _words(source)}
+        used = {word for source in sources or () for word in _identifiers(source)}
         for other in given if used else ():
-            if other not in {*ordered, *waiting, name} and _words(other) & used:
+            if other not in {*ordered, *waiting, name} and _identifiers(other) & used:
                 place(other, waiting | {name})
         ordered[name] = given[name]
 
@@ -133,7 +133,7 @@ def merged_parameters(base: dict[str, Any], changes: dict[str, Any]) -> dict[str
     return ordered
 
 
-def _words(source: object) -> set[str]:
+def _identifiers(source: object) -> set[str]:
     text = unicodedata.normalize("NFKC", _respelled(source)) if isinstance(source, str) else ""
     return set(re.findall(r"\b[^\W\d]\w*", text))
 

@@ -17,7 +17,7 @@ from stokesmethods.cases.expressions.tables import Table, lookups
 from stokesmethods.support.arrays import Floats
 
 _SAMPLES = 2**15
-"""Over the whole time. A pulse that falls between two is not seen."""
+"""How often signals are sampled over the run. A pulse between two samples is not seen."""
 _BISECTIONS = 60
 _NEGLIGIBLE = 1e-6
 """A signal that varies by less than this part of its size counts as constant."""
@@ -26,19 +26,22 @@ _RESOLVED = 0.05
 _MISSED = 0.15
 """A step misses a signal that goes beyond the values at its ends by this part of its range."""
 _PERIODS: dict[object, float] = {"sin": 2 * np.pi, "cos": 2 * np.pi}
-_MOST_MULTIPLES, _PERIOD_SAMPLES, _REPEATED = 12, 200, 1e-3
-"""Signals repeat if, after a multiple of the slowest wave's period, they differ by this part."""
+_MOST_MULTIPLES = 12
+"""A common period is sought among so many multiples of the longest one."""
+_PERIOD_SAMPLES, _REPEATED = 200, 1e-3
+"""Signals repeat if, at so many times, they differ from a period later by at most this fraction."""
 
 
 class Switch(NamedTuple):
+    """A jump or a kink of the data in time."""
+
     time: float
-    """The last at which the data are as before."""
+    """The last time before the change."""
     is_jump: bool
-    """If not, it is a kink."""
 
 
 class Signals:
-    """The parts of some `expressions` that depend on t and on nothing else, up to an `end`."""
+    """The subexpressions that depend on t alone, sampled from 0 to `end`, to guide time steps."""
 
     def __init__(self, expressions: Sequence[Expression], end: float) -> None:
         axes: dict[Expression, set[float]] = {}
@@ -57,16 +60,16 @@ class Signals:
         values[:, -1] = np.where(np.isnan(values[:, -1]), values[:, -2], values[:, -1])
         values = np.nan_to_num(values, posinf=0, neginf=0)
         ranges = np.ptp(values, axis=1) + _NEGLIGIBLE * np.abs(values).max(axis=1)
-        self._shapes = values / np.maximum(ranges, 1e-300)[:, None]
+        self._normalised = values / np.maximum(ranges, 1e-300)[:, None]
 
     def check_tables(self) -> None:
-        """Raise InputError if the run would leave a table."""
+        """Raise InputError if a table's argument leaves its range during the run."""
         for table, argument in lookups(self._nodes):
             table.check(_values([argument], self._times[:-1]))
 
     @cached_property
     def period(self) -> float | None:
-        """The time after which they repeat at the end of the run, if waves or tables make them."""
+        """The signals' common period at the end of the run, from sin, cos and tables; or None."""
         periods = [
             own / abs(slope)
             for node in self._nodes
@@ -82,7 +85,7 @@ class Signals:
         return None
 
     def switches(self, resolution: float) -> list[Switch]:
-        """In order. Those within the `resolution` of each other count as one."""
+        """The jumps and kinks, in order. Those within `resolution` of each other count as one."""
         found: list[Switch] = []
         for node in self._nodes:
             for argument, label, is_jump in _branches(node):
@@ -101,7 +104,7 @@ class Signals:
     def resolved_step(self, now: float, step: float) -> float:
         """`step`, halved until it passes over no pulse."""
         while True:
-            shapes = self._shapes_between(now, now + step)
+            shapes = self._samples_between(now, now + step)
             if shapes.shape[1] < 3:
                 return step
             lines = np.linspace(shapes[:, 0], shapes[:, -1], shapes.shape[1], axis=1)
@@ -110,8 +113,8 @@ class Signals:
             step /= 2
 
     def passed_over(self, start: float, end: float) -> bool:
-        """Whether a step's ends miss what happens between them, jumps and kinks apart."""
-        shapes = self._shapes_between(start, end)
+        """Whether a step misses a pulse: a signal goes well beyond its values at both ends."""
+        shapes = self._samples_between(start, end)
         if shapes.shape[1] < 3:
             return False
         ends = shapes[:, [0, -1]]
@@ -120,18 +123,20 @@ class Signals:
         )
         return bool((beyond > _MISSED).any())
 
-    def _shapes_between(self, start: float, end: float) -> Floats:
-        """Without the samples next to the ends, where there may be a jump."""
+    def _samples_between(self, start: float, end: float) -> Floats:
+        """(signals, times): normalised values, less those next to the ends, which may be jumps."""
         first, last = self._times.searchsorted([start, end])
-        return self._shapes[:, first + 1 : last - 1]
+        return self._normalised[:, first + 1 : last - 1]
 
 
 type _Labels = Callable[[Floats], Floats]
 
 
 def _branches(node: Expression) -> list[tuple[Expression, _Labels, bool]]:
-    """For each way in which a node is not smooth: an argument, a function of it that changes its
-    value just there, and whether the node jumps."""
+    """Where a node is not smooth, as triples (argument, label, is_jump).
+
+    `label(argument)` is piecewise constant, and changes exactly at the node's jumps or kinks.
+    """
     if isinstance(table := node.operation, Table):
         (argument,) = node.operands
         jumps = [(argument, table.cycle, True)] if table.jumps else []

@@ -14,7 +14,8 @@ from stokesmethods.support.errors import InputError
 ROUND_OFF = 1e-7
 """An argument may be outside the table by this part of its span."""
 _SHARP, _MOST_CORNERS = 0.5, 20
-"""A row is a corner if the slope changes there by this part of the steepest. More are noise."""
+"""A row is a corner if the slope changes there by this fraction of the steepest slope. A table
+with more than so many corners is taken to be noisy, and to have none."""
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,14 @@ class Table:
 
     name: str
     checksum: str
-    """Of the rows, which it stands for when tables are compared."""
+    """A hash of the rows. Tables are compared by it, and not by their arrays."""
     arguments: Floats = field(compare=False)
     """Increasing. With a `period`, the last is one period after the first."""
     values: Floats = field(compare=False)
     period: float | None = None
     is_smooth: bool = False
     derivative: int = 0
+    """The order of the derivative that `evaluate` gives."""
     arity: int = 1
 
     def evaluate(self, argument: Any) -> Any:
@@ -40,7 +42,7 @@ class Table:
             values = np.interp(inside, self.arguments, self.values)
         else:
             rows = self.arguments[1:-1].searchsorted(inside, "right")
-            values = self._slopes[rows] * (self.derivative == 1)
+            values = self._slopes[rows] * (self.derivative == 1)  # Higher derivatives vanish.
         return np.where(self._is_outside(argument), np.nan, values)
 
     def partials(self, argument: Expression) -> tuple[Expression]:
@@ -69,7 +71,7 @@ class Table:
     def corners_passed(self, argument: Floats) -> Floats:
         """A count that changes at each row where the slope changes sharply."""
         changes = np.abs(self._slopes - np.roll(self._slopes, 1))
-        changes[0] *= bool(self.period)
+        changes[0] *= bool(self.period)  # Only a periodic table has a slope before its first row.
         corners = self.arguments[:-1][changes > _SHARP * np.abs(self._slopes).max()]
         if self.is_smooth or len(corners) > _MOST_CORNERS:
             corners = corners[:0]

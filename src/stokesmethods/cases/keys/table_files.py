@@ -27,9 +27,9 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-"""By decimal mark. The other mark, a blank or an apostrophe may part the thousands."""
+"""A number's pattern by decimal mark. The other mark, a blank or ' may separate the thousands."""
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|!)")
-"""A line that starts so, but not with one of a spreadsheet's errors, such as #DIV/0!."""
+"""The start of a comment line. A spreadsheet's error value, such as #DIV/0!, is not one."""
 _NOT_FINITE = re.compile(r"(?i)[-+]?(nan|inf)")
 _TIME_HEADING = re.compile(r"(t|[Tt]ime|TIME)(\b|_)")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -40,7 +40,7 @@ class _Row(NamedTuple):
     line: int
     text: str
     cells: dict[int, str]
-    """Those that are not blank, by column."""
+    """The cells that are not blank, by column."""
 
     @property
     def numbers(self) -> int:
@@ -60,7 +60,7 @@ def read_columns(content: bytes, decimal: str | None = None) -> tuple[Floats, Fl
     """
     lines = _lines(content)
     sample = lines[-_ROWS_TO_GUESS_FROM:]
-    separator = max(_SEPARATORS, key=lambda each: _fit(_rows(sample, each)))
+    separator = max(_SEPARATORS, key=lambda each: _separator_score(_rows(sample, each)))
     rows = _data_rows(_rows(lines, separator))
     mark = decimal or _decimal_mark(rows, separator)
     table = np.array([[_value(cell, mark, row) for cell in row.cells.values()] for row in rows])
@@ -81,7 +81,7 @@ def read_columns(content: bytes, decimal: str | None = None) -> tuple[Floats, Fl
 
 
 def _lines(content: bytes) -> list[tuple[int, str]]:
-    """With their numbers, and without comments."""
+    """The lines that are not comments, each with its line number."""
     if content.startswith(_WORKBOOKS):
         raise InputError("it is a workbook or an archive; save its sheet as CSV")
     content = as_utf8(content)
@@ -103,13 +103,13 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
             fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         except csv.Error:
             raise InputError(f"line {number} is not text; save the table as CSV") from None
-        if cells := {n: cell for n, field in enumerate(fields) if (cell := _bare(field))}:
+        if cells := {n: cell for n, field in enumerate(fields) if (cell := _cell_text(field))}:
             rows.append(_Row(number, text.strip(), cells))
     return rows
 
 
-def _bare(field: str) -> str:
-    """Without what makes a spreadsheet keep a number as text, and with accountants' minus signs."""
+def _cell_text(field: str) -> str:
+    """A cell without a spreadsheet's quotes or leading =. Accountants' (12) and 12- become -12."""
     cell = field.strip().removeprefix("=").strip("\"'").strip()
     return re.sub(r"^\((\d.*)\)$|^(\d.*\d)-$", r"-\1\2", cell)
 
@@ -118,7 +118,7 @@ def _is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
-def _fit(rows: list[_Row]) -> tuple[int, int]:
+def _separator_score(rows: list[_Row]) -> tuple[int, int]:
     """How many rows are all numbers with this separator, and how many have two among them."""
     return sum(row.is_data for row in rows), sum(row.numbers >= 2 for row in rows)
 
@@ -141,8 +141,8 @@ def _data_rows(rows: list[_Row]) -> list[_Row]:
         last += 1
     data, header = rows[first:last], rows[first - 1].cells if first else {}
     columns = list(rows[places[-1]].cells)
-    counts = [row.cells.get(0) for row in data] == [str(n) for n in range(len(data))]
-    if counts and columns == [0, 1, 2] and list(header) == [1, 2]:  # The row numbers of pandas.
+    is_numbered = [row.cells.get(0) for row in data] == [str(n) for n in range(len(data))]
+    if is_numbered and columns == [0, 1, 2] and list(header) == [1, 2]:  # The index of pandas.
         data = [row._replace(cells=dict(list(row.cells.items())[1:])) for row in data]
         columns = columns[1:]
     for row in data:
@@ -163,7 +163,7 @@ def _data_rows(rows: list[_Row]) -> list[_Row]:
 
 
 def _is_damaged(row: _Row, neighbour: _Row, is_below: bool = False) -> bool:
-    """Whether a row beside the table is one of its own, and no title or footer."""
+    """Whether a row just outside the table is an incomplete data row, and not a title or footer."""
     argument, *others = row.cells.values()
     if row.text[0] == "#" or _NOT_FINITE.fullmatch(argument):
         return True
@@ -187,7 +187,7 @@ def _decimal_mark(rows: list[_Row], separator: str) -> str:
         )
     if point or misfits[","]:
         return "," if point else "."
-    # Every mark is followed by three digits, so it could part the thousands too.
+    # Every mark is followed by three digits, so it could also separate the thousands.
     marked = [(row, cell) for row, cell in cells if "." in cell or "," in cell]
     is_usual = separator == "," or (separator != ";" and len(marked) == len(cells))
     if marked and not (is_usual and all("," not in cell for _, cell in marked)):

@@ -15,9 +15,9 @@ from stokesmethods.support.errors import InputError
 
 _MAX_BYTES = 50_000_000
 _SAME_TIME = 0.05
-"""Of the last row's step: a table that spans its period to within this was only rounded."""
+"""The rows span a whole period if they miss it by less than this fraction of their last step."""
 _WIDEST_GAP = 2.5
-"""From the last row to the next cycle's first, in units of the longest step between rows."""
+"""The gap allowed from the last row to the next cycle, in units of the longest step."""
 
 
 class TableFile(values.Section):

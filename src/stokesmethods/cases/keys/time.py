@@ -9,6 +9,8 @@ from stokesmethods.cases.keys import values
 
 MAX_STEPS = 1_000_000
 LEAST_TIME_TOLERANCE = 1e-9
+_ROUND_OFF = 1e-9
+"""Keeps round-off in end / step from adding a step."""
 
 
 class Time(values.Section):
@@ -30,10 +32,10 @@ class Time(values.Section):
 
     @property
     def steps(self) -> int:
-        """How many there are. With `tolerance`, a guess."""
+        """The number of steps. With `tolerance`, a guess."""
         if self.tolerance:
             return math.ceil(30 * self.tolerance**-0.25)
-        return math.ceil(self.end / self.first_step * (1 - 1e-9))
+        return math.ceil(self.end / self.first_step * (1 - _ROUND_OFF))
 
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:

@@ -41,7 +41,7 @@ class Section(BaseModel):
 
 
 def named_by_text(entries: object) -> object:
-    """YAML reads the number of a group as a number."""
+    """The mapping with its keys as strings, since a boundary may be named by its tag's number."""
     if isinstance(entries, dict):
         return {str(name): entry for name, entry in entries.items()}
     return entries
@@ -137,10 +137,11 @@ def _by_region(kind: Callable[[object], object]) -> Callable[[object], object]:
 
 def _one_of(choices: Iterable[str]) -> tuple[Any, ...]:
     names = list(choices)
-    return _kind(lambda typed: choose(typed, names), {"enum": names})
+    return _read_by(lambda typed: choose(typed, names), {"enum": names})
 
 
-def _kind(read: Callable[[object], object], schema: dict[str, Any]) -> tuple[Any, ...]:
+def _read_by(read: Callable[[object], object], schema: dict[str, Any]) -> tuple[Any, ...]:
+    """Annotations for a type that `read` validates, and that has this JSON Schema."""
     return PlainValidator(read), WithJsonSchema(schema)
 
 
@@ -154,14 +155,14 @@ _POINTS = {"anyOf": [_LIST, {"type": "array", "items": _LIST, "minItems": 1}]}
 _VECTOR = {"anyOf": [_LIST, {"const": FROM_EXACT}]}
 _PENALTY = {"anyOf": [{"enum": ["paper", "safe"]}, {"type": "number", "exclusiveMinimum": 0}]}
 
-Formula = Annotated[float | str, *_kind(formula, _FORMULA)]
-Scalar = Annotated[Any, *_kind(_scalar, _FORMULA)]
-Vector = Annotated[Any, *_kind(_vector, _VECTOR)]
-Initial = Annotated[Any, *_kind(_initial, {"anyOf": [_LIST, {"enum": [FROM_EXACT, STEADY]}]})]
-Coefficient = Annotated[Any, *_kind(_by_region(_scalar), _or_regions(_FORMULA))]
-Force = Annotated[Any, *_kind(_by_region(_vector), _or_regions(_VECTOR))]
-Penalty = Annotated[str | float, *_kind(_penalty, _PENALTY)]
-Curved = Annotated[bool | str, *_kind(_curved, {"enum": [True, False, FITTED]})]
+Formula = Annotated[float | str, *_read_by(formula, _FORMULA)]
+Scalar = Annotated[Any, *_read_by(_scalar, _FORMULA)]
+Vector = Annotated[Any, *_read_by(_vector, _VECTOR)]
+Initial = Annotated[Any, *_read_by(_initial, {"anyOf": [_LIST, {"enum": [FROM_EXACT, STEADY]}]})]
+Coefficient = Annotated[Any, *_read_by(_by_region(_scalar), _or_regions(_FORMULA))]
+Force = Annotated[Any, *_read_by(_by_region(_vector), _or_regions(_VECTOR))]
+Penalty = Annotated[str | float, *_read_by(_penalty, _PENALTY)]
+Curved = Annotated[bool | str, *_read_by(_curved, {"enum": [True, False, FITTED]})]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Integer = Annotated[int, BeforeValidator(_not_boolean)]
 Point = Annotated[tuple[Number, ...], BeforeValidator(_components)]

@@ -16,6 +16,7 @@ from stokesmethods.support.wording import quoted, suggestion
 
 MAX_BYTES = 1_000_000
 
+_MOST_MISTAKES = 10
 _TAG = "tag:yaml.org,2002:"
 
 
@@ -98,7 +99,7 @@ def _decode(raw: bytes) -> str:
 
 
 def with_paths_in(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
-    """The keys of a case or a study, with the files that they name found from `folder`."""
+    """The keys of a case or a study, with the paths of meshes and tables taken from `folder`."""
 
     def placed(given: Any) -> Any:
         if isinstance(given, str) and given.strip() and "\0" not in given:
@@ -130,7 +131,9 @@ def validated[Model: BaseModel](model_class: type[Model], data: Any, source: obj
 def explain(error: ValidationError, model_class: type[BaseModel]) -> str:
     """One line per mistake. Unknown keys come first, since they often cause the others."""
     mistakes = sorted(error.errors(), key=lambda mistake: mistake["type"] != "extra_forbidden")
-    return "\n".join(dict.fromkeys(_explain_one(mistake, model_class) for mistake in mistakes[:10]))
+    return "\n".join(
+        dict.fromkeys(_explain_one(mistake, model_class) for mistake in mistakes[:_MOST_MISTAKES])
+    )
 
 
 def _explain_one(mistake: Mapping[str, Any], model_class: type[BaseModel]) -> str:

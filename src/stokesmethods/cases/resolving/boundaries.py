@@ -50,9 +50,10 @@ def assign_facets(boundaries: Mapping[str, Boundary | str], mesh: Mesh) -> dict[
 
 
 def reported_facets(boundaries: Mapping[str, Boundary | str], mesh: Mesh) -> dict[str, Indices]:
-    """The case's own names, then the mesh's other groups, then `default` for the rest.
+    """The facets of each name under which forces and fluxes are reported.
 
-    Only the case's own names can overlap, so forces and fluxes otherwise add up to their totals.
+    The names are the case's own, then the mesh's other groups, then `default` for the rest. Only
+    the case's own can overlap; if they do not, the forces and fluxes add up to their totals.
     """
     names = [*boundaries, *_far_sides(boundaries)]
     reported = {name: named_facets(name, mesh) for name in names if name != DEFAULT}
@@ -67,7 +68,7 @@ def reported_facets(boundaries: Mapping[str, Boundary | str], mesh: Mesh) -> dic
 
 
 def _far_sides(boundaries: Mapping[str, Boundary | str]) -> dict[str, str]:
-    """For each periodic pair, the name that is given second, and the one given first."""
+    """For each periodic pair, a map from the name given second to the one given first."""
     sides: dict[str, str] = {}
     for name, given in boundaries.items():
         far = getattr(given, "periodic", None)
@@ -89,6 +90,7 @@ def _boundary_groups(mesh: Mesh) -> list[Group]:
 
 
 def named_facets(name: str, mesh: Mesh) -> Indices:
+    """The indices of the boundary facets in the group with this name or, failing that, number."""
     text = unicodedata.normalize("NFC", name).strip()
     named = [group for group in mesh.groups if group.name == text]
     numbered = [group for group in mesh.groups if str(group.number) == text]

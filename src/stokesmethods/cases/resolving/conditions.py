@@ -61,10 +61,10 @@ def conditions_of(
                 traction = exact.traction(zone)
                 yield Condition(name, "traction", facets[zones == zone], traction, is_exact=True)
         else:
-            yield _typed(name, boundary, facets, scope)
+            yield _explicit_condition(name, boundary, facets, scope)
 
 
-def _typed(name: str, boundary: Boundary, facets: Indices, scope: Scope) -> Condition:
+def _explicit_condition(name: str, boundary: Boundary, facets: Indices, scope: Scope) -> Condition:
     key, data = boundary.entry
     where = f"boundaries.{name}.{key}"
     function = (scope.vector if key in ("velocity", "traction") else scope.scalar)(data, where)

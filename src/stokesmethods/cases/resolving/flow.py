@@ -29,7 +29,8 @@ from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import position
 
-_OF_THE_FLOW = ("viscosity", "resistance", "force", "boundaries", "exact")
+_FLOW_DATA_KEYS = ("viscosity", "resistance", "force", "boundaries", "exact")
+_MOST_SAMPLED_CELLS = 1000
 
 
 def resolve_flow(case: Case, mesh: Mesh) -> Flow:
@@ -41,22 +42,23 @@ def resolve_flow(case: Case, mesh: Mesh) -> Flow:
         )
     scope = Scope(case.names(), mesh.dimension)
     fluid = _fluid(case, mesh, scope)
-    flow = (_built_in_flow if case.problem else _users_flow)(case, mesh, scope, fluid)
+    make_flow = _built_in_flow if case.problem else _users_flow
+    flow = make_flow(case, mesh, scope, fluid)
     check_effects(case, mesh)
     if case.permeability:
         flow = with_periodic_cell(flow, case, mesh, scope)
     if case.time and case.tables:
         Signals(case.expressions(), case.time.end).check_tables()
     scalars = tuple(resolve_scalar(name, case, mesh, scope, flow) for name in case.scalars)
-    is_driven_in_time = TIME in axes_in(case.expressions(*_OF_THE_FLOW))
+    is_driven_in_time = TIME in axes_in(case.expressions(*_FLOW_DATA_KEYS))
     has_capacitors = any(c.outlet and c.outlet.capacitance for c in flow.conditions)
-    has_no_start = (not case.density or case.initial == STEADY) and not has_capacitors
+    has_no_transient = (not case.density or case.initial == STEADY) and not has_capacitors
     return replace(
         flow,
         starts_steady=case.initial == STEADY,
         scalars=scalars,
         duration=case.time.end if case.time else 0.0,
-        is_unchanging=has_no_start and not (is_driven_in_time or flow.is_coupled),
+        is_unchanging=has_no_transient and not (is_driven_in_time or flow.is_coupled),
     )
 
 
@@ -143,8 +145,8 @@ def _users_flow(case: Case, mesh: Mesh, scope: Scope, fluid: Fluid) -> Flow:
     exact = _exact_solution(case, mesh, scope, fluid)
     boundaries = case.boundaries or {DEFAULT: Boundary(velocity=FROM_EXACT)}
     conditions = tuple(conditions_of(boundaries, mesh, scope, exact))
-    is_held = fluid.resistance or (case.time and fluid.density and case.initial != STEADY)
-    if not is_held and all(c.kind in ("traction", "pressure") for c in conditions):
+    has_mass_term = fluid.resistance or (case.time and fluid.density and case.initial != STEADY)
+    if not has_mass_term and all(c.kind in ("traction", "pressure") for c in conditions):
         raise InputError(
             "every boundary has a traction condition, which leaves the velocity undetermined; "
             "give a `velocity` on at least one"
@@ -210,7 +212,7 @@ def _sample_time(case: Case) -> float:
 
 
 def _interior_points(mesh: Mesh) -> Floats:
-    """A point in each of up to 1000 cells, off the lines of symmetry where poles tend to be."""
+    """Points (d, n) in a sample of cells, off the lines of symmetry where poles tend to be."""
     weights = np.sqrt([2, 3, 5, 7])[: mesh.dimension + 1]
-    cells = mesh.cells[:: len(mesh.cells) // 1000 + 1]
+    cells = mesh.cells[:: len(mesh.cells) // _MOST_SAMPLED_CELLS + 1]
     return np.einsum("v,cvi->ic", weights / weights.sum(), mesh.points[cells])

@@ -36,7 +36,7 @@ class Manufactured:
     is_compressible: bool = False
     """Whether the velocity was found not to be divergence-free."""
     scalars: Mapping[int, Function] = field(default_factory=dict)
-    """The exact ones, by their axis in expressions."""
+    """The exact solutions of the scalars, by their axis in expressions."""
 
     @property
     def is_symbolic(self) -> bool:
@@ -74,24 +74,24 @@ class Manufactured:
 
     def needs_force(self, points: Floats, time: float) -> bool:
         zones = range(len(self.fluid.viscosity.zones))
-        return not all(_cancel(self._force_terms(zone), points, time) for zone in zones)
+        return not all(_sums_vanish(self._force_terms(zone), points, time) for zone in zones)
 
     def is_divergence_free(self, points: Floats, time: float) -> bool:
         gradient = self._gradient(points, time)
         return bool(np.abs(np.trace(gradient)).max() <= _CANCELLED * np.abs(gradient).max())
 
     @cached_property
-    def _slopes(self) -> list[list[Expression]]:
+    def _gradient_entries(self) -> list[list[Expression]]:
         (d,) = self.velocity.shape
         return [[derivative(u, j) for j in range(d)] for u in formulas_of(self.velocity)]
 
     @cached_property
     def _gradient(self) -> Function:
-        entries = [entry for row in self._slopes for entry in row]
+        entries = [entry for row in self._gradient_entries for entry in row]
         return Function.symbolic("the gradient of exact.velocity", self.velocity.shape * 2, entries)
 
     def _stress(self, zone: int) -> list[list[Expression]]:
-        gradient = np.array(self._slopes)
+        gradient = np.array(self._gradient_entries)
         strain = gradient + gradient.T
         (viscosity,) = formulas_of(self.fluid.viscosity.zones[zone])
         shear_rate = apply("sqrt", (strain**2).sum() / 2)
@@ -111,7 +111,10 @@ class Manufactured:
                 derivative(p, i),
                 resistance * u[i],
                 derivative(u[i], TIME) * fluid.density,
-                *(u[j] * fluid.density * slope for j, slope in enumerate(self._slopes[i])),
+                *(
+                    u[j] * fluid.density * slope
+                    for j, slope in enumerate(self._gradient_entries[i])
+                ),
             ]
             for i, stress in enumerate(self._stress(zone))
         ]
@@ -126,7 +129,7 @@ def formulas_of(function: Function) -> Sequence[Expression]:
     return function.expressions
 
 
-def _cancel(sums: list[list[Expression]], points: Floats, time: float) -> bool:
+def _sums_vanish(sums: list[list[Expression]], points: Floats, time: float) -> bool:
     flat = [term for terms in sums for term in terms]
     shape = (len(sums), len(sums[0]))
     values = Function.symbolic("a derivative of `exact`", shape, flat)(points, time)

@@ -17,16 +17,16 @@ from stokesmethods.support.errors import InputError
 from stokesmethods.support.wording import quoted
 
 _PARALLEL = 1e-6
-"""Periods that span less than this part of what their lengths could are not independent."""
+"""The relative tolerance below which period vectors count as linearly dependent."""
 _EDGE_SAMPLES = 12
-"""Along a curved cell's edge, to find how far the fluid reaches."""
+"""Curved cells are sampled so often along an edge, to find the width of the fluid."""
 
 
 def with_periodic_cell(flow: Flow, case: Case, mesh: Mesh, scope: Scope) -> Flow:
-    """The flow with its `cell` and, unless it has a force, a unit one along the first period.
+    """The flow with its `cell` set. If it has no force, it gets a unit one along the first period.
 
     Raises:
-        InputError: If the case has no permeability.
+        InputError: If the permeability is not defined for this case.
     """
     _check(flow, case, mesh)
     centres = mesh.points[mesh.boundary_vertices].mean(axis=1)
@@ -58,7 +58,7 @@ def _check(flow: Flow, case: Case, mesh: Mesh) -> None:
 
 
 def _cell(periods: list[Floats], mesh: Mesh) -> PeriodicCell:
-    """Across the directions in which it does not repeat, the cell is as wide as the fluid."""
+    """The cell spanned by the `periods`. In any other direction it is as wide as the fluid."""
     d, size = mesh.dimension, max(map(np.linalg.norm, periods))
     rank = int(np.linalg.matrix_rank(periods, _PARALLEL * size))
     # A hexagon has three pairs of sides, of which any two make a cell.

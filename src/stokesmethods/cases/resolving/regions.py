@@ -16,7 +16,11 @@ from stokesmethods.support.wording import position, quoted, suggestion
 def by_region(
     data: Any, where: str, mesh: Mesh, read: Callable[[Any, str], Function], rest: Any = None
 ) -> Regional:
-    """A function for each of the mesh's zones. Those that `data` leaves out take `rest`, if any."""
+    """A function for each of the mesh's zones, from one value or from a dict by region.
+
+    `read(value, where)` makes each function. Regions that the dict leaves out take its `default`,
+    or else `rest`. With neither, they are refused.
+    """
     zones = mesh.zones
     if not isinstance(data, dict):
         return Regional((read(data, where),) * (zones.max() + 1))

@@ -20,7 +20,7 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
 
 _KELVIN = (200, 2000)
-"""Values that are probably temperatures, for which a start from zero is not meant."""
+"""Boundary values in this range are probably in kelvins, so a start from 0 is likely a mistake."""
 
 
 def resolve_scalar(name: str, case: Case, mesh: Mesh, scope: Scope, flow: Flow) -> CarriedScalar:
@@ -85,11 +85,12 @@ def _conditions(
     diffusivity: Regional,
 ) -> Iterator[Condition]:
     entries = {name: given.entry for name, given in scalar.boundaries.items()}
-    entries |= {DEFAULT: ("value", FROM_EXACT)} if exact and DEFAULT not in entries else {}
+    if exact:
+        entries.setdefault(DEFAULT, ("value", FROM_EXACT))
     owners = np.full(len(is_periodic), None)
     for name, (kind, data) in sorted(entries.items(), key=lambda entry: entry[0] == DEFAULT):
-        is_left = np.equal(owners, np.array(None)) & ~is_periodic
-        facets = np.flatnonzero(is_left) if name == DEFAULT else named_facets(name, mesh)
+        is_unassigned = np.equal(owners, np.array(None)) & ~is_periodic
+        facets = np.flatnonzero(is_unassigned) if name == DEFAULT else named_facets(name, mesh)
         if is_periodic[facets].any():
             raise InputError(f"{quoted(name)} is periodic, as the flow is; remove its condition")
         for other in set(owners[facets]) - {None}:
@@ -98,7 +99,7 @@ def _conditions(
                     f"boundaries {quoted(other)} and {quoted(name)} share facets but have "
                     "different conditions; give each facet one, and use `default` for the rest"
                 )
-        facets = facets[is_left[facets]]
+        facets = facets[is_unassigned[facets]]
         owners[facets] = name
         if exact and data == FROM_EXACT and kind == "flux":
             yield from _exact_fluxes(name, facets, mesh, exact, diffusivity)
@@ -133,20 +134,20 @@ def _derived_source(
     velocity: Sequence[Expression] | None,
     dimension: int,
 ) -> Regional:
-    """Without an exact `velocity`, it lacks the term u·∇c."""
+    """The source that makes `exact` the solution. Without a `velocity`, u·∇c is left out."""
     (c,), slopes = formulas_of(exact), _gradient(exact, dimension)
-    carried = sum((u * slope for u, slope in zip(velocity or (), slopes, strict=False)), number(0))
+    advected = sum((u * slope for u, slope in zip(velocity or (), slopes, strict=False)), number(0))
     sources = []
     for by_zone in zip(diffusivity.zones, decay.zones, strict=True):
         (d,), (rate,) = map(formulas_of, by_zone)
         diffused = sum((derivative(d * s, axis) for axis, s in enumerate(slopes)), number(0))
-        source = derivative(c, TIME) + carried - diffused + rate * c
+        source = derivative(c, TIME) + advected - diffused + rate * c
         sources.append(Function.symbolic(f"the source derived from {exact.where}", (), [source]))
     return Regional(tuple(sources))
 
 
 def _mean_value(conditions: Sequence[Condition], mesh: Mesh) -> float:
-    """Of the boundary's values, each at one point: a first guess that is within their range."""
+    """The mean of the `value` conditions, each taken at one point, as a first guess."""
     centres = mesh.points[mesh.boundary_vertices].mean(axis=1)
     points = ((c, centres[c.facets[:1]].T) for c in conditions if c.kind == "value")
     found = [float(c.values(x, x, 0.0)[0]) for c, x in points if c.values]

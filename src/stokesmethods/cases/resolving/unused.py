@@ -15,7 +15,7 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
 
 _NOTICED_JUMP = 0.01
-"""Between the cycles of a table, as a part of its range."""
+"""A jump between a table's cycles gets a warning above this fraction of the table's range."""
 
 
 def check_effects(case: Case, mesh: Mesh) -> None:
