@@ -13,8 +13,8 @@ from pathlib import Path
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.files import written_atomically
 
-_PARTS = ("Snakefile", "workflow/*/**/*", "config/**/*", "meshes/*")
-_IGNORED = b"/.snakemake/\n/output/\n"
+_PROJECT_PATTERNS = ("Snakefile", "workflow/*/**/*", "config/**/*", "meshes/*")
+_GITIGNORE = b"/.snakemake/\n/output/\n"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +40,7 @@ def _project_files() -> Iterator[tuple[Path, bytes]]:
     package = Path(__file__).resolve().parents[1]
     # A wheel carries the files that a checkout has at its top.
     project = package / "project" if (package / "project").is_dir() else package.parents[1]
-    for pattern in _PARTS:
+    for pattern in _PROJECT_PATTERNS:
         for path in sorted(filter(Path.is_file, project.glob(pattern))):
             yield path.relative_to(project), path.read_bytes()
-    yield Path(".gitignore"), _IGNORED
+    yield Path(".gitignore"), _GITIGNORE

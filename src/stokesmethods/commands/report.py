@@ -6,7 +6,6 @@ from pathlib import Path
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument(
         "results", type=Path, metavar="FOLDER_OR_CSV", help="a report's folder, or its results.csv"
     )

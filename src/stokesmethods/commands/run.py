@@ -24,8 +24,9 @@ from stokesmethods.support.file_kinds import advice_for
 from stokesmethods.workflow import CONFIG_VARIABLE
 
 _DEFAULTS = ("--scheduler=greedy", "--rerun-incomplete", "--keep-going", "--show-failed-logs")
-_ASK_FOR_OUTPUT = ("--logger", "--debug", "--printshellcmds", "--quiet", "--report", "--list")
-_SAY_WHERE_TO_RUN = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
+_OUTPUT_OPTIONS = ("--logger", "--debug", "--printshellcmds", "--quiet", "--report", "--list")
+"""With any of these, Snakemake's own output is shown in place of the progress bar."""
+_EXECUTION_OPTIONS = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,12 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
     if len(ours.configfile) > 1:
         raise InputError("give one config file at a time")
     for word in theirs:
-        is_output = word.startswith("output/") or theirs[theirs.index(word) - 1].startswith("-")
-        if (
-            not is_output
-            and word.endswith((".yaml", ".yml", ".h5", ".geo", ".msh"))
-            and (advice := advice_for(word))
-        ):
+        follows_option = theirs[theirs.index(word) - 1].startswith("-")
+        if word.startswith("output/") or follows_option:
+            continue
+        if word.endswith((".yaml", ".yml", ".h5", ".geo", ".msh")) and (advice := advice_for(word)):
             raise InputError(f"{word} is not a target; {advice}")
     if ours.configfile:
         os.environ[CONFIG_VARIABLE] = str(Path(ours.configfile[0]).expanduser().absolute())
@@ -63,11 +62,11 @@ def run(arguments: argparse.Namespace) -> int:
             "or make one with `stokesmethods init DIR`"
         )
     defaults = list(_DEFAULTS)
-    if not _has(theirs, *_SAY_WHERE_TO_RUN) and "SNAKEMAKE_PROFILE" not in os.environ:
+    if not _has(theirs, *_EXECUTION_OPTIONS) and "SNAKEMAKE_PROFILE" not in os.environ:
         defaults.append(f"--cores={usable_cores()}")
     if not _has(theirs, "--dry", "-n"):
         defaults.append("--quiet=reason")  # A report's reason names every solve.
-        if not ours.verbose and not _has(theirs, *_ASK_FOR_OUTPUT):
+        if not ours.verbose and not _has(theirs, *_OUTPUT_OPTIONS):
             defaults.append("--logger=stokesmethods")
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *defaults, *theirs])
 

@@ -55,12 +55,13 @@ def run(arguments: argparse.Namespace) -> int:
     if report:
         print(report, flush=True)
     if arguments.json:
-        atexit.register(os.dup2, 2, 1)  # PETSc has more to say as it shuts down.
+        # PETSc may print as it shuts down, so standard output then goes to standard error.
+        atexit.register(os.dup2, 2, 1)
     return 0
 
 
 def _solve_on_all_ranks(arguments: argparse.Namespace) -> str | None:
-    with _kept_from_the_collector():
+    with _without_garbage_collection():
         from stokesmethods.runtime.failures import all_or_none
         from stokesmethods.runtime.parallel import world
 
@@ -71,7 +72,7 @@ def _solve_on_all_ranks(arguments: argparse.Namespace) -> str | None:
 
 def _solve(arguments: argparse.Namespace, comm: "MPI.Comm") -> str | None:
     """Solve and save, and give rank 0 the text to print."""
-    with _kept_from_the_collector():
+    with _without_garbage_collection():
         from stokesmethods.driver.solving import solve_and_deliver
         from stokesmethods.results.result import to_json
         from stokesmethods.results.steps import folder_beside
@@ -139,8 +140,11 @@ def _standard_output_diverted() -> Iterator[None]:
 
 
 @contextmanager
-def _kept_from_the_collector() -> Iterator[None]:
-    """Imported objects live for good. Searching them for garbage is an eighth of a small solve."""
+def _without_garbage_collection() -> Iterator[None]:
+    """Keep the garbage collector off the objects that the block's imports make.
+
+    They are never freed, and searching them takes an eighth of a small solve's time.
+    """
     gc.disable()
     try:
         yield

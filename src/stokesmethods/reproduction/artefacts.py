@@ -51,8 +51,7 @@ def _table(number: int, subject: str) -> Artefact:
         (name, f"{name}_fast", f"{name}_classical"),
         PAPER,
         f"Table {number}: {subject}",
-        True,
-        False,
+        has_figure=False,
     )
 
 

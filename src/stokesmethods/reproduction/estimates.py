@@ -27,7 +27,10 @@ from stokesmethods.reporting.tables.table import (
 
 
 class Flow(NamedTuple):
-    """Its answer is a flux, a pressure, a torque or a drag: what `estimated_error` speaks of."""
+    """A flow with a known answer: the true `value` of one `column` of results.csv.
+
+    That is a flux, a pressure, a torque or a drag, to which `estimated_error` applies.
+    """
 
     name: str
     column: str
@@ -59,16 +62,17 @@ _BY_NAME = {
     "graded_viscosity": Flow("Graded viscosity", "flux:outlet", _GRADED),
 }
 FLOWS = {f"validation_estimate_{name}": flow for name, flow in _BY_NAME.items()}
-"""By study. The mixer's value is converged; the validation's other table names other sources."""
+"""By study. The mixer's value is from a converged solve; `known_flows.py` names other sources."""
 
 
 def true_error(row: Row) -> float:
+    """The error of a solve's answer, relative to the true value."""
     flow = FLOWS[row["study"]]
     return abs(row[flow.column] / flow.value - 1)
 
 
 def uncertainty(row: Row) -> float:
-    """As a part of the true value."""
+    """The uncertainty that a solve states for its answer, relative to the true value."""
     flow = FLOWS[row["study"]]
     return row[flow.uncertainty_column] / abs(flow.value)
 

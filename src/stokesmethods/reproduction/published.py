@@ -28,7 +28,7 @@ class Printed:
         return self.line.get(quantity, "")
 
     def value(self, quantity: str) -> float:
-        """The printed number, or NaN. Table 5's errors are multiplied out."""
+        """The printed number, or NaN. Table 5's relative errors are multiplied by HDG's error."""
         if quantity == "velocity_error" and self.text("relative_error"):
             hdg = printed_for(Row(self.case, method="hdg"))
             return self.value("relative_error") * hdg.value(quantity)

@@ -29,7 +29,7 @@ class Walls:
     """(facets, n, d)."""
     tawss: Floats | None = None
     oscillatory_index: Floats | None = None
-    """(facets, n) each, with `time.average_from`. The first is the mean size of the shear."""
+    """(facets, n) each, with `time.average_from`. TAWSS is the time-averaged size of the shear."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Fields:
         return values_at(self, points)[:2]
 
     def scalars_at(self, points: ArrayLike) -> dict[str, Floats]:
-        """Likewise each scalar (n,), by name."""
+        """Each scalar (n,) at points (n, d), by name; NaN outside the mesh."""
         return values_at(self, points)[2]
 
 
@@ -81,7 +81,7 @@ def curves_of(fields: Fields) -> Curves:
 
 
 def unmapped_velocity(fields: Fields, curves: Curves) -> Floats:
-    """The nodal values of the polynomials behind the velocity."""
+    """(cells, n, d): the velocity's nodal values, with the Piola map undone on curved cells."""
     if not len(curves):
         return fields.velocity
     corners, values = fields.points[fields.cells[curves.cells]], fields.velocity.copy()
@@ -93,7 +93,10 @@ def unmapped_velocity(fields: Fields, curves: Curves) -> Floats:
 def values_at(
     fields: Fields, points: ArrayLike, gap: float = 0.0
 ) -> tuple[Floats, Floats, dict[str, Floats]]:
-    """All fields, with points that are up to `gap` outside the mesh moved into it."""
+    """The velocity (n, d), the pressure (n,) and each scalar (n,) at points (n, d).
+
+    A point up to `gap` outside the mesh is moved into it. Further out, the values are NaN.
+    """
     points = np.atleast_2d(np.asarray(points, dtype=float))
     d, curves, corners = fields.points.shape[1], curves_of(fields), fields.points[fields.cells]
     if points.shape[1:] != (d,) or not len(points) or not np.isfinite(points).all():
@@ -103,10 +106,11 @@ def values_at(
     used, places = np.unique(cells % len(corners), return_inverse=True)
     near = replace(fields, cells=fields.cells[used], velocity=fields.velocity[used])
     velocity = np.einsum("pn,pni->pi", basis, unmapped_velocity(near, curves.within(used))[places])
-    if (bent := np.isin(cells, curves.cells)).any():
-        own = corners[cells[bent]]
-        mapping = piola(own, paired_map(own, curves.on(cells[bent]), reference[bent])[1])
-        velocity[bent] = np.einsum("pa,pai->pi", velocity[bent], mapping)
+    is_curved = np.isin(cells, curves.cells)
+    if is_curved.any():
+        own = corners[cells[is_curved]]
+        mapping = piola(own, paired_map(own, curves.on(cells[is_curved]), reference[is_curved])[1])
+        velocity[is_curved] = np.einsum("pa,pai->pi", velocity[is_curved], mapping)
     pressure: Floats = np.einsum(
         "pn,pn->p", lagrange_basis(fields.pressure_nodes, reference), fields.pressure[cells]
     )
@@ -120,7 +124,7 @@ def values_at(
 
 
 def sample(fields: Fields, case: "Case", gap: float) -> dict[str, Any]:
-    """The metrics `probes` and `lines`, where the case asks for them. Outside the mesh is None."""
+    """The metrics `probes` and `lines`, if the case has any. A line has None outside the mesh."""
     metrics: dict[str, Any] = {}
     if case.probes:
         velocity, pressure, scalars = values_at(fields, list(case.probes.values()), gap)

@@ -15,8 +15,8 @@ from stokesmethods.support.destinations import writing
 _CHUNK_BYTES, _SLAB_CHUNKS = 2**18, 32
 
 
-class _Forgiving(io.FileIO):
-    """Keeps a failed write from HDF5, which would not recover from it."""
+class _ErrorDeferringFile(io.FileIO):
+    """Records a failed write in `error` and hides it from HDF5, which would not recover from it."""
 
     error: OSError | None = None
 
@@ -39,9 +39,13 @@ class _Forgiving(io.FileIO):
 
 @contextmanager
 def new_file(path: str | Path) -> Iterator[h5py.File]:
-    """Raises ResultFileError if it cannot be written."""
+    """A file to write, which appears at `path` once the block ends, or raises ResultFileError."""
     # HDF5 writes through Python, and would not recover from an interrupt there either.
-    with interrupts.postponed(), writing(path) as partial, _Forgiving(partial, "w+") as stream:
+    with (
+        interrupts.postponed(),
+        writing(path) as partial,
+        _ErrorDeferringFile(partial, "w+") as stream,
+    ):
         try:
             with h5py.File(stream, "w", libver=("v110", "v110")) as file:
                 yield file
@@ -51,7 +55,7 @@ def new_file(path: str | Path) -> Iterator[h5py.File]:
 
 
 def store(file: h5py.File, name: str, data: np.ndarray, description: str) -> None:
-    """`data` is only ever sliced, so it need not be in memory all at once."""
+    """Write a dataset. `data` is only ever sliced, so it need not be in memory all at once."""
     count, *row = data.shape
     if not prod(data.shape):
         dataset = file.create_dataset(name, data.shape, data.dtype)
@@ -61,6 +65,7 @@ def store(file: h5py.File, name: str, data: np.ndarray, description: str) -> Non
         dataset = file.create_dataset(
             name, data.shape, data.dtype, chunks=(rows, *row), fletcher32=True
         )
-        for first in range(0, count, slab := rows * _SLAB_CHUNKS):
+        slab = rows * _SLAB_CHUNKS
+        for first in range(0, count, slab):
             dataset[first : first + slab] = data[first : first + slab]
     dataset.attrs["description"] = np.bytes_(description)

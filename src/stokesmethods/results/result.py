@@ -103,18 +103,8 @@ class Result:
                 )
             history = np.asarray(self.residual_history, dtype=float)
             store(file, "residual_history", history, "relative residual by iteration")
-            for name, description in (
-                (_FIELD_ARRAYS | _OPTIONAL_ARRAYS).items() if self.fields else ()
-            ):
-                if (array := getattr(self.fields, name.split("/")[1])) is not None:
-                    store(file, name, array, description)
-            for name, values in self.fields.scalars.items() if self.fields else ():
-                store(file, f"scalars/{name}", values, "(cells, n) values at velocity_nodes")
-            if walls := self.fields and self.fields.walls:
-                store(file, "walls/names", np.array([to_json(walls.names)], "S"), "JSON: a list")
-                for name, description in _WALL_ARRAYS.items():
-                    if (array := getattr(walls, name)) is not None:
-                        store(file, f"walls/{name}", array, description)
+            if self.fields:
+                _store_fields(file, self.fields)
 
     def export(self, path: str | Path) -> list[Path]:
         """Write the fields at full degree to a .vtu file, or the probes and lines to a .csv.
@@ -132,7 +122,7 @@ class Result:
         path, history = Path(path), self.metrics.get("history")
         writers: dict[Path, Callable[[Path], None]] = {}
         if _suffix(path, [".vtu", ".csv"]) == ".vtu":
-            fields = self._stored_fields()
+            fields = self._required_fields()
             writers[path] = partial(write_vtu, fields)
             if fields.walls:
                 boundary = path.with_stem(f"{path.stem}-boundary")
@@ -152,7 +142,7 @@ class Result:
         """The velocity, pressure and any scalars as DOLFINx functions, on this process alone."""
         from stokesmethods.views.functions import to_functions
 
-        return to_functions(self._stored_fields())
+        return to_functions(self._required_fields())
 
     def plot(
         self,
@@ -195,19 +185,32 @@ class Result:
         if history:
             figure = draw_history(self.metrics)
         elif wall:
-            figure = draw_walls(self._stored_fields(), self.metrics.get("roles") or {})
+            figure = draw_walls(self._required_fields(), self.metrics.get("roles") or {})
         else:
-            figure = (draw_error if error else draw)(self._stored_fields(), plane, window)
+            figure = (draw_error if error else draw)(self._required_fields(), plane, window)
         with writing(path) as unfinished:
             figure.savefig(unfinished, format=kind, bbox_inches="tight")
 
-    def _stored_fields(self) -> Fields:
+    def _required_fields(self) -> Fields:
         if self.fields is None:
             raise InputError(
                 "this result holds no velocity and pressure; solve with `store_fields: true` "
                 "(under MPI, only rank 0 has them)"
             )
         return self.fields
+
+
+def _store_fields(file: h5py.File, fields: Fields) -> None:
+    for name, description in (_FIELD_ARRAYS | _OPTIONAL_ARRAYS).items():
+        if (array := getattr(fields, name.split("/")[1])) is not None:
+            store(file, name, array, description)
+    for name, values in fields.scalars.items():
+        store(file, f"scalars/{name}", values, "(cells, n) values at velocity_nodes")
+    if walls := fields.walls:
+        store(file, "walls/names", np.array([to_json(walls.names)], "S"), "JSON: a list")
+        for name, description in _WALL_ARRAYS.items():
+            if (array := getattr(walls, name)) is not None:
+                store(file, f"walls/{name}", array, description)
 
 
 def _suffix(path: str | Path, choices: list[str]) -> str:
@@ -262,7 +265,8 @@ def read_result(path: str | Path, fields: bool = True) -> Result:
 
 
 def _check_format(file: h5py.File, path: str | Path) -> None:
-    if "format_version" not in file.attrs or "identity" in file.attrs:
+    is_checkpoint = "identity" in file.attrs
+    if "format_version" not in file.attrs or is_checkpoint:
         raise ResultFileError(f"{path} is not a result of stokesmethods; give one that it wrote")
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise ResultFileError(

@@ -1,1 +1,1 @@
-"""Solvers for the condensed system."""
+"""Linear and nonlinear solvers for the condensed system, and time stepping."""

@@ -10,12 +10,13 @@ from stokesmethods.runtime.parallel import summed
 from stokesmethods.support.arrays import Floats
 
 _DEPTH = 20
-_DEPENDENT = 1e-13
-"""Directions whose square is below this part of the greatest are left out."""
+"""How many earlier iterates are kept."""
+_RCOND = 1e-13
+"""Singular values of the Gram matrix below this part of the greatest count as zero."""
 
 
 class ChangeNorm:
-    """A root mean square, with the velocity over a `speed` and the scalars over their `ranges`."""
+    """The root mean square of a change: its velocity over `speed`, its scalars over `ranges`."""
 
     def __init__(self, problem: DiscreteProblem, speed: float, ranges: Floats) -> None:
         self.comm, self._nodes = problem.comm, problem.elements.velocity.size
@@ -24,7 +25,7 @@ class ChangeNorm:
         self._speed, self._ranges = speed, ranges
 
     def vector(self, change: State) -> Floats:
-        """This rank's part of a vector with that Euclidean norm."""
+        """This rank's part of a vector whose Euclidean norm is the norm of `change`."""
         assert change.scalars is not None
         scalars = change.scalars[..., : self._nodes] / self._ranges[:, None]
         fields = np.hstack([scalars, change.u.mT / self._speed])
@@ -46,7 +47,10 @@ class Anderson:
         self._residuals: list[Floats] = []
 
     def next(self, state: State, image: State) -> State:
-        """The combination of the images so far that has the least residual. Collective."""
+        """The next iterate, given the `image` of `state` under the fixed-point map. Collective.
+
+        It is the combination of the images so far that has the least residual.
+        """
         self._images = [*self._images[-_DEPTH:], image]
         self._residuals = [*self._residuals[-_DEPTH:], self._norm.vector(image - state)]
         if len(self._images) == 1:
@@ -57,6 +61,6 @@ class Anderson:
             summed(comm, changes @ self._residuals[-1]),
         )
         scales = np.sqrt(gram.diagonal()).clip(np.finfo(float).tiny ** 0.25)
-        steps = np.linalg.lstsq(gram / np.outer(scales, scales), overlaps / scales, _DEPENDENT)[0]
+        steps = np.linalg.lstsq(gram / np.outer(scales, scales), overlaps / scales, _RCOND)[0]
         weights = np.diff([0, *(steps / scales), 1]).tolist()
         return reduce(add, (w * each for w, each in zip(weights, self._images, strict=True)))

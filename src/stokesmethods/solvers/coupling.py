@@ -1,8 +1,8 @@
 """A steady flow whose force or viscosity depends on the scalars that it carries.
 
 A *sweep* solves for the flow under the latest scalars, and then for the scalars under that flow.
-Plain sweeps lead away from an unstable first guess, and accelerated ones then converge. If they do
-not, steps in pseudo-time lead from the first guess to where they do.
+Plain sweeps lead away from an unstable first guess, and sweeps with Anderson's acceleration then
+converge. If they do not, steps in pseudo-time first bring the guess nearer to the steady state.
 """
 
 from dataclasses import replace
@@ -24,22 +24,26 @@ from stokesmethods.solvers.snes import STALLED, correct
 from stokesmethods.support.errors import InputError, SolveError
 from stokesmethods.support.notices import warn
 
-_TIGHTEST = 1e-10
-"""The least change that is asked for. The linear solves leave about that."""
+_TIGHTEST_TOLERANCE = 1e-10
+"""The least tolerance for a sweep's change, since the linear solves leave errors of this size."""
 _MOST_LEAD_IN, _ALIGNED = 50, 0.5
-"""Plain sweeps go on while the changes grow, and point the same way by this cosine."""
+"""Plain sweeps go on while the changes grow, and the cosine between them exceeds `_ALIGNED`."""
 _MOST_SWEEPS, _PATIENCE = 120, 10
-"""Accelerated sweeps are given up when so many in a row fail to halve the change."""
+"""Accelerated sweeps are given up when `_PATIENCE` in a row fail to halve the change."""
 _DIVERGED = 30
-_STEP_REDUCTION, _EASY, _HARD = 0.1, 5, 12
-"""A step in pseudo-time ends at this part of its first change. It is easy or hard by its sweeps."""
+"""They are also given up when the change has grown by this factor."""
+_STEP_REDUCTION = 0.1
+"""The sweeps of a step in pseudo-time end when the change is this part of their first."""
+_EASY_SWEEPS, _HARD_SWEEPS = 5, 12
+"""After an easy step in pseudo-time, the next is longer. After a hard one, it is not."""
 _MOST_STEPS, _LONGER, _SHORTER = 200, 3.0, 4.0
 _SETTLED = 0.02
-"""A step that changes less is followed by a try for the steady state."""
+"""Once a step in pseudo-time changes the state by less, the steady state is tried for."""
 _STALE = 0.1
 """With inertia, the flow's matrix is kept until the velocity has changed by this part."""
 _CORRECTION_TOLERANCE = 1e-4
-_NUDGE, _POWER_STEPS = 1e-5, 8
+_DISTURBANCE, _POWER_STEPS = 1e-5, 8
+"""The disturbance's size and the number of power iterations, in the check of stability."""
 
 
 class CoupledSolver:
@@ -47,8 +51,9 @@ class CoupledSolver:
 
     def __init__(self, solver: LinearSolver, scalars: ScalarSolver) -> None:
         self._solver, self._scalars, self._problem = solver, scalars, solver.problem
-        self._tolerance = max(solver.settings.tolerance, _TIGHTEST)
+        self._tolerance = max(solver.settings.tolerance, _TIGHTEST_TOLERANCE)
         self._linearised: tuple[State, float] | None = None
+        """The state and the rate at which the flow's matrix was built."""
         self.sweeps = 0
         self.changes: list[float] = []
         problem = self._problem
@@ -58,6 +63,7 @@ class CoupledSolver:
         """A slower flow hardly moves the scalars."""
 
     def solve(self, start: State) -> State:
+        """The steady flow and its scalars, from a guess. Raises SolveError if none is found."""
         first = self._sweep(start)
         self._problem.check_inflows(first)
         state = self._steady_state(self._lead_in(start, first))
@@ -70,11 +76,12 @@ class CoupledSolver:
         return state
 
     def _lead_in(self, start: State, state: State) -> State:
-        change = _of_scalars(state - start)
+        """Plain sweeps from `state`, the sweep of `start`, while they move away from that guess."""
+        change = _scalars_only(state - start)
         for number in range(_MOST_LEAD_IN):
-            if not (image := self._tried(state, state, 0.0)):
+            if not (image := self._try_sweep(state, state, 0.0)):
                 break
-            norm, new = self._norm(image), _of_scalars(image - state)
+            norm, new = self._norm(image), _scalars_only(image - state)
             # The first change is mostly that of the guess's fit to the boundary.
             is_growing = norm(new) > norm(change) and norm(new) > self._tolerance
             is_aligned = norm.dot(new, change) > _ALIGNED * norm(new) * norm(change)
@@ -97,29 +104,34 @@ class CoupledSolver:
                 continue
             change, state = self._norm(found)(found - state), found
             is_slowing, pace = change * rate < pace, change * rate
-            if is_slowing and change < settled and sweeps < _HARD:
+            if is_slowing and change < settled and sweeps < _HARD_SWEEPS:
                 if steady := self._steady_state(state):
                     return steady
                 settled = change / 3
-            if sweeps < _HARD:
-                rate /= _LONGER if is_slowing and sweeps <= _EASY else _LONGER**0.5
+            if sweeps < _HARD_SWEEPS:
+                rate /= _LONGER if is_slowing and sweeps <= _EASY_SWEEPS else _LONGER**0.5
         raise SolveError(
             f"The flow and its scalars did not settle in {self.sweeps} sweeps. The flow is "
             "probably unsteady: give the case `time`. If it is known to be steady, refine the mesh."
         )
 
     def _accelerated(self, start: State, rate: float) -> tuple[State | None, int]:
-        """The steady state, or with a `rate` one rough step in pseudo-time; and the sweeps."""
+        """The state that accelerated sweeps converge to, or None; and the number of sweeps.
+
+        With a `rate`, which is 1/Δt, they solve one step in pseudo-time, and only roughly.
+        """
         state, changes, anderson = start, list[float](), None
-        while len(changes) < (2 * _HARD if rate else _MOST_SWEEPS):
-            if not (image := self._tried(state, start, rate)):
+        while len(changes) < (2 * _HARD_SWEEPS if rate else _MOST_SWEEPS):
+            if not (image := self._try_sweep(state, start, rate)):
                 break
             if anderson is None:
-                anderson = Anderson(norm := self._norm(image))
-            changes.append(change := norm(image - state))
+                norm = self._norm(image)
+                anderson = Anderson(norm)
+            change = norm(image - state)
+            changes.append(change)
             self.changes.append(change)
             self._problem.stopwatch.announce("nonlinear step", self.sweeps, change)
-            if change <= max(self._tolerance, _STEP_REDUCTION * changes[0] * (rate > 0)):
+            if change <= self._tolerance or (rate > 0 and change <= _STEP_REDUCTION * changes[0]):
                 return image, len(changes)
             has_stalled = min(changes) > min(changes[:-_PATIENCE], default=np.inf) / 2
             if has_stalled and change < STALLED:
@@ -129,7 +141,7 @@ class CoupledSolver:
             state = anderson.next(state, image)
         return None, len(changes)
 
-    def _tried(self, state: State, before: State, rate: float) -> State | None:
+    def _try_sweep(self, state: State, before: State, rate: float) -> State | None:
         try:
             return self._sweep(state, before, rate)
         except (SolveError, InputError):  # A wild iterate may also leave the viscosity's range.
@@ -146,7 +158,7 @@ class CoupledSolver:
         return self._scalars.solve(self._flow(state, point), point)
 
     def _flow(self, state: State, point: LinearisationPoint) -> State:
-        """With inertia, one Newton step towards it."""
+        """The flow under the scalars of `point`. With inertia, only one Newton step towards it."""
         solver, problem = self._solver, self._problem
         if problem.assembler.shear_thinning:
             return Newton(solver, self._tolerance).from_last(state, point)
@@ -177,16 +189,16 @@ class CoupledSolver:
         """A layer at rest is unstable if sweeps amplify a small disturbance without turning it."""
         assert state.scalars is not None
         norm, noise = self._norm(state), np.random.default_rng(self._problem.comm.rank)
-        nudge = replace(0 * state, scalars=noise.normal(size=state.scalars.shape))
+        disturbance = replace(0 * state, scalars=noise.normal(size=state.scalars.shape))
         for _ in range(_POWER_STEPS):
-            before = _NUDGE / (norm(nudge) or 1.0) * nudge
-            nudge = _of_scalars(self._sweep(state + before) - state)
-        if norm.dot(nudge, before) > _NUDGE**2:
+            before = _DISTURBANCE / (norm(disturbance) or 1.0) * disturbance
+            disturbance = _scalars_only(self._sweep(state + before) - state)
+        if norm.dot(disturbance, before) > _DISTURBANCE**2:
             warn(
                 "This steady state is nearly at rest, but is unstable: any disturbance starts "
                 "convection. Give the scalar an `initial` with one, as in 0.1*cos(pi*x)*sin(pi*y)."
             )
 
 
-def _of_scalars(change: State) -> State:
+def _scalars_only(change: State) -> State:
     return replace(0 * change, scalars=change.scalars)

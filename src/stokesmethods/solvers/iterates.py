@@ -25,7 +25,8 @@ def speed(problem: DiscreteProblem, state: State) -> float:
 def is_at_rest(problem: DiscreteProblem, state: State, point: LinearisationPoint) -> bool:
     """Whether round-off in the pressure would drive as much flow as there is."""
     comm, typical = problem.comm, speed(problem, state)
-    if not typical < (driven := _ROUND_OFF * greatest(comm, np.abs(state.x))):
+    driven = _ROUND_OFF * greatest(comm, np.abs(state.x))
+    if not typical < driven:
         return False
     across_cells = problem.resistances(point) * problem.partition.geometry.sizes
     return typical < driven / (1 + least(comm, across_cells))
@@ -34,7 +35,7 @@ def is_at_rest(problem: DiscreteProblem, state: State, point: LinearisationPoint
 def point_at(
     problem: DiscreteProblem, state: State, point: LinearisationPoint
 ) -> LinearisationPoint:
-    """The point, with all that the forms take from the last iterate."""
+    """`point`, with the velocity, least shear rate and backflow weights that `state` gives."""
     point, boundary = problem.at(state, point), problem.boundary
     # The rounding errors of a fluid at rest are no speed to go by.
     if problem.assembler.shear_thinning and (
@@ -52,7 +53,7 @@ def point_at(
         for f in (fluxes, abs(fluxes))
     ]
     net, gross = problem.comm.allreduce(np.array(sums, dtype=float))
-    # Fluid is meant to enter through an opening that is mainly an inlet.
+    # Inflow is meant at an opening that is mainly an inlet, so the backflow term fades out there.
     is_outlet = np.clip(1 + 2 * net / np.maximum(gross, 1e-300), 0, 1)
     is_outlet *= [not condition.is_exact for condition in boundary.conditions]
     return replace(point, backflow=is_outlet[boundary.condition] * boundary.open)

@@ -1,4 +1,8 @@
-"""Steady flow with inertia or a shear-dependent viscosity: Newton's method, and its lead-ins."""
+"""Newton's method for steady flow with inertia or a shear-dependent viscosity.
+
+It starts from Stokes flow. A *lead-in*, by Picard's iteration or by steps in pseudo-time, brings
+that guess near enough for Newton's steps. If both fail, continuation in the density is tried.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -23,41 +27,48 @@ from stokesmethods.solvers.snes import (
 from stokesmethods.support.errors import SolveError
 
 _STOKES_TOLERANCE = 1e-6
-"""For the first guess."""
+"""For the Stokes flow that is the first guess."""
 _PICARD_TOLERANCE, _PSEUDO_TIME_TOLERANCE = 1e-2, 3e-2
 """For the linear solve inside each kind of step."""
 _NEWTON_TOLERANCES = (1e-4, 1e-2)
-"""The same for Newton's steps, near the solution and far from it."""
-_NEWTON_BELOW, _INERTIA_BELOW = 0.25, 1e-4
-"""A lead-in, by Picard's steps or without inertia, ends when the velocity changes by this part."""
-_CREEPING = 1.0
+"""For the linear solve inside a Newton step, near the solution and far from it."""
+_NEWTON_BELOW = 0.25
+"""Newton's steps take over from Picard's at this relative change of the velocity."""
+_INERTIA_BELOW = 1e-4
+"""A shear-dependent flow is first solved without inertia, down to this relative change."""
+_CREEPING_REYNOLDS = 1.0
 """Below this Reynolds number, inertia needs no lead-in."""
 _STRAYED = 2.0
-"""With inertia, damped steps that raise the speed so many times have left their guess's branch."""
-_MOST_STEPS = {"basic": 40, "bt": 25, "pseudo-time": 80}
-"""By line search."""
+"""Damped steps that raise the speed by this factor have left the guess's branch of solutions."""
+_MOST_STEPS = {"basic": 40, "bt": 25}
+"""In one SNES solve, by PETSc's type of line search."""
 _PICARD_UNTIL = (1e-2, 1e-3, 1e-4)
 """The relative changes to which Picard's steps lead in, each time that damped steps fail."""
 _SAFETY = 10
-"""The error may shrink so many times less in a step than the residual does."""
+"""A step may reduce the error less than it does the residual, by up to this factor."""
 _BLOWN_UP = 1e8
+"""A residual that has grown by this factor has diverged."""
 
+_MOST_PSEUDO_TIME_STEPS, _MOST_FAILURES = 80, 2
 _AIMED_CONTRACTION, _WORST_CONTRACTION = 0.5, 1.5
-"""What one Newton step leaves of a pseudo-time step's residual: ideally, and at most."""
-_MOST_GROWTH, _MOST_SHRINKING, _MOST_FAILURES = 4.0, 3.0, 2
+"""The residual after a pseudo-time step over that before it: ideally, and at most."""
+_STEP_EXPONENT, _MOST_GROWTH, _MOST_SHRINKING = 0.7, 4.0, 3.0
+"""The next step is (aimed / actual contraction)^exponent times as long, within these factors."""
 _SETTLED = 0.01
 """Pseudo-time ends once a step changes the velocity by less than this part."""
 
+_FIRST_STAGE = 0.25
+"""The part of the density with which continuation starts."""
 _LEAST_GAIN = 1 / 8
 """Continuation gives up when it cannot raise the Reynolds number by this part."""
 _MOST_STAGES = 14
-_INDIFFERENT = 1e-3
-"""The least relative change of the velocity with the logarithm of the Reynolds number."""
+_LEAST_SENSITIVITY = 1e-3
+"""A true solution's velocity changes by at least this part per unit of log(Reynolds number)."""
 
 
 @dataclass
 class _SteadyRules:
-    """A new matrix for every step.
+    """The `Rules` for a steady solve, with a new matrix for every step.
 
     Convergence takes a small residual, and also a small error as the last step shows it, because
     the residual's norm says little of smooth errors, and a large pressure can swamp it.
@@ -70,7 +81,7 @@ class _SteadyRules:
     """The residual of a fluid at rest."""
     options: dict[str, object]
     linear_tolerance: float | None = None
-    """By default, it follows the residual down."""
+    """If None, the tolerance tightens as the steps get smaller."""
     lead_in_until: float = 0.0
     """If given, the relative change at which to stop."""
     steps_before: int = 0
@@ -78,7 +89,7 @@ class _SteadyRules:
 
     def before_step(self, progress: Progress) -> float:
         if progress.changes:
-            self.point = _damped(self.solver, self.point, progress.point)
+            self.point = _with_damping(self.solver, self.point, progress.point)
             self.solver.linearise(self.point)
         if self.linear_tolerance:
             return self.linear_tolerance
@@ -114,7 +125,7 @@ class _SteadyRules:
         return Reason.DIVERGED_DTOL if has_blown_up else Reason.ITERATING
 
     def _error(self, progress: Progress) -> float:
-        """What is left of the last step's error, if it shrank about as the residual did."""
+        """The relative error after the last step, if it shrank about as the residual did."""
         contraction = min(progress.contraction, 1.0)
         return _SAFETY * contraction * self._relative(progress.changes[-1], progress)
 
@@ -122,10 +133,10 @@ class _SteadyRules:
         return change / (speed(self.solver.problem, progress.state) or 1.0)
 
 
-def _damped(
+def _with_damping(
     solver: LinearSolver, before: LinearisationPoint, after: LinearisationPoint
 ) -> LinearisationPoint:
-    """Where to linearise `after` a step from `before`."""
+    """The point `after` a step, with the damping of Newton's term for the viscosity."""
     assembler = solver.problem.assembler
     if not assembler.shear_thinning:
         return after
@@ -134,7 +145,10 @@ def _damped(
 
 
 class Newton:
-    """Counts its `steps`, and keeps the relative residual before each and after the last."""
+    """Solves for a nonlinear flow, from a guess or from rest.
+
+    It counts its `steps`, and keeps the relative `residuals` before each and after the last.
+    """
 
     def __init__(self, solver: LinearSolver, tolerance: float | None = None) -> None:
         self._solver, self._problem = solver, solver.problem
@@ -142,11 +156,11 @@ class Newton:
         self.steps, self.residuals = 0, [1.0]
         self._outcome: Outcome | None = None
         self._linearised: LinearisationPoint | None = None
-        """That of the step which led to the present state."""
+        """Where the step that led to the present state was linearised."""
 
     @property
     def linear_failure(self) -> SolveError | None:
-        """That of the latest step's linear solve."""
+        """The error of the latest step's linear solve, if that failed."""
         return self._outcome.linear_failure if self._outcome else None
 
     @property
@@ -160,12 +174,12 @@ class Newton:
         return self.converge(state, point) if is_sheared else self._by_picard(state, point)
 
     def from_last(self, state: State, point: LinearisationPoint) -> State:
-        """The flow from that under similar data, or from rest if that fails."""
+        """The flow, from a solution `state` for similar data, or from rest if that fails."""
         found = self.converge(state, point) if speed(self._problem, state) else None
         return found or self.from_rest(point)
 
     def from_rest(self, point: LinearisationPoint) -> State:
-        """The flow, by way of Stokes flow."""
+        """The flow, with Stokes flow as the first guess. Raises SolveError if none is found."""
         problem, solver = self._problem, self._solver
         creeping = self._linearised = replace(point, inertia=0.0)
         solver.linearise(creeping)
@@ -173,13 +187,13 @@ class Newton:
         if problem.assembler.shear_thinning:
             found = self._damped_steps(state, replace(creeping, newton=True), _INERTIA_BELOW)
             if not found.has_converged:
-                raise SolveError(self._failure(state, 0.0))
+                raise SolveError(self._failure_message(state, 0.0))
             state = found.progress.state
 
         ways = [self._by_picard, self._in_pseudo_time]
         if solver.settings.solver != "direct" or problem.assembler.shear_thinning:
-            ways.reverse()  # It takes more steps, but their linear systems are far easier.
-        if self._reynolds(state) < _CREEPING:
+            ways.reverse()  # Pseudo-time takes more steps, but with far easier linear systems.
+        if self._reynolds(state) < _CREEPING_REYNOLDS:
             ways = [self.converge, *ways] if problem.flow.fluid.density else [self.converge]
         for way in ways:
             if flow := way(state, point):
@@ -205,11 +219,14 @@ class Newton:
         return state if outcome.has_converged or has_stalled else None
 
     def _damped_steps(self, state: State, point: LinearisationPoint, until: float = 0.0) -> Outcome:
-        """Those for a viscosity are best taken whole, even if they raise the residual."""
+        """Newton's steps for a shear-dependent viscosity, with damping in place of a line search.
+
+        They are best taken whole, even if they raise the residual.
+        """
         outcome = self._solve(state, point, "basic", until)
         if outcome.has_converged or outcome.linear_failure:
             return outcome
-        # They can cycle where a strain changes its sign. Picard's steps are slow, but do not.
+        # Newton's steps can cycle where a strain changes its sign. Picard's are slow, but do not.
         for change in _PICARD_UNTIL:
             outcome = self._solve(
                 state, replace(point, newton=False), "basic", change, _PICARD_TOLERANCE
@@ -222,16 +239,20 @@ class Newton:
 
     def _by_picard(self, state: State, point: LinearisationPoint) -> State | None:
         picard = replace(point, newton=False)
-        outcome = self._solve(state, picard, until=_NEWTON_BELOW, linear=_PICARD_TOLERANCE)
+        outcome = self._solve(
+            state, picard, until=_NEWTON_BELOW, linear_tolerance=_PICARD_TOLERANCE
+        )
         return self.converge(outcome.progress.state, point) if outcome.has_converged else None
 
     def _in_pseudo_time(self, state: State, point: LinearisationPoint) -> State | None:
         """Backward Euler steps of one Newton step each, as long as that still converges."""
         problem = self._problem
-        rate, failures = speed(problem, state) / self._width(), 0
-        for _ in range(_MOST_STEPS["pseudo-time"]):
+        rate, failures = speed(problem, state) / self._hydraulic_diameter(), 0
+        for _ in range(_MOST_PSEUDO_TIME_STEPS):
             here = replace(point, newton=True, rate=rate, past=rate * state.u)
-            outcome = self._solve(state, here, until=np.inf, linear=_PSEUDO_TIME_TOLERANCE)
+            outcome = self._solve(
+                state, here, until=np.inf, linear_tolerance=_PSEUDO_TIME_TOLERANCE
+            )
             found, norms = outcome.progress.state, outcome.progress.norms
             if not outcome.has_converged:
                 contraction, failures = np.inf, failures + 1
@@ -242,13 +263,15 @@ class Newton:
             elif (contraction := norms[-1] / norms[0]) < _WORST_CONTRACTION:
                 state = found
             rate *= np.clip(
-                (contraction / _AIMED_CONTRACTION) ** 0.7, 1 / _MOST_GROWTH, _MOST_SHRINKING
+                (contraction / _AIMED_CONTRACTION) ** _STEP_EXPONENT,
+                1 / _MOST_GROWTH,
+                _MOST_SHRINKING,
             )
         return None
 
     def _by_continuation(self, state: State, point: LinearisationPoint) -> State:
-        """Through lower densities. This also finds flows that are unstable in time."""
-        reached, aim = 0.0, 0.25
+        """Raise the density in stages. This also finds flows that are unstable in time."""
+        reached, aim = 0.0, _FIRST_STAGE
         for _ in range(_MOST_STAGES if self._problem.flow.fluid.density else 0):
             way = self.converge if reached else self._by_picard
             found = way(state, replace(point, inertia=aim))
@@ -262,7 +285,7 @@ class Newton:
                 break
             else:
                 aim = reached + (aim - reached) / (2 if reached else 4)
-        raise SolveError(self._failure(state, reached))
+        raise SolveError(self._failure_message(state, reached))
 
     def _ignores_viscosity(self, before: State, after: State, gain: float) -> bool:
         """Whether a `gain` in the Reynolds number changed next to nothing.
@@ -270,7 +293,7 @@ class Newton:
         The flow is then held by the upwinding's dissipation, and is no solution of the case.
         """
         change = speed(self._problem, after - before) / speed(self._problem, after)
-        return bool(change < _INDIFFERENT * np.log(gain))
+        return bool(change < _LEAST_SENSITIVITY * np.log(gain))
 
     def _solve(
         self,
@@ -278,12 +301,12 @@ class Newton:
         point: LinearisationPoint,
         line_search: str = "basic",
         until: float = 0.0,
-        linear: float | None = None,
+        linear_tolerance: float | None = None,
     ) -> Outcome:
-        """One run of SNES: a lead-in `until` a change, or to the tolerance."""
+        """One SNES solve: to the tolerance, or `until` the relative change is below that value."""
         problem, solver = self._problem, self._solver
         first = point_at(problem, state, point)
-        first = _damped(solver, self._linearised or replace(first, newton=False), first)
+        first = _with_damping(solver, self._linearised or replace(first, newton=False), first)
         solver.linearise(first)
         at_rest = RightHandSide(solver.system, Residual.of(solver.system, point))
         reference = solver.global_system.take_rhs(at_rest.vector) or 1.0
@@ -294,16 +317,15 @@ class Newton:
             "snes_linesearch_minlambda": 0.1,
             "snes_linesearch_alpha": 0.25,  # A weak demand lets hopeless steps creep on.
         }
-        rules = _SteadyRules(solver, first, reference, options, linear, until, self.steps)
+        rules = _SteadyRules(solver, first, reference, options, linear_tolerance, until, self.steps)
         self._outcome = outcome = solve_nonlinear(solver, state, point, rules)
         self._linearised = rules.point if outcome.has_converged else None
-        # The last of one run's residuals gives way to the first of the next.
+        # This solve's first residual replaces the last one of the solve before.
         self.residuals[self.steps + 1 :] = [norm / reference for norm in outcome.progress.norms]
         self.steps += len(outcome.progress.changes)
         return outcome
 
-    def _width(self) -> float:
-        """The hydraulic diameter."""
+    def _hydraulic_diameter(self) -> float:
         problem, partition = self._problem, self._problem.partition
         volume = problem.comm.allreduce(partition.geometry.volumes.sum())
         volume *= partition.length**problem.elements.dimension
@@ -317,15 +339,14 @@ class Newton:
         nu = problem.viscosity_unit * least(problem.comm, self._solver.system.cells.viscosities)
         return problem.flow.fluid.density * top * width / nu
 
-    def _failure(self, state: State, reached: float) -> str:
+    def _failure_message(self, state: State, reached: float) -> str:
         assert self._outcome
         cause = self.linear_failure
         linear = f"The linear solve in a nonlinear step failed. {cause} " if cause else ""
         if linear and not reached:
             return linear.strip()
-        if (
-            reynolds := self._reynolds(state)
-        ) < _CREEPING or not self._outcome.progress.point.inertia:
+        reynolds = self._reynolds(state)
+        if reynolds < _CREEPING_REYNOLDS or not self._outcome.progress.point.inertia:
             return (
                 f"The viscosity did not settle in {self.steps} steps (PETSc: "
                 f"{self._outcome.reason_name}). Check that its stress grows with the shear rate, "

@@ -1,4 +1,4 @@
-"""The scalars that a given flow carries, by the velocity's condensation and multigrid."""
+"""Transport of scalars by a given flow, with the velocity's condensation and multigrid."""
 
 from dataclasses import replace
 
@@ -17,20 +17,20 @@ from stokesmethods.solvers.preconditioners.facet_block import SMOOTHED_PECLET, F
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
-_CONSTANT = 1e-5
+_LEAST_RANGE = 1e-5
 """The least range of a scalar, as a part of its size."""
 _TINY = 1e-100
 
 
 class ScalarSolver:
-    """Keeps each scalar's matrix for as long as the flow and the step stay. Collective."""
+    """Keeps each scalar's matrix until the velocity or the time step changes. Collective."""
 
     def __init__(self, solver: LinearSolver) -> None:
         self._solver, self._problem = solver, solver.problem
-        self._systems: dict[int, _Condensed] = {}
+        self._systems: dict[int, _CondensedScalar] = {}
 
     def solve(self, flow: State, point: LinearisationPoint) -> State:
-        """The flow with its scalars. Those of the `point` are the first guess."""
+        """`flow`, with the scalars that it carries. `point.scalars` is the first guess."""
         problem, guess = self._problem, point.scalars
         assert guess is not None
         point, found = replace(point, u=flow.u), np.empty_like(guess)
@@ -38,7 +38,7 @@ class ScalarSolver:
             for number, transport in enumerate(problem.transports):
                 if not (number in self._systems and self._systems[number].suits(point)):
                     self._forget(number)
-                    self._systems[number] = _Condensed(transport, point, self._solver)
+                    self._systems[number] = _CondensedScalar(transport, point, self._solver)
                 try:
                     found[:, number] = self._systems[number].solve(point, guess[:, number])
                 except SolveError as error:
@@ -54,8 +54,8 @@ class ScalarSolver:
             system.facets.destroy()
 
 
-class _Condensed(FacetBlock):
-    """A scalar's equations at one point, with its cell values eliminated."""
+class _CondensedScalar(FacetBlock):
+    """A scalar's equations at one linearisation point, with its cell values eliminated."""
 
     columns = 1
 
@@ -65,10 +65,12 @@ class _Condensed(FacetBlock):
         assert point.u is not None
         self._transport, self._point, self.space = transport, point, transport.space
         partition, comm = transport.partition, transport.partition.comm
-        cells, own = np.arange(len(partition.cells)), transport.elements.velocity.size
+        cells, cell_unknowns = np.arange(len(partition.cells)), transport.elements.velocity.size
         with shared_errors(comm):
-            outer = self.space.cell_nodes.shape[1]
-            self._blocks = eliminate(cells, own, outer, transport.matrices(point, cells))
+            facet_unknowns = self.space.cell_nodes.shape[1]
+            self._blocks = eliminate(
+                cells, cell_unknowns, facet_unknowns, transport.matrices(point, cells)
+            )
             diffusivities = transport.least_diffusivities(point.time)
         sizes = partition.length * partition.geometry.sizes
         damping = diffusivities + point.scalar_rate * sizes**2 / transport.alpha
@@ -88,6 +90,7 @@ class _Condensed(FacetBlock):
         return self._blocks.stiffness[batch] / self._unit
 
     def suits(self, point: LinearisationPoint) -> bool:
+        """Whether the matrix at `point` would be the same as this one."""
         old = self._point
         is_same_time = point.time == old.time or not self._transport.changes_with_time
         return point.u is old.u and point.scalar_rate == old.scalar_rate and is_same_time
@@ -112,7 +115,7 @@ class _Condensed(FacetBlock):
 
 
 def scalar_norms(problem: DiscreteProblem, scalars: Floats) -> Floats:
-    """The root mean square of each."""
+    """(scalars,): the root mean square of each, from values (cells, scalars, nodes)."""
     volumes, element = problem.partition.geometry.volumes, problem.elements.velocity
     nodal = scalars[..., : element.size]
     squares = volumes @ np.einsum("csn,csn->cs", nodal @ element.mass, nodal)
@@ -121,8 +124,8 @@ def scalar_norms(problem: DiscreteProblem, scalars: Floats) -> Floats:
 
 
 def scalar_ranges(problem: DiscreteProblem, *scalars: Floats) -> Floats:
-    """How far each varies, over the domain and over these states. Never zero."""
+    """(scalars,): max − min of each, over arrays (cells, scalars, nodes). Never zero."""
     comm = problem.comm
     low = np.min(comm.allgather([s.min(axis=(0, 2), initial=np.inf) for s in scalars]), (0, 1))
     high = np.max(comm.allgather([s.max(axis=(0, 2), initial=-np.inf) for s in scalars]), (0, 1))
-    return np.maximum(high - low, _CONSTANT * np.abs(high)).clip(min=_TINY)
+    return np.maximum(high - low, _LEAST_RANGE * np.abs(high)).clip(min=_TINY)

@@ -30,13 +30,13 @@ Reason = PETSc.SNES.ConvergedReason
 STALLED = 1e-7
 """Below this part of the velocity, steps that do not lower the residual are rounding errors."""
 _DIFFERENCE_STEP = 1e-7
-"""As a part of the unknowns, for the product with the Jacobian that a line search asks for."""
+"""The relative step of the finite difference that gives a line search its Jacobian product."""
 _ROUNDING_ERRORS = 20 * np.finfo(float).eps
-"""In a residual, as a part of its terms."""
-_UNSEEN = 2.0**-200
+"""The round-off to expect in a residual, relative to the size of its terms."""
+_STALLED_ROUNDING_FACTOR = 300
+"""A residual that has stopped falling may hold this many times more, as in a stiff plug flow."""
+_OUTLET_SCALE = 2.0**-200
 """Scales the Windkessels' pressures in SNES's vector, so that they count in none of its norms."""
-_NOISY = 300
-"""One that has stopped falling may have so many times more, as that of a stiff plug does."""
 
 
 @dataclass(frozen=True)
@@ -45,15 +45,15 @@ class Progress:
 
     state: State
     point: LinearisationPoint
-    """With the velocity of `state`."""
+    """The linearisation point with the velocity of `state`."""
     norms: list[float]
-    """Of the residual: that of the guess, and one after each step."""
+    """The residual's norm for the guess, and after each step."""
     changes: list[float]
     """The root mean square of each step's velocity, before any line search shortened it."""
 
     @property
     def contraction(self) -> float:
-        """The part of the residual that the last step left."""
+        """The residual after the last step, over that before it."""
         return self.norms[-1] / (self.norms[-2] or 1.0)
 
 
@@ -75,6 +75,7 @@ class Rules(Protocol):
 class Outcome:
     progress: Progress
     reason: int
+    """One of PETSc's `SNES.ConvergedReason`."""
     linear_failure: SolveError | None
 
     @property
@@ -89,18 +90,22 @@ class Outcome:
 def solve_nonlinear(
     solver: LinearSolver, guess: State, point: LinearisationPoint, rules: Rules
 ) -> Outcome:
-    """Iterate from a `guess`. The weights of the solver's linearisation measure the residual."""
+    """Run SNES from a `guess`. The `solver` must be linearised: its weights define the norms."""
     return _Callbacks(solver, guess, point, rules).run()
 
 
 def is_round_off(solver: LinearSolver, progress: Progress, has_stalled: bool = False) -> bool:
-    """Whether the latest residual is."""
+    """Whether the latest residual is as small as rounding errors allow."""
     *_, before, last = np.inf, *progress.norms
     expected = _ROUNDING_ERRORS * solver.global_system.terms(progress.state.x, "up")
-    return bool(last <= expected * (_NOISY if has_stalled or last > before / 2 else 1))
+    return bool(
+        last <= expected * (_STALLED_ROUNDING_FACTOR if has_stalled or last > before / 2 else 1)
+    )
 
 
 class _Callbacks:
+    """One SNES solve, with the functions that PETSc calls during it."""
+
     def __init__(
         self, solver: LinearSolver, guess: State, point: LinearisationPoint, rules: Rules
     ) -> None:
@@ -139,7 +144,7 @@ class _Callbacks:
         with default_options(None, {"snes_stol": 0, "snes_atol": 0} | self._rules.options):
             snes.setFromOptions()
         snes.setErrorIfNotConverged(False)
-        snes.setConvergenceTest(self._test)
+        snes.setConvergenceTest(self._convergence_test)
         try:
             with self._problem.stopwatch.interrupts_deferred():
                 snes.solve(None, x)
@@ -159,8 +164,9 @@ class _Callbacks:
 
     def _state(self, x: PETSc.Vec) -> State:
         u, rest, outlets = self._parts(x.array_r)
-        self._weights.unweigh(rest := rest.copy())
-        return self._guess + State(u / self._cell_scales, rest, outlets=outlets / _UNSEEN)
+        rest = rest.copy()
+        self._weights.unweigh(rest)
+        return self._guess + State(u / self._cell_scales, rest, outlets=outlets / _OUTLET_SCALE)
 
     def _function(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         system, state = self._solver.system, self._state(x)
@@ -178,12 +184,12 @@ class _Callbacks:
         if self._weights.constant_pressure is not None:
             _remove_span(system.comm, [self._weights.constant_pressure], rows)
 
-    def _test(self, snes: PETSc.SNES, _: int, norms: tuple[float, float, float]) -> int:
+    def _convergence_test(self, snes: PETSc.SNES, _: int, norms: tuple[float, float, float]) -> int:
         if not (x := snes.getSolution()).equal(self._evaluated):
             self._function(snes, x, x.duplicate())
-        earlier = self._progress
-        self._progress = Progress(*self._latest, [*earlier.norms, norms[2]], earlier.changes)
-        if norms[2] < snes.atol:
+        earlier, residual_norm = self._progress, norms[2]
+        self._progress = Progress(*self._latest, [*earlier.norms, residual_norm], earlier.changes)
+        if residual_norm < snes.atol:
             return Reason.CONVERGED_FNORM_ABS
         return self._rules.verdict(self._progress, snes)
 
@@ -191,7 +197,7 @@ class _Callbacks:
         try:
             self._linear_tolerance = self._rules.before_step(self._progress)
         except SolveError as error:
-            self._linear_failure = error.with_traceback(None)  # That would hold the matrices.
+            self._linear_failure = error.with_traceback(None)  # A traceback holds the matrices.
 
     def _precondition(self, pc: PETSc.PC, f: PETSc.Vec, y: PETSc.Vec) -> None:
         problem, state = self._problem, self._progress.state
@@ -209,17 +215,18 @@ class _Callbacks:
             return
         step, (u, rest, outlets) = state - found, self._parts(y.array)
         u[:], rest[:] = step.u * self._cell_scales, step.x
-        outlets[:] = 0 if step.outlets is None else _UNSEEN * step.outlets
+        outlets[:] = 0 if step.outlets is None else _OUTLET_SCALE * step.outlets
         self._weights.weigh(rest)
         self._progress.changes.append(speed(problem, step))
         self._unprojected = found.unprojected_u
 
     def _multiply(self, _: PETSc.Mat, y: PETSc.Vec, product: PETSc.Vec) -> None:
-        """By a difference, since the Jacobian is only ever held condensed."""
+        """The Jacobian times `y`, by a finite difference: the matrix is only held condensed."""
         x, u = self._snes.getSolution(), self._progress.state.u * self._cell_scales
         size = np.sqrt(self._problem.comm.allreduce(np.vdot(u, u)))
         length = _DIFFERENCE_STEP * (size / (y.norm() or 1.0) + 1)
-        (moved := x.copy()).axpy(length, y)
+        moved = x.copy()
+        moved.axpy(length, y)
         self._function(self._snes, moved, product)
         product.axpy(-1.0, self._snes.getFunction()[0])
         product.scale(1 / length)
@@ -228,7 +235,7 @@ class _Callbacks:
 def correct(
     solver: LinearSolver, residual: Residual, point: LinearisationPoint, tolerance: float
 ) -> State:
-    """Where one solve with the latest linearisation leads."""
+    """The state after one correction for a `residual`, solved with the solver's latest matrix."""
     rhs = RightHandSide(solver.system, residual)
     outcome = solver.solve(rhs, tolerance)
     with solver.problem.stopwatch.phase("recovery"):
@@ -237,6 +244,7 @@ def correct(
 
 
 def _remove_span(comm: MPI.Comm, vectors: Sequence[Floats], target: Floats) -> None:
+    """Make `target` orthogonal to the `vectors`, in place."""
     if vectors:
         basis = np.array([vector.ravel() for vector in vectors])
         gram, overlaps = summed(comm, basis @ basis.T), summed(comm, basis @ target.ravel())

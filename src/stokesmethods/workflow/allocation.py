@@ -13,7 +13,7 @@ from math import prod
 
 
 def describe(job: str) -> dict[str, str]:
-    """The variables, from the output of `scontrol show job --details`."""
+    """The SLURM_* variables, from the output of `scontrol show job --details`."""
     tasks = []
     for nodes, cpus in re.findall(r"^\s*Nodes=(\S+) CPU_IDs=(\S+)", job, re.MULTILINE):
         tasks += [_count(cpus)] * sum(map(_count_hosts, re.findall(r"(?:[^,[]|\[.*?\])+", nodes)))
@@ -26,11 +26,13 @@ def describe(job: str) -> dict[str, str]:
 
 
 def _count(ranges: str) -> int:
+    """How many numbers are in a list such as `0-3,8`."""
     ends = (part.split("-") for part in ranges.split(","))
     return sum(int(pair[-1]) - int(pair[0]) + 1 for pair in ends)
 
 
 def _count_hosts(name: str) -> int:
+    """How many hosts a name such as `node[01-04]` stands for."""
     return prod(map(_count, re.findall(r"\[(.*?)\]", name)))
 
 

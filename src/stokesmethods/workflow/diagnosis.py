@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from stokesmethods.workflow.launching import default_launcher
 
-_PATIENCE_SECONDS = 120
+_TIMEOUT_SECONDS = 120
 
 _VERSIONS = """
 from importlib.metadata import version
@@ -82,6 +82,7 @@ class Check:
     """Python that prints what it found, or raises."""
     cure: str
     launch: Sequence[str] = ()
+    """The words before `python` in the command, such as an MPI launcher."""
 
     def attempt(self) -> tuple[bool, str]:
         """Whether it passed, and what it found or what went wrong."""
@@ -93,10 +94,10 @@ class Check:
                 capture_output=True,
                 text=True,
                 errors="replace",
-                timeout=_PATIENCE_SECONDS,
+                timeout=_TIMEOUT_SECONDS,
             )
         except subprocess.TimeoutExpired:
-            return False, f"no answer in {_PATIENCE_SECONDS} s"
+            return False, f"no answer in {_TIMEOUT_SECONDS} s"
         except OSError as error:
             return False, f"cannot start {command[0]}: {error.strerror}"
         if done.returncode == 0:

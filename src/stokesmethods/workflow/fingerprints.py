@@ -36,6 +36,7 @@ def gmsh_version() -> str | None:
 
 
 def own_meshing_code() -> str:
+    """Changes with this package's code for meshes, but not with Gmsh's version."""
     return code_digest(_MESHING_CODE)
 
 
@@ -51,7 +52,7 @@ def report_code() -> str:
 def mesh_source(
     path: Path, geometry: Mapping[str, float] | None = None, *, cached: bool = False
 ) -> str:
-    """Changes with a mesh file, its companions, and every file that a .geo reads given `geometry`.
+    """A digest of a mesh file, its companions, and every file that a .geo reads given `geometry`.
 
     Only Gmsh can tell the names that a script computes. If `cached`, it is asked again only when
     one of the files has changed, so that compute nodes do without it.
@@ -60,15 +61,16 @@ def mesh_source(
     try:
         path.open("rb").close()
         if not script.computes_names:
-            return _contents([*script.files, *companions(path)])
+            return _digest_of([*script.files, *companions(path)])
         key = "files-" + digest(
             os.path.relpath(path), sorted(script.numbers.items()), own_meshing_code()
         )
-        files, contents = (cached and plan_cache.load(key)) or ([], "")
-        if _contents(files) != contents:
+        stored = plan_cache.load(key) if cached else None
+        files, contents = stored or ([], "")
+        if _digest_of(files) != contents:
             # Relative inside the project, which may move.
             files = [_relative(file) for file in script.traced().files]
-            contents = _contents(files)
+            contents = _digest_of(files)
             if cached:
                 plan_cache.store(key, (files, contents))
         return contents
@@ -78,8 +80,8 @@ def mesh_source(
         raise InputError(f"mesh {path}: {error}") from None
 
 
-def _contents(files: Iterable[Path]) -> str:
-    """A file that is missing counts too, since a script may ask whether it is there."""
+def _digest_of(files: Iterable[Path]) -> str:
+    """A missing file counts too, since a script may ask whether it is there."""
     return digest(*(file_digest(file) if file.is_file() else None for file in files))
 
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 
-def _asked[T](question: Callable[[], T], fallback: T) -> T:
+def _ask[T](question: Callable[[], T], fallback: T) -> T:
     try:
         return question()
     except (AttributeError, TypeError, KeyError):
@@ -18,41 +18,39 @@ def _asked[T](question: Callable[[], T], fallback: T) -> T:
 
 
 def config_files(workflow: Any) -> list[str]:
-    return _asked(lambda: list(workflow.overwrite_configfiles or ()), [])
+    return _ask(lambda: list(workflow.overwrite_configfiles or ()), [])
 
 
 def config_overrides(workflow: Any) -> dict[str, Any]:
-    return _asked(lambda: dict(workflow.config_settings.config), {})
+    return _ask(lambda: dict(workflow.config_settings.config), {})
 
 
 def is_main_process(workflow: Any) -> bool:
-    return _asked(lambda: bool(workflow.is_main_process), False)
+    return _ask(lambda: bool(workflow.is_main_process), False)
 
 
 def is_cluster(workflow: Any) -> bool:
-    """Snakemake knows its executor only once the rules have been read."""
+    """Call this only after the rules are read: until then Snakemake does not know its executor."""
 
     def question() -> bool:
         # A dry run is always local, so there a limit on jobs stands for a cluster.
         has_jobs = workflow.resource_settings.nodes is not None
         return (has_jobs if workflow.dryrun else not workflow.local_exec) or workflow.remote_exec
 
-    return _asked(question, False)
+    return _ask(question, False)
 
 
 def cores(workflow: Any) -> int:
-    return _asked(lambda: workflow.resource_settings.cores or 1, 1)
+    return _ask(lambda: workflow.resource_settings.cores or 1, 1)
 
 
 def set_resource(workflow: Any, name: str) -> Any:
     """What `--set-resources solve:NAME=...` says, if anything."""
-    return _asked(
-        lambda: _plain(workflow.resource_settings.overwrite_resources["solve"][name]), None
-    )
+    return _ask(lambda: _plain(workflow.resource_settings.overwrite_resources["solve"][name]), None)
 
 
 def default_resource(workflow: Any, name: str) -> Any:
-    return _asked(lambda: _plain(workflow.resource_settings.default_resources[name]), None)
+    return _ask(lambda: _plain(workflow.resource_settings.default_resources[name]), None)
 
 
 def _plain(resource: Any) -> Any:
@@ -75,13 +73,13 @@ def quote_builtin_names(workflow: Any) -> None:
 
 def pending_solves(workflow: Any) -> Iterator[tuple[str, int]]:
     """The name and ranks of each solve that will run."""
-    jobs: list[Any] = _asked(lambda: list(workflow.dag.needrun_jobs()), [])
+    jobs: list[Any] = _ask(lambda: list(workflow.dag.needrun_jobs()), [])
     solves = (job for job in jobs if job.name in ("solve", "solve_small"))
     return ((job.wildcards.solve, job.resources.tasks) for job in solves)
 
 
 def is_rule(workflow: Any, name: str) -> bool:
-    return _asked(lambda: workflow.is_rule(name), False)
+    return _ask(lambda: workflow.is_rule(name), False)
 
 
 def set_budget(workflow: Any, name: str, amount: int) -> None:
@@ -90,6 +88,6 @@ def set_budget(workflow: Any, name: str, amount: int) -> None:
 
 
 def lift_rate_limit(workflow: Any) -> None:
-    """With it, Snakemake wakes once a second for each finished task, and soon spends a core so."""
+    """With the limit, Snakemake wakes once a second per finished task, which soon takes a core."""
     with suppress(AttributeError):
         workflow.scheduler.job_rate_limiter = None

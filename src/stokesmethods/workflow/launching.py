@@ -6,7 +6,7 @@ import sysconfig
 
 
 def default_launcher() -> str:
-    """This environment's launcher. MPICH's one-machine launcher comes first: it opens no port."""
+    """This environment's MPI launcher. MPICH's local `gforker` comes first: it opens no port."""
     folder = sysconfig.get_path("scripts")
     found = (shutil.which(name, path=folder) for name in ("mpiexec.gforker", "mpiexec"))
     return shlex.quote(next(filter(None, found), "mpiexec"))

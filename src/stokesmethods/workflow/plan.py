@@ -36,7 +36,7 @@ RESULT = "output/solves/{solve}.h5"
 
 REPORT = "output/reports/{name}"
 OWNER = ".config"
-"""In a report's folder: the config that it is of."""
+"""The file in a report's folder that names the config which the report was made from."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ class Solve:
 
     @property
     def label(self) -> str:
+        """Such as `hdg-k2-nu0.1-r1-fast`. Unlike `name`, it need not be unique."""
         case = self.case
         viscosity = repr(case.viscosity).removesuffix(".0").replace("+", "")
         viscosity = viscosity if isinstance(case.viscosity, float) else "x"
@@ -91,14 +92,13 @@ class Solve:
         """What its row of results.csv says, whether or not it has a result."""
         case = self.case
         keys = ("problem", "method", "degree", "solver", "refine", "density")
+        given = case.record()["viscosity"]
         is_number = isinstance(case.viscosity, float)
-        viscosity = case.record()["viscosity"]
+        viscosity = {"viscosity": given} if is_number else {"requested_viscosity": str(given)}
         time = {key: getattr(case.time, key, None) for key in SWEPT_IN_TIME}
         return {
             **{key: getattr(case, key) for key in keys},
-            "viscosity" if is_number else "requested_viscosity": viscosity
-            if is_number
-            else str(viscosity),
+            **viscosity,
             "requested_penalty": case.penalty,
             **({"requested_accuracy": case.accuracy} if case.accuracy else {}),
             **({"requested_cell_size": case.cell_size} if case.cell_size else {}),
@@ -131,7 +131,7 @@ class Plan:
     """
 
     def __init__(self, config: Config) -> None:
-        self.name, self._config = _report_name(config.path), _place(config.path)
+        self.name, self._config = _report_name(config.path), _config_path(config.path)
         self.settings, self._requests = config.settings, config.studies
         self.artefacts = {name_of(artefact): artefact for artefact in artefacts_for(config.studies)}
         self._sources: dict[str, tuple[str, str, Mesh]] = {}
@@ -156,7 +156,7 @@ class Plan:
             meshes = {solve.case.mesh for solve in solves}
             shared = Path(os.path.commonpath([mesh.parent for mesh in meshes]))
             request = self._requests[study]
-            wishes = {"title": request.title, "quantities": ", ".join(request.quantities)}
+            report_options = {"title": request.title, "quantities": ", ".join(request.quantities)}
             for solve, parameters in zip(solves, _swept_numbers(solves), strict=True):
                 link = solve.label if labels[solve.label] == 1 else solve.name
                 entries.append(
@@ -164,7 +164,7 @@ class Plan:
                     | {"config": self._config, "mesh": str(solve.case.mesh.relative_to(shared))}
                     | solve.settings
                     | parameters
-                    | {key: text for key, text in wishes.items() if text}
+                    | {key: text for key, text in report_options.items() if text}
                 )
         return json.dumps(entries)
 
@@ -187,9 +187,9 @@ class Plan:
         return [Solve(case, tasks[id(case)], ranks, study.timed) for case in cases]
 
     def _source(self, case: Case) -> tuple[str, str, Mesh]:
-        """A digest of the files, one of those and the recipe, and the unrefined mesh.
+        """A digest of the mesh's files, a digest of the files and recipe, and the unrefined mesh.
 
-        The mesh's order does not count.
+        The geometry's order is capped at 2, so that one reading serves all higher orders.
         """
         recipe = replace(case.recipe, order=min(case.recipe.order, 2))
         if (key := repr((case.mesh, recipe))) not in self._sources:
@@ -212,7 +212,7 @@ def _swept_numbers(solves: list[Solve]) -> list[dict[str, float]]:
 
 
 def _cached_mesh(path: Path, recipe: Recipe, contents: str) -> Mesh:
-    """What `read_mesh` gives, warnings included."""
+    """As `read_mesh`, but cached on disk. A cached mesh repeats its warnings."""
     key = "mesh-" + fingerprints.digest(path.name, contents, fingerprints.own_meshing_code())
     version = fingerprints.gmsh_version()
     mesh, warnings, made_by = plan_cache.load(key) or (None, [], None)
@@ -253,21 +253,21 @@ def _mesh_task(case: Case, digest: str, contents: str, coarse: Mesh) -> MeshTask
 
 
 def _report_name(config: Path) -> str:
-    """The config's own, unless another config of that name has a report here already."""
+    """The config's name, made unique if another config of that name has a report here already."""
     name = _plain(config.stem)
     owner = Path(REPORT.format(name=name), OWNER)
-    if not owner.exists() or owner.read_text(encoding="utf-8") == _place(config):
+    if not owner.exists() or owner.read_text(encoding="utf-8") == _config_path(config):
         return name
-    return (
-        f"{name}-{_plain(config.resolve().parent.name)}-{fingerprints.digest(_place(config))[:4]}"
-    )
+    folder = _plain(config.resolve().parent.name)
+    return f"{name}-{folder}-{fingerprints.digest(_config_path(config))[:4]}"
 
 
-def _place(config: Path) -> str:
-    """Relative to the project if it is inside, so that the project can move."""
+def _config_path(config: Path) -> str:
+    """Relative to the project if the config is inside it, so that the project can move."""
     path = config.resolve()
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
 def _plain(name: str) -> str:
+    """The name in characters that are safe in paths and commands."""
     return re.sub(r"^-|[^A-Za-z0-9_-]", "_", name)[:60]

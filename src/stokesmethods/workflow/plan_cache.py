@@ -11,7 +11,7 @@ _FOLDER = Path(".snakemake/stokesmethods")
 
 
 def load(key: str) -> Any:
-    """The stored value, or None if it is missing, damaged or of other libraries' making."""
+    """The stored value, or None if it is missing, damaged or pickled by other versions."""
     try:
         checksum, _, content = (_FOLDER / f"{key}.pickle").read_bytes().partition(b"\n")
         return pickle.loads(content) if checksum == _checksum(content) else None

@@ -14,7 +14,11 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 _OTHER_TASK_SECONDS = 1.0
+"""The time that is assumed for a task other than a solve."""
 _LINES_IN_A_LOG = 10
+"""Without a terminal, progress is printed about this many times."""
+_TASKS_BEFORE_A_FORECAST = 3
+_LONGEST_CAUSE = 2000
 
 
 @dataclass
@@ -23,8 +27,9 @@ class Outlook:
 
     report: str = ""
     seconds: dict[str, float] = field(default_factory=dict)
-    """Estimated, for each solve that will run."""
+    """The estimated time of each solve that will run, by name."""
     is_shown: bool = False
+    """Whether this plugin is in use. If not, the Snakefile prints the closing lines itself."""
 
 
 outlook = Outlook()
@@ -36,7 +41,7 @@ class LogHandler(LogHandlerBase):
 
     def __post_init__(self) -> None:
         outlook.is_shown = True
-        self._total, self._done, self._worked, self._start = 0, 0, 0.0, time.monotonic()
+        self._total, self._done, self._seconds_done, self._start = 0, 0, 0.0, time.monotonic()
         self._jobs: dict[int, logging.LogRecord] = {}
         self._failures: dict[str, str] = {}
         self._errors: list[str] = []
@@ -71,7 +76,7 @@ class LogHandler(LogHandlerBase):
             self._has_ended = True
             if self._bar:
                 self._bar.stop()
-            print(*self._last_words(), sep="\n", file=sys.stderr, flush=True)
+            print(*self._closing_lines(), sep="\n", file=sys.stderr, flush=True)
         super().close()
 
     def _interrupt(self, *_: object) -> None:
@@ -102,25 +107,29 @@ class LogHandler(LogHandlerBase):
         self._task = self._bar.add_task("", total=1, counts=self._counts())
         self._bar.start()
 
-    def _share(self) -> float:
+    def _part_done(self) -> float:
         others = max(self._total - len(outlook.seconds), 0)
-        return self._worked / (sum(outlook.seconds.values()) + _OTHER_TASK_SECONDS * others)
+        return self._seconds_done / (sum(outlook.seconds.values()) + _OTHER_TASK_SECONDS * others)
 
     def _counts(self) -> str:
-        text, share = f"{self._done} of {self._total} tasks", self._share()
+        text, share = f"{self._done} of {self._total} tasks", self._part_done()
         if self._failures:
             text += f", {len(self._failures)} failed"
-        if 0 < share < 1 and self._done >= 3:
+        if 0 < share < 1 and self._done >= _TASKS_BEFORE_A_FORECAST:
             text += f", about {_duration((time.monotonic() - self._start) * (1 / share - 1))} left"
         return text
 
     def _finish(self, job: Any) -> None:
-        tenths = int(_LINES_IN_A_LOG * self._share())
+        lines_before = int(_LINES_IN_A_LOG * self._part_done())
         is_solve = job.rule_name.startswith("solve")
-        self._worked += outlook.seconds.get(_name(job), 0) if is_solve else _OTHER_TASK_SECONDS
+        self._seconds_done += (
+            outlook.seconds.get(_name(job), 0) if is_solve else _OTHER_TASK_SECONDS
+        )
         self._done += 1
         self._show(None)
-        is_news = int(_LINES_IN_A_LOG * self._share()) > tenths and self._done < self._total
+        is_news = (
+            int(_LINES_IN_A_LOG * self._part_done()) > lines_before and self._done < self._total
+        )
         if not self._bar and is_news:
             print(self._counts(), file=sys.stderr, flush=True)
 
@@ -128,10 +137,10 @@ class LogHandler(LogHandlerBase):
         if self._bar:
             doing = doing and doing.partition(" with tasks")[0]
             self._bar.update(
-                self._task, completed=self._share(), counts=self._counts(), description=doing
+                self._task, completed=self._part_done(), counts=self._counts(), description=doing
             )
 
-    def _last_words(self) -> list[str]:
+    def _closing_lines(self) -> list[str]:
         if self._is_interrupted:
             return [f"Interrupted after {self._done} task(s). Run it again to go on from there."]
         if self._failures:
@@ -163,7 +172,7 @@ def _cause(failure: Any) -> str:
     logs = [Path(log) for log in failure.log if Path(log).is_file()]
     text = "\n".join(log.read_text(errors="replace") for log in logs).strip()
     if found := re.findall(r"^stokesmethods: error: (.*)", text, re.MULTILINE | re.DOTALL):
-        return found[0].split("\nstokesmethods: ")[0].strip()[:2000]
+        return found[0].split("\nstokesmethods: ")[0].strip()[:_LONGEST_CAUSE]
     last = " ".join(text.splitlines()[-3:]) or failure.rule_msg or "it stopped without a message"
     return f"{last} (see {logs[0]})" if logs else str(last)
 

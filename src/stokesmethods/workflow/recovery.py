@@ -42,7 +42,7 @@ def join_project() -> bool:
 
 
 def remove_partial_files(folder: str) -> None:
-    """Delete what `written_atomically` had no chance to."""
+    """Delete the temporary files of `written_atomically` that a killed process left behind."""
     for partial in abandoned_files(Path(folder)):
         partial.unlink(missing_ok=True)
 

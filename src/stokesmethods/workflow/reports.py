@@ -1,4 +1,4 @@
-"""From results.csv to a report: verdicts where it has studies to judge, then the others."""
+"""From results.csv to a report: first the verdicts on any judged studies, then the studies."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -52,7 +52,7 @@ def build_report(csv_path: str | Path, folder: str | Path) -> None:
 
 
 def check_claims(csv_path: str | Path) -> list[Verdict]:
-    """The claims that fail, without those that differ in a known way. `str` of each says where."""
+    """The verdicts of the claims that fail. A known difference is not a failure."""
     return [verdict for verdict in _report(csv_path).judgement.verdicts if verdict.failures]
 
 
@@ -65,6 +65,7 @@ def _report(csv_path: str | Path) -> Report:
 
 
 def _judges(rows: Rows) -> list[ModuleType]:
+    """The modules that have claims on these rows. Each has `judge`, `TABLES` and `FIGURES`."""
     studies = {paper: PAPER_STUDIES, validation: (*VALIDATION_STUDIES, *ESTIMATE_STUDIES)}
     return [module for module, names in studies.items() if rows.where(study=tuple(names))]
 

@@ -20,6 +20,7 @@ from stokesmethods.workflow.exits import exit_on_error
 
 
 def generate_mesh(source: str, refine: str, target: str) -> None:
+    """Write the mesh of a `MeshTask`, from its `source` and `refine`, to `target`."""
     from stokesmethods.meshing.reading import write_mesh
     from stokesmethods.meshing.recipe import Recipe
 
@@ -58,7 +59,7 @@ def collect_results(listing: str, csv: str, links: str) -> None:
 def build_artefact(listing: str, name: str, folder: str) -> None:
     from stokesmethods.workflow import reports
 
-    with _rows(listing) as csv:
+    with _temporary_csv(listing) as csv:
         reports.build_artefact(name, csv, Path(folder))
 
 
@@ -71,7 +72,7 @@ def build_pages(csv: str) -> None:
 def check_claims(listing: str) -> None:
     from stokesmethods.workflow import reports
 
-    with _rows(listing) as csv:
+    with _temporary_csv(listing) as csv:
         if failed := reports.check_claims(csv):
             sys.exit("\n".join(map(str, failed)))
 
@@ -81,7 +82,7 @@ def _entries(listing: str) -> list[dict[str, Any]]:
 
 
 @contextmanager
-def _rows(listing: str) -> Iterator[Path]:
+def _temporary_csv(listing: str) -> Iterator[Path]:
     """A results.csv of just these solves, so that one table need not wait for the others."""
     from stokesmethods.reporting import collect
 

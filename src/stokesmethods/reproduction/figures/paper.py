@@ -10,6 +10,7 @@ from stokesmethods.reporting.rows import Rows
 from stokesmethods.reproduction.verdicts.agreement import RATIOS
 
 _LANES = {"hdg": -0.2, "edg": 0.0, "edg-hdg": 0.2}
+"""Each method's vertical offset within a claim's band."""
 
 
 def figure1(rows: Rows) -> Figure:

@@ -81,7 +81,7 @@ def table5(rows: Rows) -> list[Table]:
     speed_up = Column(
         "Speed-up",
         lambda row: notation.decimal(
-            ratio(_like(row, rows, study="table5")["seconds"], row["seconds"])
+            ratio(_counterpart(row, rows, study="table5")["seconds"], row["seconds"])
         ),
     )
     tables = [
@@ -100,14 +100,14 @@ def table5(rows: Rows) -> list[Table]:
                 "The paper's errors for EDG and EDG–HDG are its relative ones times HDG's. "
                 "Its times are from another machine: compare only the relative ones.",
                 *notes_on(paper),
-                *_savings(paper, rows),
+                *_savings_notes(paper, rows),
             ],
         ),
         Table(
             "Cost beside the paper's Table 5, with classical multigrid as in the paper",
             [CELLS, METHOD, *comparison[-4:]],
             _blocks(classical),
-            [*_savings(classical, rows), *_contrast(classical, rows)],
+            [*_savings_notes(classical, rows), *_multigrid_note(classical, rows)],
         ),
         Table(
             "Error and cost relative to HDG, by the fast solver",
@@ -119,25 +119,32 @@ def table5(rows: Rows) -> list[Table]:
     return [table for table in tables if table.blocks]
 
 
-def _shares(solves: Rows, rows: Rows, column: str) -> list[float]:
+def _ratios_to_hdg(solves: Rows, rows: Rows, column: str) -> list[float]:
     """EDG's and EDG–HDG's values over HDG's."""
     cheaper = (row for row in solves.solved if row["method"] != "hdg")
-    return [ratio(row[column], _like(row, rows, method="hdg")[column]) for row in cheaper]
+    return [ratio(row[column], _counterpart(row, rows, method="hdg")[column]) for row in cheaper]
 
 
 def _span(values: Iterable[float]) -> str:
+    """The range as "least to greatest", or one number if both read alike. Empty if all are NaN."""
     known = [value for value in values if not math.isnan(value)]
-    return (
-        " to ".join(dict.fromkeys(map(notation.decimal, (min(known), max(known))))) if known else ""
-    )
+    if not known:
+        return ""
+    low, high = notation.decimal(min(known)), notation.decimal(max(known))
+    return low if low == high else f"{low} to {high}"
 
 
-def _savings(solves: Rows, rows: Rows) -> Iterator[str]:
+def _finest(solves: Rows) -> Rows:
+    meshes = solves.solved.split("refine")
+    return meshes[-1] if meshes else Rows()
+
+
+def _savings_notes(solves: Rows, rows: Rows) -> Iterator[str]:
     """What the two cheaper methods save here and in the paper, on the finest of these meshes."""
-    finest = [Rows(), *solves.solved.split("refine")][-1]
+    finest = _finest(solves)
     lines = [printed_for(Row(row, study="table5")) for row in finest if row["method"] != "hdg"]
     for quantity, name in (("seconds", "time"), ("iterations", "GMRES iterations")):
-        ours = _shares(finest, rows, OUR_COLUMN.get(quantity, quantity))
+        ours = _ratios_to_hdg(finest, rows, OUR_COLUMN.get(quantity, quantity))
         theirs = [line.value(f"relative_{quantity}") for line in lines]
         if _span(ours) and _span(theirs):
             gap = np.nanmean(ours) / np.nanmean(theirs)
@@ -149,11 +156,11 @@ def _savings(solves: Rows, rows: Rows) -> Iterator[str]:
             )
 
 
-def _contrast(classical: Rows, rows: Rows) -> Iterator[str]:
-    """The same solves under the two multigrids."""
-    finest = [Rows(), *classical.solved.split("refine")][-1]
-    own = Rows(_like(row, rows, study="table5") for row in finest)
-    shares = [_shares(solves, rows, "seconds") for solves in (finest, own)]
+def _multigrid_note(classical: Rows, rows: Rows) -> Iterator[str]:
+    """A note that compares the savings in time under the two multigrids."""
+    finest = _finest(classical)
+    own = Rows(_counterpart(row, rows, study="table5") for row in finest)
+    shares = [_ratios_to_hdg(solves, rows, "seconds") for solves in (finest, own)]
     if not all(map(_span, shares)):
         return
     gap = np.nanmean(shares[1]) / np.nanmean(shares[0])
@@ -176,7 +183,8 @@ def _blocks(rows: Rows) -> dict[str, list[Row]]:
     }
 
 
-def _like(row: Row, rows: Rows, **changed: str) -> Row:
+def _counterpart(row: Row, rows: Rows, **changed: str) -> Row:
+    """The solve that differs from `row` only in the `changed` columns."""
     return rows.one(**{key: row[key] for key in ("study", "method", "degree", "refine")} | changed)
 
 
@@ -186,7 +194,7 @@ def _relative(rows: Rows, heading: str, column: str, write: notation.Format) -> 
             return MISSING
         if row["method"] == "hdg":
             return f"1 ({write(row[column])})"
-        return notation.decimal(ratio(row[column], _like(row, rows, method="hdg")[column]))
+        return notation.decimal(ratio(row[column], _counterpart(row, rows, method="hdg")[column]))
 
     return Column(heading, cell)
 

@@ -1,7 +1,7 @@
 """How near to the paper's a number must be. Each kind of number has one two-sided bound.
 
-A known difference extends over the measured values, and beyond them by a tenth for errors and
-counts and by a factor of two for times, which is what a busy machine can do to them.
+The bounds of a known `Difference` cover the values that were measured, with a margin. That is a
+tenth for errors and counts, and a factor of two for times, which a busy machine can change so much.
 """
 
 from typing import TypedDict

@@ -20,7 +20,7 @@ from stokesmethods.reproduction.verdicts.series import (
 )
 
 _ZERO = 1e-8
-"""Round-off grows as 1/ν, and iterative solves stop at a residual of 1e-12."""
+"""Less counts as zero: round-off grows as 1/ν, and iterative solves stop at a residual of 1e-12."""
 
 _LEAST_VISCOSITY = 1e-6
 
@@ -28,8 +28,8 @@ _TOLERANCE = 1e-12
 """The relative residual at which the paper stops its solvers."""
 
 _RESIDUAL_TO_NORM = 100
-"""What `_allowed_divergence` leaves out: the inverse root of the pressure's mass matrix on a cell
-of unit volume, which is up to 16 at these degrees, and cells smaller than the mean."""
+"""A margin for what `_allowed_divergence` leaves out: cells smaller than the mean, and the inverse
+root of the pressure's mass matrix on a cell of unit volume, which is up to 16 at these degrees."""
 
 
 def _every_solve(
@@ -68,7 +68,8 @@ def _divergences(rows: Rows) -> Iterator[Entry]:
 def _viscosity_ratios(rows: Rows, methods: tuple[str, ...]) -> Iterator[Entry]:
     for method, degree in product(methods, (1, 2, 4)):
         case = Row(study="table2", method=method, degree=degree)
-        finest = [Rows(), *rows.where(**case).split("refine")][-1]
+        meshes = rows.where(**case).split("refine")
+        finest = meshes[-1] if meshes else Rows()
         thick, thin = finest.one(viscosity=1), finest.one(viscosity=_LEAST_VISCOSITY)
         growth = ratio(thin["velocity_error"], thick["velocity_error"])
         yield Entry(subject(case), growth, (thick, thin))

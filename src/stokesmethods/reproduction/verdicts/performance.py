@@ -16,6 +16,7 @@ from stokesmethods.reproduction.verdicts.bounds import COST, ERROR, MUCH_LESS, S
 from stokesmethods.reproduction.verdicts.series import compared, over_hdg, refinements
 
 _MIDDLE_CUBE, _FINEST_CUBE = 4_192, 33_536
+"""The numbers of cells in Table 5's two finest meshes."""
 
 _AS_MANY_ITERATIONS = (
     "With our multigrid all three methods need about as many GMRES iterations, where the paper's "
@@ -51,7 +52,10 @@ def _time_ratios(rows: Rows) -> Iterator[Entry]:
 
 
 def _times_to_equal_error(rows: Rows) -> Iterator[Entry]:
-    """EDG–HDG's time over HDG's for its error, by a power law through HDG's two finest cubes."""
+    """EDG–HDG's time over the time that HDG would take to reach the same error.
+
+    HDG's time is interpolated by a power law through its two finest cubes.
+    """
     for degree in (2, 3):
         solves = rows.where(study="table5", degree=degree)
         row = solves.one(method="edg-hdg", cells=_FINEST_CUBE)

@@ -15,7 +15,7 @@ CONFORMING = tuple(name for name, method in METHODS.items() if not method.contin
 """The methods whose velocity is in H(div), and so the pressure-robust ones."""
 
 DIVERGENCES = ("divergence_before_recovery", "divergence_error")
-"""Recovery projects the divergence out of any velocity, so the second alone shows little."""
+"""Both are judged, since recovery projects the divergence out of any velocity."""
 
 
 def subject(case: Row, *columns: str) -> str:
@@ -26,7 +26,7 @@ def subject(case: Row, *columns: str) -> str:
 def refinements(
     rows: Rows, study: str, degrees: tuple[int, ...], meshes: int
 ) -> Iterator[tuple[str, Rows]]:
-    """Each method and degree's solves, after empty rows if they are on too few meshes."""
+    """A name and the solves for each method and degree, padded in front to `meshes` rows."""
     for method, degree in product(METHODS, degrees):
         case = Row(study=study, method=method, degree=degree)
         series = rows.where(**case)
@@ -41,7 +41,8 @@ def kovasznay_steps(rows: Rows) -> Iterator[tuple[Row, Row, Row]]:
     cases = Rows(line.case for line in published("table1"))
     for series in cases.groups("method", "degree"):
         for case in series[1:]:
-            yield case, rows.one(**case | {"cells": case["cells"] / 4}), rows.one(**case)
+            coarser = case | {"cells": case["cells"] / 4}  # Refining splits a triangle in four.
+            yield case, rows.one(**coarser), rows.one(**case)
 
 
 def excess_orders(rows: Rows, error: str, above_degree: int) -> Iterator[Entry]:

@@ -26,6 +26,7 @@ def _stability_series(rows: Rows) -> Iterator[tuple[str, Rows]]:
 
 
 def _kept_on_refining(rows: Rows, constant: str) -> Iterator[Entry]:
+    """A stability constant on the finest mesh, over its value on the mesh before."""
     for name, series in _stability_series(rows):
         coarse, fine = (row[constant] for row in series[-2:])
         yield Entry(name, 0.0 if fine < _VANISHED else ratio(fine, coarse), series)

@@ -29,19 +29,19 @@ _GMRES = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_gmres_restart": 100}
 _PATIENCE = 40
 """The iterations that multigrid gets. It usually needs about ten."""
 _ROUND_OFF = 50 * np.finfo(float).eps
-"""In a residual, as a part of its diagonal terms."""
-_NOISY = 100
-"""One that has stopped falling may have so many times more."""
+"""The round-off to expect in a residual, relative to the size of its diagonal terms."""
+_STALLED_ROUNDING_FACTOR = 100
+"""A residual that has stopped falling may hold this many times more round-off."""
 
 
 class FacetSystem:
-    """The matrix of a `block` with one column, on the free nodes. All methods are collective."""
+    """The matrix of a one-component `block`, on the free nodes. All methods are collective."""
 
     def __init__(self, block: FacetBlock, settings: Settings, is_direct: bool) -> None:
         self._block, self._settings = block, settings
         fallbacks = ["ilu", "mumps"] if settings.may_factorise else ["ilu"]
         self._methods = ["mumps"] if is_direct else ["multigrid", *fallbacks]
-        """The first is in use. Where convection dominates, coarse levels may do harm."""
+        """The method in use, then its fallbacks: multigrid may fail where convection dominates."""
         self._space = space = block.space
         self._owned = np.flatnonzero(space.owned[: space.free])
         numbers = global_numbers(space, self._owned)[space.cell_nodes]
@@ -52,7 +52,8 @@ class FacetSystem:
 
     def solve(self, b: Floats, guess: Floats) -> Floats:
         """The consistent solution for an additive `b`."""
-        self._space.sum_shared(b := b.copy())
+        b = b.copy()
+        self._space.sum_shared(b)
         x, rhs = self._matrix.createVecs()
         x.array[:], rhs.array[:] = guess[self._owned], b[self._owned]
         while residual := self._improve(x, rhs):
@@ -74,11 +75,12 @@ class FacetSystem:
             each.destroy()
 
     def _improve(self, x: PETSc.Vec, rhs: PETSc.Vec) -> float:
-        """Correct `x` by its true residual. Returns the relative one if that stays too large.
+        """Correct `x` in place. Returns 0 on success, and otherwise the relative residual.
 
         The tolerance applies to the guess's residual too, since a level such as 300 K swamps `rhs`.
         """
-        if not (size := rhs.norm()):
+        size = rhs.norm()
+        if not size:
             x.set(0.0)
             return 0.0
         residual, step, diagonal = x.duplicate(), x.duplicate(), self._matrix.getDiagonal()
@@ -86,11 +88,12 @@ class FacetSystem:
         while True:
             self._matrix.mult(x, residual)
             residual.aypx(-1.0, rhs)
-            norms.append(norm := residual.norm())
+            norm = residual.norm()
+            norms.append(norm)
             noise = _ROUND_OFF * (diagonal * x).norm()
             goal = max(self._settings.tolerance * min(size, norms[0]), noise)
             has_stalled = len(norms) > 1 and not norm < norms[-2] / 2
-            if norm <= goal or (has_stalled and norm <= _NOISY * noise):
+            if norm <= goal or (has_stalled and norm <= _STALLED_ROUNDING_FACTOR * noise):
                 return 0.0
             if has_stalled:
                 return norm / size

@@ -21,18 +21,18 @@ _MUMPS = {
     "ksp_type": "preonly",
     "pc_factor_mat_solver_type": "mumps",
 }
-_ROOMS = (50, 200, 800)
-"""For the pivoting that an indefinite matrix needs, in per cent."""
-_MORE_ROOM = (-8, -9, -14, -15, -17, -20)
-"""The errors with which MUMPS asks for more of it."""
+_EXTRA_WORKSPACE = (50, 200, 800)
+"""The extra workspace to try in turn, in per cent, for the pivoting of an indefinite matrix."""
+_WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
+"""The error codes with which MUMPS asks for more workspace."""
 _SHIFT = 1e-10
-"""On the diagonal, relative to it, where a rigid motion would make the matrix singular."""
+"""A relative shift of the diagonal, where a rigid motion would make the matrix singular."""
 
 
 class Factors:
     """LDLᵀ or LU of what is left on (ū, p̄) once each cell's pressure is eliminated too.
 
-    With `inside`, only the unknowns that no other cell touches are solved for.
+    With `inside`, a mask of cells, only the unknowns that no other cell touches are solved for.
     """
 
     def __init__(self, system: CondensedSystem, inside: Mask | None = None) -> None:
@@ -46,7 +46,7 @@ class Factors:
             space.sum_shared(outside)
             return space.owned & (outside == 0) & (np.arange(space.size) < space.free)
 
-        # Where each cell's facet unknowns are in a local vector, and what the matrix calls them.
+        # The indices of each cell's facet unknowns in a local vector, and their rows in the matrix.
         places = system.space.split(np.arange(system.space.size))
         velocities = places.ubar[ubar.cell_nodes[cells]]
         velocities = velocities.reshape(len(cells), prod(velocities.shape[1:]))
@@ -71,13 +71,13 @@ class Factors:
             symmetric,
         )
         options = _MUMPS | {"pc_type": "cholesky" if symmetric else "lu"}
-        for room in _ROOMS:
+        for extra in _EXTRA_WORKSPACE:
             self._solver = configured_solver(
-                matrix, "direct_", options | {"mat_mumps_icntl_14": room}
+                matrix, "direct_", options | {"mat_mumps_icntl_14": extra}
             )
             has_failed = self._solver.pc.getFailedReason()
             code = self._solver.pc.getFactorMatrix().getMumpsInfog(1) if has_failed else 0
-            if code not in _MORE_ROOM:
+            if code not in _WORKSPACE_ERRORS:
                 break
         if has_failed:
             raise SolveError(
@@ -98,7 +98,7 @@ class Factors:
             self._responses = np.linalg.solve(np.eye(len(coupling)) + coupling, responses)
 
     def _eliminate(self) -> CellMatrices:
-        """Store S_pp⁻¹ and p's exchange with the facets, and yield the facets' matrices."""
+        """Yield the cells' matrices on (ū, p̄), and store the blocks that recover p."""
         condensed, size = self._system.cells, self._cell_inverse.shape[1]
         for batch in batches(len(self._cells), self._cell_places.shape[1] ** 2):
             cells = self._cells[batch]
@@ -120,6 +120,7 @@ class Factors:
             yield batch, facets + back.mT @ self._elimination[batch]
 
     def solve(self, residual: Floats, correction: Floats) -> None:
+        """A `Preconditioner`: writes `correction`, and overwrites `residual`."""
         system, places = self._system, self._cell_places
         cell_residual = system.space.split(residual).p[self._cells]
         taken = cell_residual[:, None] @ self._transfer

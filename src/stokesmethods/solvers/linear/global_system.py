@@ -12,9 +12,16 @@ from stokesmethods.solvers.linear.interface import Preconditioner
 from stokesmethods.solvers.linear.weights import Weights
 from stokesmethods.support.arrays import Floats
 
+_ROUNDING_ERRORS = 20 * np.finfo(float).eps
+"""The round-off to expect in K x, relative to the size of its terms."""
+
 
 class GlobalSystem:
-    """K and b on PETSc's vectors."""
+    """The system K x = b on PETSc's vectors, with K as a matrix-free operator.
+
+    Those vectors are scaled by `Weights`. A NumPy vector is either *consistent* (all ranks' copies
+    of a node hold its value) or *additive* (they sum to it).
+    """
 
     def __init__(self, system: CondensedSystem) -> None:
         self.system, self.comm, self.weights = system, system.comm, Weights(system)
@@ -43,6 +50,7 @@ class GlobalSystem:
         return norm
 
     def set(self, x: PETSc.Vec, consistent: Floats | None) -> None:
+        """Fill `x` from a consistent vector, or with zeros."""
         x.array[:] = 0 if consistent is None else consistent
         self.weights.weigh(x.array)
 
@@ -58,7 +66,8 @@ class GlobalSystem:
 
     def local(self, x: PETSc.Vec) -> Floats:
         """`x` as a consistent vector. The next use of this object overwrites it."""
-        self.weights.unweigh(work := self._copy(x.array_r))
+        work = self._copy(x.array_r)
+        self.weights.unweigh(work)
         return work
 
     def _multiply(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
@@ -66,6 +75,7 @@ class GlobalSystem:
         self.multiply(self.local(x), y.array)
 
     def multiply(self, consistent: Floats, product: Floats) -> None:
+        """Put K times a consistent vector in `product`, weighted as PETSc's equations are."""
         product[:] = 0
         self.system.apply(consistent, product)
         self.weights.weigh_rows(product)
@@ -75,8 +85,10 @@ class GlobalSystem:
         self.weights.weigh(z.array)
 
     def correct(self, preconditioner: Preconditioner, residual: Floats, consistent: Floats) -> None:
+        """Precondition a weighted `residual`, and put the correction in `consistent`."""
         self.system.space.split(consistent).ubar[self.system.space.ubar.free :] = 0
-        self.weights.unweigh_rows(additive := self._copy(residual))
+        additive = self._copy(residual)
+        self.weights.unweigh_rows(additive)
         preconditioner(additive, consistent)
 
     def residual(self, x: PETSc.Vec, r: PETSc.Vec) -> float:
@@ -87,10 +99,13 @@ class GlobalSystem:
 
     def round_off(self, x: PETSc.Vec) -> float:
         """A relative residual below which rounding errors in K x take over."""
-        return 20 * np.finfo(float).eps * self.terms(self.local(x), "up") / self.rhs_norm
+        return _ROUNDING_ERRORS * self.terms(self.local(x), "up") / self.rhs_norm
 
     def terms(self, x: Floats, columns: str) -> float:
-        """The size of the terms of K x, for consistent `x`, which random signs keep apart."""
+        """The size of the terms in K x, for consistent `x`. Random signs stop them cancelling.
+
+        `columns` is "u" for the velocity's terms alone, or "up" for the pressures' too.
+        """
         signs = default_rng(self.system.comm.rank).random(self.system.space.size) - 0.5
         self.system.space.sum_shared(signs)
         signed, terms = np.copysign(x, signs, out=signs), self._work[DOUBLE]

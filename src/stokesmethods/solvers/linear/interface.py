@@ -8,7 +8,10 @@ from stokesmethods.runtime.stopwatch import Stopwatch
 from stokesmethods.support.arrays import Floats
 
 type Preconditioner = Callable[[Floats, Floats], None]
-"""Writes a consistent correction for an additive residual, which it may overwrite."""
+"""Takes (residual, correction) and writes the correction. It may overwrite the residual.
+
+The residual is an additive vector and the correction a consistent one, as in `facet_space.py`.
+"""
 type Fallback = Callable[[], Strategy]
 
 
@@ -22,7 +25,7 @@ class Settings:
     may_factorise: bool = False
     """Whether `direct` may take over if the solver fails."""
     keeps_papers_test: bool = False
-    """Whether to stop on the relative residual alone."""
+    """Whether to stop on the relative residual alone, as the paper does."""
     is_auto: bool = False
     """Whether the case left the solver open."""
     kept: dict[str, Any] = field(default_factory=dict)
@@ -43,5 +46,5 @@ class Strategy:
     fallback: Fallback | None = None
     """Takes over when the method fails, a cycle gains little, or GMRES runs out of `patience`."""
     patience: int = 20
-    """The iterations in which it must gain a digit."""
+    """The number of iterations in which GMRES must reduce the residual tenfold."""
     metrics: dict[str, object] = field(default_factory=dict)

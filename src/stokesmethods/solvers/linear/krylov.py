@@ -16,9 +16,15 @@ from stokesmethods.support.errors import SolveError
 
 _Reason = PETSc.KSP.ConvergedReason
 _TIGHTEST_EXCUSED_TOLERANCE = 1e-12
-"""Who asks for more than the default is told that it cannot be had, and not given less."""
+"""The default tolerance. Round-off may stop a solve short of it, but not of a tighter one."""
 _MOST_REFINEMENTS = 8
+_REFINEMENT_MARGIN = 1e-3
+"""With a loose tolerance, iterative refinement stops at this part of it."""
 _LEAST_GAIN_OF_A_CYCLE = 20
+"""If a single-precision cycle reduces the residual by less, the fallback takes over."""
+_STALL_ITERATIONS, _STALL_RATIO, _STALL_BELOW = 3, 0.97, 1e-7
+"""A Krylov run has stalled if its last few iterations leave `_STALL_RATIO` of the residual, and
+that is already below `_STALL_BELOW` times its first."""
 _USERS_METHODS = ("gmres", "fgmres", "lgmres", "dgmres", "bcgs", "gcr", "minres")
 """What -ksp_type may choose. A .petscrc meant for other programs often says `preonly` or `cg`."""
 
@@ -28,22 +34,23 @@ class Outcome:
     solution: Floats
     iterations: int
     krylov_steps: int
+    """An iteration is `Strategy.stride` of these."""
     residuals: list[float]
-    """Relative. The last is recomputed from the solution."""
+    """The relative residual by iteration. The last is recomputed from the solution."""
     rhs_norm: float
 
 
 class Iteration:
-    """Runs a Krylov method on the true residual, and again if its own estimate was too hopeful."""
+    """Runs a Krylov method, and restarts it if the true residual is above the method's estimate."""
 
     def __init__(self, system: GlobalSystem, strategy: Strategy, settings: Settings) -> None:
         self._system, self._stopwatch = system, settings.stopwatch
         self._is_strict = settings.tolerance < _TIGHTEST_EXCUSED_TOLERANCE
         self._x, self._r, self._step, self._trial = (system.vector() for _ in range(4))
         self._solver: PETSc.KSP = None
-        self._adopt(strategy)
+        self._use_strategy(strategy)
 
-    def _adopt(self, strategy: Strategy) -> None:
+    def _use_strategy(self, strategy: Strategy) -> None:
         self.destroy()
         self._strategy = strategy
         if strategy.method == "refinement":
@@ -52,8 +59,8 @@ class Iteration:
         solver.setOperators(self._system.matrix)
         self._set_method()
         # A long basis on a hard problem loses its orthogonality, and the iteration then stalls.
-        twice = {"ksp_gmres_cgs_refinement_type": "refine_always"} if strategy.stride > 1 else {}
-        with default_options(None, twice):
+        options = {"ksp_gmres_cgs_refinement_type": "refine_always"} if strategy.stride > 1 else {}
+        with default_options(None, options):
             solver.setFromOptions()
         if solver.getType() not in (*_USERS_METHODS, "python"):
             self._set_method()
@@ -64,7 +71,7 @@ class Iteration:
         solver.setErrorIfNotConverged(False)
         solver.pc.setType("python")
         solver.pc.setPythonContext(_Preconditioner(self))
-        solver.setConvergenceTest(self._test)
+        solver.setConvergenceTest(self._convergence_test)
 
     def _set_method(self) -> None:
         solver, strategy = self._solver, self._strategy
@@ -85,7 +92,10 @@ class Iteration:
     def run(
         self, b: Floats, tolerance: float, max_iterations: int, guess: Floats | None
     ) -> Outcome:
-        """Iterate until the true relative residual is within the tolerance, or raise SolveError."""
+        """Iterate until the true relative residual is within the tolerance, or raise SolveError.
+
+        `b` is an additive vector. The `guess` and the solution are consistent ones.
+        """
         system = self._system
         norm = system.take_rhs(b)
         system.set(self._x, guess)
@@ -101,6 +111,7 @@ class Iteration:
         self._system.precondition(self._strategy.preconditioner, r, z)
 
     def _refine(self) -> int:
+        """Iterative refinement with an exact preconditioner. It counts as no iterations."""
         system, residuals, tolerance = self._system, self._residuals, self._tolerance
         for _ in range(_MOST_REFINEMENTS):
             system.make_solvable(self._r)
@@ -108,10 +119,10 @@ class Iteration:
             self._x.axpy(1.0, self._step)
             residuals.append(system.residual(self._x, self._r))
             # A full solve goes on to round-off. One that is a step of something else need not.
-            is_enough = tolerance > _TIGHTEST_EXCUSED_TOLERANCE and residuals[-1] < 1e-3 * tolerance
-            if is_enough or not residuals[-1] < residuals[-2] / (
-                100 if residuals[-1] < tolerance else 2
-            ):
+            is_loose = tolerance > _TIGHTEST_EXCUSED_TOLERANCE
+            is_enough = is_loose and residuals[-1] < _REFINEMENT_MARGIN * tolerance
+            least_gain = 100 if residuals[-1] < tolerance else 2
+            if is_enough or not residuals[-1] < residuals[-2] / least_gain:
                 break
         if not (residuals[-1] <= tolerance or residuals[-1] <= system.round_off(self._x)):
             raise SolveError(
@@ -132,7 +143,8 @@ class Iteration:
             self._call_petsc()
             self._krylov_steps += solver.getIterationNumber()
             self._trial.waxpy(1.0, self._step, self._x)
-            if np.isfinite(reached := system.residual(self._trial, self._r)):
+            reached = system.residual(self._trial, self._r)
+            if np.isfinite(reached):
                 self._trial.copy(self._x)
             else:
                 reached = system.residual(self._x, self._r)
@@ -144,9 +156,9 @@ class Iteration:
             )
             has_failed = is_slow or solver.getConvergedReason() < 0
             if self._strategy.fallback and has_failed and not exhausted:
-                self._adopt(self._strategy.fallback())
+                self._use_strategy(self._strategy.fallback())
             elif not reached <= self._tolerance and (exhausted or not reached < start / 2):
-                self._fall_short(solver, exhausted)
+                self._fail_unless_round_off(solver, exhausted)
                 break
         return len(residuals) - 1
 
@@ -158,37 +170,39 @@ class Iteration:
             except PETSc.Error as error:
                 raise error.__cause__ or error from None
 
-    def _test(self, solver: PETSc.KSP, count: int, estimate: float) -> int:
-        """PETSc's call to ask whether to stop."""
+    def _convergence_test(self, solver: PETSc.KSP, count: int, estimate: float) -> int:
+        """KSP's convergence test, after `count` Krylov steps. It also records the residuals."""
         if count == 0:
-            self._first_estimate, self._steps = estimate, [self._residuals[-1]]
-        steps = self._steps
-        if count < len(steps):  # A start or restart: nothing new.
+            self._first_estimate, self._step_residuals = estimate, [self._residuals[-1]]
+        norms = self._step_residuals
+        if count < len(norms):  # A start or restart: nothing new.
             return _Reason.ITERATING
         if solver.getNormType() == PETSc.KSP.NormType.UNPRECONDITIONED:
-            steps.append(estimate / self._system.rhs_norm)
-            back = 3 * self._strategy.stride
-            spent = count > back and steps[-1 - back] * 0.97 < steps[-1] < 1e-7 * steps[0]
+            norms.append(estimate / self._system.rhs_norm)
+            back = _STALL_ITERATIONS * self._strategy.stride
+            spent = (
+                count > back
+                and norms[-1 - back] * _STALL_RATIO < norms[-1] < _STALL_BELOW * norms[0]
+            )
         else:
             solver.buildSolution(self._trial).axpy(1.0, self._x)
-            steps.append(self._system.residual(self._trial, self._work))
+            norms.append(self._system.residual(self._trial, self._work))
             spent = estimate < 1e-16 * self._first_estimate
         iteration = self._earlier_iterations + ceil(count / self._strategy.stride)
-        self._residuals[iteration:] = steps[-1:]
-        self._stopwatch.announce("iteration", iteration, steps[-1])
-        if self._stopwatch.must_stop() or not np.isfinite(steps[-1]):
+        self._residuals[iteration:] = norms[-1:]
+        self._stopwatch.announce("iteration", iteration, norms[-1])
+        if self._stopwatch.must_stop() or not np.isfinite(norms[-1]):
             return _Reason.DIVERGED_NANORINF
-        if steps[-1] <= self._tolerance:
+        if norms[-1] <= self._tolerance:
             return _Reason.CONVERGED_RTOL
         window = self._strategy.patience * self._strategy.stride
         is_watched = self._strategy.fallback and self._strategy.method != "cycles"
-        if is_watched and count >= window and steps[-1] > steps[-1 - window] / 10:
+        if is_watched and count >= window and norms[-1] > norms[-1 - window] / 10:
             return _Reason.DIVERGED_DTOL
         # Either test of `spent` means that round-off has used up this Krylov space.
         return _Reason.CONVERGED_ITS if spent else _Reason.ITERATING
 
-    def _fall_short(self, solver: PETSc.KSP, exhausted: bool) -> None:
-        """Fail, unless double precision itself cannot do better."""
+    def _fail_unless_round_off(self, solver: PETSc.KSP, exhausted: bool) -> None:
         residual = self._residuals[-1]
         if residual <= self._system.round_off(self._x):
             if not self._is_strict:
@@ -212,7 +226,7 @@ class Iteration:
 
 @dataclass
 class _Preconditioner:
-    """The context that PETSc calls. It takes a `destroy` method for its own."""
+    """The context of a `python` PC. Given the `Iteration`, PETSc would call its `destroy`."""
 
     iteration: Iteration
 

@@ -20,7 +20,7 @@ from stokesmethods.support.arrays import Floats
 
 
 class OutletResponses:
-    """Those of one `system`. Collective.
+    """The responses to the outlets' pressures, for the matrix of one `system`. Collective.
 
     Args:
         solve: Gives the system's solution for a right-hand side, from a guess if there is one.
@@ -41,9 +41,10 @@ class OutletResponses:
             self._pressures[-1] = 1
         self._responses: list[State] = []
         self.solutions: list[Floats] = []
-        causes = self._pressures[: len(windkessels) - windkessels.set_the_level]
+        causes = self._pressures[:-1] if windkessels.set_the_level else self._pressures
         for pressures, guess in zip(causes, chain(guesses, repeat(None)), strict=False):
-            forces = space.split(vector := np.zeros(space.size)).ubar
+            vector = np.zeros(space.size)
+            forces = space.split(vector).ubar
             loads = windkessels.loads(pressures)[problem.partition.boundary]
             np.add.at(forces, space.ubar.boundary_nodes(), loads / problem.force_unit)
             rhs = RightHandSide(system, Residual(None, at_rest.u, vector, np.zeros_like(forces)))

@@ -34,7 +34,10 @@ def assemble_matrix(
     symmetric: bool = True,
     block_size: int = 1,
 ) -> PETSc.Mat:
-    """A matrix with `owned` rows on this rank. Negative numbers are left out."""
+    """The sum of the cells' `matrices`, with `owned` rows on this rank.
+
+    `numbers` (cells, nodes) are their global rows and columns. Negative ones are left out.
+    """
     matrix = PETSc.Mat().create(comm)
     matrix.setSizes(((owned, None), (owned, None)), block_size)
     matrix.setType(kind)
@@ -76,6 +79,7 @@ def default_options(prefix: str | None, defaults: Mapping[str, object]) -> Itera
 
 
 def configured_solver(matrix: PETSc.Mat, prefix: str, defaults: Mapping[str, object]) -> PETSc.KSP:
+    """A KSP that is set up with these `defaults`, which options with the `prefix` override."""
     with default_options(prefix, defaults):
         solver = PETSc.KSP().create(matrix.comm)
         solver.setOptionsPrefix(prefix)

@@ -14,10 +14,11 @@ from stokesmethods.solvers.linear.global_system import GlobalSystem
 from stokesmethods.solvers.linear.interface import Strategy
 
 _Reason = PETSc.KSP.ConvergedReason
-_GAIN = 3e-5
-"""Beyond this a cycle would only be solving for its own rounding errors."""
+_LEAST_RESIDUAL = 3e-5
+"""A cycle ends at this relative residual. Below it, it would solve for its own rounding errors."""
 _STAYS_ORTHOGONAL, _CANCELLED = 14, 0.3
-"""Past so many steps, a vector that shrinks to this part of its length is orthogonalised again."""
+"""After `_STAYS_ORTHOGONAL` steps, Gram–Schmidt is repeated on a vector that it has shrunk to
+`_CANCELLED` of its length."""
 
 
 class SingleCycle:
@@ -33,7 +34,7 @@ class SingleCycle:
         count, norm = 0, b.norm() or 1.0
         np.multiply(b.array_r, 1 / norm, out=self._basis[0])
         hessenberg = np.zeros((len(self._basis), len(self._steps)))
-        # This stays orthogonal to the matrix's columns, so its length gives the least residual.
+        # This stays orthogonal to the Hessenberg matrix's columns. The residual is 1 / its length.
         normal = np.eye(len(hessenberg))[0]
         reason = self._verdict(solver, 0, norm)
         while reason == _Reason.ITERATING:
@@ -44,9 +45,9 @@ class SingleCycle:
             hessenberg[: count + 2, count] = column
             count += 1
             normal[count] = -(normal[:count] @ column[:-1]) / max(column[-1], 1e-30)
-            left = float(normal @ normal) ** -0.5
-            reason = self._verdict(solver, count, norm * left)
-            is_spent = left < _GAIN and count % self._strategy.stride == 0
+            residual = float(normal @ normal) ** -0.5
+            reason = self._verdict(solver, count, norm * residual)
+            is_spent = residual < _LEAST_RESIDUAL and count % self._strategy.stride == 0
             if reason == _Reason.ITERATING and (is_spent or count == len(self._steps)):
                 reason = _Reason.CONVERGED_ITS
         weights = np.linalg.lstsq(hessenberg[: count + 1, :count], np.eye(count + 1)[0])[0]
@@ -65,7 +66,8 @@ class SingleCycle:
             new -= overlaps.astype(SINGLE) @ basis
             length = np.sqrt(summed(system.comm, new @ new))
             if count >= _STAYS_ORTHOGONAL and length < _CANCELLED * np.linalg.norm(overlaps):
-                overlaps += (more := summed(system.comm, basis @ new))
+                more = summed(system.comm, basis @ new)
+                overlaps += more
                 new -= more.astype(SINGLE) @ basis
                 length = np.sqrt(summed(system.comm, new @ new))
             new *= SINGLE.type(1 / length)
@@ -75,4 +77,4 @@ class SingleCycle:
     def _verdict(solver: PETSc.KSP, count: int, estimate: float) -> int:
         solver.monitor(count, estimate)
         reason = solver.callConvergenceTest(count, estimate)
-        return reason or (_Reason.DIVERGED_MAX_IT if count >= solver.max_it else reason)
+        return _Reason.DIVERGED_MAX_IT if not reason and count >= solver.max_it else reason

@@ -19,7 +19,7 @@ from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 from stokesmethods.support.notices import warn
 
-_WITHIN_AN_ITERATION = 1e-2
+_ROUGH_RESPONSE_TOLERANCE = 1e-2
 """The tolerance for the responses to Windkessels, where later corrections remove their error."""
 
 
@@ -32,12 +32,12 @@ class LinearSolver:
     def __init__(self, problem: DiscreteProblem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self.iterations = self.krylov_steps = 0
-        self._streamed = 0
-        self._own_metrics: dict[str, object] = {}
+        self._bytes_streamed = 0
+        self._strategy_metrics: dict[str, object] = {}
         self._iteration: Iteration | None = None
         self._global_system: GlobalSystem | None = None
         self._responses: tuple[OutletResponses, float] | None = None
-        """With the tolerance that they were solved to."""
+        """The responses for the present matrix, and the tolerance that they were solved to."""
         self._earlier_responses: list[Floats] = []
 
     def __enter__(self) -> Self:
@@ -49,6 +49,7 @@ class LinearSolver:
             self.forget()
 
     def linearise(self, point: LinearisationPoint) -> None:
+        """Condense the system at `point`. Later solves use that matrix."""
         self._forget_linearisation()
         self._global_system = GlobalSystem(CondensedSystem(self.problem, point))
 
@@ -75,14 +76,14 @@ class LinearSolver:
 
     @property
     def metrics(self) -> dict[str, object]:
-        streamed = self.problem.comm.allreduce(self._streamed)
+        streamed = self.problem.comm.allreduce(self._bytes_streamed)
         return {
             "solver": self.settings.solver,
             "iterations": self.iterations,
             "krylov_steps": self.krylov_steps,
             "bytes_per_iteration": streamed // self.iterations if self.iterations else None,
             "multigrid": None,
-            **self._own_metrics,
+            **self._strategy_metrics,
         }
 
     def solve(
@@ -92,12 +93,15 @@ class LinearSolver:
         guess: Floats | None = None,
         max_iterations: int = 0,
     ) -> Outcome:
-        """Solve to a relative residual, by default in the case's `max_iterations`."""
+        """Solve to a relative residual, by default in the case's `max_iterations`.
+
+        If that fails and the settings allow it, `direct` takes over, for later solves too.
+        """
         limit = max_iterations or self.settings.max_iterations
         try:
             return self._solve(rhs.vector, tolerance, guess, limit)
         except SolveError as error:
-            self.settings.kept.clear()  # It may be the cause.
+            self.settings.kept.clear()  # What was kept from earlier matrices may be the cause.
             if not self.settings.may_factorise or self.settings.solver == "direct":
                 raise
             failure = str(error).partition(". ")[0]
@@ -108,7 +112,7 @@ class LinearSolver:
         return self.solve(rhs, tolerance, guess)
 
     def with_outlets(
-        self, state: State, point: LinearisationPoint, tolerance: float = _WITHIN_AN_ITERATION
+        self, state: State, point: LinearisationPoint, tolerance: float = _ROUGH_RESPONSE_TOLERANCE
     ) -> State:
         """The state, changed as the latest matrix predicts so that it fits any Windkessels."""
         if not self.problem.windkessels:
@@ -131,11 +135,11 @@ class LinearSolver:
             with stopwatch.phase("setup"):
                 strategy = module.set_up(self.system, settings)
                 self._iteration = Iteration(self.global_system, strategy, settings)
-                self._own_metrics = strategy.metrics
+                self._strategy_metrics = strategy.metrics
         with stopwatch.phase("iteration"):
             before = kernels.bytes_streamed
             outcome = self._iteration.run(b, tolerance, limit, guess)
-        self._streamed += kernels.bytes_streamed - before
+        self._bytes_streamed += kernels.bytes_streamed - before
         self.iterations += outcome.iterations
         self.krylov_steps += outcome.krylov_steps
         return outcome

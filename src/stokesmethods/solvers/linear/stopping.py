@@ -17,12 +17,21 @@ BALANCED = 1e-7
 """The net outflow that an answer may have, as a part of the flow through the domain."""
 
 _MOST_PASSES = 4
+_LOOSEST_TOLERANCE = 0.1
+_ROUGHLY_RIGHT = 1e-3
+"""The velocity is roughly right once the residual is below this part of its terms."""
+_ROUND_OFF = 1e-15
+_LEAST_THROUGH_FLOW = 1e-4
+"""The flow through the domain counts as at least this part of ∫|u| over its boundary."""
 
 
 def solve_linear(
     solver: LinearSolver, point: LinearisationPoint, tolerance: float, start: State | None = None
 ) -> tuple[State, list[float]]:
-    """The solution for the system's present matrix, and the relative residual by iteration."""
+    """The solution with the solver's present matrix, and the relative residual by iteration.
+
+    `point` gives the loads and boundary values, and `start` a first guess.
+    """
     problem, stopwatch = solver.problem, solver.settings.stopwatch
     base = guess = None
     if start:
@@ -34,7 +43,10 @@ def solve_linear(
         rhs = RightHandSide(solver.system, Residual.of(solver.system, point, base))
         aim = goal / (solver.global_system.take_rhs(rhs.vector) or 1.0) if goal else tolerance
         outcome = solver.solve(
-            rhs, min(aim, 0.1), guess, max(solver.settings.max_iterations - len(history[1:]), 1)
+            rhs,
+            min(aim, _LOOSEST_TOLERANCE),
+            guess,
+            max(solver.settings.max_iterations - len(history[1:]), 1),
         )
         with stopwatch.phase("recovery"):
             state = rhs.recover(outcome.solution)
@@ -42,7 +54,8 @@ def solve_linear(
         with stopwatch.phase("recovery"):
             if attempt == 0:
                 first_norm = outcome.rhs_norm
-            history += [r * outcome.rhs_norm / first_norm for r in outcome.residuals[attempt > 0 :]]
+            new = outcome.residuals[1:] if attempt > 0 else outcome.residuals
+            history += [r * outcome.rhs_norm / first_norm for r in new]
             residual = outcome.residuals[-1] * outcome.rhs_norm
             if solver.settings.keeps_papers_test and history[-1] <= tolerance:
                 return state, history
@@ -52,10 +65,10 @@ def solve_linear(
             if is_accurate and excess <= 1:
                 return state, history
             # Until the velocity is roughly right, the size of its terms is not known.
-            goal = 3 * tolerance * terms if residual < 1e-3 * terms else 0.0
+            goal = 3 * tolerance * terms if residual < _ROUGHLY_RIGHT * terms else 0.0
             if is_accurate:  # The equations of mass are small beside the others.
                 goal = residual / excess / 10
-        if terms < 1e-15 * first_norm and attempt > 0:  # At rest, but for round-off in the forces.
+        if terms < _ROUND_OFF * first_norm and attempt > 0:  # At rest, but for round-off.
             return state, history
         base = State(0 * state.u, state.x.copy(), outlets=state.outlets)
         guess = np.zeros(problem.space.size)
@@ -84,6 +97,6 @@ def imbalance(problem: DiscreteProblem, state: State) -> float:
             boundary.areas[facets[crossed]] @ np.abs(ubar).max(axis=(1, 2)),
         ]
     )
-    net, gross, sweeping = problem.comm.allreduce(sums)
+    net, gross, boundary_motion = problem.comm.allreduce(sums)
     # Where the fluid only moves along the boundary, all fluxes are round-off.
-    return abs(net) / (max(gross / 2, 1e-4 * sweeping) or 1.0)
+    return abs(net) / (max(gross / 2, _LEAST_THROUGH_FLOW * boundary_motion) or 1.0)

@@ -1,4 +1,4 @@
-"""The weights with which a rank's vectors are held in PETSc's, and so measured."""
+"""The diagonal scaling between a rank's vectors and PETSc's, which defines the solvers' norms."""
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Weights:
 
 
 def cell_scales(system: CondensedSystem) -> Floats:
-    """(cells, 1, 1): the scale of the cell velocity, to go with those of a nonlinear problem."""
+    """(cells, 1, 1): the cell velocity's weights, which match a nonlinear problem's `Weights`."""
     masses = (
         system.resistances * system.cells.geometry.volumes / system.space.elements.velocity.size
     )
@@ -79,13 +79,13 @@ def _viscous_scales(system: CondensedSystem) -> Floats:
 
 
 def _energy_scales(system: CondensedSystem) -> Floats:
-    """The roots of about the diagonals of the velocity's block and of the Schur complement.
+    """Square roots of the approximate diagonals of the velocity's block and the Schur complement.
 
     A step of a nonlinear solve gains only a few digits, which all equations must share. And in
     porous flow it is the equations of mass that decide the velocity.
     """
     geometry, alpha, nu = system.cells.geometry, system.problem.alpha, system.cells.viscosities
-    # A linear solve is judged beside the viscous terms, which σ here would put out of its reach.
+    # A linear solve's tolerance is relative to the viscous terms. With σ here it could not be met.
     sigma = system.resistances if system.problem.flow.fluid.density else 0
     schur = geometry.volumes / (nu + sigma * geometry.sizes**2 / alpha)
     return np.sqrt(

@@ -17,13 +17,13 @@ _ROUND_OFF = 1e-10
 
 
 class Carrier:
-    """Without scalars, it is just the `corrector`."""
+    """Solves for the flow and for its scalars in turn. Without scalars, it is the `corrector`."""
 
     def __init__(self, solver: LinearSolver, corrector: Corrector) -> None:
         self._problem, self._corrector = solver.problem, corrector
         self.scalars = ScalarSolver(solver)
         self._steady_flow: State | None = None
-        """The flow, once it is solved, if it stays as it is."""
+        """A flow that does not change with time is solved once, and kept here."""
 
     def solve(
         self,
@@ -33,11 +33,11 @@ class Carrier:
         allowed: float,
         imbalance: float = BALANCED / 2,
     ) -> State | None:
-        """As `Corrector.solve`. The guess's scalars are where the flow is first solved."""
+        """As `Corrector.solve`, with scalars. The flow is first solved under those of `guess`."""
         problem = self._problem
         if not problem.transports:
             return self._corrector.solve(guess, last, point, allowed, imbalance)
-        anderson, first = None, 0.0
+        anderson, first_change = None, 0.0
         for _ in range(_MOST_SWEEPS):
             point = replace(point, scalars=guess.scalars)
             flow = self._steady_flow or self._corrector.solve(
@@ -55,8 +55,8 @@ class Carrier:
             if anderson is None:
                 # The flow follows from the scalars, so only they are watched.
                 norm = ChangeNorm(problem, float("inf"), scalar_ranges(problem, image.scalars))
-                anderson, first = Anderson(norm), norm(image - guess)
-            if norm(image - guess) <= max(min(_CORRECTED * first, allowed), _ROUND_OFF):
+                anderson, first_change = Anderson(norm), norm(image - guess)
+            if norm(image - guess) <= max(min(_CORRECTED * first_change, allowed), _ROUND_OFF):
                 return image
             guess = anderson.next(guess, image)
         return None

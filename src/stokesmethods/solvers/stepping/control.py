@@ -14,13 +14,13 @@ from stokesmethods.solvers.stepping.formulas import MOST_ORDER, Formula
 from stokesmethods.solvers.stepping.history import StepHistory
 
 _SHARE_OF_RUN = 2.0
-"""A step may always use this many times its share of the tolerance, by its length."""
-_SHARES, _FILLED = (1e-3, 0.02), 0.15
-"""Errors mostly die away, so it may use the second share until they have built up to about this
-part of the tolerance. From then on its share falls towards the first."""
+"""A step may always use this many times step / end of the tolerance."""
+_LEAST_SHARE, _EXTRA_SHARE, _FILLED = 1e-3, 0.02, 0.15
+"""Errors mostly die away, so a step may use an extra share of the tolerance. That share fades once
+the errors have built up to about `_FILLED` of the tolerance."""
 _AMPLIFIED, _NEGLIGIBLE = 5, 1e-2
-"""Beyond so many tolerances the flow is amplifying its errors, and short steps would come too late.
-A step may then add this part of the excess."""
+"""Beyond `_AMPLIFIED` tolerances the flow is amplifying its errors, and short steps would come too
+late. A step may then add `_NEGLIGIBLE` times the error beyond that."""
 _ROUND_OFF = 1e-11
 """The least error that can be asked of a step, as a part of the greatest speed."""
 _FEWEST_STEPS = 10
@@ -29,23 +29,23 @@ _STEPS_IN_AN_AVERAGE = 60
 _SAFETY = 0.8
 """The part to take of the step that the estimate allows."""
 _WORTH_GROWING, _MOST_GROWTH = 1.4, 2.5
-"""Another step needs another matrix, so a step is kept unless it can grow by the first factor."""
+"""A new step length needs a new matrix, so it is kept unless it can grow by `_WORTH_GROWING`."""
 _NEAR_MISS = 0.75
 """After a step that used more than this part of its allowance, the next is shorter."""
 _SHRINKING = (0.03, 0.7)
-"""What a rejected step is cut to, at least and at most."""
+"""The least and the greatest factor by which a rejected step's length is multiplied."""
 _OTHER_ORDER = 0.85
-"""Another order must promise a step that is longer by the inverse of this."""
-_UNSTABLE, _NOTICED, _LIMITED = 0.35, 0.05, 200
-"""The highest order can let short waves grow. It shows in an error that is more than the first
-part of the next lower order's, and the second of the allowance. The order is then kept down for so
-many steps."""
-_SUSPECT_STEPS = 6
-"""It must show in more than so many in a row, since a smooth error may pass through zero."""
+"""The step that another order promises is multiplied by this, to favour the present order."""
+_UNSTABLE, _NOTICED = 0.35, 0.05
+"""The highest order can let short waves grow. A step is suspected of that if its error exceeds both
+`_UNSTABLE` times the next lower order's and `_NOTICED` times the allowance."""
+_SUSPECT_STEPS, _LIMITED_STEPS = 6, 200
+"""After more than `_SUSPECT_STEPS` suspect steps in a row, the order is kept down for
+`_LIMITED_STEPS`. A single suspect step shows little, since a smooth error may pass through zero."""
 _JUST_REJECTED = -1
-"""In place of the count of like steps. A second rejection in a row lowers the order."""
+"""`StepHistory.held` after a rejection. A second rejection in a row lowers the order."""
 _LANDING_STEPS, _STRETCH = 4, 1.05
-"""The last few steps before a stop are made equal, and may grow by this factor to that end."""
+"""The last few steps before a stop are made equal, and may grow by `_STRETCH` to reach it."""
 
 
 class EqualSteps:
@@ -54,7 +54,7 @@ class EqualSteps:
     def __init__(self, end: float, step: float, history: StepHistory) -> None:
         count, now = history.count, history.times[0]
         last = count + (0 if isclose(now, end) else ceil((end - now) / step * (1 - 1e-9)))
-        # Where it can, a resumed run takes an unbroken one's times, to the last bit.
+        # Where it can, a resumed run takes exactly the times of an uninterrupted run.
         if isclose(now, end * count / last):
             count, now = 0, 0.0
         self._times = now + (end - now) * (np.arange(last + 1) - count) / (last - count)
@@ -65,14 +65,18 @@ class EqualSteps:
 
 
 class ChosenSteps:
-    """Steps and orders that keep the error of the whole run near `tolerance`."""
+    """Adaptive steps and orders that keep the error of the whole run near `tolerance`.
+
+    A step's *allowance* is the error that it may add. Its *excess* is its estimated error over that
+    allowance, so it is rejected if that is above 1.
+    """
 
     def __init__(self, problem: DiscreteProblem, time: Time, signals: Signals) -> None:
         assert time.tolerance
         self._problem, self._signals = problem, signals
         self._end, self._tolerance = time.end, time.tolerance
         self._short_from, self._short_step = np.inf, np.inf
-        """From this time on no step is longer than this, for averages and for comparing cycles."""
+        """Averages, and comparisons of cycles, need steps this short from this time on."""
         if time.average_from is not None:
             self._short_from = min(time.average_from, time.end - 2 * (signals.period or 0))
             span = min(time.end - time.average_from, signals.period or np.inf)
@@ -91,14 +95,15 @@ class ChosenSteps:
 
     def allowance(self, history: StepHistory, step: float) -> float:
         """The error that a step may add to the velocity. Without inertia, none is passed on."""
-        if not (whole := self._tolerance * history.scale.value):
+        budget = self._tolerance * history.scale.value
+        if not budget:
             return 0.0
-        share = self._share(step, speed(self._problem, history.errors[0]) / whole)
+        share = self._share(step, speed(self._problem, history.errors[0]) / budget)
         share = share if self._problem.flow.fluid.density else 1.0
-        return max(share * whole, _ROUND_OFF * history.scale.top)
+        return max(share * budget, _ROUND_OFF * history.scale.top)
 
     def excess(self, history: StepHistory, time: float, state: State, order: int) -> float:
-        """The error of a step of some order, over its allowance."""
+        """The error of the step to `state` by a formula of this `order`, over its allowance."""
         formula = Formula.of_order(order, time - np.array(history.times))
         step = time - history.times[0]
         rate = max(abs(formula.error_rate), 1 / formula.ages[-1])
@@ -109,51 +114,52 @@ class ChosenSteps:
         )
 
     def over_allowance(self, history: StepHistory, step: float, error: State) -> float:
-        """The greatest, of the velocity, of each scalar and of the Windkessels' pressures."""
+        """`error` over its allowance, for the worst of the velocity, scalars and Windkessels."""
         problem, earlier = self._problem, history.errors[0].scalars
         excesses = [speed(problem, error) / (self.allowance(history, step) or np.inf)]
         if error.scalars is not None and earlier is not None:
-            wholes = self._tolerance * np.array(history.ranges)
-            shares = [self._share(step, used) for used in scalar_norms(problem, earlier) / wholes]
-            excesses += list(scalar_norms(problem, error.scalars) / wholes / shares)
-        if error.outlets is not None and (whole := self._tolerance * history.top_pressure):
-            used = np.abs(history.errors[0].capacitors).max() / whole
-            excesses.append(np.abs(error.capacitors).max() / whole / self._share(step, used))
+            budgets = self._tolerance * np.array(history.ranges)
+            shares = [self._share(step, used) for used in scalar_norms(problem, earlier) / budgets]
+            excesses += list(scalar_norms(problem, error.scalars) / budgets / shares)
+        if error.outlets is not None and (budget := self._tolerance * history.top_pressure):
+            used = np.abs(history.errors[0].capacitors).max() / budget
+            excesses.append(np.abs(error.capacitors).max() / budget / self._share(step, used))
         return float(max(excesses))
 
     def _share(self, step: float, used: float) -> float:
-        """The part of the tolerance for one step, when so much of it has been `used`."""
+        """The part of the tolerance for one step, when earlier errors fill the part `used`."""
         return max(
             _SHARE_OF_RUN * step / self._end,
-            _SHARES[0] + _SHARES[1] / (1 + (used / _FILLED) ** 2),
+            _LEAST_SHARE + _EXTRA_SHARE / (1 + (used / _FILLED) ** 2),
             _NEGLIGIBLE * (used - _AMPLIFIED),
         )
 
     def after_rejection(self, history: StepHistory, step: float, excess: float) -> StepHistory:
-        factor = np.clip(_factor(excess, history.order), *_SHRINKING)
-        order = max(history.order - (history.held == _JUST_REJECTED), 1)
+        """The `history`, with a shorter step to try next."""
+        factor = np.clip(_step_factor(excess, history.order), *_SHRINKING)
+        order = max(history.order - 1 if history.held == _JUST_REJECTED else history.order, 1)
         return replace(history, step=float(step * factor), order=order, held=_JUST_REJECTED)
 
     def after_success(
         self, history: StepHistory, time: float, state: State, excess: float
     ) -> StepHistory:
-        """With the plan for the next step. The `history` is that before this one."""
+        """The `history` from before this step, with the length and order of the next."""
         step, order, held = time - history.times[0], history.order, max(history.held, 0) + 1
         unchanged = replace(history, step=step, held=held)
         if excess < _NEAR_MISS and held < max(order, 2):
             return unchanged
-        highest = MOST_ORDER - (history.count < history.limited_until)
+        highest = MOST_ORDER - 1 if history.count < history.limited_until else MOST_ORDER
         others = {max(order - 1, 1), min(order + 1, highest, len(history.states) - 1)} - {order}
         excesses = {other: self.excess(history, time, state, other) for other in others}
-        factors = {other: _OTHER_ORDER * _factor(e, other) for other, e in excesses.items()}
+        factors = {other: _OTHER_ORDER * _step_factor(e, other) for other, e in excesses.items()}
         is_suspect = order == MOST_ORDER and excess > max(_UNSTABLE * excesses[order - 1], _NOTICED)
         suspect = history.suspect + 1 if is_suspect else 0
         history, unchanged = replace(history, suspect=suspect), replace(unchanged, suspect=suspect)
         if suspect > _SUSPECT_STEPS:
-            history = replace(history, limited_until=history.count + _LIMITED)
+            history = replace(history, limited_until=history.count + _LIMITED_STEPS)
             order -= 1
         else:
-            factors[order] = _factor(excess, order)
+            factors[order] = _step_factor(excess, order)
             order = max(factors, key=factors.__getitem__)
             if excess < _NEAR_MISS and factors[order] < _WORTH_GROWING:
                 return unchanged
@@ -161,5 +167,5 @@ class ChosenSteps:
         return replace(history, step=float(step), order=order, held=0)
 
 
-def _factor(excess: float, order: int) -> float:
+def _step_factor(excess: float, order: int) -> float:
     return _SAFETY * max(excess, 1e-12) ** (-1 / (order + 1))

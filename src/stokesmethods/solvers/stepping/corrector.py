@@ -1,4 +1,4 @@
-"""The equations of one time step, solved with a matrix that is kept for as long as it serves."""
+"""Solves one time step by modified Newton: the matrix is kept while it converges quickly."""
 
 from dataclasses import dataclass, replace
 
@@ -30,18 +30,21 @@ _CORRECTED = 0.02
 """Corrections leave at most this part of the predictor's residual, and of its error. More would
 spoil the next predictor."""
 _ROUND_OFF = 1e-12
-"""As a part of the velocity."""
+"""The least error to aim for, as a part of the velocity."""
 _SAFETY = 2
-"""The error may shrink so many times less in a correction than the residual does."""
+"""A correction may reduce the error less than it does the residual, by up to this factor."""
 _MOST_CORRECTIONS = 12
-_SLOW = 0.15
+_SLOW_CONTRACTION = 0.15
 """If a correction leaves more than this part of the residual, the matrix is out of date."""
 _DRIFT = 1.05
-"""So it is, if a coefficient has changed by this factor anywhere."""
-_LINEAR_TOLERANCES, _ESTIMATE_TOLERANCE = (1e-4, 1e-2), 3e-2
-"""For the linear solve inside a correction, at least and at most; and for an error's estimate."""
+"""The matrix is also out of date if a coefficient has changed by this factor anywhere."""
+_LINEAR_TOLERANCES = (1e-4, 1e-2)
+"""The tightest and the loosest, for the linear solve inside a correction."""
+_ESTIMATE_TOLERANCE = 3e-2
+"""For the linear solve of the second flow, which only estimates the error."""
 _SURPRISE, _NEGLIGIBLE = 0.7, 1e-5
-"""A correction of the second flow is large beyond these parts of the estimate and of the flow."""
+"""A correction of the second flow is large if it exceeds both `_SURPRISE` times the expected error
+and `_NEGLIGIBLE` times the velocity."""
 
 
 class Corrector:
@@ -56,7 +59,7 @@ class Corrector:
         self._residuals: list[float] = [0.0]
 
     def residuals(self, state: State, top_speed: float) -> list[float]:
-        """Those on the way to the latest `state`, beside its terms at the `top_speed` so far."""
+        """The latest step's residuals, relative to the terms of its `state` at the `top_speed`."""
         if not self._problem.flow.fluid.density:
             return self._residuals
         terms = self._solver.global_system.terms(state.x, "up") or 1.0
@@ -64,7 +67,7 @@ class Corrector:
         return [norm / terms for norm in self._residuals]
 
     def forget_preconditioner(self) -> None:
-        """Parts of one outlast their matrix, and a resumed run would not have them."""
+        """Drop the parts that outlast a matrix, since a resumed run would not have them."""
         if self._solver.settings.solver != "direct" and not self._problem.flow.is_unchanging:
             self._solver.forget()
             self._has_matrix = False
@@ -81,7 +84,7 @@ class Corrector:
 
         Args:
             guess: The predicted state.
-            last: That of the step before, which is a safer guess.
+            last: The state of the step before, which is a safer guess.
             point: The time, and the formula for the time derivative.
             allowed: The greatest error to leave, as a part of the speed.
             imbalance: The greatest net outflow to leave, as a part of the flow.
@@ -91,22 +94,19 @@ class Corrector:
         """
         if not self._problem.flow.fluid.density:
             return self._steady_flow(last, point)
-        if (
-            self._problem.assembler.shear_thinning
-            and not point.top_speed
-            and (rest := self._rest(last, point))
-        ):
+        may_be_at_rest = self._problem.assembler.shear_thinning and not point.top_speed
+        if may_be_at_rest and (rest := self._state_at_rest(last, point)):
             return rest
         point = replace(point, newton=True)
-        self._prepare(guess, point)
-        rules = _Corrections(self, self._solver, point.top_speed, allowed, imbalance)
+        self._update_matrix(guess, point)
+        rules = _StepRules(self, self._solver, point.top_speed, allowed, imbalance)
         outcome = solve_nonlinear(self._solver, guess, point, rules)
         self.corrections += len(outcome.progress.changes)
         self._residuals = outcome.progress.norms
         if outcome.has_converged:
             if (
                 outcome.reason == Reason.CONVERGED_FNORM_RELATIVE
-                and outcome.progress.contraction > _SLOW
+                and outcome.progress.contraction > _SLOW_CONTRACTION
             ):
                 self.linearised = None
             return outcome.progress.state
@@ -122,7 +122,7 @@ class Corrector:
         return state
 
     def second_flow(self, state: State, expected: State, point: LinearisationPoint) -> State:
-        """The solution at `point`, which is `expected` to lie that far from the step's `state`.
+        """The flow without truncation errors, at `point`, from the guess `state − expected`.
 
         One rough correction will do, unless it is large. The matrix or the rough solve may then be
         failing for a mode that would grow from step to step.
@@ -132,13 +132,13 @@ class Corrector:
         is_old = self.linearised and self.linearised.time != point.time
         if not is_old and self._solver.settings.solver == "direct":
             return first
-        change = self._on_facets(first - guess)
+        change = self._max_on_facets(first - guess)
         if change <= max(
-            _SURPRISE * self._on_facets(expected), _NEGLIGIBLE * self._on_facets(state)
+            _SURPRISE * self._max_on_facets(expected), _NEGLIGIBLE * self._max_on_facets(state)
         ):
             return first
         second = self._corrected(first, point)
-        if is_old and self._on_facets(second - first) > _SLOW * change:
+        if is_old and self._max_on_facets(second - first) > _SLOW_CONTRACTION * change:
             self.linearised = None
         return second
 
@@ -146,7 +146,7 @@ class Corrector:
         residual = Residual.of(self._solver.system, point_at(self._problem, guess, point), guess)
         return correct(self._solver, residual, point, _ESTIMATE_TOLERANCE)
 
-    def _on_facets(self, state: State) -> float:
+    def _max_on_facets(self, state: State) -> float:
         return greatest(self._problem.comm, np.abs(self._problem.space.split(state.x).ubar))
 
     def linearise(self, at: Linearised) -> None:
@@ -157,7 +157,7 @@ class Corrector:
         self.linearised, self._has_matrix = at, True
         self._coefficients = self._coefficients_at(at.time, at.rate)
 
-    def _prepare(self, guess: State, point: LinearisationPoint) -> None:
+    def _update_matrix(self, guess: State, point: LinearisationPoint) -> None:
         if self.linearised and not self._has_matrix:
             self.linearise(self.linearised)
         if not (self.linearised and self._still_suits(point)):
@@ -172,7 +172,7 @@ class Corrector:
         return all(self._problem.comm.allgather(is_near))
 
     def _coefficients_at(self, time: float, rate: float) -> Floats:
-        """With the shear rates of the matrix's state, so that only the time makes a difference."""
+        """The coefficients at the matrix's shear rates, so that only `time` and `rate` count."""
         assert self.linearised
         _, _, top_speed, state = self.linearised
         point = LinearisationPoint(time, rate=rate, top_speed=top_speed, scalars=state.scalars)
@@ -180,10 +180,10 @@ class Corrector:
         with shared_errors(self._problem.comm):
             return self._problem.assembler.coefficients(point)
 
-    def _rest(self, last: State, point: LinearisationPoint) -> State | None:
-        """The state, if the fluid stays at rest.
+    def _state_at_rest(self, last: State, point: LinearisationPoint) -> State | None:
+        """The new state if the fluid stays at rest, and otherwise None.
 
-        A linear solve tells that. Corrections would take their own errors for shear rates.
+        A linear solve decides. Corrections would take their own errors for shear rates.
         """
         problem = self._problem
         if not problem.flow.force or (
@@ -197,7 +197,7 @@ class Corrector:
         return state if is_at_rest(problem, state, point) else None
 
     def _steady_flow(self, last: State, point: LinearisationPoint) -> State:
-        """Without inertia each time has its own."""
+        """Without inertia, each time has its own steady flow."""
         solver, assembler = self._solver, self._problem.assembler
         if assembler.is_nonlinear:
             newton = Newton(solver)
@@ -213,14 +213,14 @@ class Corrector:
 
 
 @dataclass
-class _Corrections:
-    """The rules for SNES."""
+class _StepRules:
+    """The `Rules` for a time step. The limits are those of `Corrector.solve`."""
 
     corrector: Corrector
     solver: LinearSolver
-    size: float
+    top_speed: float
     allowed: float
-    imbalance: float
+    allowed_imbalance: float
 
     @property
     def options(self) -> dict[str, object]:
@@ -228,13 +228,14 @@ class _Corrections:
 
     def before_step(self, progress: Progress) -> float:
         state, point = replace(progress.state, scalars=progress.point.scalars), progress.point
-        if progress.changes and progress.contraction > _SLOW:
+        if progress.changes and progress.contraction > _SLOW_CONTRACTION:
             self.corrector.linearise(Linearised(point.time, point.rate, point.top_speed, state))
         if not progress.changes:
             return _LINEAR_TOLERANCES[1]
         aim = min(
-            self.imbalance / (imbalance(self.solver.problem, state) or self.imbalance),
-            self._aim(progress) / (self._error(progress) or 1.0),
+            self.allowed_imbalance
+            / (imbalance(self.solver.problem, state) or self.allowed_imbalance),
+            self._aimed_error(progress) / (self._error(progress) or 1.0),
         )
         return float(np.clip(aim / 2, *_LINEAR_TOLERANCES))
 
@@ -242,13 +243,12 @@ class _Corrections:
         problem, norms, changes = self.solver.problem, progress.norms, progress.changes
         if not changes:
             return Reason.ITERATING if norms[0] else Reason.CONVERGED_FNORM_ABS
-        self.size = max(self.size, speed(problem, progress.state))
-        is_small = norms[-1] <= _CORRECTED * norms[0] and self._error(progress) <= self._aim(
-            progress
-        )
-        if is_small and imbalance(problem, progress.state) <= self.imbalance:
+        self.top_speed = max(self.top_speed, speed(problem, progress.state))
+        has_fallen = norms[-1] <= _CORRECTED * norms[0]
+        is_small = has_fallen and self._error(progress) <= self._aimed_error(progress)
+        if is_small and imbalance(problem, progress.state) <= self.allowed_imbalance:
             return Reason.CONVERGED_FNORM_RELATIVE
-        is_still = changes[-1] <= STALLED * self.size or is_at_rest(
+        is_still = changes[-1] <= STALLED * self.top_speed or is_at_rest(
             problem, progress.state, progress.point
         )
         if is_still and is_round_off(self.solver, progress):
@@ -256,11 +256,11 @@ class _Corrections:
         is_diverging = changes[-1] > 2 * changes[0] and norms[-1] > norms[0]
         return Reason.DIVERGED_DTOL if is_diverging else Reason.ITERATING
 
-    def _aim(self, progress: Progress) -> float:
-        return max(
-            min(_CORRECTED * progress.changes[0], self.allowed * self.size), _ROUND_OFF * self.size
-        )
+    def _aimed_error(self, progress: Progress) -> float:
+        wanted = min(_CORRECTED * progress.changes[0], self.allowed * self.top_speed)
+        return max(wanted, _ROUND_OFF * self.top_speed)
 
     def _error(self, progress: Progress) -> float:
+        """The sum of the corrections still to come, as a geometric series."""
         contraction = progress.contraction
         return progress.changes[-1] * _SAFETY * contraction / max(1 - contraction, 0.1)

@@ -1,4 +1,4 @@
-"""Backward difference formulas on any steps."""
+"""Backward difference formulas (BDF) for steps of any lengths."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Formula:
     """
 
     ages: Floats
-    """Of the past states, the newest first."""
+    """How long before the new time each past state lies, the newest first."""
     rate: float
 
     @classmethod
@@ -36,26 +36,27 @@ class Formula:
     def for_equal_steps(cls, ages: Floats) -> "Formula":
         """The mean of the formulas of second and third order, once there are states for them.
 
-        It is A-stable and damps stiff modes as the first does, with half its error.
+        It is A-stable and damps stiff modes as BDF2 does, with half of BDF2's error.
         """
         return cls(ages[:3], (1 / ages[:2]).sum() + (1 / ages[2:3]).sum() / 2)
 
     def predict[T: (State, Floats)](self, past: Sequence[T]) -> T:
-        """P, at the new time."""
+        """P at the new time: the extrapolation of the `past` values, which come newest first."""
         return reduce(add, (w * each for w, each in zip(self._weights, past, strict=False)))
 
     def past_term(self, velocities: Sequence[Floats]) -> Floats:
-        """What ∂u/∂t lacks of rate · u."""
+        """The term `past` in ∂u/∂t ≈ rate · u − past, from past values, the newest first."""
         slopes = (1 / self.ages).sum() - 1 / self.ages
         weights = self._weights * (self.rate - slopes)
         return reduce(add, (w * u for w, u in zip(weights, velocities, strict=False)))
 
     @property
     def error_rate(self) -> float:
-        """Times u − P, this is the error in ∂u/∂t."""
+        """The truncation error in ∂u/∂t is about this factor times u − P."""
         return self.rate - (1 / self.ages).sum()
 
     @cached_property
     def _weights(self) -> list[float]:
+        """The Lagrange polynomials of the past times, at the new time."""
         others = [np.delete(self.ages, j) for j in range(len(self.ages))]
         return [float(np.prod(o / (o - age))) for age, o in zip(self.ages, others, strict=True)]

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 from stokesmethods.discretisation.problem import State
 
 _LEAST_SCALE = 1e-3
-"""As a part of the greatest speed so far."""
+"""The least `VelocityScale.value`, as a part of the greatest speed so far."""
 
 
 class VelocityScale(NamedTuple):
     """What errors are measured against. Speeds are root mean squares."""
 
     top: float = 0.0
+    """The greatest speed so far."""
     recent: float = 0.0
     """The greatest speed, with the older ones fading."""
     variation: float = 0.0
@@ -21,7 +22,7 @@ class VelocityScale(NamedTuple):
 
     @property
     def value(self) -> float:
-        """A small wave on a fast stream counts by its own size, and so does a flow that decays."""
+        """The scale. A small wave on a fast stream, or a decaying flow, counts by its own size."""
         return max(min(self.recent, self.variation), _LEAST_SCALE * self.top)
 
     def including(self, speed: float, variation: float) -> "VelocityScale":
@@ -44,18 +45,20 @@ class StepHistory:
     initial: State
     times: list[float]
     states: list[State]
-    """The last few since the flow was last restarted, the newest first, like their `times`."""
+    """The last few states since the formulas were restarted, the newest first, like `times`."""
     errors: list[State]
-    """An estimate for each, of the error that all steps so far have left in it."""
+    """For each state, an estimate of the error that all steps so far have left in it."""
     count: int = 0
+    """The number of steps so far."""
     since_restart: int = 0
     scale: VelocityScale = field(default_factory=VelocityScale)
     linearised: Linearised | None = None
     corrections: int = 0
     step: float = 0.0
     order: int = 1
+    """With adaptive steps, the length and the order of the next one."""
     held: int = 0
-    """Where steps are chosen: the next one, its order, and how many like it came before."""
+    """How many steps in a row have had that length and order; −1 just after a rejection."""
     suspect: int = 0
     """How many steps in a row have looked unstable."""
     limited_until: int = 0
@@ -63,10 +66,10 @@ class StepHistory:
     ranges: Sequence[float] = ()
     """For each scalar, the most that it has varied: what its errors are measured against."""
     top_pressure: float = 0.0
-    """The same for the Windkessels' capacitors."""
+    """The greatest capacitor pressure so far: what the Windkessels' errors are measured against."""
 
     def split(self) -> tuple[dict[str, Any], list[State]]:
-        """Numbers for JSON, and states."""
+        """The history for a checkpoint: its numbers, which JSON can hold, and its states."""
         matrix = self.linearised
         states = [*self.states, *self.errors, self.initial, *(matrix[3:] if matrix else ())]
         rest = replace(self, initial=None, states=[], errors=[])  # type: ignore[arg-type]
@@ -74,7 +77,7 @@ class StepHistory:
 
     @classmethod
     def joined(cls, numbers: dict[str, Any], states: list[State]) -> "StepHistory":
-        """What `split` took apart."""
+        """The inverse of `split`."""
         kept, matrix = len(numbers["times"]), numbers["linearised"]
         whole = {
             "states": states[:kept],

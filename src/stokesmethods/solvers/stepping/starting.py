@@ -17,7 +17,7 @@ from stokesmethods.support.errors import InputError, SolveError
 
 
 def initial_state(solver: LinearSolver) -> State:
-    """It need not yet be divergence-free, or fit the boundary's velocity."""
+    """The state at t = 0. It need not yet be divergence-free, or fit the boundary's velocity."""
     problem, state = solver.problem, _initial_flow(solver)
     if (windkessels := problem.windkessels) and state.outlets is None:
         pressures = windkessels.initial + windkessels.proximal * problem.outflows(state)

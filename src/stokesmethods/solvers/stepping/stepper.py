@@ -5,8 +5,8 @@ the first, with each step's truncation error taken out of its equations and one 
 step. The difference between the two is the estimate, so it decays, travels and grows as the error
 itself does.
 
-Where the data have a jump or a kink in time, a step ends and the formulas start afresh. After a
-jump, as at the start, an instant's step first makes the velocity fit the new data.
+A *switch* is a jump or a kink of the data in time. A step ends there, and the formulas restart.
+After a jump, as at the start, a very short step, an *instant*, first fits the velocity to the data.
 """
 
 from collections.abc import Iterator
@@ -33,20 +33,23 @@ from stokesmethods.solvers.stepping.starting import initial_state
 from stokesmethods.support.errors import SolveError
 
 INSTANT = 1e-5
-"""As a part of the first step. Times that are within two instants of each other count as one."""
+"""An instant's length, as a part of the first step. Times within two instants count as one."""
 _LOOSE, _TIGHT = 1e-4, 1e-8
-"""What corrections may leave of a step's error, as a part of the velocity. The last step is what
-the user reads, so it is held to the second."""
+"""The error that corrections may leave in a step, as a part of the velocity. The last step is what
+the user reads, so it is held to `_TIGHT`."""
 _ROUGH = 1e-3
-"""The same for a step that only serves to judge another."""
+"""The error that they may leave in a half step, which only serves to judge the whole one."""
 _UNEVEN = 0.3
 """A step that was less than this part of the next is too short to extrapolate from."""
-_SHORTEST, _MOST_UNFORESEEN_JUMPS = 1e-12, 20
-"""A chosen step that falls to this part of the run has met a jump. So many in a row fail it."""
-_FADING = 4
-"""The power of its age by which an earlier speed counts for less."""
+_SHORTEST = 1e-12
+"""An adaptive step that shrinks to this part of the run has met an unforeseen jump."""
+_MOST_UNFORESEEN_JUMPS = 20
+"""The run fails after this many in a row."""
+_FADING_POWER = 4
+"""In the recent speed, one from an earlier time s counts by about (s / t) to this power."""
 _LARGEST_ERROR = 0.3
-"""As a part of the greatest speed. Beyond it, one correction could not follow the second flow."""
+"""The error estimate is capped at this part of the greatest speed. Beyond that, one correction
+could not follow the second flow."""
 
 
 class Stepper:
@@ -57,10 +60,8 @@ class Stepper:
     ) -> None:
         self._problem = problem = solver.problem
         self._end, self._first_step = time.end, time.first_step
-        self._instant, self._has_inertia = (
-            INSTANT * time.first_step,
-            bool(problem.flow.fluid.density),
-        )
+        self._instant = INSTANT * time.first_step
+        self._has_inertia = bool(problem.flow.fluid.density)
         self._solver, self._has_memory = solver, problem.has_memory
         if history is None:
             state = initial_state(solver)
@@ -84,7 +85,7 @@ class Stepper:
         return isclose(self.time, self._end)
 
     def residuals(self, state: State) -> list[float]:
-        """Those of the step that was just yielded."""
+        """The relative residuals of the step that has just yielded `state`."""
         return self._corrector.residuals(state, self.history.scale.top)
 
     def refresh(self) -> None:
@@ -93,7 +94,7 @@ class Stepper:
 
     def __iter__(self) -> Iterator[tuple[State, LinearisationPoint]]:
         if self.history.count == 0 and self._needs_fitting():
-            self._fit(0.0)
+            self._fit_velocity(0.0)
             self._update(initial=self.history.states[0])
         while not self.is_finished:
             if isinstance(self._control, EqualSteps):
@@ -113,7 +114,7 @@ class Stepper:
         self.history = replace(self.history, **changes)
 
     def _equal_step(self, control: EqualSteps) -> LinearisationPoint:
-        """With unreported steps to any switches on the way."""
+        """Advance to the grid's next time, with unreported steps to any switches on the way."""
         target = control.target(self.history)
         if not self._has_memory:
             self._restart()
@@ -134,7 +135,7 @@ class Stepper:
                     f"The step to t = {time:.6g} did not converge: `time.step` is too large for "
                     "this flow. Try a quarter of it, or give `time.tolerance`."
                 )
-            self._take_note_of(state, point)
+            self._update_scales(state, point)
             if halves:
                 self._accept(time, state, self.history.errors[0] + 2 * (state - halves[1]))
             else:
@@ -150,23 +151,23 @@ class Stepper:
                 self._restart_at_a_switch()
                 stop = self._next_stop(self._end)
                 time = control.target(self.history, stop)
-                attempt = self._try_first if len(self.history.states) == 1 else self._try
+                attempt = self._try_first_step if len(self.history.states) == 1 else self._try_step
                 if point := attempt(control, time):
                     return point
-            self._fit(self.time)
+            self._fit_velocity(self.time)
         raise SolveError(
             f"At t = {self.time:.6g} no step, however short, meets `time.tolerance`. Look for data "
             "that are singular there, or raise the tolerance."
         )
 
-    def _try(self, control: ChosenSteps, time: float) -> LinearisationPoint | None:
-        """The step to `time`, unless it is rejected."""
+    def _try_step(self, control: ChosenSteps, time: float) -> LinearisationPoint | None:
+        """Take the step to `time` and return its point, or reject it and return None."""
         order, step = self.history.order, time - self.time
         formula = Formula.of_order(order, time - np.array(self.history.times))
         state, point = self._solve(formula, self.history.states, time)
         excess = np.inf
         if state is not None:
-            can_err = self._take_note_of(state, point)
+            can_err = self._update_scales(state, point)  # If not, the excess counts as zero.
             excess = can_err * control.excess(self.history, time, state, order)
         if state is None or not excess <= 1:
             self.history = control.after_rejection(self.history, step, excess)
@@ -176,15 +177,16 @@ class Stepper:
         self._accept(time, state, error)
         return point
 
-    def _try_first(self, control: ChosenSteps, time: float) -> LinearisationPoint | None:
-        """Likewise with no past to judge by: two halves of a step are compared with the whole."""
+    def _try_first_step(self, control: ChosenSteps, time: float) -> LinearisationPoint | None:
+        """As `_try_step`, but with no past states: two half steps are compared with the whole."""
         now, step, error = self.time, time - self.time, self.history.errors[0]
         whole, point = self._solve(
             Formula.for_equal_steps(np.array([step])), self.history.states, time
         )
-        halves, excess = whole and self._half_steps(time), np.inf
+        halves = self._half_steps(time) if whole else None
+        excess = np.inf
         if whole and halves:
-            can_err = self._take_note_of(halves[1], point)
+            can_err = self._update_scales(halves[1], point)
             excess = can_err * control.over_allowance(self.history, step, whole - halves[1])
         if not (whole and halves and excess <= 1):
             self.history = control.after_rejection(self.history, step, excess)
@@ -196,11 +198,12 @@ class Stepper:
         return replace(point, rate=0.0, past=None)  # Those were the whole step's.
 
     def _half_steps(self, time: float) -> tuple[State, State] | None:
+        """The states after each of two backward Euler steps to `time`, or None if one fails."""
         half = (time - self.time) / 2
         formula = Formula.for_equal_steps(np.array([half]))
         is_rough = isinstance(self._control, EqualSteps)
         first = self._solve(formula, self.history.states, time - half, is_rough=is_rough)[0]
-        second = first and self._solve(formula, [first], time, is_rough=is_rough)[0]
+        second = self._solve(formula, [first], time, is_rough=is_rough)[0] if first else None
         return (first, second) if first and second else None
 
     def _solve(
@@ -214,7 +217,7 @@ class Stepper:
         # A step that ends at a jump has the data from before it.
         switch, scale = self._switch_at(time), self.history.scale
         time_of_data = min(time, switch.time) if switch and switch.is_jump else time
-        point = LinearisationPoint(time_of_data, top_speed=scale.top * self._has_inertia)
+        point = LinearisationPoint(time_of_data, top_speed=scale.top if self._has_inertia else 0.0)
         if self._has_inertia:
             point = replace(point, rate=formula.rate, past=formula.past_term([s.u for s in past]))
         if self._problem.transports:
@@ -228,11 +231,12 @@ class Stepper:
             allowance = self._control.allowance(self.history, formula.ages[0])
             allowed = min(allowed, allowance / scale.top / 10)
         guess = guess or formula.predict(past)
-        limits = (_ROUGH, _ROUGH) if is_rough else (allowed,)
-        return self._carrier.solve(guess, past[0], point, *limits), point
+        if is_rough:
+            return self._carrier.solve(guess, past[0], point, _ROUGH, imbalance=_ROUGH), point
+        return self._carrier.solve(guess, past[0], point, allowed), point
 
     def _error(self, formula: Formula, state: State, point: LinearisationPoint) -> State:
-        """The estimate for a new state, from the second flow."""
+        """The estimated error of a new state: its difference from the second flow."""
         history, point = self.history, replace(point, scalars=state.scalars)
         error = history.errors[0]
         if self._problem.windkessels:
@@ -262,15 +266,16 @@ class Stepper:
         error = state - self._corrector.second_flow(state, expected, replace(point, past=past))
         return min(1.0, _LARGEST_ERROR * history.scale.top / (speed(problem, error) or 1.0)) * error
 
-    def _take_note_of(self, state: State, point: LinearisationPoint) -> bool:
-        """Let a state count in the scale, and say whether anything in it can have an error.
+    def _update_scales(self, state: State, point: LinearisationPoint) -> bool:
+        """Update the error scales with `state`, and say whether anything in it can have an error.
 
-        A rejected one counts too, which gives a flow that starts from rest a speed to go by.
+        A rejected state counts too, which gives a flow that starts from rest a speed to go by.
         """
         if state.scalars is not None and (initial := self.history.initial.scalars) is not None:
             ranges = scalar_ranges(self._problem, state.scalars, initial)
             self._update(ranges=np.maximum(ranges, self.history.ranges or 0).tolist())
-        if has_capacitors := self._problem.windkessels.have_memory:
+        has_capacitors = self._problem.windkessels.have_memory
+        if has_capacitors:
             greatest_yet = max(self.history.top_pressure, float(np.abs(state.capacitors).max()))
             self._update(top_pressure=greatest_yet)
         if is_at_rest(self._problem, state, point):
@@ -282,7 +287,7 @@ class Stepper:
     def _accept(self, time: float, state: State, error: State) -> None:
         history, scale = self.history, self.history.scale
         kept = MOST_ORDER if isinstance(self._control, ChosenSteps) else 2
-        fading = ((self.time + self._first_step) / (time + self._first_step)) ** _FADING
+        fading = ((self.time + self._first_step) / (time + self._first_step)) ** _FADING_POWER
         self._update(
             times=[time, *history.times[:kept]],
             states=[state, *history.states[:kept]],
@@ -298,7 +303,7 @@ class Stepper:
         is_under_way = len(self.history.states) > 1 and self.time > 4 * self._instant
         switch = self._switch_at(self.time) if is_under_way else None
         if switch and switch.is_jump:
-            self._fit(max(self.time, switch.time))
+            self._fit_velocity(max(self.time, switch.time))
         elif switch:
             self._restart()
 
@@ -314,7 +319,10 @@ class Stepper:
         self._update(since_restart=0, step=self._first_step, order=1, held=0)
 
     def _needs_fitting(self) -> bool:
-        """Not if it fits already: steady with no jump at t = 0, or at rest like its boundaries."""
+        """Whether the initial velocity may disagree with the data just after t = 0.
+
+        It agrees if it is steady with no switch at t = 0, or at rest like its boundaries.
+        """
         problem, flow = self._problem, self._problem.flow
         if not self._has_inertia:
             return False
@@ -327,8 +335,8 @@ class Stepper:
         # A boundary that starts smoothly has about INSTANT of its speed after a step.
         return flow.initial is not None or at_once > 10 * INSTANT * after_a_step
 
-    def _fit(self, time: float) -> None:
-        """Step to an instant after `time`. The pressure's impulse in that instant is not kept."""
+    def _fit_velocity(self, time: float) -> None:
+        """Step to an instant after `time`, and keep the velocity but not the pressure's impulse."""
         self._restart()
         before, time = self.history.states[0], time + min(self._instant, (self._end - time) / 2)
         point = LinearisationPoint(time, scalars=before.scalars)
