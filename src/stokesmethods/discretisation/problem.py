@@ -28,7 +28,7 @@ from stokesmethods.support.arrays import Floats, Mask
 from stokesmethods.support.errors import InputError
 
 _RESISTANCE_JUMP = 100
-"""A cell with so many times its neighbour's resistance is at the edge of a porous region."""
+"""A cell with this many times its neighbour's resistance is at the edge of a porous region."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,10 @@ class DiscreteProblem:
     """Spaces, boundary and assembler, in units that make the domain's size and least viscosity 1.
 
     Args:
-        is_steady: If not, inertia holds the rigid motions that no wall does.
-        time: At which to find the least viscosity.
+        alpha: The penalty parameter of the viscous form.
+        is_steady: Whether rigid motions that no wall resists must be constrained. In an unsteady
+            flow, inertia determines them.
+        time: The time at which the least viscosity is evaluated.
     """
 
     def __init__(
@@ -177,7 +179,7 @@ class DiscreteProblem:
         return State(np.zeros(shape), np.zeros(self.space.size))
 
     def at(self, state: State, point: LinearisationPoint) -> LinearisationPoint:
-        """The point, with the velocity of `state`."""
+        """A copy of `point` with the cell and facet velocities of `state`."""
         ubar = self.space.split(state.x).ubar[self.space.ubar.cell_nodes]
         return replace(point, u=state.u, ubar=ubar)
 
@@ -187,7 +189,7 @@ class DiscreteProblem:
         return self.boundary.fluxes(ubar, self.partition.boundary)
 
     def outflows(self, state: State) -> Floats:
-        """That through each Windkessel. Collective."""
+        """The outflow through each Windkessel outlet. Collective."""
         own = self.windkessels.facets[:, self.partition.boundary]
         return self.comm.allreduce(own @ self.boundary_fluxes(state))
 
@@ -197,14 +199,14 @@ class DiscreteProblem:
         return self.windkessels.added_to(self.forcing(time).boundary, outlets)
 
     def forcing(self, time: float) -> Forcing:
-        """Collective. That of the latest time is kept."""
+        """The boundary data and loads at `time`, cached until the time changes. Collective."""
         if self._forcing is None or self._forcing.time != time:
             with self.stopwatch.phase("assembly"):
                 self._forcing = self._find_forcing(time)
         return self._forcing
 
     def cell_loads(self, point: LinearisationPoint) -> Floats:
-        """(f, v) in a new array. Collective."""
+        """(f, v) as a new array (cells, nodes, d), in the problem's unit of force. Collective."""
         if point.loads is not None:
             return point.loads.copy()
         if not (self.flow.force and self.flow.force_uses_scalars):
@@ -227,15 +229,18 @@ class DiscreteProblem:
             check_inflows(transport, ubar)
 
     def _layer_heights(self, time: float) -> Floats:
-        """Brinkman layers lie along walls, and along regions with another resistance."""
+        """(cells, sides): the cell's height over each side with a Brinkman layer, and else 0.
+
+        Such layers lie along walls, and along regions with another resistance.
+        """
         partition, boundary, geometry = self.partition, self.boundary, self.partition.geometry
         with shared_errors(self.comm):
             sigma = self.assembler.resistances(LinearisationPoint(time))
         own = sigma[:, None].repeat(geometry.dimension + 1, axis=1)
         has_layer = (self.sides.sum_across(own) - own < own / _RESISTANCE_JUMP) | self.across_zones
-        is_glued = boundary.of_kind("periodic")[partition.boundary]
-        on_wall = partition.boundary_cells[~is_glued], partition.boundary_sides[~is_glued]
-        has_layer[on_wall] = ~boundary.open[partition.boundary[~is_glued]]
+        is_periodic = boundary.of_kind("periodic")[partition.boundary]
+        on_wall = partition.boundary_cells[~is_periodic], partition.boundary_sides[~is_periodic]
+        has_layer[on_wall] = ~boundary.open[partition.boundary[~is_periodic]]
         return has_layer * partition.length * geometry.heights()
 
     def _find_forcing(self, time: float) -> Forcing:

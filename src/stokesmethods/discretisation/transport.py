@@ -25,7 +25,7 @@ from stokesmethods.meshing.curving.curves import piola, tangents
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices
 
-_NUMBERS_AT_ONCE = 250_000
+_BATCH_ENTRIES = 250_000
 _TERMS = frozenset({"sigma", "rho", "outer"})
 
 
@@ -33,8 +33,9 @@ class Transport:
     """One scalar's space, matrices and loads, in the user's units.
 
     Args:
-        number: The scalar's place among the flow's.
-        continuous: Whether c̄ is. It is so where the facet velocity is.
+        number: The scalar's index in `flow.scalars`.
+        continuous: Whether c̄ is continuous, which it is if the facet velocity is.
+        alpha: The penalty parameter of the diffusive term.
     """
 
     def __init__(
@@ -50,30 +51,35 @@ class Transport:
         self.scalar, self.number, self.alpha = scalar, number, alpha
         self.partition, self.boundary, self.elements = partition, boundary, elements
         self.has_value = np.zeros(len(boundary.areas), dtype=bool)
-        """For each of the mesh's boundary facets."""
+        """For each of the mesh's boundary facets, whether the scalar's value is prescribed."""
         for condition in scalar.conditions:
             self.has_value[condition.facets] = condition.kind == "value"
         self.space = FacetSpace(partition, elements, continuous, self.has_value)
         self.changes_with_time = any(c and c.uses(TIME) for c in (scalar.diffusivity, scalar.decay))
-        """Whether the matrices do, under one flow and one step."""
+        """Whether the matrices change with time, even if the velocity and the step do not."""
         self.data_seen: dict[float, tuple[Floats, Floats]] = {}
-        """The extremes of its data by time, which the maximum principle needs again and again."""
+        """A cache for `measures.maximum_principle`: the extremes of the data, by time."""
         k = elements.degree
         # Exact for the convection of a constant, on curved cells too.
         degrees = max(3 * k - 1, 2 * k), 3 * k
         self._rule = cache(
-            lambda shared: Rule(elements, degrees, shared, False, partition.curves.order)
+            lambda continuous: Rule(elements, degrees, continuous, False, partition.curves.order)
         )
 
     def matrices(
         self, point: LinearisationPoint, cells: Indices, by_side: bool = False
     ) -> Iterator[tuple[Indices, Floats]]:
-        """Batches of `cells`, with their matrices. `by_side`, each side has nodes of its own."""
+        """Yield batches of `cells`, with their matrices (cells, nodes of c and c̄, same).
+
+        With `by_side`, each side has facet nodes of its own, even if c̄ is continuous.
+        """
         assert point.u is not None
         rule, d = self._rule(self.space.continuous and not by_side), self.elements.dimension
-        for batch in self.partition.batches(rule.size**2, cells, _NUMBERS_AT_ONCE):
-            diffusivity = self._at(self.scalar.diffusivity, "diffusivity", batch, rule, point.time)
-            decay = self._at(self.scalar.decay, "decay", batch, rule, point.time)
+        for batch in self.partition.batches(rule.size**2, cells, _BATCH_ENTRIES):
+            diffusivity = self._coefficient(
+                self.scalar.diffusivity, "diffusivity", batch, rule, point.time
+            )
+            decay = self._coefficient(self.scalar.decay, "decay", batch, rule, point.time)
             # The momentum form's density is 1, its viscosity the diffusivity, and its resistance
             # all that multiplies c itself.
             given: dict[str, Any] = {
@@ -107,7 +113,10 @@ class Transport:
         return loads
 
     def sources(self, batch: CellBatch, reference: Floats, point: LinearisationPoint) -> Floats:
-        """(cells, points)."""
+        """The source term at `reference` points, as (cells, points).
+
+        For a manufactured solution c, it includes u·∇c with the computed velocity u.
+        """
         scalar, places = self.scalar, batch.points(reference)
         values = np.zeros(places.shape[1:])
         if scalar.source:
@@ -149,7 +158,10 @@ class Transport:
         return np.linalg.norm(normals, axis=2) * self.boundary.weights
 
     def boundary_outflows(self, u: Floats) -> Floats:
-        """Likewise for ∫ u·n ds. The Piola map keeps fluxes, so the straight cell's will do."""
+        """The weights of ∫ u·n ds, in the shape of `boundary_measures`.
+
+        The Piola map preserves fluxes, so the straight cell's normals serve on curved cells too.
+        """
         partition, boundary = self.partition, self.boundary
         nodes = self.elements.side_nodes(continuous=True)[partition.boundary_sides]
         normals = boundary.straight_normals[partition.boundary, :, None]
@@ -157,7 +169,7 @@ class Transport:
         return nodal @ boundary.basis.T * boundary.weights
 
     def prescribed(self, time: float) -> Floats:
-        """c̄, consistent, and zero where it is free. Collective.
+        """The Dirichlet values of c̄ as a consistent vector, zero at the free nodes. Collective.
 
         The values are projected on each facet, and averaged where facets share a node.
         """
@@ -188,27 +200,26 @@ class Transport:
         return self.with_traces(nodal)
 
     def with_traces(self, nodal: Floats) -> Floats:
-        """Values of c, followed by their own traces in place of c̄."""
+        """Extend nodal values of c to (cells, nodes of c and c̄), with c̄ the trace of c."""
         traces = self.elements.velocity.values(self.elements.facet_nodes(self.space.continuous))
         return np.hstack([nodal, nodal @ traces.T])
 
     def least_diffusivities(self, time: float) -> Floats:
-        """On each cell."""
+        """The least diffusivity on each cell."""
         rule, least = self._rule(self.space.continuous), np.empty(len(self.partition.cells))
-        for batch in self.partition.batches(
-            len(rule.points) * (not self.scalar.diffusivity.constant) + 1
-        ):
-            values = self._at(self.scalar.diffusivity, "diffusivity", batch, rule, time)
+        entries_per_cell = 1 if self.scalar.diffusivity.constant else len(rule.points) + 1
+        for batch in self.partition.batches(entries_per_cell):
+            values = self._coefficient(self.scalar.diffusivity, "diffusivity", batch, rule, time)
             least[batch.cells] = values.min(axis=1)
         return least
 
     def _conditions(self, kind: str) -> list[Condition]:
         return [condition for condition in self.scalar.conditions if condition.kind == kind]
 
-    def _at(
+    def _coefficient(
         self, coefficient: Regional | None, key: str, batch: CellBatch, rule: Rule, time: float
     ) -> Floats:
-        """At the rule's points, or one value for all."""
+        """Checked values as (cells, the rule's points), or as (cells, 1) for a constant."""
         is_constant = coefficient is None or coefficient.constant is not None
         places = batch.points(rule.inner_points[: 1 if is_constant else None])
         if coefficient is None:

@@ -17,18 +17,21 @@ from stokesmethods.solvers.linear.stopping import solve_linear
 from stokesmethods.support.arrays import Floats
 
 _TOLERANCE = 1e-9
-"""For the flows of which only the mean is kept. It leaves far less than the mesh's error."""
+"""The tightest tolerance for the extra flows. It leaves far less error than the mesh does."""
 
 
 @dataclass(frozen=True)
 class Permeability:
     tensor: Floats
     estimates: list[Estimate]
-    """Of the flows besides the case's own."""
+    """The error estimates of the extra flows, which were solved besides the case's own."""
 
 
 def permeability(solver: LinearSolver, own: State) -> Permeability:
-    """The `solver` holds the matrix with which the case's `own` flow was solved. Collective."""
+    """Solve for a unit force along each periodic direction, and average the flows. Collective.
+
+    `solver` must still hold the matrix with which the case's `own` flow was solved.
+    """
     problem, partition = solver.problem, solver.problem.partition
     cell, viscosity = problem.flow.cell, problem.flow.fluid.viscosity.constant
     assert cell and viscosity

@@ -44,37 +44,38 @@ TIMED_PHASES = (
     "scalars",
     "refinement",
 )
-"""What the metric `seconds` adds up."""
+"""The stopwatch's phases that the metric `seconds` adds up."""
 _ROWS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
 class Recording:
-    """A result whose velocity and pressure are still spread over the ranks. Collective."""
+    """A result whose fields are still spread over the ranks. Its methods are collective."""
 
     result: Result
     lender: Lender
     estimate: Estimate | None = None
-    """A checkpoint has none."""
+    """None for a step that was read back from its file."""
 
     def save(self, write: Callable[[Result], None]) -> None:
+        """Call `write` on rank 0, while the other ranks serve the rows of the fields it reads."""
         self.lender.on_root(lambda: write(self.result))
 
     def gathered(self) -> Result:
-        """With the whole fields on rank 0."""
+        """The result, with its fields gathered into ordinary arrays on rank 0."""
         whole: dict[str, Any] = {}
 
         def gather() -> None:
             if fields := self.result.fields:
-                u, p = _whole(fields.velocity), _whole(fields.pressure)
-                scalars = {name: _whole(values) for name, values in fields.scalars.items()}
+                u, p = _fetched(fields.velocity), _fetched(fields.pressure)
+                scalars = {name: _fetched(values) for name, values in fields.scalars.items()}
                 whole["fields"] = replace(fields, velocity=u, pressure=p, scalars=scalars)
 
         self.lender.on_root(gather)
         return replace(self.result, **whole)
 
 
-def _whole(lent: Floats) -> Floats:
+def _fetched(lent: Floats) -> Floats:
     array = np.empty(lent.shape)
     for first in range(0, len(array), _ROWS_AT_ONCE):
         array[first : first + _ROWS_AT_ONCE] = lent[first : first + _ROWS_AT_ONCE]
@@ -82,7 +83,10 @@ def _whole(lent: Floats) -> Floats:
 
 
 class Recorder:
-    """Only rank 0 has the `mesh`. `warnings` is the list that the solve's warnings arrive in."""
+    """Turns solved states into results.
+
+    Only rank 0 has the `mesh`. `warnings` is the list that the solve's warnings arrive in.
+    """
 
     def __init__(
         self, case: Case, mesh: Mesh | None, solver: LinearSolver, warnings: list[str]
@@ -98,19 +102,21 @@ class Recorder:
         of_cell: Permeability | None = None,
         **more: Any,
     ) -> Recording:
-        """Measure and check. Collective."""
+        """Compute the metrics of a state, and warn of what looks wrong with it. Collective.
+
+        `residuals` is the solver's history, `of_cell` the permeability if the domain is a periodic
+        unit cell, and `more` has further metrics.
+        """
         case, mesh, problem = self._case, self._mesh, self._solver.problem
-        comm, stopwatch, outline = (
-            problem.comm,
-            self._solver.settings.stopwatch,
-            problem.partition.outline,
-        )
+        comm, stopwatch = problem.comm, self._solver.settings.stopwatch
+        outline = problem.partition.outline
         with stopwatch.phase("measures"):
             solution = Solution.of(problem, state, point)
         with stopwatch.phase("estimate"):
             estimate = estimate_error(problem, solution, skips_jumps=bool(case.accuracy))
-            for other in of_cell.estimates if of_cell else ():
-                estimate = estimate.covering(other)
+            if of_cell:
+                for other in of_cell.estimates:
+                    estimate = estimate.covering(other)
         with stopwatch.phase("measures"):
             on_boundary = BoundaryIntegrals(problem, solution)
             metrics: dict[str, Any] = dict.fromkeys(METRICS) | {
@@ -160,13 +166,13 @@ class Recorder:
             timings=dict(stopwatch.seconds),
             residual_history=np.array(residuals),
             versions=stack.versions() | {"gmsh": str(outline.origin.gmsh_version)},
-            mesh_checksum=comm.bcast(mesh and mesh.checksum),
+            mesh_checksum=comm.bcast(mesh.checksum if mesh else None),
             fields=fields if case.store_fields else None,
         )
         return Recording(result, lender, estimate)
 
     def all_warnings(self) -> list[str]:
-        """Those of every rank so far. Collective."""
+        """The warnings of all ranks so far, without repeats. Collective."""
         by_rank = self._solver.problem.comm.allgather(self.warnings)
         return list(dict.fromkeys(message for messages in by_rank for message in messages))
 

@@ -22,15 +22,20 @@ _TOLERATED_SHEAR_ERROR = 0.1
 _TOLERATED_OVERSHOOT = 0.02
 _TOLERATED_DIFFUSION = 0.05
 _NOTICED_BACKFLOW = 0.01
-"""Of the flow through all boundaries."""
+"""Backflow is reported above this fraction of the flow through all boundaries."""
 _LEAST_MOMENTUM = 1e-3
-"""Backflow with less, in the problem's unit of force, is fluid that is as good as at rest."""
+"""Backflow with less momentum than this, in the problem's unit of force, counts as at rest."""
 
 
 def check_solve(
     problem: DiscreteProblem, state: State, metrics: dict[str, Any], point: LinearisationPoint
 ) -> None:
-    if not ((lost := imbalance(problem, state)) <= BALANCED or is_at_rest(problem, state, point)):
+    """Warn of lost mass, an unstable penalty, backflow, and slip on a faceted wall.
+
+    Forces that depend on scalars are known only now, so their balance is checked here too.
+    """
+    lost = imbalance(problem, state)
+    if not (lost <= BALANCED or is_at_rest(problem, state, point)):
         warn(
             f"Mass is not conserved: the fluxes balance only to {lost:.0e} of the flow through the "
             "domain. Lower `tolerance`, or use `solver: direct`."
@@ -53,7 +58,7 @@ def check_resolution(
     metrics: dict[str, Any],
     on_boundary: BoundaryIntegrals,
 ) -> None:
-    """Warn of a mesh that is too coarse. An error that is measured against `exact` needs none."""
+    """Warn of a mesh that is too coarse, except for fields that have an exact solution."""
     flow_error = 0.0 if case.exact or case.problem else estimate.flow_error
     scalars = {name: s for name, s in (metrics["scalars"] or {}).items() if s["error"] is None}
     _check_scalars(scalars, bool(case.time))
@@ -81,42 +86,43 @@ def _warn_of_error(problem: DiscreteProblem, estimate: Estimate, time: float | N
     if len(jumps.points) and jumps.distances(centre) < 2 * size:
         place += ", where the boundary's velocity jumps and the true stress is infinite"
 
-    cure = "Give the case `accuracy: 1e-2`, and the mesh is refined where that matters"
+    advice = "Give the case `accuracy: 1e-2`, and the mesh is refined where that matters"
     if time is not None:
-        cure = "Raise `refine` or `degree`; `accuracy` can choose the mesh of a steady flow only"
+        advice = "Raise `refine` or `degree`; `accuracy` can choose the mesh of a steady flow only"
     if estimate.shape_error > estimate.solution_error:
-        curved = "`curved: fitted`" if partition.outline.origin.is_faceted else "a finer mesh"
-        curved = (
-            "finer triangles in the STL file" if partition.outline.origin.surface_gap else curved
-        )
-        cure = (
+        curved = "a finer mesh"
+        if partition.outline.origin.surface_gap:
+            curved = "finer triangles in the STL file"
+        elif partition.outline.origin.is_faceted:
+            curved = "`curved: fitted`"
+        advice = (
             f"Most comes from the shape of the cells on a curve, so use {curved} before `accuracy`"
         )
-    size = f"{estimate.total:.0%}" if estimate.total < 1 else "100% or more"
+    percentage = f"{estimate.total:.0%}" if estimate.total < 1 else "100% or more"
     answers = "pressure drops, forces and flow rates"
     if estimate.flow_error < estimate.total / 2:
         worst = max(estimate.scalars, key=lambda name: estimate.scalars[name].error)
         answers = f"the fluxes and the mixing of {worst}"
     warn(
         f"The mesh is too coarse: {'' if time is None else f'at t = {time:.6g}, '}{answers} have "
-        f"an estimated error of {size}. It is greatest near {place}. {cure}."
+        f"an estimated error of {percentage}. It is greatest near {place}. {advice}."
     )
 
 
 def _check_scalars(scalars: dict[str, dict[str, Any]], is_unsteady: bool) -> None:
     """Warn of what a coarse mesh does at a high Péclet number."""
-    cure = "Refine the mesh or the steps" if is_unsteady else "Give `accuracy`, or a smaller one"
+    advice = "Refine the mesh or the steps" if is_unsteady else "Give `accuracy`, or a smaller one"
     for name, found in scalars.items():
         if found["overshoot"] > _TOLERATED_OVERSHOOT:
             warn(
                 f"The scalar {name} overshoots by {found['overshoot']:.0%} of its range: it goes "
                 f"from {found['minimum']:.6g} to {found['maximum']:.6g}, which its data cannot "
-                f"cause. A layer or a jump in it is thinner than the cells. {cure}."
+                f"cause. A layer or a jump in it is thinner than the cells. {advice}."
             )
         if found["numerical_diffusion"] > _TOLERATED_DIFFUSION:
             warn(
                 f"Numerical diffusion does {found['numerical_diffusion']:.0%} of the mixing of "
-                f"{name}, which therefore looks better mixed than it is. {cure}."
+                f"{name}, which therefore looks better mixed than it is. {advice}."
             )
 
 

@@ -66,7 +66,7 @@ def solve_and_deliver(
 ) -> Result:
     """As `solve`, but all ranks call `deliver` to fetch or to save the fields."""
     # The work is spread over ranks, and BLAS threads on such small matrices only get in the way.
-    with all_or_none(comm) as comm, threadpool_limits(1), collected() as heard:
+    with all_or_none(comm) as comm, threadpool_limits(1), collected() as warnings:
         stopwatch = Stopwatch(comm, progress)
         # Ranks must stop at the same place.
         with stopwatch.interrupts_deferred() if comm.size > 1 else interrupts.handled():
@@ -79,9 +79,9 @@ def solve_and_deliver(
                 # Imported here, since SciPy takes longer to load than a small case takes to solve.
                 from stokesmethods.driver.adaptive.loop import adapt
 
-                return deliver(adapt(case, mesh, stopwatch, heard))
+                return deliver(adapt(case, mesh, stopwatch, warnings))
             with LinearSolver(*discretised(case, mesh, stopwatch)) as solver:
-                recorder = Recorder(case, mesh, solver, heard)
+                recorder = Recorder(case, mesh, solver, warnings)
                 if case.time:
                     return follow(case, mesh, solver, recorder, steps, deliver)
                 return deliver(solve_steady(solver, recorder))

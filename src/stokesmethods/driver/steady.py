@@ -57,6 +57,7 @@ def discretised(
 
 
 def solve_steady(solver: LinearSolver, recorder: Recorder, guess: State | None = None) -> Recording:
+    """Solve for the steady flow and its scalars, from `guess` if given. Collective."""
     problem, scalars = solver.problem, ScalarSolver(solver)
     point = LinearisationPoint(scalars=guess.scalars if guess else problem.initial_scalars)
     steps_taken = None
@@ -66,7 +67,8 @@ def solve_steady(solver: LinearSolver, recorder: Recorder, guess: State | None =
         residuals, steps_taken = coupled.changes, coupled.sweeps
     elif problem.assembler.is_nonlinear:
         newton = Newton(solver)
-        state = (guess and newton.converge(guess, point)) or newton.from_rest(point)
+        converged = newton.converge(guess, point) if guess else None
+        state = converged or newton.from_rest(point)
         residuals, steps_taken = newton.residuals, newton.steps
     else:
         solver.linearise(point)

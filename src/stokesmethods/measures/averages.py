@@ -14,8 +14,8 @@ _AVERAGED = ("fluxes", "mean_pressures", "forces")
 _COMPARED = ("fluxes", "mean_pressures", "mean_wall_shear")
 _NO_SHEAR = 1e-8
 """Below this part of the greatest TAWSS, the shear is round-off and has no direction."""
-_FIXED = 0.1
-"""A pressure that varies by less than this part of the range of all is a given one."""
+_CONSTANT_LEVEL = 0.1
+"""A pressure that varies by less than this fraction of the range of all is a fixed level."""
 _ROUND_OFF = 1e-9
 
 
@@ -32,7 +32,7 @@ class TimeQuadrature:
     """A step that ends this soon after a jump has the data from before it."""
 
     def weights(self, times: Sequence[float]) -> Floats:
-        """What the last step adds to the weights of the values at the last two of these times."""
+        """The last step's contribution to the weights of the values at the last two `times`."""
         earlier, before, now = [0.0, 0.0, *times[-3:]][-3:]
         if (jump := self._jump_in(before, now)) is not None:
             after = self._length(jump, now)
@@ -75,10 +75,10 @@ class WallAverages:
         self._points, self._weights = facet_rule(element)
         self._to_nodes = np.linalg.pinv(element.values(self._points))
         self.sums: list[ShearSums] = []
-        """After the last two steps, since a checkpoint may be of either."""
+        """The sums after each of the last two steps, since a checkpoint may be of either."""
 
     def add(self, times: Sequence[float], at_points: Floats) -> None:
-        """Take in the shear at the quadrature points, at the last of the steps' `times`."""
+        """Add the step that ends at `times[-1]`, given its shear at the quadrature points."""
         shear = np.concatenate([at_points, self._to_nodes @ at_points], axis=1)
         last = self.sums[-1] if self.sums else ShearSums(0.0, shear, 0 * shear, 0 * shear[..., 0])
         new = last._replace(time=times[-1], shear=shear)
@@ -91,11 +91,11 @@ class WallAverages:
         self.sums = [last, new]
 
     def at_nodes(self) -> Floats:
-        """(facets, nodes, 2): the TAWSS and the index. Collective."""
+        """(facets, nodes, 2): the TAWSS and the oscillatory index. Collective."""
         return self._fields()[:, len(self._points) :]
 
     def by_boundary(self) -> dict[str, dict[str, float]]:
-        """The mean of each over each boundary's area. Collective."""
+        """The TAWSS and the oscillatory index, averaged over each boundary's area. Collective."""
         problem = self._problem
         normals = problem.boundary.area_normals(self._points, problem.partition.boundary)
         measures = np.linalg.norm(normals, axis=2) * self._weights
@@ -135,8 +135,8 @@ def averaged_series(
 def cycle_change(history: Mapping[str, Any], period: float) -> float | None:
     """How much the last cycle differs from the one before, or None if there are not two.
 
-    For each flux, mean pressure and mean wall shear, the root mean square of the difference is set
-    beside that of the largest series of its kind. This is the greatest such ratio.
+    For each flux, mean pressure and mean wall shear, the root mean square of the difference is
+    divided by that of the largest series of its kind. This is the greatest such ratio.
     """
     from scipy.interpolate import Akima1DInterpolator  # It is slow to load.
 
@@ -152,8 +152,8 @@ def cycle_change(history: Mapping[str, Any], period: float) -> float | None:
         now, before = series(last), series((last - period).clip(min=times[0]))
         if key == "mean_pressures":  # A level that never changes, such as the atmosphere's.
             level = now[:, np.ptp(now, axis=0).argmin()]
-            is_fixed = np.ptp(level) < _FIXED * np.ptp(now)
-            now, before = (each - is_fixed * level.mean() for each in (now, before))
+            if np.ptp(level) < _CONSTANT_LEVEL * np.ptp(now):
+                now, before = now - level.mean(), before - level.mean()
         if size := np.linalg.norm(weights * now, axis=0).max():
             changes.append(float(np.linalg.norm(weights * (now - before), axis=0).max() / size))
     return max(changes)

@@ -16,8 +16,10 @@ from stokesmethods.meshing.curving.curves import mapped_field, positions
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
-_NOTICED_SHEAR = 0.1
-"""Of the greatest mean on any wall. The error of a smaller one is not looked at."""
+_LEAST_CHECKED_SHEAR = 0.1
+"""A wall's shear error is estimated only if its mean shear is this fraction of the greatest."""
+_INSET = 1e-8
+"""Coefficients are taken this far inside the cell, where one that jumps has the cell's value."""
 
 
 def facet_rule(element: Lagrange) -> tuple[Floats, Floats]:
@@ -35,7 +37,10 @@ def sums_by_name(problem: DiscreteProblem, by_facet: Floats, combine: Callable =
 
 
 class BoundaryIntegrals:
-    """Arrays run over this rank's boundary facets. Public methods are collective."""
+    """The metrics of a solution that are integrals over each named boundary.
+
+    Arrays run over this rank's boundary facets. The methods that return metrics are collective.
+    """
 
     def __init__(self, problem: DiscreteProblem, solution: Solution) -> None:
         self._problem, self._solution, self._boundary = problem, solution, problem.boundary
@@ -46,11 +51,12 @@ class BoundaryIntegrals:
         self._by_name = partial(sums_by_name, problem)
 
     def means_and_sums(self) -> dict[str, dict]:
-        """What a history holds."""
+        """The metrics that a history records at each step, by metric and then by boundary."""
         solution, measures = self._solution, self._measures
         pressures = solution.pbar[self._places] @ self._boundary.element.values(self._points).T
         integrands = (measures, pressures * measures, self._shear * measures)
         integrals = self._by_name(np.stack(integrands, axis=2).sum(axis=1))
+        # Subtracting from 0.0, unlike negating, gives no −0.0.
         return {
             "forces": self._by_name(0.0 - self._tractions.sum(axis=1)),
             "fluxes": self._by_name(self._fluxes()),
@@ -73,7 +79,7 @@ class BoundaryIntegrals:
         }
 
     def shear_errors(self) -> dict[str, float]:
-        """By wall, the part of the mean shear that a thin layer may hide from the gradient."""
+        """By wall, the relative error that an unresolved boundary layer may leave in the shear."""
         fluid = self._problem.flow.fluid
         if not (fluid.density or fluid.resistance):
             return {}
@@ -84,7 +90,9 @@ class BoundaryIntegrals:
         missed = (with_slip - without) * ~has_friction[:, None]
         integrals = self._by_name((np.stack([missed, with_slip], axis=2) * walls[..., None]).sum(1))
         areas = self._by_name(self._measures.sum(axis=1))
-        least = _NOTICED_SHEAR * max(shear / areas[name] for name, (_, shear) in integrals.items())
+        least = _LEAST_CHECKED_SHEAR * max(
+            shear / areas[name] for name, (_, shear) in integrals.items()
+        )
         return {
             name: abs(missed) / shear
             for name, (missed, shear) in integrals.items()
@@ -119,13 +127,11 @@ class BoundaryIntegrals:
         problem, solution, (cells, sides) = self._problem, self._solution, self._places
         normals = self._boundary.area_normals(points, self._facets)
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
-        viscosity, gradient, velocity, resistance = self._behind(points)
+        viscosity, gradient, velocity, resistance = self._in_adjacent_cells(points)
         stress = viscosity[..., None] * ((gradient + gradient.mT) @ normals[..., None])[..., 0]
         heights = problem.partition.length * problem.partition.geometry.heights()[cells, sides]
-        penalty, layer = (
-            problem.alpha * viscosity / heights[:, None],
-            np.sqrt(viscosity * resistance),
-        )
+        penalty = problem.alpha * viscosity / heights[:, None]
+        layer = np.sqrt(viscosity * resistance)
         gap = velocity - self._boundary.element.values(points) @ solution.ubar[cells, sides]
         both = np.stack([-stress, np.maximum(penalty, layer)[..., None] * gap])
         from_gradient, from_penalty = both - (both * normals).sum(axis=3, keepdims=True) * normals
@@ -139,13 +145,12 @@ class BoundaryIntegrals:
             return fluxes
         # Between cells it is u that carries mass, and not ū. The Piola map keeps fluxes.
         traces = self._solution.u[cells[:, None], self._problem.elements.side_nodes(True)[sides]]
-        own = (boundary.element.mass.sum(axis=0) @ traces * boundary.straight_normals[facets]).sum(
-            axis=1
-        )
-        return np.where(boundary.of_kind("periodic")[facets], self._opposed(own), fluxes)
+        mean_velocities = boundary.element.mass.sum(axis=0) @ traces
+        own = (mean_velocities * boundary.straight_normals[facets]).sum(axis=1)
+        return np.where(boundary.of_kind("periodic")[facets], self._with_twins_opposed(own), fluxes)
 
-    def _opposed(self, values: Floats) -> Floats:
-        """With those of each periodic pair of facets made equal and opposite."""
+    def _with_twins_opposed(self, values: Floats) -> Floats:
+        """The `values`, made equal and opposite on each periodic pair of facets."""
         whole = np.zeros((len(self._boundary.fixed), *values.shape[1:]))
         whole[self._facets] = values
         whole, (near, far) = self._problem.comm.allreduce(whole), self._boundary.twins.T
@@ -161,12 +166,8 @@ class BoundaryIntegrals:
         a wall also bears the flux of the other facets that touch it. With that share, the forces
         add up to the body force exactly, and converge at twice the rate.
         """
-        problem, solution, boundary, facets = (
-            self._problem,
-            self._solution,
-            self._boundary,
-            self._facets,
-        )
+        problem, solution = self._problem, self._solution
+        boundary, facets = self._boundary, self._facets
         space, (cells, sides) = problem.space.ubar, self._places
         nodes, is_open = space.boundary_nodes(), boundary.open[facets]
         fixed, slip, areas = boundary.fixed[facets], boundary.slip[facets], boundary.areas[facets]
@@ -200,7 +201,7 @@ class BoundaryIntegrals:
         around = np.where(held, fixed_around[nodes], slip_around[nodes])
         tractions += (bears * areas[:, None] / np.where(bears, around, 1))[..., None] * borne[nodes]
         if len(boundary.twins):
-            tractions[:] = self._opposed(tractions)
+            tractions[:] = self._with_twins_opposed(tractions)
         return tractions - solution.pressure_level * boundary.flux_weights[facets]
 
     def _side_fluxes(self, purpose: Purpose, cells: Indices) -> Floats:
@@ -223,7 +224,10 @@ class BoundaryIntegrals:
         return fluxes
 
     def _torques(self, points: Floats, weights: Floats, tractions: Floats) -> Floats:
-        """About the origin. The gradient stress lacks ν(∇uᵀ)n, which ū determines along a wall."""
+        """Each facet's torque about the origin.
+
+        The gradient stress lacks ν(∇uᵀ)n, so that term is added. Along a wall, ū determines it.
+        """
         boundary, facets = self._boundary, self._facets
         torques = _cross(boundary.positions(boundary.element.nodes, facets), tractions).sum(axis=1)
         if not self._problem.flow.fluid.symmetric:
@@ -231,16 +235,15 @@ class BoundaryIntegrals:
             slopes = boundary.element.gradients(points).transpose(1, 0, 2) @ ubar[:, None]
             tangents = boundary.tangents(points, facets)
             along = np.linalg.solve(tangents @ tangents.mT, tangents).mT @ slopes
-            lacking = (along @ normals[..., None])[..., 0] - np.einsum("fqii->fq", along)[
-                ..., None
-            ] * normals
+            divergence = np.einsum("fqii->fq", along)
+            lacking = (along @ normals[..., None])[..., 0] - divergence[..., None] * normals
             constant = self._problem.flow.fluid.viscosity.constant
-            viscosity = constant or self._behind(points)[0][..., None]
+            viscosity = constant or self._in_adjacent_cells(points)[0][..., None]
             lacking *= viscosity * weights[:, None]
             torques += _cross(boundary.positions(points, facets), lacking).sum(axis=1)
         return 0.0 - torques
 
-    def _behind(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _in_adjacent_cells(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The viscosity, gradient, velocity and resistance of the cell behind each facet."""
         problem, point, (cells, sides) = self._problem, self._solution.point, self._places
         partition, fluid, d = problem.partition, problem.flow.fluid, problem.elements.dimension
@@ -253,7 +256,7 @@ class BoundaryIntegrals:
             velocity[on], gradient[on] = mapped_field(
                 *shape, problem.elements.velocity.nodes, self._solution.u[own], reference
             )
-            places[on] = positions(*shape, reference + 1e-8 * (1 / (d + 1) - reference))
+            places[on] = positions(*shape, reference + _INSET * (1 / (d + 1) - reference))
             if len(carried):
                 basis = problem.elements.velocity.values(reference)
                 carried[:, on] = scalars_at(point.scalars, own, basis)

@@ -17,7 +17,7 @@ from stokesmethods.support.arrays import Floats, Indices
 BY_BOUNDARY = ("forces", "fluxes", "mean_pressures", "mean_wall_shear")
 
 type Readings = dict[str, Floats]
-"""Those of `BY_BOUNDARY`, and the probes' `velocity` and `pressure`, with a row for each name."""
+"""The `BY_BOUNDARY` metrics, a row per boundary, and `velocity` and `pressure`, one per probe."""
 
 
 class History:
@@ -49,10 +49,10 @@ class History:
         self.scalars = ScalarHistory(problem, names, self._probes, self._cells, self._bases[0])
         self.walls = WallAverages(problem, averaging)
         self._shear: Floats | None = None
-        """That of the state which was last measured."""
+        """The wall shear of the state that was last measured."""
 
     def record(self, time: float, state: State, point: LinearisationPoint) -> None:
-        """Collective."""
+        """Append the readings of the step that ended at `time`. Collective."""
         is_as_before = self._shear is not None and self._problem.flow.is_unchanging
         readings = self.rows[-1][1:] if is_as_before else self.measure(state, point)
         assert self._shear is not None
@@ -80,7 +80,7 @@ class History:
             )
 
     def readings(self, vectors: Floats) -> Readings:
-        """From one vector, or from several, whose axis then comes first."""
+        """Split a vector from `measure` by metric. Several vectors keep their leading axis."""
         ends = np.cumsum([np.prod(shape) for shape in self._shapes.values()])
         parts = zip(self._shapes.items(), np.split(vectors, ends[:-1], axis=-1), strict=True)
         return {key: part.reshape(*vectors.shape[:-1], *shape) for (key, shape), part in parts}

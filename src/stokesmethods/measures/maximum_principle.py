@@ -13,17 +13,18 @@ _INSET = 1e-8
 
 
 class DataRange(NamedTuple):
-    """That of the boundary's values and the initial ones. A decay adds zero to it."""
+    """The range of a scalar's boundary and initial values. With a decay, it includes zero."""
 
     low: float
     high: float
     is_drained: bool
-    """Whether a source or a flux takes from the scalar, which may then go below."""
+    """Whether a source or a flux is negative, so that the scalar may go below `low`."""
     is_fed: bool
+    """Whether a source or a flux is positive, so that the scalar may go above `high`."""
 
 
 def data_range(transport: Transport, point: LinearisationPoint) -> DataRange:
-    """Up to the point's time. Collective."""
+    """The range of the scalar's data at all times up to the point's. Collective."""
     scalar, partition = transport.scalar, transport.partition
     if scalar.exact_gradient:
         return DataRange(0.0, 0.0, is_drained=True, is_fed=True)
@@ -32,12 +33,16 @@ def data_range(transport: Transport, point: LinearisationPoint) -> DataRange:
         for time in times - transport.data_seen.keys():
             transport.data_seen[time] = _data_at(transport, time)
         values, feeds = map(list, zip(*(transport.data_seen[time] for time in times), strict=True))
-        values.append(np.zeros(int(scalar.decay is not None)))
-        nodes = _inner_nodes(transport)
-        for batch in partition.batches(len(nodes)) if point.scalar_rate else ():
-            zones = partition.zones[batch.cells, None]
-            values.append(_ends(scalar.initial(batch.points(nodes), zones, 0.0)))
-    held, fed = (np.hstack(partition.comm.allgather(_ends(np.hstack(e)))) for e in (values, feeds))
+        if scalar.decay is not None:
+            values.append(np.zeros(1))
+        if point.scalar_rate:
+            nodes = _inner_nodes(transport)
+            for batch in partition.batches(len(nodes)):
+                zones = partition.zones[batch.cells, None]
+                values.append(_extremes(scalar.initial(batch.points(nodes), zones, 0.0)))
+    held, fed = (
+        np.hstack(partition.comm.allgather(_extremes(np.hstack(e)))) for e in (values, feeds)
+    )
     return DataRange(
         float(held.min()), float(held.max()), bool((fed < 0).any()), bool((fed > 0).any())
     )
@@ -46,18 +51,19 @@ def data_range(transport: Transport, point: LinearisationPoint) -> DataRange:
 def _data_at(transport: Transport, time: float) -> tuple[Floats, Floats]:
     """On this rank, the extremes of the boundary's values, and those of the fluxes and sources."""
     partition, nodes = transport.partition, _inner_nodes(transport)
-    feeds = [_ends(transport.boundary_data("flux", time))]
-    for batch in partition.batches(len(nodes)) if transport.scalar.source else ():
-        feeds.append(_ends(transport.sources(batch, nodes, LinearisationPoint(time))))
+    feeds = [_extremes(transport.boundary_data("flux", time))]
+    if transport.scalar.source:
+        for batch in partition.batches(len(nodes)):
+            feeds.append(_extremes(transport.sources(batch, nodes, LinearisationPoint(time))))
     values = transport.boundary_data("value", time)[transport.has_value[partition.boundary]]
-    return _ends(values), _ends(np.hstack(feeds))
+    return _extremes(values), _extremes(np.hstack(feeds))
 
 
 def _inner_nodes(transport: Transport) -> Floats:
-    """Just inside the cell, where data that jump have the cell's own value."""
+    """The cell's nodes, moved just inside it, where data that jump have the cell's own value."""
     element = transport.elements.velocity
     return element.nodes + _INSET * (1 / (element.dimension + 1) - element.nodes)
 
 
-def _ends(values: Floats) -> Floats:
+def _extremes(values: Floats) -> Floats:
     return np.array([values.min(), values.max()] if values.size else [])

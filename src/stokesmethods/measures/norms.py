@@ -21,6 +21,7 @@ _FOUR_POINT_RULE = (
     np.array([[1 / 3, 1 / 3], [1 / 5, 1 / 5], [3 / 5, 1 / 5], [1 / 5, 3 / 5]]),
     np.array([-27, 25, 25, 25]) / 48,
 )
+"""The rule of degree 3 on triangles with which the paper's errors at k = 1 are reproduced."""
 
 
 def measure(problem: DiscreteProblem, solution: Solution) -> dict[str, object]:
@@ -80,7 +81,7 @@ class _Integrals:
         return self.norm(self.volumes[:, None] * values * (values @ self.elements.pressure.mass))
 
     def normal_jump(self) -> float:
-        """‖⟦u_h·n⟧‖ over the interior and the periodic facets, likewise."""
+        """‖⟦u_h·n⟧‖ over the interior and the periodic facets, before any Piola map."""
         space, partition = self.problem.sides, self.problem.partition
         outward = (self.traces @ (self.area_normals / self.areas[..., None])[..., None])[..., 0]
         jumps = space.assemble(outward.reshape(space.cell_nodes.shape))
@@ -142,7 +143,7 @@ class _Integrals:
         return self.norm(squares)
 
     def _pressure_error(self, exact: Function, rule: Rule) -> float:
-        """With the means removed, cell by cell first so that a large offset costs no digits."""
+        """The L² error with its mean removed, cell by cell first so that no digits are lost."""
         volumes, means, spreads = np.zeros((3, len(self.volumes)))
         basis = self.elements.pressure.values(rule[0])
         for batch, errors, measures in self._exact(exact, rule):
@@ -157,10 +158,8 @@ class _Integrals:
     def _energy_error(self, exact_gradient: Function, rule: Rule) -> float:
         """The paper's norm: Σ ‖∇(u − u_h)‖² + α/h ‖u_h − ū_h‖² over cells and their boundaries."""
         elements, d, u = self.elements, self.elements.dimension, self.solution.u
-        slopes, nodes = (
-            elements.velocity.gradients(elements.pressure.nodes),
-            elements.velocity.nodes,
-        )
+        slopes = elements.velocity.gradients(elements.pressure.nodes)
+        nodes = elements.velocity.nodes
         basis, squares, traces = elements.pressure.values(rule[0]), 0.0, self.traces.copy()
         for batch, errors, measures in self._exact(exact_gradient, rule):
             if batch.displacements is None:
@@ -180,7 +179,7 @@ class _Integrals:
 
 
 def _integral_of_square(values: Floats, measures: Floats) -> float:
-    """Overwrites the values (..., cells, points)."""
+    """∫ |values|², for values (..., cells, points), which are overwritten."""
     return float(
         (np.square(values, out=values).reshape(-1, measures.size) @ measures.ravel()).sum()
     )

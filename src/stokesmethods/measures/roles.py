@@ -15,6 +15,7 @@ _SOLID = 0.02
 """A wall is an obstacle's if it encloses this part of the solid that a ball of its area would."""
 _ROUND_OFF = 1e-9
 _MOST_POINTS = 2000
+"""The distance between two walls is found from at most this many vertices of each."""
 
 
 def boundary_roles(problem: DiscreteProblem, time: float) -> dict[str, str]:
@@ -52,9 +53,10 @@ def boundary_roles(problem: DiscreteProblem, time: float) -> dict[str, str]:
 def nusselt_numbers(
     boundary: BoundaryFacets, scalar: CarriedScalar, found: dict[str, Any]
 ) -> dict[str, float]:
-    """On two walls that hold a scalar at different values, given the metrics `found` for it.
+    """The Nusselt numbers of two walls that hold a scalar at different values in a closed domain.
 
-    Each is the wall's mean flux over D ΔT / L, with L the least distance between the two.
+    Each is the wall's mean flux over D ΔT / L, with L the least distance between the two. `found`
+    has the scalar's metrics. The result is empty for any other arrangement.
     """
     held = np.concatenate(
         [np.zeros(0, int), *(c.facets for c in scalar.conditions if c.kind == "value")]
@@ -79,7 +81,10 @@ def nusselt_numbers(
 
 
 def _encloses_solid(boundary: BoundaryFacets, facets: Indices) -> bool:
-    """By the divergence theorem. A wall around the fluid encloses a negative volume of solid."""
+    """Whether the facets surround a solid body, by the divergence theorem.
+
+    A wall around the fluid encloses a negative volume of solid.
+    """
     d, areas = boundary.mesh.dimension, boundary.areas[facets]
     centres = boundary.corners[facets].mean(axis=1)
     offsets = centres - np.average(centres, axis=0, weights=areas)

@@ -13,10 +13,13 @@ _OVERALL, _BY_BOUNDARY = ("mean", "minimum", "maximum"), ("fluxes", "means", "mi
 
 
 class ScalarHistory:
-    """Of all probes' `names`, this rank has the `probes` that lie in its `cells`.
+    """Records the scalars' measures at each step.
 
     Args:
-        basis: (those probes, nodes).
+        names: The names of all probes.
+        probes: The indices in `names` of the probes on this rank.
+        cells: The local cell that holds each of these probes.
+        basis: (probes, nodes), the cell's basis functions at each of them.
     """
 
     def __init__(
@@ -39,10 +42,8 @@ class ScalarHistory:
         row: list[float] = []
         with self._problem.stopwatch.phase("measures"):
             for transport in self._problem.transports:
-                found, boundaries = (
-                    ScalarMeasures(transport, point),
-                    transport.scalar.reported_boundaries,
-                )
+                found = ScalarMeasures(transport, point)
+                boundaries = transport.scalar.reported_boundaries
                 row += found.mean(), *found.extremes
                 for by_name in (found.fluxes(), found.means(), found.mixing()):
                     row += [by_name.get(name, np.nan) for name in boundaries]
@@ -53,7 +54,10 @@ class ScalarHistory:
         self.rows.append(np.array(row))
 
     def add_to(self, history: dict[str, Any]) -> None:
-        """A boundary has a `mixing` if it is ever an outlet, with None at other times."""
+        """Add the scalars' series to the metric `history`.
+
+        A boundary has a `mixing` series if it is ever an outlet, with None at the other times.
+        """
         columns = iter(np.transpose(self.rows).tolist())
         for scalar in self._problem.flow.scalars:
             series: dict[str, Any] = {key: next(columns) for key in _OVERALL}

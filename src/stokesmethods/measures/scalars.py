@@ -15,15 +15,15 @@ from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Mask
 
 _THROUGH = 0.01
-"""Fluid passes through a boundary whose net flow is this part of its gross flow, and more."""
+"""Fluid passes through a boundary whose net flow exceeds this fraction of its gross flow."""
 _LEAK = 1e-6
-"""Of the greatest speed times the area. A smaller flow is a wall's round-off."""
+"""A flow below this fraction of the greatest speed × area is a wall's round-off."""
 _UNIFORM = 1e-9
 """A scalar that varies by less than this part of its size does so by round-off."""
 
 
 class ScalarMeasures:
-    """Of one scalar at a `point`, which has the velocity too. All methods are collective."""
+    """Measures one scalar, from the scalars and velocity in `point`. All methods are collective."""
 
     def __init__(self, transport: Transport, point: LinearisationPoint) -> None:
         assert point.scalars is not None
@@ -62,7 +62,7 @@ class ScalarMeasures:
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
-        """On a lattice that is twice as fine as the nodes."""
+        """The least and greatest value, sampled on a lattice twice as fine as the nodes."""
         element = self._element
         return self._range(
             self._c @ element.values(lattice_points(element.dimension, 2 * element.degree)).T
@@ -74,22 +74,27 @@ class ScalarMeasures:
         return high - low <= _UNIFORM * max(-low, high)
 
     def flux_scale(self, fluxes: dict[str, float]) -> float:
-        """The largest, without what only carries a level such as 300 K through the domain."""
+        """The largest of `fluxes`, less the part that only convects a level such as 300 K."""
         low, high = self.extremes
-        level = self.inflow[1] if self.inflow[0] else low
-        level *= low > high - low and not self.is_uniform
+        inflow, inflow_mean, _ = self.inflow
+        level = 0.0
+        if low > high - low and not self.is_uniform:
+            level = inflow_mean if inflow else low
         flows = self._by_name(self._outflows.sum(axis=1))
         return max(abs(flux - level * flows[name]) for name, flux in fluxes.items())
 
     def fluxes(self) -> dict[str, float]:
-        """Outward, carried plus diffused. They balance the sources as exactly as the solve."""
+        """The outward flux through each boundary, convective plus diffusive.
+
+        The fluxes balance the sources to the accuracy of the solve.
+        """
         with shared_errors(self._comm):
             given = self._transport.facet_loads(self._point.time).sum(axis=1)
         carried = (self._outflows * self._traces).sum(axis=1)
         return self._by_name(carried - given - self._diffusive_inflows())
 
     def means(self) -> dict[str, float]:
-        """Weighted by the flow where fluid passes through, and else by the area."""
+        """The mean on each boundary, weighted by the flow if fluid passes through, else by area."""
         by_flow, by_area = (
             self._moments(weights)
             for weights in (self._outflows, self._transport.boundary_measures)
@@ -97,7 +102,7 @@ class ScalarMeasures:
         return {name: (by_flow if self._flows[name] else by_area)[name][0] for name in by_area}
 
     def mixing(self) -> dict[str, float]:
-        """For each outlet, unless the inflow is uniform."""
+        """By outlet, 1 − its standard deviation over the inflow's. Empty for a uniform inflow."""
         mean, deviation = self.inflow[1:]
         if deviation <= _UNIFORM * abs(mean):
             return {}
@@ -136,9 +141,9 @@ class ScalarMeasures:
             self._by_name(each.sum(axis=1))
             for each in (self._outflows, np.abs(self._outflows), self._transport.boundary_measures)
         )
+        leak = _LEAK * self._top_speed
         return {
-            name: flow
-            * (abs(flow) > _THROUGH * gross[name] + _LEAK * self._top_speed * areas[name])
+            name: flow if abs(flow) > _THROUGH * gross[name] + leak * areas[name] else 0.0
             for name, flow in net.items()
         }
 
@@ -192,7 +197,7 @@ class ScalarMeasures:
         return whole[facets]
 
     def _error(self) -> float | None:
-        """The L² norm."""
+        """The L² norm of the error, or None without an exact solution."""
         if not (exact := self._transport.scalar.exact):
             return None
         points, weights = quadrature(self._element.dimension, 2 * self._element.degree + 6)
@@ -206,11 +211,11 @@ class ScalarMeasures:
         return float(self._comm.allreduce(square) ** 0.5)
 
     def _overshoot(self) -> float:
-        """How far it leaves the range that the maximum principle allows, as a part of a range."""
+        """How far the scalar leaves the maximum principle's bounds, as a fraction of its range."""
         (low, high), data = self.extremes, data_range(self._transport, self._point)
-        beyond = max(
-            (data.low - low) * (not data.is_drained), (high - data.high) * (not data.is_fed)
-        )
+        below = 0.0 if data.is_drained else data.low - low
+        above = 0.0 if data.is_fed else high - data.high
+        beyond = max(below, above)
         if beyond <= _UNIFORM * max(-low, high):
             return 0.0
         return beyond / max(high - low - beyond, data.high - data.low, beyond)

@@ -20,9 +20,9 @@ class Solution:
     p: Floats
     pbar: Floats
     pressure_level: float
-    """Both pressures are above this."""
+    """The constant to add to `p` and `pbar` for the true pressures."""
     tractions: Floats
-    """The loads on all the mesh's boundary facets, without that level."""
+    """The traction loads on all the mesh's boundary facets, without `pressure_level`."""
     point: LinearisationPoint
     unprojected_u: Floats | None
 
@@ -45,7 +45,7 @@ class Solution:
         )
 
     def nodal_velocity(self, problem: DiscreteProblem) -> Floats:
-        """The velocity itself at each cell's nodes."""
+        """The physical velocity (cells, nodes, d): `u`, under the Piola map on curved cells."""
         partition, u = problem.partition, self.u
         if not len(curves := partition.curves):
             return u

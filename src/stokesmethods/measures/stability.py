@@ -24,16 +24,13 @@ def stability_constants(
 ) -> dict[str, float]:
     """`coercivity` of a_h, the `critical_penalty` at which it is zero, and `inf_sup` of b_h."""
     d, partition = mesh.dimension, Partition(mesh, MPI.COMM_SELF)
-    elements, tensors, geometry = (
-        Elements(d, degree),
-        reference_tensors(d, degree),
-        partition.geometry,
-    )
-    velocity = _Pair(
+    elements, tensors = Elements(d, degree), reference_tensors(d, degree)
+    geometry = partition.geometry
+    velocity = _HybridSpace(
         FacetSpace(partition, elements, method.continuous_velocity, fixed_facets),
         elements.velocity.size,
     )
-    pressure = _Pair(
+    pressure = _HybridSpace(
         FacetSpace(partition, elements, method.continuous_pressure), elements.pressure.size
     )
 
@@ -47,7 +44,7 @@ def stability_constants(
     ]
     consistency, penalty = viscous(tensors.consistency), viscous(tensors.penalty)
     norm = viscous(with_trace.T @ tensors.consistency @ with_trace) + alpha * penalty
-    ample = 2 * method.penalty("safe", d, degree)
+    coercive_alpha = 2 * method.penalty("safe", d, degree)
 
     masses = block_diag(elements.pressure.mass, *[d * elements.facet.mass] * (d + 1))
     mass = _assemble(pressure, geometry.volumes[:, None, None] * masses, pressure)
@@ -66,12 +63,13 @@ def stability_constants(
 
     return {
         "coercivity": _eigenvalue(consistency + alpha * penalty, norm, "SA"),
-        "critical_penalty": ample - 1 / _eigenvalue(penalty, consistency + ample * penalty, "LA"),
+        "critical_penalty": coercive_alpha
+        - 1 / _eigenvalue(penalty, consistency + coercive_alpha * penalty, "LA"),
         "inf_sup": max(_eigenvalue(LinearOperator(mass.shape, schur), mass, "SA"), 0.0) ** 0.5,
     }
 
 
-class _Pair:
+class _HybridSpace:
     """A scalar cell space and its facet space, numbered together with the fixed nodes last."""
 
     def __init__(self, facets: FacetSpace, cell_nodes: int) -> None:
@@ -81,7 +79,7 @@ class _Pair:
         self.merge = merge_sides(facets.elements, cell_nodes, facets.continuous)
 
 
-def _assemble(rows: _Pair, matrices: Floats, columns: _Pair) -> sparse.csc_array:
+def _assemble(rows: _HybridSpace, matrices: Floats, columns: _HybridSpace) -> sparse.csc_array:
     places = np.broadcast_arrays(rows.numbers[:, :, None], columns.numbers[:, None, :])
     values = rows.merge.T @ matrices @ columns.merge
     matrix = sparse.csc_array((values.ravel(), tuple(place.ravel() for place in places)))

@@ -13,17 +13,28 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
 
 TOLERATED_NET_FLUX = 1e-3
-"""Relative to the gross flux, and besides what a polygon in place of a curve accounts for."""
+"""The net flux that an enclosed flow's data may have, as a fraction of the gross flux.
+
+The error of a polygon that stands for a curve is allowed on top of this.
+"""
 
 _EPSILON = np.finfo(float).eps
 _UNNOTICED_NET_FLUX = 1e-6
-"""Relative to the gross flux."""
+"""A net flux below this fraction of the gross flux is removed without a warning."""
 _ROUND_OFF = 1e-11
 """What is left of a formula where it vanishes, relative to its value in the cell behind."""
 _DIFFERENCE_STEP = 1e-4
-"""Relative to a facet."""
+"""The finite-difference step for a formula's divergence, as a fraction of the facet's size."""
 _TANGENTIAL = 0.5
 """A velocity runs along a boundary if less than this part of it crosses the facets."""
+_NEGLIGIBLE_CROSSING = 1e-8
+"""A flux below this fraction of speed × area counts as zero."""
+_FLUX_ROUND_OFF = 1e-15
+"""An excess flux below this fraction of speed × area is not worth removing."""
+_NEGLIGIBLE_CONDITION = 1e-9
+"""A condition whose speed is below this fraction of the greatest on the boundary is at rest."""
+_NEGLIGIBLE_PART = 1e-6
+"""The fraction of a condition's own speed, or speed × area, that counts as nothing."""
 
 
 class BoundaryData:
@@ -70,7 +81,7 @@ class BoundaryData:
             self._balance(projected, interpolated, time)
 
     def _traction(self, condition: Condition, time: float) -> tuple[Floats, Floats]:
-        """A pressure, and the tangential rest times the area, at the quadrature points."""
+        """Split a traction at the quadrature points into a pressure, and shear × area."""
         facets, own = self._facets, condition.facets
         given = facets.values(condition, facets.points, own, time)
         if condition.kind == "pressure":
@@ -98,7 +109,7 @@ class BoundaryData:
         return values.reshape(len(nodes), -1)[winners][self._nodes] * fixed[:, None, None]
 
     def _restore_fluxes(self, intended: Floats, projected: Floats) -> None:
-        """Give each condition back, on the nodes it shares with no other, the flux that it lost."""
+        """Restore the flux that each condition lost in `_slowest`, on its unshared nodes."""
         facets = self._facets
         excess = facets.fluxes(self.velocity - intended)
         for number, condition in enumerate(facets.conditions):
@@ -112,11 +123,11 @@ class BoundaryData:
 
             size = np.abs(projected[on]).max()
             lost = facets.fluxes(self.velocity[on] - intended[on], on).sum()
-            is_seen = np.abs(self.velocity[on]).max() > 1e-6 * size
-            matters = size > 1e-9 * np.abs(projected).max()
-            if matters and (
-                not is_seen or (not own.any() and abs(lost) > 1e-6 * size * facets.areas[on].sum())
-            ):
+            negligible = _NEGLIGIBLE_PART * size
+            is_represented = np.abs(self.velocity[on]).max() > negligible
+            loses_flux = not own.any() and abs(lost) > negligible * facets.areas[on].sum()
+            is_moving = size > _NEGLIGIBLE_CONDITION * np.abs(projected).max()
+            if is_moving and (not is_represented or loses_flux):
                 raise InputError(
                     f"boundary {quoted(condition.label)} has too few nodes to carry its velocity: "
                     "they lie on the walls beside it, or where it vanishes. Refine the mesh there, "
@@ -128,10 +139,12 @@ class BoundaryData:
         facets = self._facets
         fluxes = facets.fluxes(projected)
         net, gross = float(abs(fluxes.sum())), np.abs(fluxes).sum()
-        is_balanced = net <= 1e-8 * facets.areas @ np.abs(projected).max(axis=(1, 2))
+        is_balanced = net <= _NEGLIGIBLE_CROSSING * facets.areas @ np.abs(projected).max(
+            axis=(1, 2)
+        )
         if not is_balanced and net > _ROUND_OFF * self._flux_scale(time):
             is_compressible = any(condition.is_compressible for condition in facets.conditions)
-            leaks = self._leaks(projected, time) * (not is_compressible)
+            leaks = np.zeros(len(fluxes)) if is_compressible else self._leaks(projected, time)
             leaking = leaks > 0
             tolerated = (TOLERATED_NET_FLUX + facets.mesh.origin.polygon_error / 2) * gross
             tolerated += np.abs(facets.fluxes(interpolated) - fluxes).sum()
@@ -183,7 +196,7 @@ class BoundaryData:
             through = np.abs(normal) @ facets.weights
             along = np.linalg.norm(values, axis=2) @ facets.weights * facets.areas[own]
             # Nothing leaks through a flat wall that slides, and an inlet is no leak.
-            own = own[(1e-8 * along < through) & (through < _TANGENTIAL * along)]
+            own = own[(_NEGLIGIBLE_CROSSING * along < through) & (through < _TANGENTIAL * along)]
             if not len(own):
                 continue
             sizes = np.linalg.norm(np.ptp(facets.corners[own], axis=1), axis=1)
@@ -228,16 +241,19 @@ class BoundaryData:
             )
 
     def _remove_flux(self, excess: np.floating, adjustable: Mask) -> None:
-        """Scale inflow one way and outflow the other, which leaves walls as they are."""
+        """Remove an `excess` flux by scaling inflow and outflow at the `adjustable` nodes.
+
+        The two are scaled in opposite senses, and walls stay as they are.
+        """
         facets = self._facets
         speeds = np.linalg.norm(self.velocity, axis=-1) * facets.areas[:, None]
-        if abs(excess) <= 1e-15 * speeds.max(axis=1).sum():
+        if abs(excess) <= _FLUX_ROUND_OFF * speeds.max(axis=1).sum():
             return
         outward = (self.velocity * facets.area_normals(facets.element.nodes)).sum(axis=2)
         through, along = (
             np.bincount(self._nodes.ravel(), flux.ravel()) for flux in (outward, speeds)
         )
-        crossing = adjustable & (np.abs(through) > 1e-8 * along)
+        crossing = adjustable & (np.abs(through) > _NEGLIGIBLE_CROSSING * along)
         cosines = np.divide(through, along, out=np.zeros_like(along), where=crossing)
         change = cosines[self._nodes, None] * self.velocity
         if response := facets.fluxes(change).sum():

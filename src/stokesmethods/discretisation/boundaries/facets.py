@@ -31,8 +31,11 @@ from stokesmethods.support.arrays import Floats, Indices, Mask
 type Selection = Indices | Mask | slice
 
 _ALL = slice(None)
-# Mean gaps, as parts of the greatest: along a chord, and over the facets around a straight cell.
+# The mean gap to the true boundary as a fraction of the greatest: along a chord, and over the
+# facets around a *dent*, which is a cell that was left straight on a curved boundary.
 _MEAN_OF_SAG, _MEAN_OF_DENT = 1 / 2, 1 / 4
+_KEY_SCALE = 1000
+"""Barycentric coordinates are scaled by this and rounded, so that equal nodes compare equal."""
 
 
 class BoundaryFacets:
@@ -59,6 +62,7 @@ class BoundaryFacets:
         self._is_curved = self._displacements.any(axis=(1, 2))
 
         self.condition = np.empty(len(self.vertices), dtype=int)
+        """For each facet, the index of its condition in `conditions`."""
         twins = [np.zeros((0, 2), dtype=int)]
         for number, condition in enumerate(conditions):
             self.condition[condition.facets] = number
@@ -66,6 +70,7 @@ class BoundaryFacets:
                 self.condition[condition.twins] = number
                 twins.append(np.column_stack([condition.facets, condition.twins]))
         self.twins: Indices = np.vstack(twins)
+        """(pairs, 2): the facets that periodicity identifies with each other."""
         self.fixed = self.of_kind("velocity", "flow_rate")
         self.open = self.of_kind("traction", "pressure")
         self.slip = self.of_kind("slip")
@@ -92,12 +97,11 @@ class BoundaryFacets:
     def tangents(self, points: Floats, facets: Selection = _ALL) -> Floats:
         """(facets, points, d − 1, d)."""
         corners, slopes = self.corners[facets], lagrange_gradients(self._shape_nodes, points)
-        return (corners[:, 1:] - corners[:, :1])[:, None] + slopes @ self._displacements[facets][
-            :, None
-        ]
+        edges, displacements = corners[:, 1:] - corners[:, :1], self._displacements[facets]
+        return edges[:, None] + slopes @ displacements[:, None]
 
     def area_normals(self, points: Floats, facets: Selection = _ALL) -> Floats:
-        """(facets, points, d): outward, and as long as the facet would measure at that point."""
+        """(facets, points, d): outward normals, scaled by the facet's measure at each point."""
         straight, curved = self.straight_normals[facets], self._is_curved[facets]
         normals = np.repeat(straight[:, None], len(points), axis=1)
         if curved.any():
@@ -158,13 +162,13 @@ class BoundaryFacets:
 
     @property
     def mean_gaps(self) -> Floats:
-        """Those of the curved facets with their signs averaged, and of the cells left straight."""
+        """The mean distance of each facet from the true boundary, where curved or near a dent."""
         # The error of interpolation changes its sign at every node.
         return np.maximum(self._curved_gaps / self.mesh.curves.order**2, self._dents)
 
     @cached_property
     def _curved_gaps(self) -> Floats:
-        """A curved facet shows its error in the kinks between it and its neighbours."""
+        """The gap of each curved facet, estimated from the kinks between it and its neighbours."""
         d, sides = self.mesh.dimension, local_facets(self.mesh.dimension - 1)
         coarser = 2**self.mesh.origin.subdivisions
         normals = self.area_normals(np.eye(d)[:, 1:])
@@ -194,7 +198,7 @@ class BoundaryFacets:
     @cached_property
     def shared_nodes(self) -> Indices:
         """(facets, nodes): one number for the nodes at which facets, or periodic twins, meet."""
-        weights = np.rint(barycentric(self.element.nodes) * 1000).astype(np.int64)
+        weights = np.rint(barycentric(self.element.nodes) * _KEY_SCALE).astype(np.int64)
         numbers = rank_rows(node_keys(self.vertices, weights)).reshape(len(self.vertices), -1)
         if not len(self.twins):
             return numbers

@@ -11,15 +11,18 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import quoted
 
 _GRAZING = 0.02
-"""Of the speed times the area. So much may cross a curved wall that moves along itself."""
-_STILL = 1e-6
-"""The Péclet number of an inflow that is round-off."""
+"""This fraction of speed × area may cross a curved wall that moves along itself."""
+_LEAST_PECLET = 1e-6
+"""An inflow with a smaller Péclet number is round-off."""
 _INLET, _BACKFLOW = 0.5, 0.01
-"""Beside a boundary's outflow: the inflow that makes it an inlet, and the one that is noticed."""
+"""Ratios of a boundary's inflow to its outflow, above which it is an inlet, or has backflow."""
 
 
 def check_inflows(transport: Transport, ubar: Floats) -> None:
-    """`ubar` is the nodal velocity on this rank's boundary facets. Collective."""
+    """Refuse an inlet where the scalar has no value, and warn of backflow there. Collective.
+
+    `ubar` is the nodal velocity on this rank's boundary facets.
+    """
     boundary, partition, scalar = transport.boundary, transport.partition, transport.scalar
     facets, comm = partition.boundary, partition.comm
     fluxes = boundary.fluxes(ubar, facets)
@@ -30,18 +33,19 @@ def check_inflows(transport: Transport, ubar: Floats) -> None:
     named = scalar.reported_boundaries
     sums = comm.allreduce(np.array([parts[:, own].sum(axis=1) for own in named.values()]))
     for name, (inflow, outflow, swept) in zip(named, sums, strict=True):
-        if inflow <= max(_BACKFLOW * outflow, _GRAZING * swept * (outflow > 0)):
+        grazing = _GRAZING * swept if outflow > 0 else 0.0
+        if inflow <= max(_BACKFLOW * outflow, grazing):
             continue
         with shared_errors(comm):
             diffusivities = transport.least_diffusivities(0.0)
         conductance = least(comm, diffusivities) * partition.length ** (ubar.shape[2] - 2)
-        if inflow < _STILL * conductance:
+        if inflow < _LEAST_PECLET * conductance:
             continue
-        cure = f"add `{name}: {{value: ...}}` under scalars.{scalar.name}.boundaries"
+        advice = f"add `{name}: {{value: ...}}` under scalars.{scalar.name}.boundaries"
         if inflow > _INLET * outflow:
             raise InputError(
                 f"fluid enters through {quoted(name)}, where the scalar {scalar.name} has no "
-                f"value; {cure}"
+                f"value; {advice}"
             )
         warn(
             f"Fluid comes back in through {quoted(name)}, with whatever value of {scalar.name} is "

@@ -27,7 +27,7 @@ class Profiles:
         """Whether a steady profile keeps its shape at all times and flow rates."""
 
     def velocity(self, condition: Condition, time: float) -> Floats:
-        """(facets, nodes, d)."""
+        """The nodal velocity (facets, nodes, d) on the facets of a `flow_rate` condition."""
         if condition.label not in self._profiles:
             self._profiles[condition.label] = self._profile(condition)
         return self._profiles[condition.label](self._flow_rate(condition, time), time)

@@ -17,21 +17,25 @@ from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError, SolveError
 from stokesmethods.support.notices import warn
 
-_MOST_STEPS, _SETTLED, _RELAXATION = 500, 1e-9, 0.7
-"""Picard's iteration for a viscosity that depends on the shear rate."""
+_MOST_STEPS, _TOLERANCE, _RELAXATION = 500, 1e-9, 0.7
+"""The settings of Picard's iteration, for a viscosity that depends on the shear rate."""
 _LEAST_SHEAR = 1e-6
-"""As a part of the typical shear rate. It keeps a power law finite on the axis."""
+"""A floor on the shear rate, over the typical one. It keeps a power law finite on the axis."""
 _PLUG_SHIFT = 1e-12
 """Between slip walls the matrix is singular, and this much of a mass matrix leaves plug flow."""
-_BEHIND = 1e-8
-"""Coefficients are taken this part of the mesh's size inside, and not on a jump at the section."""
-# Degrees between a section's normals and their mean: the root mean square, and the largest.
+_INSET = 1e-8
+"""Coefficients may jump at the section, so are taken this fraction of the mesh's size inside."""
+# Angles in degrees between a section's normals and their mean. The first two limit the root mean
+# square, for a warning and for an error. The third limits the largest angle.
 _UNNOTICED_TILT, _TOLERATED_TILT, _TOLERATED_LOCAL_TILT = 1.5, 6.0, 30.0
 
 
 class Section:
-    """Continuous elements on the facets of a `flow_rate`. A *speed* is a vector of the nodes that
-    no wall holds, positive into the domain."""
+    """The duct's equation, with continuous elements on the facets of a `flow_rate` condition.
+
+    A *speed* is the vector of w at the nodes that are not on a no-slip wall. It is positive into
+    the domain.
+    """
 
     def __init__(self, boundary: BoundaryFacets, condition: Condition, flow: Flow) -> None:
         self._boundary, self._condition, self._fluid = boundary, condition, flow.fluid
@@ -50,16 +54,16 @@ class Section:
         self._weights = np.linalg.norm(normals, axis=2) * boundary.weights
         gradients = boundary.element.gradients(points).transpose(1, 0, 2)
         self._slopes = np.linalg.pinv(boundary.tangents(points, facets)) @ gradients
-        depth = _BEHIND * np.ptp(boundary.mesh.points, axis=0).max()
+        depth = _INSET * np.ptp(boundary.mesh.points, axis=0).max()
         self.places = (boundary.positions(points, facets) - depth * self.normal).transpose(2, 0, 1)
         """(d, facets, points): the quadrature points."""
         self.area = float(self._weights.sum())
         self.width: float = self.area ** (1 / boundary.element.dimension)
         self.fluxes = self._vector(boundary.flux_weights[facets] @ self.normal)
-        """Times a speed, this is its flow rate."""
+        """`fluxes @ speed` is the flow rate."""
 
     def velocity(self, speed: Floats) -> Floats:
-        """(facets, nodes, d)."""
+        """The nodal velocity (facets, nodes, d) of a speed."""
         return -self._by_facet(speed)[..., None] * self.normal
 
     def loads(self, values: Floats | float) -> Floats:
@@ -103,12 +107,10 @@ class Section:
         shear_rate = typical = self.typical_shear(flow_rate)
         speed = np.zeros(len(self.fluxes))
         for _ in range(_MOST_STEPS):
-            before, speed = (
-                speed,
-                spsolve(self.stiffness(time, shear_rate).tocsc(), self.loads(1.0)),
-            )
+            before = speed
+            speed = spsolve(self.stiffness(time, shear_rate).tocsc(), self.loads(1.0))
             speed *= flow_rate / (self.fluxes @ speed)
-            is_settled = np.abs(speed - before).max() <= _SETTLED * np.abs(speed).max()
+            is_settled = np.abs(speed - before).max() <= _TOLERANCE * np.abs(speed).max()
             if is_settled or not self._fluid.viscosity.uses(SHEAR_RATE):
                 return speed
             gradients = np.einsum("fqri,fi->fqr", self._slopes, self._by_facet(speed))
@@ -121,7 +123,9 @@ class Section:
         """The viscosity and the resistance at the quadrature points."""
         boundary, facets, fluid = self._boundary, self._condition.facets, self._fluid
         where = self.places, boundary.zones[facets, None], time
-        entering = [_entering(each, boundary, facets, self.places, time) for each in self._scalars]
+        entering = [
+            _inlet_values(each, boundary, facets, self.places, time) for each in self._scalars
+        ]
         viscosity = fluid.viscosity(*where, shear_rate, np.array(entering) if entering else None)
         return viscosity, fluid.resistance(*where) if fluid.resistance else 0.0
 
@@ -139,10 +143,10 @@ class Section:
         return matrix[self._free][:, self._free]
 
 
-def _entering(
+def _inlet_values(
     scalar: CarriedScalar, boundary: BoundaryFacets, facets: Indices, places: Floats, time: float
 ) -> Floats:
-    """Its given values on a section, and else its initial ones."""
+    """A scalar on a section: its boundary values where given, and else its initial values."""
     values = scalar.initial(places, boundary.zones[facets, None], 0.0)
     for given in scalar.conditions:
         if given.kind == "value" and (own := np.isin(facets, given.facets)).any():

@@ -12,7 +12,7 @@ from stokesmethods.discretisation.boundaries.facets import BoundaryFacets
 from stokesmethods.support.arrays import Floats
 
 _INSTANT = 1e-12
-"""A step of this part of R_d C leaves P_c as it is."""
+"""A time step of this fraction of R_d C is too short to change P_c."""
 
 
 class Windkessels:
@@ -23,7 +23,7 @@ class Windkessels:
         numbers = [number for number, each in enumerate(boundary.conditions) if each.outlet]
         models = [each.outlet for each in boundary.conditions if each.outlet]
         self.facets = np.equal.outer(numbers, boundary.condition).astype(float)
-        """(outlets, boundary facets): 1 on each outlet's own."""
+        """(outlets, boundary facets): 1 where the facet belongs to the outlet, and else 0."""
         self.proximal = np.array([model.proximal for model in models])
         self._distal = np.array([model.distal for model in models])
         self._decay_times = self._distal * [model.capacitance for model in models]
@@ -43,7 +43,7 @@ class Windkessels:
         return self._distal / damping, self._decay_times * past / damping
 
     def holding_initial(self) -> tuple[Floats, Floats]:
-        """The rate and past under which a P_c with an `initial` keeps it, and others are steady."""
+        """The `rate` and `past` that hold each P_c at its `initial`, or steady if it has none."""
         times = np.where(self._has_initial & (self._decay_times > 0), self._decay_times, np.inf)
         rate = 1 / (_INSTANT * times)
         return rate, rate * self.initial
@@ -53,7 +53,7 @@ class Windkessels:
         return -(pressures @ self.facets)[:, None, None] * self._boundary.flux_weights
 
     def added_to(self, data: BoundaryData, outlets: Floats | None) -> tuple[Floats, float]:
-        """All traction loads, and the level of pressure that they leave out."""
+        """The traction loads of `data` plus the outlets', and the pressure level they leave out."""
         if outlets is None:
             return data.loads, data.pressure_level
         level = float(outlets[0, -1]) if self.set_the_level else data.pressure_level

@@ -19,19 +19,22 @@ from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import SolveError
 
 _SHIFTS = np.geomspace(0.1, 1e8, 28)
-"""Rates of change, over that of viscous decay. The response to each is one of the shapes."""
+"""Frequencies s, over the viscous decay rate. Solving with stiffness + s · mass gives a shape."""
 _SLOWER_FLOWS = np.geomspace(1, 1e-3, 7)
-"""Parts of the greatest flow rate, at which a shear-dependent fluid's profile is a shape too."""
+"""Fractions of the peak flow rate. A shear-dependent fluid's profile at each is a shape too."""
 _INDEPENDENT = 1e-8
-"""The singular values, relative to the greatest, of the shapes that are kept."""
-_TOLERANCE, _FEWEST_STEPS, _SAMPLES = 1e-7, 400, 200
+"""Shapes whose singular value is below this fraction of the greatest are dropped."""
+_TOLERANCE, _FEWEST_STEPS = 1e-7, 400
+"""The settings of the time integrator."""
+_SAMPLES = 200
+"""The number of times at which the flow rate is sampled for its peak."""
 
 
 class WomersleyProfile:
-    """That of one section, from t = 0 to the flow's `duration`.
+    """The velocity profile of one section, from t = 0 to the flow's `duration`.
 
     Args:
-        flow_rate: As a function of time.
+        flow_rate: The flow rate as a function of time.
         is_linear: Whether the section's stiffness is the same at all times and speeds.
     """
 
@@ -106,7 +109,7 @@ def _start(section: Section, flow: Flow, flow_rate: float) -> Floats:
 
 
 def _basis(speeds: list[Floats]) -> Floats:
-    """Orthonormal columns that span them."""
+    """Orthonormal columns that span the `speeds`."""
     columns = np.transpose([speed / np.linalg.norm(speed) for speed in speeds if speed.any()])
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors[:, sizes > _INDEPENDENT * sizes[0]]

@@ -26,9 +26,10 @@ from stokesmethods.discretisation.spaces.partition import CellBatch, Partition
 from stokesmethods.meshing.curving.curves import tangents
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
-_NUMBERS_AT_ONCE = 250_000
-"""A batch's matrices or point values, which should stay in the processor's cache."""
+_BATCH_ENTRIES = 250_000
+"""The entries in a batch's matrices or point values, which should stay in the CPU's cache."""
 _BY_SIDE = ("force", "wall_force")
+"""The purposes that are tested with each side's own facet functions."""
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,14 @@ class LinearisationPoint:
     newton: bool = False
     """Whether matrices are Newton's, and not Picard's."""
     damping: Floats | None = None
-    """By cell and point, the part to take of Newton's term for the viscosity. By default, all."""
+    """(cells, points): the factor on Newton's term for the viscosity. None stands for 1."""
     inertia: float = 1.0
-    """The part of the density that applies."""
+    """The fraction of the density that applies."""
     rate: float = 0.0
     past: Floats | None = None
     """∂u/∂t is rate · u − past."""
     top_speed: float = 0.0
-    """The greatest so far, which keeps the least shear rate up when a flow stops."""
+    """The greatest speed so far. It keeps `least_shear_rate` from vanishing when a flow stops."""
     least_shear_rate: float = 1.0
     """Keeps a power law finite where the fluid does not shear."""
     backflow: Floats | None = None
@@ -58,14 +59,14 @@ class LinearisationPoint:
     """(cells, scalars, nodes of the cell and then of its facets)."""
     scalar_rate: float = 0.0
     scalar_past: Floats | None = None
-    """As `rate` and `past`, which a flow without inertia lacks."""
+    """∂c/∂t is scalar_rate · c − scalar_past, even if the flow has no inertia and no `rate`."""
     outlet_rate: Floats | float = 0.0
     outlet_past: Floats | float = 0.0
-    """The same for the pressures of Windkessels' capacitors."""
+    """dP_c/dt is outlet_rate · P_c − outlet_past, for the Windkessels' capacitors."""
     loads: Floats | None = None
-    """(f, v) on each cell, in place of that of the flow's own force."""
+    """(f, v) on each cell. If given, it replaces the load of the flow's own force."""
     step_times: Sequence[float] = ()
-    """Those of the steps so far, for measures that look back."""
+    """The times of the steps so far, for measures that look back."""
 
 
 class Assembler:
@@ -117,20 +118,22 @@ class Assembler:
         return suits & bool(reference_tensors(d, self._elements.degree).are_exact)
 
     def viscosities(self, point: LinearisationPoint) -> Floats:
-        """A mean on each cell: that of the penalty term, or else the geometric one."""
+        """The mean viscosity on each cell.
+
+        For a shear-dependent fluid it is the mean that the penalty term uses. For any other it is
+        the geometric mean.
+        """
         means = self.zone_viscosities[self._partition.zones]
         for batch in self._batches(np.flatnonzero(np.isnan(means))):
             if self.shear_thinning:
                 means[batch.cells] = self._sheared(batch, point).mean_viscosity[:, 0]
             else:
-                nu = self._values.viscosity(batch, point.time, point.scalars)[
-                    :, : self._rule(False).starts[1]
-                ]
-                means[batch.cells] = np.exp(np.log(nu).mean(axis=1))
+                nu = self._values.viscosity(batch, point.time, point.scalars)
+                means[batch.cells] = np.exp(np.log(self._interior(nu)).mean(axis=1))
         return means
 
     def damping(self, before: LinearisationPoint, after: LinearisationPoint) -> Floats:
-        """That for Newton's matrix `after` a step that was linearised `before`."""
+        """The `damping` for the next Newton matrix, given the points before and after a step."""
         damping = np.empty((len(self._partition.cells), len(self._lifting(False).points)))
         for batch in self._batches(np.arange(len(damping))):
             old, new = self._sheared(batch, before), self._sheared(batch, after)
@@ -142,17 +145,16 @@ class Assembler:
         means = np.full(
             len(self._partition.cells), self._fluid.density * point.inertia * point.rate
         )
-        for batch in self._batches(np.arange(len(means))) if self._fluid.resistance else ():
-            rule = self._rule(False)
-            means[batch.cells] += self._values.resistance(batch, point.time)[
-                :, : rule.starts[1]
-            ].mean(1)
+        if self._fluid.resistance:
+            for batch in self._batches(np.arange(len(means))):
+                sigma = self._values.resistance(batch, point.time)
+                means[batch.cells] += self._interior(sigma).mean(axis=1)
         return means
 
     def coefficients(self, point: LinearisationPoint) -> Floats:
-        """Those that depend on the time and its step, by point, to tell whether they have changed.
+        """One vector of the matrix's coefficients, by point, to tell whether they have changed.
 
-        They are ν, and σ + ρ · rate + ν over the square of the domain's size.
+        They are ν, σ + ρ · rate + ν/L² with L the domain's size, and the friction on slip walls.
         """
         inside = self._rule(False).inner_points[: self._rule(False).starts[1]]
         parts: list[Floats] = [np.zeros(0)]
@@ -175,10 +177,10 @@ class Assembler:
     def integrals(
         self, purpose: Purpose, cells: Indices, point: LinearisationPoint, unit: float = 1.0
     ) -> Iterator[tuple[Indices, Floats]]:
-        """Batches of `cells`, with vectors (cells, nodes, d) or matrices (cells, nodes · d, same).
+        """Yield batches of `cells`, with vectors (cells, nodes, d) or matrices over nodes · d.
 
-        Forces are tested side by side, and the others with the method's own facet functions.
-        The results are in multiples of `unit`.
+        Forces are tested with each side's own facet functions, and the other purposes with the
+        method's. The results are divided by `unit`.
         """
         for batch in self._batches(cells, purpose == "matrix"):
             rule, terms = self._rule(purpose in _BY_SIDE), self._terms(batch, point)
@@ -191,18 +193,18 @@ class Assembler:
             if self._fluid.resistance:
                 given["sigma"] = self._values.resistance(batch, point.time)
             if terms.coefficients:
-                given |= self._values.on_boundary(batch, point.backflow) | self._values.friction(
-                    batch, point.time
-                )
+                given |= self._values.on_boundary(batch, point.backflow)
+                given |= self._values.friction(batch, point.time)
             if self.shear_thinning:
                 sheared = self._sheared(batch, point)
                 given["nu"] = sheared.mean_viscosity
-                given |= self._sheared_friction(batch, point, given) if "friction" in given else {}
+                if "friction" in given:
+                    given |= self._sheared_friction(batch, point, given)
             else:
                 given["nu"] = self._values.viscosity(batch, point.time, point.scalars)
             given["alpha"] = raised_penalty(self._alpha, given["nu"], rule)
             if self._fluid.resistance:
-                given["alpha"] = self._with_layers(batch, given)
+                given["alpha"] = self._penalty_with_layers(batch, given)
             past = None if point.past is None else point.past[batch.cells]
             found = rule.integrate(terms, purpose, batch.shape, given, _state(batch, point), past)
             if self.shear_thinning:
@@ -220,10 +222,8 @@ class Assembler:
         basis = element.values(points)
         tests = basis * weights[:, None]
         for batch in partition.batches(d * len(points)):
-            zones, carried = (
-                partition.zones[batch.cells, None],
-                scalars_at(scalars, batch.cells, basis),
-            )
+            zones = partition.zones[batch.cells, None]
+            carried = scalars_at(scalars, batch.cells, basis)
             values = force(batch.points(points), zones, time, None, carried)
             if batch.displacements is not None:
                 along = np.einsum(
@@ -234,19 +234,23 @@ class Assembler:
             loads[batch.cells] = (values @ tests).transpose(1, 2, 0)
         return loads * (partition.geometry.volumes * partition.length**d)[:, None, None]
 
-    def _with_layers(self, batch: CellBatch, given: dict[str, Any]) -> Floats:
+    def _penalty_with_layers(self, batch: CellBatch, given: dict[str, Any]) -> Floats:
         """The penalty by face. A Brinkman layer too thin for its cell acts as a friction √(νσ)."""
-        sigma = given["sigma"][:, : self._rule(False).starts[1]].mean(axis=1)
+        sigma = self._interior(given["sigma"]).mean(axis=1)
         thinness = (
             np.sqrt(sigma / given["nu"].mean(axis=1))[:, None] * self.layer_heights[batch.cells]
         )
         return np.maximum(given["alpha"], np.pad(thinness, [(0, 0), (1, 0)]))
 
+    def _interior(self, values: Floats) -> Floats:
+        """Values (cells, points) at the quadrature points inside the cell, and not on its sides."""
+        return values[:, : self._rule(False).starts[1]]
+
     def _batches(self, cells: Indices, for_matrices: bool = False) -> Iterator[CellBatch]:
         if len(cells):
             rule, d = self._rule(False), self._elements.dimension
             each = (d * rule.size) ** 2 if for_matrices else 4 * d * len(rule.points)
-            yield from self._partition.batches(each, cells, _NUMBERS_AT_ONCE)
+            yield from self._partition.batches(each, cells, _BATCH_ENTRIES)
 
     def _terms(self, batch: CellBatch, point: LinearisationPoint) -> Terms:
         fluid, conditions = self._fluid, self._flow.conditions
@@ -289,7 +293,7 @@ class Assembler:
     def _viscous_terms(
         self, batch: CellBatch, point: LinearisationPoint
     ) -> tuple[Terms, dict[str, Any]]:
-        """Those of a_h alone, with their coefficients."""
+        """The terms and coefficients that give a_h alone, with ν = 1."""
         terms = self._terms(batch, point)
         terms = replace(terms, coefficients=terms.coefficients & {"slip"}, sheared_friction=False)
         given = {"scale": 1.0, "alpha": self._alpha, "nu": 1.0}
@@ -298,6 +302,7 @@ class Assembler:
     def _shear_terms(
         self, purpose: Purpose, batch: CellBatch, point: LinearisationPoint, sheared: ShearedCells
     ) -> Floats:
+        """What a shear-dependent viscosity adds to the compiled forms. See shear.py."""
         if purpose == "matrix":
             return sheared.matrices(_damping(batch, point))
         terms, given = self._viscous_terms(batch, point)

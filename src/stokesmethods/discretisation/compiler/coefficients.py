@@ -19,7 +19,7 @@ from stokesmethods.support.wording import position
 
 
 class CoefficientValues:
-    """Evaluates and checks them. The `rule` is built when it is first needed."""
+    """Evaluates and checks a fluid's coefficients. `rule` returns the rule, on first use."""
 
     def __init__(
         self,
@@ -36,7 +36,7 @@ class CoefficientValues:
         """NaN for a zone in which the viscosity varies."""
 
     def viscosity(self, batch: CellBatch, time: float, scalars: Floats | None) -> Floats:
-        """By cell, or at the rule's points."""
+        """(cells, 1) if it is constant on each cell, and else (cells, the rule's points)."""
         constants = self.zone_viscosities[self._partition.zones[batch.cells, None]]
         if not np.isnan(constants).any():
             return constants
@@ -59,7 +59,7 @@ class CoefficientValues:
         )
 
     def resistance(self, batch: CellBatch, time: float) -> Floats:
-        """By point, with zeros on the sides."""
+        """σ as (cells, the rule's points), with zeros at the points on the sides."""
         assert self._fluid.resistance
         rule = self._rule()
         places = batch.points(rule.inner_points[: rule.starts[1]])
@@ -77,6 +77,7 @@ class CoefficientValues:
         return facets
 
     def on_boundary(self, batch: CellBatch, backflow: Floats | None) -> dict[str, Any]:
+        """The boundary indicators of `forms.Coefficients`, each as (cells, faces)."""
         boundary, facets = self._boundary, self._boundary_facets[batch.cells]
         outer = facets >= 0
         return {
@@ -109,7 +110,10 @@ def scalars_at(scalars: Floats | None, cells: Indices, basis: Floats) -> Floats 
 
 
 def raised_penalty(alpha: float, nu: Floats, rule: Rule) -> Floats | float:
-    """The trace inequality behind the penalty weakens as ν varies within the cell."""
+    """The penalty `alpha`, raised on the cells within which `nu` varies.
+
+    The trace inequality behind the penalty weakens with that variation.
+    """
     if nu.shape[1] == 1:
         return alpha
     inside, on_sides = np.hsplit(nu, [rule.starts[1]])
@@ -118,7 +122,7 @@ def raised_penalty(alpha: float, nu: Floats, rule: Rule) -> Floats | float:
 
 
 def checked(name: str, values: Floats, places: Floats, *, is_positive: bool) -> Floats:
-    """The values of a coefficient that must be positive, or else must not be negative."""
+    """Return `values`, or raise an InputError at a negative one, or at zero if `is_positive`."""
     wrong = values <= 0 if is_positive else values < 0
     if wrong.any():
         raise InputError(

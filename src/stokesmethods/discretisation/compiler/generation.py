@@ -27,6 +27,7 @@ SOURCES = [
         PACKAGE / name
         for name in (
             "cases/expressions/graph.py",
+            "cases/expressions/tables.py",
             "discretisation/forms.py",
             "discretisation/spaces/elements.py",
             "discretisation/spaces/geometry.py",

@@ -48,7 +48,7 @@ COEFFICIENTS = (
 
 @dataclass(frozen=True)
 class Terms:
-    """Which terms some cells need. The others cost nothing."""
+    """Which terms of the forms a batch of cells needs. The others are not compiled."""
 
     dimension: int
     symmetric: bool = False
@@ -64,7 +64,7 @@ class Terms:
 @dataclass(frozen=True)
 class Integrand:
     entries: Entries
-    """By row and component in the test jet, and then in the trial jet."""
+    """Keyed by (row, component) in the test jet and then, for a matrix, in the trial jet."""
     inputs: list[tuple[str, tuple[int, ...]]]
     """The member of point.h, and the entry of it, that each coordinate stands for."""
 
@@ -73,7 +73,10 @@ class Integrand:
 
     @property
     def is_symmetric(self) -> bool:
-        """At random inputs, which settle it for formulas without position and without branches."""
+        """Whether the matrix is symmetric, tested at random inputs.
+
+        That test cannot settle a formula with branches or with x, so these count as unsymmetric.
+        """
         operations = {node.operation for node in in_dependency_order(self.entries.values())}
         if operations & {"max", "min", "sign"} or self.uses("x"):
             return False

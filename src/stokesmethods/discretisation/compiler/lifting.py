@@ -22,7 +22,7 @@ class Lifting:
     def __init__(self, rule: Rule, elements: Elements, cells: int) -> None:
         self._rule, d = rule, elements.dimension
         self.points, self._weights = quadrature(d, max(2 * elements.degree - 2, 1))
-        """Inside the cell. A finer rule would give a plug more conditions than it can meet."""
+        """The rule in the cell. A finer one would overconstrain a fluid's rigid plug."""
         self.basis = elements.pressure.values(self.points)
         """(points, nodes) of the tensors' components."""
         self._element = elements.pressure
@@ -38,7 +38,11 @@ class Lifting:
     def matrices(
         self, batch: CellBatch, terms: Terms, given: Mapping[str, Any]
     ) -> tuple[Floats, Indices, Floats]:
-        """Those of the gradient; the batch's cells on openings; and those of their openings."""
+        """The lifting's matrices on a batch, as (gradients, on_opening, openings).
+
+        `gradients` has the lifted gradient of each cell. `on_opening` indexes the batch's cells
+        that touch a pressure opening, and `openings` has the `lifted_opening` of each of them.
+        """
         cells, on_opening = batch.cells, np.flatnonzero(given["opening"].any(axis=1))
         if not self._is_known[cells].all():
             gradients = self._integrate(batch, terms, {**given, "opening": 0.0})

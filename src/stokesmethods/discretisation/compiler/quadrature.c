@@ -22,7 +22,7 @@ typedef struct {
   const double (*shapes)[1 + D + D * D]; /* [points][shape_size]: values and two derivatives */
 } rule;
 
-/* Its value at a point of a cell is data[cell * stride + places[point]]. */
+/* A coefficient's value at a point of a cell is data[cell * stride + places[point]]. */
 typedef struct {
   const double *data;
   long stride;
@@ -43,6 +43,7 @@ typedef struct {
   point at;
 } chunk;
 
+/* The batch's index for a cell of the chunk. */
 static long member(const chunk *k, int cell) {
   return k->first + (cell < k->count ? cell : k->count - 1);
 }
@@ -57,7 +58,8 @@ static void scatter(const chunk *k, long n, const values *from, double *to) {
     for (long e = 0; e < n; e++) to[n * (k->first + cell) + e] = from[e][cell];
 }
 
-/* Returns the part of `work` that is left. */
+/* Gather the inputs of the chunk that starts at cell `first` into `work`. Returns the unused rest
+ * of `work`. */
 static values *load(const rule *t, const batch *b, long first, chunk *k, values *work) {
   k->first = first, k->count = b->count - first < CELLS ? b->count - first : CELLS;
   k->displacements = (values(*)[D])work;
@@ -95,6 +97,7 @@ static void find_geometry(const rule *t, const batch *b, long q, chunk *k) {
   }
 }
 
+/* Set k->at to the geometry, the coefficients and the state at quadrature point q. */
 static void move_to(const rule *t, const batch *b, int face, long q, chunk *k) {
   point *at = &k->at;
   find_geometry(t, b, q, k);
@@ -122,7 +125,8 @@ static void move_to(const rule *t, const batch *b, int face, long q, chunk *k) {
 
 #define EACH_POINT for (long q = t->starts[face]; q < t->starts[face + 1]; q++)
 
-/* out[cells][points], for an integrand with one entry. `f` is that of the interior and the sides'. */
+/* out[cells][points], for an integrand with one entry. f[0] is the interior's integrand, and f[1]
+ * the sides'. */
 void tabulate(const rule *t, const batch *b, const integrand f[2], values *work, double *out) {
   for (long first = 0; first < b->count; first += CELLS) {
     chunk k;
@@ -135,7 +139,7 @@ void tabulate(const rule *t, const batch *b, const integrand f[2], values *work,
   }
 }
 
-/* out[cells][test nodes][D]. */
+/* Integrate a linear form into out[cells][test nodes][D]. */
 void vectors(const rule *t, const batch *b, const integrand f[2], values *work, double *out) {
   for (long first = 0; first < b->count; first += CELLS) {
     chunk k;
@@ -230,7 +234,7 @@ static void add_face(const rule *t, int face, const integrand *g, int c, int tri
   }
 }
 
-/* out[cells][nodes][components][nodes][components]. */
+/* Integrate a bilinear form into out[cells][nodes][components][nodes][components]. */
 void matrices(const rule *t, const batch *b, const integrand f[2], values *work, double *out) {
   long size = t->test_size, n = b->components;
   int is_halved = f[0].is_halved && f[1].is_halved;

@@ -14,9 +14,9 @@ from stokesmethods.support.arrays import Floats, Indices
 
 _SOURCE = Path(__file__).with_suffix(".c")
 _OVERHANG = 4
-"""Of the kernel's register blocks, in nodes."""
+"""The tables are padded by this many nodes, since the kernel's register blocks overrun them."""
 _MOST_CELLS = 8
-"""That the kernel works on at once."""
+"""The most cells that the kernel works on at once: `CELLS` in point.h."""
 _INSET = 1e-8
 
 
@@ -24,8 +24,8 @@ class Rule:
     """Quadrature on the reference cell and then on each of its sides. Each of these is a *face*.
 
     Args:
-        degrees: Those to integrate exactly inside, and on the sides.
-        continuous: Whether the facet velocity is.
+        degrees: The polynomial degrees to integrate exactly inside the cell, and on its sides.
+        continuous: Whether the facet velocity is continuous.
         by_side: Whether to test with each side's own functions, even where the facet velocity is
             continuous.
         shape_order: The degree of the curved cells.
@@ -48,6 +48,7 @@ class Rule:
         """Just inside the cell, where data that jump across a facet have the cell's own value."""
         self.weights: Floats = np.append(inside_weights, np.tile(facet_weights, d + 1))
         self.starts: Indices = np.cumsum([0, len(inside), *[len(on_facet)] * (d + 1)])
+        """The index of each face's first point. So the first `starts[1]` points are interior."""
         self.faces: Indices = np.repeat(np.arange(d + 2), np.diff(self.starts))
 
         # Each face lists the cell's nodes that are off it, those that are on it, and the facet's.
@@ -61,7 +62,7 @@ class Rule:
             continuous and not by_side
         )
         self.size = int(self.test_nodes.max()) + 1
-        """The nodes of a cell and of its facets together."""
+        """The number of nodes of a cell and of its facets together."""
 
         element, is_on_side = elements.velocity, self.faces > 0
         jets = np.dstack([element.values(self.points), *element.gradients(self.points)])
@@ -85,6 +86,7 @@ class Rule:
         self._work_size = inputs + self.size**2 + len(self.points) * jet * (jet + _OVERHANG)
         count = len(self.points)
         self._places = {1: np.zeros(count, int), d + 2: self.faces, count: np.arange(count)}
+        """By a coefficient's number of columns, the column that each point reads."""
 
     def integrate(
         self,
@@ -102,7 +104,7 @@ class Rule:
             coefficients: Numbers, or arrays with a row for each cell and with one column, one for
                 each face or one for each point. Those that are left out are zero.
             state: The velocity at the nodes of each cell and then of its facets.
-            past: At the cells' own nodes.
+            past: The `past` in ∂u/∂t = rate · u − past, at the cells' own nodes.
         """
         d, count = self.dimension, len(shape[0])
         components = 1 if terms.scalar else d
@@ -115,7 +117,8 @@ class Rule:
         for name in COEFFICIENTS:
             values = np.array(coefficients.get(name, 0.0), float, order="C", ndmin=2, copy=None)
             columns = values.shape[1]
-            members += values, columns * (len(values) > 1), self._places[columns]
+            stride = columns if len(values) > 1 else 0
+            members += values, stride, self._places[columns]
         arrays = *shape, state, past
         cells = Struct(count, components, len(COEFFICIENTS), *arrays, Struct(*members))
         out, work = np.empty((count, *axes)), aligned((self._work_size, _MOST_CELLS))

@@ -32,12 +32,12 @@ class ShearedCells:
     """A batch of cells with one velocity. Tensors are (cells, points, d, d).
 
     Args:
-        lifting: The cells' matrices.
+        lifting: The matrices of the lifted gradient on these cells.
         basis: (points, nodes) of the lifted tensors.
-        weights: (cells, points).
-        is_symmetric: Whether the stress is.
+        weights: The quadrature weights (cells, points).
+        is_symmetric: Whether the stress uses the symmetric gradient.
         velocity: (cells, nodes, d), the cell's own nodes and then its facets'.
-        viscous: a_h(u, v), in that shape.
+        viscous: a_h(u, v), in the shape of `velocity`.
         can_translate: The cells on which a uniform velocity has the same value at every node.
         least_shear_rate: Keeps a power law finite where the fluid does not shear.
         laws: The viscosity, and its derivative.
@@ -71,7 +71,10 @@ class ShearedCells:
         self.mean_viscosity = (weights * self.viscosity).sum(axis=1, keepdims=True) / self._volumes
 
     def vectors(self, gradients: Floats | None, on_opening: Indices, openings: Floats) -> Floats:
-        """(cells, velocities): what is added, for the test functions of a lifting's matrices."""
+        """The term to add to the compiled forms' vectors, as (cells, velocity unknowns).
+
+        The arguments are the test functions' `Lifting.matrices`.
+        """
         vectors = np.zeros((len(self._weights), openings.shape[2]))
         if gradients is not None:
             excess = (self.viscosity - self.mean_viscosity)[..., None, None]
@@ -82,14 +85,18 @@ class ShearedCells:
         return vectors
 
     def matrices(self, damping: Floats | float) -> Floats:
-        """What is added to Picard's matrix, and Newton's term times `damping`, by point."""
+        """The term to add to the compiled forms' matrices.
+
+        It is Picard's term, plus Newton's term times `damping`, which may vary by point.
+        """
         gradients, on, openings = self._lifting
         count, nodes, d = len(gradients), self._basis.shape[1], self._dimension
         by_entry = gradients.reshape(count, nodes, d, d, -1)
         transposed = by_entry.swapaxes(2, 3)
         strains = by_entry + transposed if self._is_symmetric else by_entry
         matrices = gradients.mT @ self._weighted(self.viscosity - self.mean_viscosity, strains)
-        if has_openings := self._is_symmetric and len(on):
+        has_openings = self._is_symmetric and len(on) > 0
+        if has_openings:
             matrices[on] -= openings.mT @ self._weighted(self.viscosity[on], transposed[on], on)
         if not np.any(damping):
             return matrices
@@ -122,7 +129,7 @@ class ShearedCells:
         return self._slope_law(self.shear_rate)
 
     def _inner(self, other: "ShearedCells") -> Floats:
-        """The product of two velocities that gives γ² for one."""
+        """The inner product of two velocities, by point. That of a velocity with itself is γ²."""
         strains = np.einsum("cqij,cqij->cq", self._gradient + self._gradient.mT, other._gradient)
         stabilisation = np.einsum("cn,cn->c", self._stabilisation, other._velocity)
         return strains + stabilisation[:, None] + self._least * other._least

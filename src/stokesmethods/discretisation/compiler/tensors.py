@@ -22,6 +22,9 @@ from stokesmethods.discretisation.spaces.geometry import Geometry
 from stokesmethods.runtime.cache import cached
 from stokesmethods.support.arrays import Floats
 
+_TOLERANCE = 1e-12
+"""Two matrices agree if they differ by less than this fraction of the largest entry."""
+
 
 @dataclass(frozen=True)
 class ReferenceTensors:
@@ -34,7 +37,7 @@ class ReferenceTensors:
     coupling: Floats
     """(pressure, velocity, d): b_h on the reference cell."""
     are_exact: bool
-    """False if a_h has been edited out of that structure. Each cell then needs its own matrix."""
+    """False if a_h in forms.py is not linear in the metric. Each cell then needs its own matrix."""
 
     def viscous(self, alpha: float) -> Floats:
         return self.consistency + alpha * self.penalty
@@ -70,11 +73,12 @@ def _tabulate(elements: Elements) -> ReferenceTensors:
     penalty = viscous(1.0) - consistency
 
     # Skewed and inverted cells, of very different sizes, show whether the structure still holds.
+    # The shapes, and the values of α and ν, are arbitrary.
     skewed = reference @ (np.cos(np.arange(d * d)).reshape(d, d) - np.diag([3.0, -2.0, -2.5][:d]))
-    witnesses = skewed * np.array([1e-9, 1, 1e9])[:, None, None]
-    geometry = Geometry(witnesses)
+    test_cells = skewed * np.array([1e-9, 1, 1e9])[:, None, None]
+    geometry = Geometry(test_cells)
     scalar = 0.7 * np.tensordot(geometry.metrics(), consistency + 3 * penalty, 1)
-    found = _matrices(elements, a_h, witnesses, alpha=3.0, nu=0.7)
+    found = _matrices(elements, a_h, test_cells, alpha=3.0, nu=0.7)
     are_exact = (
         _agree(found, np.einsum("cij,ab->ciajb", scalar, np.eye(d)))
         and _agree(scalar, scalar.mT)
@@ -90,7 +94,7 @@ def _tabulate(elements: Elements) -> ReferenceTensors:
     embedding[: elements.velocity.size, : elements.pressure.size] = elements.pressure.values(
         elements.velocity.nodes
     )
-    found = np.einsum("ciaj,jq->cqia", _matrices(elements, b_h, witnesses)[..., 0], embedding)
+    found = np.einsum("ciaj,jq->cqia", _matrices(elements, b_h, test_cells)[..., 0], embedding)
     if any(part.uses("x") for part in b_h) or not _agree(
         found, coupling @ geometry.adjugates[:, None]
     ):
@@ -104,7 +108,10 @@ def _tabulate(elements: Elements) -> ReferenceTensors:
 def _matrices(
     elements: Elements, form: list[Integrand], corners: Floats, alpha: float = 0.0, nu: float = 1.0
 ) -> Floats:
-    """(cells, nodes, d, nodes, d). For so few cells, NumPy is done before a compiler would be."""
+    """A form's matrices (cells, nodes, d, nodes, d), on cells with these `corners`.
+
+    For so few cells, evaluating with NumPy is quicker than compiling.
+    """
     d, rule = elements.dimension, Rule(elements, (2 * elements.degree,) * 2, continuous=False)
     matrices = np.zeros((len(corners), rule.size, d, rule.size, d))
     edges = (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)[..., None]
@@ -148,4 +155,4 @@ def _coupling(elements: Elements) -> Floats:
 
 def _agree(found: Floats, expected: Floats) -> bool:
     gaps, sizes = (np.abs(a).reshape(len(a), -1).max(axis=1) for a in (found - expected, expected))
-    return bool((gaps <= 1e-12 * sizes).all())
+    return bool((gaps <= _TOLERANCE * sizes).all())

@@ -32,6 +32,7 @@ _OPERATIONS: dict[type, str] = {
 
 
 def refusal(cause: str) -> SolveError:
+    """The error to raise when forms.py asks for something that cannot be compiled."""
     return SolveError(f"The forms in {forms.__file__} cannot be used: {cause}.")
 
 

@@ -34,7 +34,7 @@ def merge_sides(elements: Elements, cell_nodes: int, continuous: bool) -> Floats
 class CondensedCells:
     """The cell matrices of one method. Vectors hold the components of each node together.
 
-    Cells are asked for in increasing order.
+    The `cells` that a method takes must be in increasing order.
     """
 
     def __init__(
@@ -68,6 +68,7 @@ class CondensedCells:
         self.viscosities: Floats = np.ones(len(geometry))
 
     def set_plain(self, viscosities: Floats) -> None:
+        """Condense the plain cells, given the viscosity on each of the rank's cells."""
         self.viscosities = viscosities
         self.groups.pop(SINGLE, None)
         self.plain.condense(viscosities, self.geometry.determinants, self._viscous)
@@ -76,7 +77,10 @@ class CondensedCells:
         self.groups[SINGLE] = [group.rounded() for group in self.groups[DOUBLE]]
 
     def scalar_stiffness(self, cells: Cells) -> Floats:
-        """For a general cell, the mean over the components: enough for a preconditioner."""
+        """`stiffness` for one component, as (cells, facet nodes, facet nodes).
+
+        A general cell gives the mean over its components, which is enough for a preconditioner.
+        """
         cells, d = self._numbers[cells], self.elements.dimension
         block = np.empty((len(cells), self._facet_nodes, self._facet_nodes))
         self.plain.unpack(cells, block, None)
@@ -86,7 +90,8 @@ class CondensedCells:
 
     def velocity_block(self, cells: Cells) -> Floats:
         """`stiffness` for all components."""
-        places, rows = self.general.among(cells := self._numbers[cells])
+        cells = self._numbers[cells]
+        places, rows = self.general.among(cells)
         if len(rows) == len(cells):
             return self.general.stiffness[places]
         block = np.kron(self.scalar_stiffness(cells), np.eye(self.elements.dimension))
@@ -94,7 +99,7 @@ class CondensedCells:
         return block
 
     def mixed_blocks(self, cells: Indices) -> tuple[Floats, Floats]:
-        """B · facet_to_cell, with rows P and columns ū; and cell_to_facet · Bᵀ, transposed."""
+        """B · facet_to_cell and (cell_to_facet · Bᵀ)ᵀ, each as (cells, P, ū)."""
         b = np.tensordot(self.geometry.adjugates[cells], self._cell_piola)
         facet_to_cell = np.zeros((len(cells), self.elements.velocity.size, self._facet_nodes))
         self.plain.unpack(cells, None, facet_to_cell)
@@ -112,12 +117,12 @@ class CondensedCells:
         masses: tuple[Floats, Floats] | tuple[None, None] = (None, None),
         eliminated: bool = False,
     ) -> Floats:
-        """S = B A_uu⁻¹ Bᵀ.
+        """The pressure Schur complement S = B A_uu⁻¹ Bᵀ, as (cells, P, P).
 
         Args:
-            cells: Those to find it on.
-            masses: A weight for each of the rank's cells, and a matrix. With them, S is made
-                symmetric and gains their product.
+            cells: The cells to compute it on.
+            masses: A weight for each of the rank's cells, and a matrix. If they are given, S
+                is symmetrised, and weight · matrix is added to it.
             eliminated: Whether to give [[S_pp⁻¹, S_pp⁻¹ S_pp̄], [·, S_p̄p̄ − S_p̄p S_pp⁻¹ S_pp̄]].
         """
         cells, size = self._numbers[cells], len(self.reference_coupling)

@@ -1,4 +1,5 @@
 /* The matrices of a pack of LANES cells, and their products. cell_matrices.py defines them.
+ * A pack is a SIMD vector with one cell in each lane, and `at` is a pack's index in its group.
  *
  * Fixed at compile time:
  *   D                     the dimension
@@ -38,7 +39,7 @@ typedef struct {
 #define EACH_PACK(g) for (long at = 0; at * LANES < (g)->count; at++)
 #define EACH_COMPONENT for (int c = 0; c < D; c++)
 
-/* Outward, and as long as the side's measure times (D - 1)!. */
+/* The outward normals, each as long as its side's measure times (D - 1)!. */
 INLINE void find_normals(const group *g, long at, vector normals[SIDES]) {
   GATHER(D * D, normals[1], g->adjugates[g->cells[at * LANES + lane]]);
   EACH_COMPONENT {
@@ -150,7 +151,8 @@ static void add_exchanges(const group *g, long at, const vector *ubar, vector *u
   if (force && !g->cell_to_facet) add_product(g, at, UBAR, U, *g->facet_to_cell, 1, loads, force);
 }
 #else
-/* y += A x and yt += Aᵀ xt, in one reading of A. No columns means a triangle. */
+/* y += A x and yt += Aᵀ xt, in one reading of A. Either result may be null.
+ * With columns = 0, A is a packed lower triangle. */
 INLINE void add_products(int rows, int columns, const pack *a, const vector *x, vector *y,
                          const vector *xt, vector *yt) {
   int size = columns ? rows * columns : TRIANGLE(rows);

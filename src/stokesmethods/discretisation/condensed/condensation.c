@@ -61,7 +61,8 @@ void round_packs(const group *g, long n, const pack (*from)[n], float (*to)[n][2
   }
 }
 
-/* The `stiffness`, or else the `facet_to_cell`, of the cells at some `places` in the group. */
+/* Copy the matrices of the cells at `places` in the group into `rows` of `stiffness` and of
+ * `facet_to_cell`. Either may be null. */
 void unpack(const group *g, long count, const int64_t *places, const int64_t *rows,
             double (*stiffness)[UBAR][UBAR], double (*facet_to_cell)[U * UBAR]) {
   for (long n = 0; n < count; n++) {
@@ -84,7 +85,7 @@ static void find_response(const group *g, long at, const vector normals[SIDES],
   add_solved(g, at, gradient, u);
 }
 
-/* The same for one basis function. */
+/* find_response for the pressure's basis function q. */
 static void find_unit_response(const group *g, long at, const vector normals[SIDES], int q,
                                vector u[U]) {
   pack pressures[PRESSURES] = {0};

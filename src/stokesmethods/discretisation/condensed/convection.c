@@ -1,4 +1,4 @@
-/* The two halves of B W C W Bᵀ, between which the cells exchange their traces. See convection.py. */
+/* The two halves of B W C W Bᵀ, between which cells exchange their traces. See convection.py. */
 #include "cells.h"
 
 typedef struct {

@@ -18,13 +18,13 @@ _SOURCE = Path(__file__).with_suffix(".c")
 
 
 class PressureConvection:
-    """For vectors of one `precision`.
+    """Applies B W C W Bᵀ to vectors of one `precision`.
 
     Args:
-        cells: All plain.
+        cells: The condensed cells, which must all be plain.
         traces: A discontinuous space, on which neighbours exchange their velocities.
-        mobility: On each cell.
-        wind: (cells, nodes, d), the momentum that carries.
+        mobility: The factor in W, for each cell.
+        wind: (cells, nodes, d), the convecting momentum ρw.
     """
 
     def __init__(
@@ -55,7 +55,10 @@ class PressureConvection:
 
 
 def _matrices(cells: CondensedCells, wind: Floats) -> tuple[Floats, Floats]:
-    """C u is the first times u, less on each side the second times the sum of its two traces."""
+    """The matrices `own`, by cell, and `inflow`, by cell and side.
+
+    C u = own · u − Σ inflow · (the sum of the two traces of u), over the cell's sides.
+    """
     elements, geometry = cells.elements, cells.geometry
     d, element, on_sides = elements.dimension, elements.velocity, elements.side_nodes(True)
 
@@ -76,7 +79,7 @@ def _matrices(cells: CondensedCells, wind: Floats) -> tuple[Floats, Floats]:
 
 
 def _interleaved(by_cell: Floats, precision: np.dtype) -> Floats:
-    """(packs, ..., lanes)."""
+    """Rearrange (cells, ...) as (packs, ..., lanes), padded with zeros."""
     lanes, shape = LANES[precision], by_cell.shape[1:]
     padded = np.concatenate([by_cell, np.zeros((-len(by_cell) % lanes, *shape))])
     packs = aligned((len(padded) // lanes, *shape, lanes), precision)

@@ -9,8 +9,8 @@
 
 typedef double strip __attribute__((vector_size(sizeof(pack)), aligned(sizeof(double))));
 
-/* c = factor a b + added, where that is not null. Rows are their `step`s apart, and the last blocks
- * overlap the ones before them. */
+/* c = factor a b + added, where `added` may be null. The rows of a and b are a_step and b_step
+ * apart. The last blocks overlap the ones before them, so that no remainder is left. */
 INLINE void multiply(int rows, int inner, int columns, double factor, const double *a, int a_step,
                      const double *b, int b_step, const double *added, double *restrict c) {
   if (rows < ROWS || columns < LANES) {

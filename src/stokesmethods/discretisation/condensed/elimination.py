@@ -16,10 +16,11 @@ from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import SolveError
 
 _SOURCE = Path(__file__).with_suffix(".c")
+_SYMMETRY_TOLERANCE = 1e-12
 
 
 class Eliminated(NamedTuple):
-    """Each has a matrix for every cell."""
+    """The condensed matrices, each as (cells, rows, columns)."""
 
     inverse: Floats
     facet_to_cell: Floats
@@ -31,7 +32,11 @@ class Eliminated(NamedTuple):
 def eliminate(
     cells: Indices, own: int, outer: int, matrices: Iterable[tuple[Indices, Floats]]
 ) -> Eliminated:
-    """From batches of the increasing `cells`, each cell with `own` + `outer` unknowns."""
+    """Condense the matrices A of `cells`, which are in increasing order.
+
+    `matrices` yields batches of cells with their A. Each A has `own` unknowns inside the cell, and
+    then `outer` on its facets.
+    """
     shapes = (own, own), (own, outer), (outer, outer)
     inverse, facet_to_cell, stiffness = (np.empty((len(cells), *shape)) for shape in shapes)
     found = Eliminated(inverse, facet_to_cell, stiffness, None)
@@ -51,6 +56,8 @@ def check_inverses(inverses: Floats) -> None:
 
 
 def _are_symmetric(a: Floats) -> bool:
+    """Compare A x with Aᵀ x for one arbitrary x, in place of comparing all entries."""
     probe = np.cos(np.arange(a.shape[1]))
     left, right = probe @ a, a @ probe
-    return bool((np.abs(left - right).max(axis=1) <= 1e-12 * np.abs(right).max(axis=1)).all())
+    gaps, sizes = np.abs(left - right).max(axis=1), np.abs(right).max(axis=1)
+    return bool((gaps <= _SYMMETRY_TOLERANCE * sizes).all())

@@ -25,12 +25,12 @@ type Cells = slice | Indices
 
 
 class Group:
-    """The cells of one kind.
+    """A rank's cells of one kind, plain or general, with their condensed matrices.
 
     Args:
         cells: Their numbers on this rank, in increasing order.
         sizes: The constants of cells.h.
-        shared: The arrays that both kinds use, in the order of its struct.
+        shared: The arrays that both kinds use, in the order of the struct in cells.h.
     """
 
     inverse: Floats
@@ -78,14 +78,20 @@ class Group:
         return {file: Kernels(folder / file, precision, **self.sizes) for file in needed}
 
     def among(self, cells: Indices) -> tuple[Indices, Indices]:
-        """The places here of those of the increasing `cells` that are here, and which they are."""
+        """Find which of `cells`, given in increasing order, belong to this group.
+
+        Returns their positions in the group, and their positions in `cells`.
+        """
         places = self.cells.searchsorted(cells)
         rows = np.flatnonzero(self.cells.searchsorted(cells, side="right") > places)
         return places[rows], rows
 
 
 class PlainGroup(Group):
-    """One scalar matrix serves all components. Packs of cells are interleaved."""
+    """Cells on which one scalar matrix serves all components.
+
+    The matrices are interleaved in *packs*, with one cell in each SIMD lane.
+    """
 
     def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
         super().__init__(cells, {**sizes, "GENERAL": 0}, shared)
@@ -100,7 +106,7 @@ class PlainGroup(Group):
         check_inverses(self.inverse)
 
     def _rounded(self, matrices: Floats) -> Floats:
-        """Two packs make one."""
+        """Two packs in double precision make one in single precision."""
         packs, entries, _ = matrices.shape
         rounded = aligned((ceil(packs / 2), entries, LANES[SINGLE]), SINGLE)
         self.call("condensation.c", "round_packs", entries, matrices, rounded)
@@ -109,7 +115,7 @@ class PlainGroup(Group):
     def unpack(
         self, cells: Indices, stiffness: Floats | None, facet_to_cell: Floats | None
     ) -> None:
-        """Fill the rows of those of `cells` that are here."""
+        """Copy the matrices of this group's members of `cells` into their rows of the arrays."""
         places, rows = self.among(cells)
         self.call("condensation.c", "unpack", len(rows), places, rows, stiffness, facet_to_cell)
 
@@ -121,7 +127,7 @@ class GeneralGroup(Group):
         super().__init__(cells, {**sizes, "GENERAL": 1}, shared)
 
     def condense(self, matrices: Iterable[tuple[Indices, Floats]]) -> None:
-        """From batches of cells, with their A."""
+        """Condense `matrices`, which yields batches of cells with their full matrices A."""
         own, outer = (self.sizes[nodes] * self.sizes["D"] for nodes in ("U", "UBAR"))
         self.inverse, self.facet_to_cell, self.stiffness, self.cell_to_facet = eliminate(
             self.cells, own, outer, matrices

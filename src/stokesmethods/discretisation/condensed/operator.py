@@ -11,7 +11,7 @@ from stokesmethods.support.arrays import Floats, Indices, Mask
 
 
 class CellOperator:
-    """The sum over a rank's cells."""
+    """The part of K that is a sum over this rank's cells."""
 
     def __init__(self, cells: CondensedCells, ubar: FacetSpace, pbar: FacetSpace) -> None:
         self._cells, self._nodes = cells, Struct(ubar.cell_nodes, pbar.cell_nodes)
@@ -32,10 +32,12 @@ class CellOperator:
         arguments = self._nodes, float(factor), Struct(*x), loads, Struct(*y), velocity
         precision = next((block.dtype for block in x if block is not None), DOUBLE)
         for group in self._cells.groups[precision]:
-            streams = group.facet_to_cell.nbytes
-            streams += group.stiffness.nbytes * (x[0] is not None and y[0] is not None)
-            streams += group.inverse.nbytes * (x[1] is not None and y[1] is not None)
-            group.call("operator.c", "apply", *arguments, streams=streams)
+            bytes_read = group.facet_to_cell.nbytes
+            if x[0] is not None and y[0] is not None:
+                bytes_read += group.stiffness.nbytes
+            if x[1] is not None and y[1] is not None:
+                bytes_read += group.inverse.nbytes
+            group.call("operator.c", "apply", *arguments, streams=bytes_read)
 
 
 class BoundaryCoupling:
@@ -63,11 +65,13 @@ class BoundaryCoupling:
         np.subtract.at(blocks, (owners, rows, columns), self._masses[on])
 
     def add_flux(self, factor: float, ubar: Floats, y: Floats) -> None:
+        """Add −factor · ⟨ū·n, q̄⟩ to the facet pressure's rows `y`."""
         if count := len(self._masses):
             outward = self._masses @ ubar[self._ubar_nodes].reshape(count, -1, 1)
             np.subtract.at(y, self._pbar_nodes, factor * outward[..., 0])
 
     def add_force(self, factor: float, pbar: Floats, y: Floats) -> None:
+        """Add −factor · ⟨v̄·n, p̄⟩ to the facet velocity's rows `y`."""
         if count := len(self._masses):
             moments = factor * pbar[self._pbar_nodes][:, None] @ self._masses
             np.subtract.at(y, self._ubar_nodes, moments.reshape(count, -1, y.shape[1]))

@@ -23,15 +23,15 @@ class Residual:
     cell_rows: Floats
     """(cells, nodes, d): the equations of the cell velocity."""
     vector: Floats
-    """The others. Additive."""
+    """The equations of (ū, p, p̄), as an additive vector."""
     lifting: Floats
-    """(nodes, d): what the facet velocity lacks of its boundary values."""
+    """(nodes, d): the Dirichlet values of the facet velocity, less those that `base` has."""
 
     @classmethod
     def of(
         cls, system: CondensedSystem, point: LinearisationPoint, base: State | None = None
     ) -> "Residual":
-        """That at a `point`, which need not be where the system was linearised.
+        """The residual at a `point`, which need not be where the system was linearised.
 
         If the point has a velocity, that is the velocity of `base`. By default `base` is a fluid at
         rest with no pressure.
@@ -85,7 +85,8 @@ class RightHandSide:
             if base is not None or system.problem.flow.force is not None:
                 self.vector += system.condensed(loads)
             if residual.lifting.any():
-                system.space.split(lifting := np.zeros_like(self.vector)).ubar[:] = residual.lifting
+                lifting = np.zeros_like(self.vector)
+                system.space.split(lifting).ubar[:] = residual.lifting
                 system.apply(lifting, self.vector, -1.0, columns="u")
 
             self._constraint_residuals = []
@@ -107,9 +108,8 @@ class RightHandSide:
             unprojected = system.cell_velocity(loads, blocks)
             if base:
                 unprojected += base.u
-            system.cells.remove_divergence(u := unprojected.copy(), blocks.p)
-        return (
-            State(u, base.x + x, unprojected, outlets=base.outlets)
-            if base
-            else State(u, x, unprojected)
-        )
+            u = unprojected.copy()
+            system.cells.remove_divergence(u, blocks.p)
+        if base:
+            return State(u, base.x + x, unprojected, outlets=base.outlets)
+        return State(u, x, unprojected)

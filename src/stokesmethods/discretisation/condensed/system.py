@@ -22,7 +22,7 @@ class Constraint(NamedTuple):
     cell_loads: Floats
     """(r, v), scaled so that the added term is about as stiff as the fluid."""
     vector: Floats
-    """c, which is those loads condensed. Additive."""
+    """The additive vector c: `cell_loads` after condensation."""
 
 
 class CondensedSystem:
@@ -59,7 +59,7 @@ class CondensedSystem:
 
     @property
     def wind(self) -> Floats | None:
-        """ρw on each cell, in the problem's units. None if nothing is carried."""
+        """The convecting momentum ρw on each cell, in the problem's units, or None if none."""
         problem, point = self.problem, self.point
         density = problem.flow.fluid.density * point.inertia
         if point.u is None or not density:
@@ -79,17 +79,18 @@ class CondensedSystem:
             self.problem.open_coupling.add_flux(factor, source.ubar, target.pbar)
         if "p" in columns and "u" in rows:
             self.problem.open_coupling.add_force(factor, source.pbar, target.ubar)
-        for constraint in self.constraints if columns == rows == "up" else ():
-            y += factor * self.comm.allreduce(constraint.vector @ x) * constraint.vector
+        if columns == rows == "up":
+            for constraint in self.constraints:
+                y += factor * self.comm.allreduce(constraint.vector @ x) * constraint.vector
 
     def cell_velocity(self, loads: Floats, x: Parts = NOTHING) -> Floats:
-        """What the first equation gives on each cell."""
+        """Recover u = A_uu⁻¹ (loads − Bᵀ P) + facet_to_cell · ū, as (cells, nodes, d)."""
         u = np.zeros_like(loads)
         self._operator.apply(1.0, x, loads=-loads, velocity=u)
         return u
 
     def condensed(self, loads: Floats) -> Floats:
-        """What loads on the cell velocity put on the right-hand side."""
+        """The additive right-hand side that `loads` (cells, nodes, d) on the cell velocity give."""
         vector = np.zeros(self.space.size)
         self._operator.apply(1.0, y=self.space.split(vector), loads=loads)
         return vector

@@ -19,14 +19,17 @@ class _Plan(NamedTuple):
     sent: Indices
     """The rows that go to each neighbour in turn, in an order that both agree on."""
     parts: dict[int, slice]
-    """Each neighbour's part of those, and of the buffer."""
+    """By neighbouring rank, its slice of `sent`, which is also its slice of the buffer."""
     terms: Indices
     """(terms, shared): the buffer's rows to add. They are in the order of the ranks, so that all
     copies agree to the last bit."""
 
 
 class Exchange:
-    """A forward and a reverse scatter in DOLFINx would do the same, in two rounds."""
+    """Sums the ranks' copies of each block of an index map.
+
+    A reverse and a forward scatter in DOLFINx would do the same, but in two rounds of messages.
+    """
 
     def __init__(self, index_map: dolfinx.common.IndexMap) -> None:
         self._index_map = index_map  # It owns the communicator.
@@ -42,11 +45,16 @@ class Exchange:
         self._plans: dict[tuple[int, int], _Plan] = {}
 
     def renumber(self, numbers: Indices) -> None:
+        """From now on, the index map's block i is row `numbers[i]` of the values."""
         self._blocks = {rank: numbers[blocks] for rank, blocks in self._blocks.items()}
         self._plans.clear()
 
     def sum(self, values: Floats, first: int = 0) -> None:
-        """In place, for rows that start at block `first`. All ranks must mean the same blocks."""
+        """Replace each shared row of `values` by its sum over the ranks.
+
+        The rows start at block `first`. Ranks that share a block must all include it, or all leave
+        it out.
+        """
         if not self._blocks:
             return
         key = first, first + len(values)

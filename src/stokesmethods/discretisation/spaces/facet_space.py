@@ -45,7 +45,7 @@ class FacetSpace:
         self.block_size = 1 if continuous else elements.facet.size
         self._index_map, cell_entities = self._entities()
         if len(partition.twins):
-            self._index_map, cell_entities = self._glued(cell_entities)
+            self._index_map, cell_entities = self._periodic_entities(cell_entities)
         self._exchange = Exchange(self._index_map)
 
         entities = self._index_map.size_local + self._index_map.num_ghosts
@@ -56,7 +56,7 @@ class FacetSpace:
             fixed[cell_entities[partition.boundary_cells[on, None], blocks]] = 1
         self._exchange.sum(fixed.reshape(-1, 1))
         copies = self._exchange.copies
-        run = np.where(fixed > 0, 2, copies > 1)
+        run = np.where(fixed > 0, 2, copies > 1)  # 0: private, 1: shared, 2: fixed.
 
         # Within a run, follow the cells, whose order is cache-friendly.
         first_use = np.full(entities, cell_entities.size)
@@ -72,6 +72,7 @@ class FacetSpace:
         self.cell_nodes: Indices = (
             self.block_size * self.cell_blocks[:, :, None] + offsets
         ).reshape(len(cell_entities), self.side_nodes.max() + 1)
+        """(cells, a cell's facet nodes): the dofmap."""
         runs = self.block_size * np.bincount(run[used], minlength=3).cumsum()
         self.private, self.free, self.size = map(int, runs)
         """The number of nodes up to the end of each run."""
@@ -88,12 +89,10 @@ class FacetSpace:
         cell_facets = domain.topology.connectivity(d, d - 1).array.reshape(-1, d + 1)
         return domain.topology.index_map(d - 1), cell_facets[self.partition.order]
 
-    def _glued(self, cell_entities: Indices) -> tuple[dolfinx.common.IndexMap, Indices]:
-        """The same, with each block on a periodic side replaced by the first of its copies."""
-        partition, blocks = (
-            self.partition,
-            self.side_nodes[:, :: self.block_size] // self.block_size,
-        )
+    def _periodic_entities(self, cell_entities: Indices) -> tuple[dolfinx.common.IndexMap, Indices]:
+        """As `_entities`, with each block on a periodic side replaced by its first copy."""
+        partition = self.partition
+        blocks = self.side_nodes[:, :: self.block_size] // self.block_size
         first, last = self._index_map.local_range
         numbers = np.append(np.arange(first, last), self._index_map.ghosts)
         on = np.isin(partition.boundary, partition.twins)
@@ -140,7 +139,7 @@ class FacetSpace:
         return sums.take(blocks, axis=0).reshape(values.shape)
 
     def assemble(self, cell_values: Floats) -> Floats:
-        """The additive vector with contributions (cells, nodes, ...)."""
+        """Sum the cells' contributions (cells, nodes, ...) into an additive vector."""
         shape = cell_values.shape[2:]
         columns = cell_values.reshape(self.cell_nodes.size, prod(shape)).T
         sums = [np.bincount(self.cell_nodes.ravel(), column, self.size) for column in columns]
@@ -161,7 +160,7 @@ class FacetSpace:
         return counts > 0
 
     def boundary_nodes(self) -> Indices:
-        """(local boundary facets, facet nodes)."""
+        """The node numbers on this rank's boundary facets, as (facets, facet nodes)."""
         partition = self.partition
         return self.cell_nodes[
             partition.boundary_cells[:, None], self.side_nodes[partition.boundary_sides]

@@ -11,6 +11,8 @@ from stokesmethods.support.arrays import Floats, Indices
 
 CACHED_ENTRIES = 60_000
 """Temporary arrays of this size stay in the processor's cache."""
+_BATCH_MULTIPLE, _SMALLEST_BATCH = 8, 16
+"""In cells. Batches come in multiples that fill the kernels' SIMD lanes."""
 
 
 class Geometry:
@@ -32,7 +34,7 @@ class Geometry:
 
     @property
     def sizes(self) -> Floats:
-        """About the length of an edge."""
+        """Roughly the length of an edge of each cell."""
         return self.determinants ** (1 / self.dimension)
 
     def metrics(self, cells: slice | Indices = slice(None)) -> Floats:
@@ -59,6 +61,6 @@ def mapped_points(vertices: Floats, reference_points: Floats) -> Floats:
 
 
 def batches(cells: int, entries_per_cell: int, entries: int = CACHED_ENTRIES) -> Iterator[slice]:
-    """Batches of cells with about so many `entries`, in multiples that fill the kernels' lanes."""
-    step = max(16, entries // entries_per_cell // 8 * 8)
+    """Slices that split `range(cells)` into batches of about `entries` array entries each."""
+    step = max(_SMALLEST_BATCH, entries // entries_per_cell // _BATCH_MULTIPLE * _BATCH_MULTIPLE)
     return (slice(start, start + step) for start in range(0, cells, step))

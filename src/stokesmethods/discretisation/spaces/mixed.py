@@ -23,7 +23,7 @@ class Blocks(NamedTuple):
     pbar: np.ndarray
 
     def only(self, names: str) -> Parts:
-        """With "u" for the velocity, and "p" for both pressures."""
+        """Keep the blocks in `names`: "u" for the velocity, and "p" for both pressures."""
         pressures = (self.p, self.pbar) if "p" in names else (None, None)
         return self.ubar if "u" in names else None, *pressures
 

@@ -30,6 +30,7 @@ class CellBatch:
     cells: Indices
     corners: Floats
     displacements: Floats | None
+    """How far the geometry nodes of curved cells lie from the straight cells'. None if straight."""
     straight_volumes: Floats
 
     @property
@@ -37,7 +38,7 @@ class CellBatch:
         return self.corners, self.displacements
 
     def points(self, reference: Floats) -> Floats:
-        """(d, cells, points)."""
+        """The physical coordinates (d, cells, points) of `reference` points."""
         if self.displacements is None:
             return mapped_points(self.corners, reference).reshape(
                 -1, len(self.cells), len(reference)
@@ -86,7 +87,8 @@ class Partition:
         self.boundary: Indices = boundary
         """The mesh's number for each local boundary facet."""
         self.boundary_cells: Indices = boundary_cells
-        self.outline: Mesh = comm.bcast(mesh and mesh.outline())
+        self.outline: Mesh = comm.bcast(mesh.outline() if mesh else None)
+        """The part of the mesh that every rank has: the whole boundary, and a few other cells."""
         self.boundary_sides: Indices = self.outline.boundary_sides[boundary]
         self.length = float(np.ptp(self.outline.points, axis=0).max())
         self.geometry = Geometry((vertices - vertices[:, :1]) / self.length)
@@ -99,7 +101,7 @@ class Partition:
         """All cells, or those `among`, in batches whose temporary arrays stay in the cache."""
         cells = np.arange(len(self.cells)) if among is None else among
         is_curved = np.isin(cells, self.curves.cells)
-        for curved, group in enumerate((cells[~is_curved], cells[is_curved])):
+        for curved, group in ((False, cells[~is_curved]), (True, cells[is_curved])):
             for part in batches(len(group), entries_per_cell, entries):
                 own = group[part]
                 displacements = (
@@ -123,6 +125,7 @@ def _along_z_curve(points: Floats) -> Indices:
 
 
 def _share(mesh: Mesh, cells: Indices) -> tuple:
+    """The vertices, curves, zones, boundary facets and boundary cells for a rank's `cells`."""
     local = np.full(len(mesh.cells), -1)
     local[cells] = np.arange(len(cells))
     boundary = np.flatnonzero(local[mesh.boundary_cells] >= 0)

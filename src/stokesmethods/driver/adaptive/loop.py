@@ -31,8 +31,11 @@ from stokesmethods.support.wording import position, quoted
 _REDUCTIONS = (4.0, 300.0)
 """The least and the most by which a new mesh is meant to reduce the estimated error."""
 _MOST_GROWTH = 4
+"""The greatest factor by which the number of cells grows from one mesh to the next."""
+_SHRINK_TO_FIT = 0.9
+"""The limit on cells is multiplied by this until the next mesh would fit in memory."""
 _FEW_CELLS = 1000
-"""So many may always be added, since they cost less than starting a solve."""
+"""This many cells may always be added, since they cost less than starting a solve."""
 _MOST_MESHES = 30
 _STALLED = 0.7
 """Refinement has stalled if three meshes in a row leave this part of the estimated error."""
@@ -41,8 +44,11 @@ _SOLVER_MARGIN = 1e-4
 
 
 def adapt(case: Case, mesh: Mesh | None, stopwatch: Stopwatch, heard: list[str]) -> Recording:
-    """The result on the last mesh. Only rank 0 has the first `mesh`. Collective."""
-    run = _Run(case, mesh, stopwatch)
+    """Solve and refine until `case.accuracy` is met, and return the last result. Collective.
+
+    Only rank 0 has the first `mesh`. `heard` is the list that the solve's warnings arrive in.
+    """
+    run = _AdaptiveSolve(case, mesh, stopwatch)
     obstacle = None
     while not (run.is_accurate or obstacle):
         obstacle = run.refine()
@@ -62,8 +68,8 @@ def adapt(case: Case, mesh: Mesh | None, stopwatch: Stopwatch, heard: list[str])
     return replace(last, result=replace(result, timings=dict(stopwatch.seconds)))
 
 
-class _Run:
-    """Solves on the first mesh at once. All methods are collective."""
+class _AdaptiveSolve:
+    """Solves on one mesh after another, starting in the constructor. Methods are collective."""
 
     def __init__(self, case: Case, mesh: Mesh | None, stopwatch: Stopwatch) -> None:
         assert case.accuracy
@@ -73,7 +79,7 @@ class _Run:
         self._answers: list[Answers] = []
         self.adaptation: list[dict[str, Any]] = []
         self._solve(mesh, None)
-        # `auto` goes by the boundary's kinks, which refining hides.
+        # Keep the first mesh's stress: `auto` goes by the boundary's kinks, which refining hides.
         self._case = self._case.model_copy(update={"stress": self.last.result.metrics["stress"]})
 
     @property
@@ -82,9 +88,10 @@ class _Run:
 
     @property
     def _goal(self) -> float:
-        """The error that the solution may have. No mesh reduces that of the boundary's shape.
+        """The discretisation error to aim for: the accuracy, less the boundary's shape error.
 
-        If that alone misses the accuracy, refining stops once it is half of the error.
+        No refinement reduces the shape's error. If it alone misses the accuracy, refining stops
+        once it is half of the total.
         """
         of_shape = self.uncertainties.of_shape
         return (
@@ -105,7 +112,8 @@ class _Run:
         has_room = partial(fits, self._case, ranks=comm.size, local_ranks=local_ranks(comm))
         most = max(_MOST_GROWTH * cells, cells + _FEW_CELLS)
         while not on_root(comm, lambda n=most: has_room(self._size.scaled(n / cells))):  # type: ignore[misc]
-            if (most := int(0.9 * most)) < LEAST_GROWTH**0.5 * cells:
+            most = int(_SHRINK_TO_FIT * most)
+            if most < LEAST_GROWTH**0.5 * cells:
                 return "the memory would not hold a finer mesh"
 
         mesh = guess = None
@@ -128,7 +136,7 @@ class _Run:
         return None
 
     def doubts(self, obstacle: str | None) -> Iterator[str]:
-        """What the user should know beside the uncertainties."""
+        """Warnings of an accuracy that was not met, and of answers that have no limit."""
         found, jumps = self.uncertainties, self._estimate.jumps
         reached = f"the answers are good to about {found.worst + found.of_shape:.2g}"
         if obstacle:
@@ -137,14 +145,16 @@ class _Run:
                 f"{self.adaptation[-1]['cells']:,} cells {reached}; see `uncertainties`."
             )
         elif found.worst + found.of_shape > self._accuracy:
-            cure = "`refine`, or a finer mesh"
+            advice = "`refine`, or a finer mesh"
             if self._origin.surface_gap:
-                cure = "finer triangles in the STL file, or a smaller `cell_size`"
+                advice = "finer triangles in the STL file, or a smaller `cell_size`"
             elif self._origin.is_faceted:
-                cure = "`curved: fitted`, or a .geo file" if self._case.curved else "`curved: true`"
+                advice = (
+                    "`curved: fitted`, or a .geo file" if self._case.curved else "`curved: true`"
+                )
             yield (
                 f"`accuracy: {self._accuracy:g}` was not met: {reached}, because the first mesh's "
-                f"cells are no closer to the curves that they stand for. Use {cure}."
+                f"cells are no closer to the curves that they stand for. Use {advice}."
             )
         if unbounded := self._touching(jumps):
             yield (
@@ -170,7 +180,7 @@ class _Run:
     def _solve(self, mesh: Mesh | None, guess: Guess | None) -> None:
         comm, stopwatch = self._comm, self._stopwatch
         before = sum(stopwatch.seconds.get(phase, 0) for phase in TIMED_PHASES)
-        # Only the last mesh's warnings are of the result.
+        # Warnings are held back, since only the last mesh's apply to the result.
         with withheld() as heard:
             problem, settings = discretised(self._case, mesh, stopwatch)
             with LinearSolver(problem, settings) as solver:
@@ -220,5 +230,6 @@ class _Run:
     def _touching(
         self, places: Singularities, named: dict[str, Indices] | None = None
     ) -> list[str]:
+        """The names of the boundaries that touch any of these singularities."""
         boundaries = (named or self._named).items()
         return [name for name, own in boundaries if np.isin(own, places.facets).any()]

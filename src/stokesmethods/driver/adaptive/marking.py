@@ -17,17 +17,17 @@ from stokesmethods.meshing.topology import determinants
 from stokesmethods.support.arrays import Floats
 
 LEAST_GROWTH = 1.6
-"""Of the number of cells. All solves together then cost under three times the last."""
+"""The least growth factor of the cell count. All solves then cost under three times the last."""
 
 _MARKED_ABOVE = 0.1
-"""Of the greatest error on a cell."""
+"""Only cells with more than this fraction of the greatest error are split in one round."""
 _MOST_ROUNDS = 14
 _CORNER_EXPONENT = 0.55
 """The velocity near a sharp edge goes as about this power of the distance."""
 _NEAREST = 0.7
 """A cell that touches a sharp edge counts as this many of its sizes away."""
 _SMALLEST = 1e-10
-"""Of the largest coordinate. Rounding would distort a smaller cell."""
+"""No cell below this fraction of the largest coordinate is split: rounding would distort it."""
 _SPREAD = {2: 6, 3: 24}
 """By dimension: about how many cells a marked one adds, with those for conformity."""
 
@@ -74,7 +74,7 @@ def refined_where_needed(
 
 
 def _error_law(corners: Floats, singular: Singularities, degree: int) -> Floats:
-    """The squared energy error on cells of a smooth flow, or of one near a sharp edge."""
+    """The squared energy error up to a constant, from a cell's size and any sharp edge nearby."""
     sizes, d = _sizes(corners), corners.shape[2]
     law = sizes ** (d + 2 * degree)
     if not len(singular.points):

@@ -1,7 +1,7 @@
-"""The error in sharing a force between two boundaries, where they meet.
+"""The error in sharing a force between two boundaries at their *rim*, where they meet.
 
-It goes as the root of the error on the cells there. Those may be left alone from mesh to mesh,
-so that no change in the answers shows it.
+It goes as the root of the energy error on the cells there. Those cells may stay unrefined from
+mesh to mesh, and then no change in the answers reveals it.
 """
 
 from collections.abc import Mapping
@@ -12,15 +12,15 @@ from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.support.arrays import Floats, Indices
 
 _SHARE = 0.5
-"""Of the force that would cause a cell's error. Found by comparing with converged solves."""
+"""The fraction of a cell's `force_errors` that counts. Found by comparing with converged solves."""
 
 
 class Rims:
-    """Only rank 0 has the mesh, and so the rims.
+    """The rim errors of each boundary's force, torque and mean pressure. Only on rank 0.
 
     Args:
         named: The facets of each boundary.
-        areas: Those of the boundaries.
+        areas: The area of each boundary.
         force_errors: By cell, the force that would cause its error.
     """
 
@@ -46,11 +46,11 @@ class Rims:
             ]
 
     def errors(self) -> dict[tuple[str, str], float]:
-        """By kind and boundary. The cells' errors have either sign, so their squares add."""
+        """The total by kind and boundary. Cells' errors have either sign, so their squares add."""
         return {(kind, name): float(np.linalg.norm(each)) for kind, name, _, each in self._parts}
 
     def squares(self, allowed: Mapping[tuple[str, str], float]) -> Floats:
-        """By cell, the square of its greatest share of an error that is `allowed`."""
+        """By cell, the greatest (error / `allowed` error)² over all kinds and boundaries."""
         squares = np.zeros(self._count)
         for kind, name, cells, errors in self._parts:
             if limit := allowed.get((kind, name)):

@@ -32,13 +32,14 @@ class Guess:
 
 
 def state_of(guess: Guess | None, problem: DiscreteProblem) -> State:
-    """With the facet fields as the means of the cells' traces. Collective."""
+    """Scatter rank 0's `guess` into a state, with the mean traces on the facets. Collective."""
     partition, elements, space = problem.partition, problem.elements, problem.space
     wanted = problem.comm.gather(partition.cells) or []
     u, p, c = problem.comm.scatter(
         [[each[cells] for each in vars(guess).values()] for cells in wanted] if guess else None
     )
-    x = space.split(vector := np.zeros(space.size))
+    vector = np.zeros(space.size)
+    x = space.split(vector)
     x.ubar[:] = space.ubar.mean(
         elements.velocity.values(elements.facet_nodes(space.ubar.continuous)) @ u
     )
@@ -56,7 +57,7 @@ def state_of(guess: Guess | None, problem: DiscreteProblem) -> State:
 
 
 def _outlets(problem: DiscreteProblem, pbar: Floats) -> Floats | None:
-    """The mean pressure on each Windkessel. A steady flow does not look at its capacitor's."""
+    """`State.outlets`, from the mean pressure on each Windkessel. A steady flow ignores P_c."""
     if not (windkessels := problem.windkessels):
         return None
     areas = windkessels.facets * problem.boundary.areas

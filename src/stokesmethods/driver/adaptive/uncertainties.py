@@ -1,4 +1,4 @@
-"""How far the answers may still be from their limits."""
+"""How far the *answers* (forces, fluxes and so on) may be from their mesh-converged values."""
 
 from collections.abc import Collection, Mapping
 from functools import partial
@@ -11,7 +11,7 @@ import numpy as np
 from stokesmethods.measures.estimation.estimate import Estimate
 
 type Kind = str | tuple[str, str]
-"""A metric by boundary, or a scalar's name and one of its own."""
+"""The name of a metric by boundary, or the names of a scalar and of one of its metrics."""
 
 _OF_THE_FLOW = ("forces", "torques", "fluxes", "mean_pressures")
 _OF_A_SCALAR = ("mean", "fluxes", "means", "mixing")
@@ -26,23 +26,26 @@ _SAFETY = 1.25
 _LOCAL = 0.5
 """No answer is trusted to better than this times e^(3/4)."""
 _CARRIED, _FAST = 0.3, 30
-"""Inertia carries errors along. From a Reynolds number of 30 on, the least is 0.3 √e."""
+"""Inertia convects errors, so no answer is trusted beyond _CARRIED · min(Re / _FAST, 1) · √e."""
 _ROUND_OFF = 1e-11
 _UNIFORM = 1e-6
 """The least range of a scalar that counts, as a part of its size."""
 _SMALL = 1e-2
-"""Answers below this part of their natural size may vanish by symmetry, and are set beside it."""
+"""An answer below this fraction of its natural size may vanish by symmetry.
+
+Its error is then measured against the natural size.
+"""
 _SETTLED, _TINY = 1e-2, 1e-4
-"""If they changed by under 1% since the last mesh, they count as real down to 1e-4 of that size."""
+"""For answers that changed by less than `_SETTLED` on the last mesh, `_TINY` replaces `_SMALL`."""
 
 
 class Answers(NamedTuple):
-    """What one mesh gave."""
+    """The metrics and the error estimates of the solve on one mesh."""
 
     metrics: Mapping[str, Any]
     estimate: Estimate
     rim_errors: Mapping[tuple[str, str], float]
-    """By kind and boundary."""
+    """The errors from where boundaries meet (see rims.py), by kind and boundary."""
 
     @property
     def kinds(self) -> list[Kind]:
@@ -62,14 +65,14 @@ class Answers(NamedTuple):
 
 
 class Uncertainties:
-    """Those of the last of the `meshes`.
+    """The uncertainty of each answer on the last of the `meshes`.
 
     The dissipation converges as the estimate does, but a force on a part of the boundary may
     converge only as its root. So the last change of each answer is extrapolated at that slower
     rate, and the one before at the faster, in case the last was small by chance.
 
     Args:
-        unbounded: By kind, the boundaries on which it has no limit.
+        unbounded: For each kind, the boundaries on which that answer diverges with refinement.
     """
 
     def __init__(self, meshes: list[Answers], unbounded: Mapping[Kind, Collection[str]]) -> None:
@@ -91,7 +94,7 @@ class Uncertainties:
 
     @property
     def worst(self) -> float:
-        """The greatest beside the size of its kind, without what the boundary's shape adds."""
+        """The greatest relative uncertainty, without the error of the boundary's shape."""
         return self._greatest(self._with_rims)
 
     @property
@@ -99,16 +102,16 @@ class Uncertainties:
         return self._greatest(self._of_solution)
 
     def allowed(self, accuracy: float) -> dict[Any, float]:
-        """By kind and boundary, for the answers that have a limit."""
+        """The absolute error that `accuracy` allows, by kind and boundary, if there is a limit."""
         return {(kind, name): accuracy * self._sizes[kind] for kind, name in self._of_solution}
 
     @property
     def of_shape(self) -> float:
-        """Its estimate is no bound, and is doubled to be one."""
+        """The relative error from the boundary's shape. The estimate is doubled to be a bound."""
         return 2 * self.shape_error
 
     def metric(self) -> dict[str, dict[str, Any]]:
-        """In the shape of the answers. A vector's components share one."""
+        """The metric `uncertainties`, nested as the answers are. Components share one value."""
         metric: dict[str, dict[str, Any]] = {}
         for kind, size in self._sizes.items():
             by_name = {
@@ -138,11 +141,8 @@ class Uncertainties:
         return float(np.linalg.norm(np.subtract(new, since.values(kind).get(name, new))))
 
     def _extrapolated(self, kind: Kind, name: str) -> float:
-        change, size, error = (
-            partial(self._change, kind, name),
-            self._sizes[kind],
-            self._last.error(kind),
-        )
+        change = partial(self._change, kind, name)
+        size, error = self._sizes[kind], self._last.error(kind)
         coarser = [mesh for mesh in self._earlier if mesh.error(kind) > _COARSER * error]
         carried = _CARRIED * min(self._last.estimate.reynolds / _FAST, 1) * error**0.5
         bounds = [size * max(error, _LOCAL * error**0.75, carried, _ROUND_OFF)]
@@ -154,7 +154,7 @@ class Uncertainties:
         return max(bounds)
 
     def _size(self, kind: Kind) -> float:
-        """What the errors of a kind are set beside."""
+        """The scale by which the errors of a kind are divided."""
         values, natural = list(self._bounded(kind).values()), self._natural_size(kind)
         if not isinstance(kind, str) and kind[1] != "fluxes":
             return natural
@@ -170,6 +170,7 @@ class Uncertainties:
         return largest if largest > (_TINY if is_settled else _SMALL) * natural else natural
 
     def _natural_size(self, kind: Kind) -> float:
+        """The size that answers of a kind would have in this flow, if nothing cancelled."""
         metrics, estimate, _ = self._last
         if not isinstance(kind, str):
             scalar, own = metrics["scalars"][kind[0]], estimate.scalars[kind[0]]

@@ -16,11 +16,11 @@ from stokesmethods.support.notices import warn
 _SETTLED = 0.01
 """Cycles that differ by more are not yet periodic."""
 _WHOLE = 0.01
-"""An average is over whole cycles if it is within this part of one."""
+"""An average counts as over whole periods if it is within this fraction of a period of that."""
 
 
 def time_quadrature(time: Time, signals: Signals) -> TimeQuadrature | None:
-    """For the averages that `time` asks for."""
+    """The rule for the averages that `time` asks for, or None if it asks for none."""
     if time.average_from is None:
         return None
     slack = 2 * INSTANT * time.first_step
@@ -29,7 +29,7 @@ def time_quadrature(time: Time, signals: Signals) -> TimeQuadrature | None:
 
 
 def with_averages(last: Recording, problem: DiscreteProblem, history: History) -> Recording:
-    """With the metric `averages`, and their fields on the walls. Collective."""
+    """Add the metric `averages` and the averaged wall fields to the `last` step. Collective."""
     if not (quadrature := history.walls.quadrature):
         return last
     averages = averaged_series(history.metric(), quadrature) | history.walls.by_boundary()

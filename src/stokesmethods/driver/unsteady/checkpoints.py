@@ -85,9 +85,10 @@ class Checkpoints:
         return self._comm.bcast(bool(self.folder.steps))
 
     def saved_step(self, count: int) -> Recording:
+        """Read back the step numbered `count`. Only rank 0 gets its fields."""
         with shared_errors(self._comm):
             result = self.folder.read_step(count) if self._comm.rank == 0 else None
-        outline = self._comm.bcast(result and replace(result, fields=None))
+        outline = self._comm.bcast(replace(result, fields=None) if result else None)
         return Recording(result or outline, Lender(self._comm, self._problem.partition.cells))
 
     def restore(self, end: float) -> StepHistory | None:
@@ -95,16 +96,17 @@ class Checkpoints:
         problem, solver, comm = self._problem, self._solver, self._comm
         with shared_errors(comm):
             found = self.folder.resume(end, self._history.walls.start) if comm.rank == 0 else None
-        if not (numbers := comm.bcast(found and found.numbers)):
+        numbers = comm.bcast(found.numbers if found else None)
+        if not numbers:
             return None
         wanted = comm.gather(problem.partition.cells) or []
         names = ("u", "x", "scalars") if problem.transports else ("u", "x")
         u, x, *scalars = comm.scatter(
             [[found.arrays[name][cells] for name in names] for cells in wanted] if found else None
         )
-        self._history.rows = list(comm.bcast(found and found.arrays["history"]))
+        self._history.rows = list(comm.bcast(found.arrays["history"] if found else None))
         self._history.scalars.rows = list(
-            comm.bcast(found and found.arrays.get("scalar_history", ()))
+            comm.bcast(found.arrays.get("scalar_history", ()) if found else None)
         )
         self._errors.of_scalars = numbers["scalar_errors"]
         self._errors.of_capacitors = numbers["capacitor_errors"]
@@ -129,17 +131,21 @@ class Checkpoints:
     def _restore_walls(self, found: Checkpoint | None) -> None:
         """The integrals of the wall shear start anew if the averages now start later."""
         walls, facets = self._history.walls, self._problem.partition.boundary
-        time, start, arrays = self._comm.bcast(
-            found and (found.time, found.average_from, [found.arrays[n] for n in _WALL_ARRAYS])
-        )
+        stored = None
+        if found:
+            stored = found.time, found.average_from, [found.arrays[name] for name in _WALL_ARRAYS]
+        time, start, arrays = self._comm.bcast(stored)
         shear, *integrals = (each[facets] for each in arrays)
-        walls.sums = [
-            ShearSums(time, shear, *(each * (start == walls.start) for each in integrals))
-        ]
+        if start != walls.start:
+            integrals = [0 * each for each in integrals]
+        walls.sums = [ShearSums(time, shear, *integrals)]
 
 
 def _identity(case: Case, mesh: Mesh | None) -> str | None:
-    """Equal for runs that take the same steps. None if the case has functions, which may differ."""
+    """A digest that is equal for runs that take the same steps.
+
+    It is None if the case has Python functions, which cannot be compared.
+    """
     assert mesh
     assert case.time
     # How far a run goes, how often it saves and when it gives up do not change a step.

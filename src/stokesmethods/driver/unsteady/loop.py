@@ -46,23 +46,25 @@ def follow(
         time_quadrature(time, signals),
     )
     errors = TimeErrors(problem, time, signals, history)
-    saved = (
+    checkpoints = (
         Checkpoints(folder, case, mesh, solver, history, errors, recorder.warnings)
         if folder
         else None
     )
-    if time.save_every and not saved:
+    if time.save_every and not checkpoints:
         warn("`save_every` has no effect, since there is nowhere to save: give -o, or `steps`.")
     if time.save_every and not case.store_fields:
         warn("With `store_fields: false` the saved steps hold no fields to export.")
     try:
         with solver.settings.stopwatch.stepping(time.end) as announce:
-            stepper = Stepper(solver, time, signals, saved.restore(time.end) if saved else None)
-            if saved and stepper.is_finished:
-                last = saved.saved_step(stepper.history.count)
+            stepper = Stepper(
+                solver, time, signals, checkpoints.restore(time.end) if checkpoints else None
+            )
+            if checkpoints and stepper.is_finished:
+                last = checkpoints.saved_step(stepper.history.count)
             else:
                 last = _take_steps(
-                    stepper, time.save_every, history, errors, recorder, saved, announce
+                    stepper, time.save_every, history, errors, recorder, checkpoints, announce
                 )
         corrections = stepper.history.corrections if problem.assembler.is_nonlinear else None
         series = history.metric()
@@ -73,15 +75,17 @@ def follow(
             "nonlinear_iterations": corrections,
             "warnings": recorder.all_warnings(),
         }
-        run, steps = comm.bcast((saved.folder.run, saved.folder.steps) if saved else (None, []))
+        run, steps = comm.bcast(
+            (checkpoints.folder.run, checkpoints.folder.steps) if checkpoints else (None, [])
+        )
         whole = replace(last.result, metrics=metrics, run=run, saved_steps=steps)
         result = deliver(replace(last, result=whole))
-        if saved:
-            on_root(comm, saved.folder.finish)
+        if checkpoints:
+            on_root(comm, checkpoints.folder.finish)
         return result
     finally:
-        if saved and comm.rank == 0:
-            saved.folder.release()
+        if checkpoints and comm.rank == 0:
+            checkpoints.folder.release()
 
 
 def _take_steps(
@@ -90,12 +94,15 @@ def _take_steps(
     history: History,
     errors: TimeErrors,
     recorder: Recorder,
-    saved: Checkpoints | None,
+    checkpoints: Checkpoints | None,
     announce: Callable[[float, int], None],
 ) -> Recording:
-    """The last step. On SIGTERM, leave a checkpoint of the latest that was measured and saved."""
+    """Step to the end, and return the recording of the last step.
+
+    On SIGTERM, leave a checkpoint of the latest step that was measured and saved.
+    """
     finished: StepHistory | None = None
-    has_steps = save_every or (saved and saved.has_steps)
+    has_steps = save_every or (checkpoints and checkpoints.has_steps)
     try:
         for state, point in stepper:
             count = stepper.history.count
@@ -104,23 +111,23 @@ def _take_steps(
             announce(stepper.time, count)
             is_last = stepper.is_finished
             is_due = (is_last and has_steps) or (save_every and count % save_every == 0)
-            if is_last or (is_due and saved):
+            if is_last or (is_due and checkpoints):
                 whole = replace(point, step_times=[row[0] for row in history.rows])
                 step = recorder.record(state, whole, stepper.residuals(state), time=stepper.time)
             if is_last:
                 step = with_averages(step, recorder.problem, history)
             if is_due:
                 stepper.refresh()
-            if is_due and saved:
-                step.save(partial(saved.folder.save_step, count))
-                saved.save(stepper.history, is_at_end=is_last)
+            if is_due and checkpoints:
+                step.save(partial(checkpoints.folder.save_step, count))
+                checkpoints.save(stepper.history, is_at_end=is_last)
             finished = None if is_last else stepper.history
     except InputError as error:
         raise InputError(f"in the step after t = {stepper.history.times[0]:.6g}, {error}") from None
     except Terminated as error:
-        if saved and saved.folder.identity and finished:
+        if checkpoints and checkpoints.folder.identity and finished:
             with interrupts.handled(lambda _: None):  # A launcher may pass the signal on again.
-                saved.save(finished)
+                checkpoints.save(finished)
             error.add_note(f"the same command resumes from t = {finished.times[0]:.6g}")
         raise
     return step

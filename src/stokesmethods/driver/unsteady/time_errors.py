@@ -15,14 +15,19 @@ from stokesmethods.solvers.stepping.history import StepHistory
 from stokesmethods.support.arrays import Floats
 from stokesmethods.support.notices import warn
 
-_TOLERATED, _TOLERANCES = 0.01, 10
-"""The error that passes without a warning: with a fixed step, and in multiples of a tolerance."""
-_AIMED = 0.25
-"""The advice is for this part of it."""
+_TOLERATED_ERROR, _TOLERANCE_MULTIPLE = 0.01, 10
+"""No warning is given below this error with a fixed step, or this multiple of `time.tolerance`."""
+_ADVISED_FRACTION = 0.25
+"""The step or tolerance that a warning advises aims at this fraction of the tolerated error."""
 _UNJUDGED_STEPS = 6
-"""After a start or a jump, which no step resolves. The last step is always judged."""
-_CHECKS = 50
-"""The series are judged at so many times, since that means measuring the second flow."""
+"""This many steps are skipped after a start or a jump, which no step resolves.
+
+The last step is always judged.
+"""
+_CHECK_COUNT = 50
+"""Errors are judged only this often, since each check measures a second, corrected flow."""
+_CHECK_SPACING = 1.2
+"""Checks are even in (t / end) to this power, so they cannot all fall on one phase of a cycle."""
 _OF_ITS_KIND, _OF_THE_FLOW = 0.1, 0.01
 """A series counts as no smaller than these parts of the largest of its kind, and of what the
 flow's velocity would make it."""
@@ -49,13 +54,13 @@ class TimeErrors:
         self.worst: Floats = np.zeros(1)
         """The greatest absolute error so far: of the velocity, and then of each series."""
         self.of_scalars = 0.0
-        """The same for the scalars, as a part of their ranges."""
+        """The greatest error so far in a scalar, as a fraction of its range."""
         self.of_capacitors = 0.0
-        """The same for the Windkessels' pressures, as a part of the greatest."""
+        """The greatest error so far in a Windkessel's P_c, as a fraction of the greatest P_c."""
         self.has_warned = False
 
     def judge(self, steps: StepHistory, point: LinearisationPoint) -> None:
-        """After each step has been recorded."""
+        """Update the errors and warn if they are large. Call it after `History.record`."""
         problem, (now, before, *_) = self._problem, steps.times
         if not self._problem.has_memory:
             return
@@ -66,8 +71,7 @@ class TimeErrors:
                 "over a pulse or a wave in the data. Give `time.tolerance`, or a shorter step."
             )
         progress = now / self._time.end
-        # Uneven checks cannot all fall on one phase of a periodic flow.
-        is_due = int(_CHECKS * progress**1.2) > int(_CHECKS * (before / self._time.end) ** 1.2)
+        is_due = _checks_due(progress) > _checks_due(before / self._time.end)
         is_settled = steps.since_restart > _UNJUDGED_STEPS
         if not (isclose(progress, 1) or (is_due and is_settled)):
             return
@@ -79,8 +83,8 @@ class TimeErrors:
             self.of_capacitors = max(self.of_capacitors, float(error))
         flow_has_memory = problem.flow.fluid.density or problem.windkessels.have_memory
         if steps.scale.top and flow_has_memory and not problem.flow.is_unchanging:
-            second = steps.states[0] - steps.errors[0]
-            readings = self._history.measure(second, point_at(problem, second, point))
+            corrected = steps.states[0] - steps.errors[0]
+            readings = self._history.measure(corrected, point_at(problem, corrected, point))
             found = np.abs(self._history.rows[-1][1:] - readings)
             self.worst = np.maximum(self.worst, np.append(speed(problem, steps.errors[0]), found))
         self._warn_if_large(self._relative(steps), steps)
@@ -97,8 +101,9 @@ class TimeErrors:
         history = self._history
         sizes = history.readings(np.array(history.rows)[:, 1:])
         # Only differences of pressure matter, unless Windkessels make the level an answer.
-        for key in () if self._problem.windkessels else ("mean_pressures", "pressure"):
-            sizes[key] = sizes[key] - sizes["mean_pressures"].min(axis=1, keepdims=True)
+        if not self._problem.windkessels:
+            for key in ("mean_pressures", "pressure"):
+                sizes[key] = sizes[key] - sizes["mean_pressures"].min(axis=1, keepdims=True)
         scale, least = steps.scale, self._least_sizes(steps)
         earlier = self.worst[0] / max(min(scale.top, scale.variation), scale.value)
         errors = {"field": max(float(earlier), speed(self._problem, steps.errors[0]) / scale.value)}
@@ -118,8 +123,12 @@ class TimeErrors:
 
     def _warn_if_large(self, errors: dict[str, float], steps: StepHistory) -> None:
         tolerance, now = self._time.tolerance, steps.times[0]
-        limits = dict.fromkeys(errors, max(_TOLERATED, _TOLERANCES * (tolerance or 0)))
-        limits["field"] = limits["scalars"] = _TOLERANCES * tolerance if tolerance else _TOLERATED
+        limits = dict.fromkeys(
+            errors, max(_TOLERATED_ERROR, _TOLERANCE_MULTIPLE * (tolerance or 0))
+        )
+        limits["field"] = limits["scalars"] = (
+            _TOLERANCE_MULTIPLE * tolerance if tolerance else _TOLERATED_ERROR
+        )
         key = max(errors, key=lambda key: errors[key] / limits[key])
         # An early error may be large only beside the early speed, so it must be larger to count.
         error, progress = errors[key], now / self._time.end
@@ -127,7 +136,9 @@ class TimeErrors:
             return
         self.has_warned = True
         found = f"by t = {now:.4g} the steps have put {_NAMES[key]} off by about {100 * error:.2g}%"
-        cut = _AIMED * limits[key] / (error / progress)  # It may go on growing as it has.
+        cut = (
+            _ADVISED_FRACTION * limits[key] / (error / progress)
+        )  # It may go on growing as it has.
         if tolerance:
             warn(
                 f"This flow amplifies errors beyond `time.tolerance`: {found}. "
@@ -138,3 +149,7 @@ class TimeErrors:
                 f"`time.step` is too large to follow this flow: {found}. Try "
                 f"{self._time.first_step * cut**0.5:.2g} or less, or give `time.tolerance`."
             )
+
+
+def _checks_due(progress: float) -> int:
+    return int(_CHECK_COUNT * progress**_CHECK_SPACING)

@@ -14,50 +14,53 @@ from stokesmethods.runtime.parallel import greatest, summed
 from stokesmethods.support.arrays import Floats
 
 _RIGID, _DRIVEN = 0.1, 1e-8
-"""The least dissipation that errors are set beside, as a part of ν‖u‖²/L². Walls can turn a fluid
-rigidly, with none. Where a force or a pressure drives it, even a slight one decides its speed."""
+"""Floors on the dissipation by which errors are divided, as fractions of ν‖u‖²/L².
+
+Walls can turn a fluid rigidly, with no dissipation, so such flows have the high floor. Where a
+force or a pressure drives the flow, even a slight dissipation decides its speed.
+"""
 _AT_REST = 1e-10
 """A fluid is at rest if its stresses are below this part of the pressure."""
 _SURFACE_MARGIN = 1.25
-"""On the gap of an STL file's triangles, whose effect grows faster than in proportion."""
+"""A factor on the gap of an STL file's triangles, whose effect grows faster than the gap."""
 _CORNER_FRICTION = 4.0
-"""Of a slip wall's corner with the angle θ, in units of θ² times the side's stiffness."""
+"""The friction of a slip wall's corner of angle θ, in units of θ² times the side's stiffness."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Errors are parts of the `dissipation`. Arrays run over this rank's cells."""
+    """Estimated errors, as fractions of the `dissipation`. Arrays run over this rank's cells."""
 
     of_solution: Floats
-    """What refining the cells would reduce, in the flow and in its scalars."""
+    """The discretisation error of the flow and its scalars, which refining would reduce."""
     of_shape: Floats
-    """What comes of the gap between the cells and the boundary that they stand for."""
+    """The geometric error, from the gap between the cells and the true boundary."""
     force_errors: Floats
-    """The force on each cell that would cause the first of these."""
+    """The force on each cell that would cause the flow's discretisation error there."""
     solution_error: float
     shape_error: float
     dissipation: float
     top_speed: float
     reynolds: float
-    """Of that speed, and the length over which the velocity typically changes."""
+    """The Reynolds number of `top_speed`, with the length over which the velocity changes."""
     jumps: Singularities
-    """Those of the boundary's velocity that were skipped."""
+    """The jumps in the boundary's velocity, near which errors were left out."""
     scalars: dict[str, ScalarEstimate]
     flow_error: float
-    """The total without that of the scalars."""
+    """`total` without the scalars' errors."""
 
     @property
     def total(self) -> float:
         return self.solution_error + self.shape_error
 
     def covering(self, other: "Estimate") -> "Estimate":
-        """With each error raised to that of an `other` flow on the same mesh."""
+        """A copy with each error the greater of its own and an `other` flow's on the same mesh."""
         names = ("of_solution", "of_shape", "solution_error", "shape_error", "flow_error")
         return replace(self, **{n: np.maximum(getattr(self, n), getattr(other, n)) for n in names})
 
 
 def estimate_error(problem: DiscreteProblem, solution: Solution, skips_jumps: bool) -> Estimate:
-    """Collective.
+    """Estimate the error of a solution from its residuals. Collective.
 
     Args:
         skips_jumps: Whether to fade out the cells near a jump in the boundary's velocity, where

@@ -7,7 +7,7 @@ With h the cell's height over k, and s = ν/h + √(νσ) the *stiffness* of a s
     s h⁴ ‖[Δu]ₜ‖²         at even degrees, in place of the residual inside the cell
     h ‖[f − σu]ₜ‖² / σ    in Darcy flow, the jump of the tangential pressure gradient
 
-None holds the pressure, so a gradient force changes none.
+No term contains the pressure, so a gradient force changes none of them.
 """
 
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ _DARCY_ABOVE = 10
 
 @dataclass(frozen=True)
 class Energies:
-    """On each of a rank's cells, in the user's units."""
+    """The squared energy error and the dissipation on each local cell, in the user's units."""
 
     errors: Floats
     dissipation: Floats
@@ -46,7 +46,7 @@ class Energies:
 
 
 def energies(problem: DiscreteProblem, solution: Solution) -> Energies:
-    """Collective."""
+    """Sum the terms that apply to this flow, on each cell. Collective."""
     with shared_errors(problem.comm):
         terms = _Terms(problem, solution)
     sides = problem.sides
@@ -59,7 +59,10 @@ def energies(problem: DiscreteProblem, solution: Solution) -> Energies:
 
 
 class _Terms:
-    """Values on a side carry the root of their point's weight, so squares sum to integrals."""
+    """The estimator's terms on each cell and side.
+
+    Values on a side are scaled by the root of their quadrature weight, so squares sum to integrals.
+    """
 
     def __init__(self, problem: DiscreteProblem, solution: Solution) -> None:
         self._problem, self._solution = problem, solution
@@ -85,7 +88,9 @@ class _Terms:
         samples = partial(Samples, problem, solution, solution.nodal_velocity(problem))
         for batch in partition.batches(d * d * len(self._points)):
             cell = samples(batch, tables[0])
-            self.dissipation[batch.cells] = weights @ (self._density(cell) * cell.volumes)
+            self.dissipation[batch.cells] = weights @ (
+                self._dissipation_density(cell) * cell.volumes
+            )
             volumes[batch.cells] = batch.straight_volumes
             laplacian = None if k % 2 else samples(batch, nodes).laplacian(elements.pressure)
             for side, table in enumerate(tables[1:]):
@@ -95,14 +100,14 @@ class _Terms:
         areas = problem.boundary.areas[partition.boundary]
         at_wall = _squares(self._tractions[self._places]) / self._viscosities[self._places] / areas
         self.wall_densities = np.maximum(at_wall, (self.dissipation / volumes)[self._places[0]])
-        self._meet_conditions()
+        self._add_boundary_residuals()
 
     def traction_jumps(self, sides: FacetSpace) -> Floats:
         jumps = _squares(sides.sum_across(self._tractions))
         return TRACTION * (jumps / sides.sum_across(self.stiffness)).sum(axis=1)
 
     def laplacian_jumps(self, sides: FacetSpace) -> Floats:
-        """On the facets inside a region.
+        """The term in [Δu]ₜ by cell, from the facets inside a zone.
 
         At an even degree on a regular mesh, the leading errors of the two tractions cancel.
         """
@@ -115,7 +120,7 @@ class _Terms:
         return _LAPLACIAN * factor * (stiffness * self._sizes**4 * jumps).sum(axis=1)
 
     def darcy_jumps(self, sides: FacetSpace) -> Floats:
-        """On the facets with Darcy flow on both sides."""
+        """The term in [f − σu]ₜ by cell, from the facets with Darcy flow on both sides."""
         assert self._pressure_slopes is not None
         # The two sides' difference, from their sum.
         jumps = _squares(sides.sum_across(self._pressure_slopes) - 2 * self._pressure_slopes)
@@ -123,16 +128,14 @@ class _Terms:
         drags = np.maximum(sides.sum_across(self._drags), np.finfo(float).tiny)
         return _DARCY * (both * jumps / drags).sum(axis=1)
 
-    def _density(self, at: Samples) -> Floats:
+    def _dissipation_density(self, at: Samples) -> Floats:
         """τ : ∇u + σ|u|²."""
         fluid, strain = self._problem.flow.fluid, at.gradient
         strain = strain + strain.swapaxes(0, 1) if fluid.symmetric else strain
         density = at.viscosity * np.einsum("ijqc,ijqc->qc", strain, at.gradient)
-        return (
-            density + at.resistance * _dot(at.velocity, at.velocity)
-            if fluid.resistance
-            else density
-        )
+        if fluid.resistance:
+            return density + at.resistance * _dot(at.velocity, at.velocity)
+        return density
 
     def _add_side(self, cells: Indices, side: int, at: Samples, laplacian: Floats | None) -> None:
         problem, d = self._problem, len(at.velocity)
@@ -174,8 +177,8 @@ class _Terms:
         self._tractions[cells, side] = tangential(traction)
         self.gaps[cells] += (errors * measures).sum(axis=0)
 
-    def _meet_conditions(self) -> None:
-        """Set the boundary's data against the solution."""
+    def _add_boundary_residuals(self) -> None:
+        """On boundary facets, measure the solution against the prescribed data."""
         boundary, partition = self._problem.boundary, self._problem.partition
         time, k = self._solution.point.time, self._problem.elements.degree
         for number, condition in enumerate(boundary.conditions):
@@ -208,5 +211,5 @@ def _dot(a: Floats, b: Floats) -> Floats:
 
 
 def _squares(values: Floats) -> Floats:
-    """Summed over the last two axes."""
+    """The sum of squares over the last two axes."""
     return np.einsum("...qi,...qi->...", values, values)

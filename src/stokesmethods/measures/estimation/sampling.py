@@ -21,7 +21,7 @@ from stokesmethods.support.arrays import Floats
 _INSET = 1e-8
 """Coefficients are taken this far inside the cell, where one that jumps has the cell's value."""
 _SOFTEST = 0.1
-"""The least slope of the stress that counts, over the viscosity. In a plug it is zero."""
+"""A floor on the slope dτ/dγ over the viscosity, since that slope is zero in a rigid plug."""
 
 
 class Tabulated:
@@ -48,12 +48,8 @@ class Samples:
         batch: CellBatch,
         table: Tabulated,
     ) -> None:
-        self._flow, self._point, self.batch, self.table = (
-            problem.flow,
-            solution.point,
-            batch,
-            table,
-        )
+        self._flow, self._point = problem.flow, solution.point
+        self.batch, self.table = batch, table
         self._zones = problem.partition.zones[batch.cells]
         self._nodal = np.ascontiguousarray(nodal_velocity[batch.cells].T)
         if batch.displacements is None:
@@ -77,7 +73,7 @@ class Samples:
         return self.gradient_of(self._nodal)
 
     def gradient_of(self, nodal: Floats) -> Floats:
-        """That of a field with values (components, nodes, cells)."""
+        """The gradient (components, d, points, cells) of `nodal` (components, nodes, cells)."""
         components, _, cells = nodal.shape
         slopes = (self.table.gradients @ nodal).reshape(components, len(self._nodal), -1, cells)
         return np.einsum("irqc,rjqc->ijqc", slopes, self.inverse_jacobians)
@@ -89,7 +85,8 @@ class Samples:
         return conormal * heights, heights
 
     def coefficient(self, function: Regional, shear_rate: Floats | None = None) -> Floats:
-        if constant := function.constant if not function.zones[0].shape else None:
+        is_scalar = not function.zones[0].shape
+        if is_scalar and (constant := function.constant):
             return np.full((1, len(self._zones)), constant)
         point, carried = self._point, None
         if function.uses_scalars:
@@ -98,7 +95,7 @@ class Samples:
         return function(self._places, self._zones, point.time, shear_rate, carried)
 
     def laplacian(self, element: Lagrange) -> Floats:
-        """From the gradient's interpolant in an `element` whose nodes are these points."""
+        """Δu, from the gradient's interpolant in an `element` whose nodes are these points."""
         d, _, count, cells = self.gradient.shape
         slopes = element.gradients(self.table.points).reshape(-1, count) @ self.gradient
         slopes = slopes.reshape(d, d, d, count, cells)
@@ -111,7 +108,7 @@ class Samples:
 
     @property
     def softening(self) -> Floats | float:
-        """By cell, how much less than the viscosity resists a change of the flow."""
+        """By cell, the effective viscosity for a small change of the flow, over the viscosity."""
         viscosity = self._flow.fluid.viscosity
         if not viscosity.uses(SHEAR_RATE):
             return 1.0

@@ -31,18 +31,18 @@ _FADED = 0.01
 class ScalarEstimate:
     by_cell: Floats
     error: float
-    """Of the dissipation of its variance, as a part of that and of the variance that flows in."""
+    """The error in the dissipation of variance, over that dissipation plus variance's inflow."""
     numerical_diffusion: float
     """The part of that dissipation which comes from upwinding, and not from the diffusivity."""
     dissipation: float
     jumps: Singularities
-    """Those of the boundary's values that were skipped."""
+    """The jumps in the boundary's values, near which errors were left out."""
 
 
 def estimate_scalar(
     problem: DiscreteProblem, transport: Transport, solution: Solution, skips_jumps: bool
 ) -> ScalarEstimate:
-    """Collective."""
+    """Estimate one scalar's error. `skips_jumps` is as in `estimate_error`. Collective."""
     comm, partition, point = problem.comm, problem.partition, solution.point
     with shared_errors(comm):
         terms = _Terms(problem, transport, solution)
@@ -71,7 +71,10 @@ def estimate_scalar(
 
 
 class _Terms:
-    """Values on a side carry the root of their point's weight, so squares sum to integrals."""
+    """The estimator's terms on each cell and side.
+
+    Values on a side are scaled by the root of their quadrature weight, so squares sum to integrals.
+    """
 
     def __init__(self, problem: DiscreteProblem, transport: Transport, solution: Solution) -> None:
         assert solution.point.scalars is not None
@@ -96,7 +99,7 @@ class _Terms:
             self._add_interior(batch.cells, nodes, cell, weights)
             for side, samples in enumerate(sides):
                 self._add_side(batch.cells, side, samples)
-        self._meet_conditions()
+        self._add_boundary_residuals()
 
     def _add_interior(self, cells: Indices, nodes: Samples, at: Samples, weights: Floats) -> None:
         transport, point, c = self._transport, self._point, self.c[cells].T[None]
@@ -140,17 +143,15 @@ class _Terms:
         flux = diffusivity * (at.gradient_of(c)[0] * normal).sum(axis=0)
         self.fluxes[cells, side] = (flux * np.sqrt(measures)).T
 
-    def _meet_conditions(self) -> None:
-        """Set the boundary's data against the solution."""
+    def _add_boundary_residuals(self) -> None:
+        """On boundary facets, measure the solution against the prescribed data."""
         transport, time = self._transport, self._point.time
         boundary, partition = transport.boundary, transport.partition
         for condition in transport.scalar.conditions:
             if not (own := np.isin(partition.boundary, condition.facets)).any():
                 continue
-            facets, places = (
-                partition.boundary[own],
-                (partition.boundary_cells[own], partition.boundary_sides[own]),
-            )
+            facets = partition.boundary[own]
+            places = partition.boundary_cells[own], partition.boundary_sides[own]
             areas = np.linalg.norm(boundary.area_normals(self._points, facets), axis=2)
             roots = np.sqrt(areas * self._weights)
             given = boundary.values(condition, self._points, facets, time)

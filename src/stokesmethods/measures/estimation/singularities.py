@@ -15,28 +15,34 @@ from stokesmethods.support.arrays import Floats, Indices
 from stokesmethods.support.errors import InputError
 
 _SAMPLES = 16
-"""An edge is stood for by the ends of so many pieces."""
+"""An edge is sampled at the ends of this many equal pieces."""
 _LEAST_KINK = 0.3
 """In radians. The stress at a shallower re-entrant edge grows too slowly to matter."""
 _INSET = 1e-7
 """The velocity is taken this far inside each facet, so that a step has that facet's value."""
 _LEAST_JUMP = 0.02
-"""As a part of the greatest speed on the boundary."""
+"""The least difference that is a jump, as a fraction of the greatest value on the boundary."""
 _CHORDS = 3
 """A formula that vanishes on a curve misses its chords by so many times the polygon's error."""
+_MOST_IGNORED_JUMP = 0.5
+"""However coarse the polygon, a difference above this fraction of the greatest value is a jump."""
 _STEEP, _TINY = 0.1, 1e-3
-"""A change by 0.1 of that speed is a jump too, within 1e-3 of the moving boundary's width."""
+"""A change by `_STEEP` of the greatest value is a jump too, if it is across one facet that is
+smaller than `_TINY` of the moving boundary's width."""
 _REACH = 0.25
-"""A jump spoils the error and the dissipation within this part of the room around it."""
-_FACING, _MOST_PROBED = 0.3, 100
-"""That room ends at the nearest facet that faces the jump by this cosine, from so many points."""
+"""A jump spoils the error and the dissipation within this fraction of the clearance around it."""
+_FACING = 0.3
+"""The clearance ends at the nearest facet that faces the jump by at least this cosine."""
+_MOST_PROBED = 100
+"""The clearance is measured from at most this many points."""
 
 
 @dataclass(frozen=True)
 class Singularities:
     facets: Indices
-    """The mesh's boundary facets that touch one."""
+    """The mesh's boundary facets that touch a singularity."""
     points: Floats
+    """(n, d): points that sample the singular vertices or edges."""
     reach: float = 0.0
     """For jumps, the distance within which they dominate the flow."""
 
@@ -64,15 +70,15 @@ def sharp_edges(boundary: BoundaryFacets) -> Singularities:
     least = SHARPEST if origin.polygon_error or origin.dents else _LEAST_KINK
     is_sharp = _differences(normals, sides) > 2 * np.sin(least / 2)
     walls = boundary.fixed[sides // d].sum(axis=1)
-    is_glued = boundary.of_kind("periodic")[sides // d].any(axis=1)
+    is_periodic = boundary.of_kind("periodic")[sides // d].any(axis=1)
     is_reentrant_wall = is_sharp & (angles < 0) & (walls > 0)
     is_end_of_wall = (walls == 1) & (angles < SHARPEST)
     found = is_reentrant_wall | is_end_of_wall
-    return _along(boundary, sides[found & ~is_glued])
+    return _along(boundary, sides[found & ~is_periodic])
 
 
 def velocity_jumps(boundary: BoundaryFacets, time: float) -> Singularities:
-    """As at the ends of a lid, or at the rim of a uniform inflow.
+    """Where the given velocity jumps, as at the ends of a lid or the rim of a uniform inflow.
 
     The stress there grows as one over the distance, so the dissipation and the forces are infinite.
     """
@@ -85,7 +91,10 @@ def velocity_jumps(boundary: BoundaryFacets, time: float) -> Singularities:
 def scalar_jumps(
     boundary: BoundaryFacets, conditions: Iterable[Condition], time: float
 ) -> Singularities:
-    """As where a hot wall meets a cold inlet. The flux there grows as one over the distance."""
+    """Where a scalar's given value jumps, as where a hot wall meets a cold inlet.
+
+    The flux there grows as one over the distance.
+    """
     values = _at_corners(boundary, [c for c in conditions if c.kind == "value"], time, 1)
     return _jumps(boundary, values - np.nanmin(values, initial=np.inf))
 
@@ -96,17 +105,18 @@ def _jumps(boundary: BoundaryFacets, values: Floats) -> Singularities:
     if not (top := np.nanmax(sizes, initial=0)):
         return _along(boundary, sides[:0])
     width = np.ptp(boundary.corners[(sizes > _LEAST_JUMP * top).any(axis=1)], axis=(0, 1)).max()
-    least = max(_LEAST_JUMP, min(_CHORDS * boundary.mesh.origin.polygon_error, 0.5)) * top
+    of_polygon = min(_CHORDS * boundary.mesh.origin.polygon_error, _MOST_IGNORED_JUMP)
+    least = max(_LEAST_JUMP, of_polygon) * top
     between = _along(boundary, sides[_differences(values, sides) > least])
     is_tiny = np.ptp(boundary.corners, axis=1).max(axis=1) < _TINY * width
     is_steep = np.linalg.norm(np.ptp(values, axis=1), axis=1) > _STEEP * top
     within = np.flatnonzero(is_tiny & is_steep)
     points = np.vstack([between.points, boundary.corners[within].mean(axis=1)])
-    reach = _REACH * min(float(width), _room(boundary, points))
+    reach = _REACH * min(float(width), _clearance(boundary, points))
     return Singularities(np.union1d(between.facets, within), points, reach)
 
 
-def _room(boundary: BoundaryFacets, points: Floats) -> float:
+def _clearance(boundary: BoundaryFacets, points: Floats) -> float:
     """The least distance across the fluid from the points to a wall, or to a body."""
     normals = boundary.straight_normals
     normals, room = normals / np.linalg.norm(normals, axis=1, keepdims=True), np.inf
@@ -139,7 +149,7 @@ def _on_ridges(at_corners: Floats) -> Floats:
 
 
 def _differences(at_corners: Floats, sides: Indices) -> Floats:
-    """For each ridge, the greatest between its two facets."""
+    """For each ridge, the greatest difference between the values on its two facets."""
     first, second = _on_ridges(at_corners)[sides.T]
     return np.linalg.norm(first - second, axis=2).max(axis=1)
 
