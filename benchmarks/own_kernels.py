@@ -14,13 +14,15 @@ from mpi4py import MPI
 from stokesmethods.cases.case import Case, load_case
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.compiler.integrands import Purpose
-from stokesmethods.driver.solving import _prepare
+from stokesmethods.driver.steady import discretised
+from stokesmethods.meshing.reading import read_mesh
 from stokesmethods.runtime.stopwatch import Stopwatch
 
 
 def measure(case: Case, purpose: Purpose) -> dict[str, float]:
     """`seconds` is what the first pass over the cells takes beyond a later one."""
-    problem = _prepare(case, MPI.COMM_SELF, Stopwatch(MPI.COMM_SELF))[1]
+    mesh = read_mesh(case.mesh, case.refine, recipe=case.recipe)
+    problem, _ = discretised(case, mesh, Stopwatch(MPI.COMM_SELF))
     partition, state, random = problem.partition, problem.at_rest(), np.random.default_rng(0)
     cells = partition.curves.cells if case.curved else np.arange(len(partition.cells))
     for values in (state.u, state.x):

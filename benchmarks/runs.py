@@ -202,6 +202,7 @@ def written_case(run: Run) -> dict[str, Any]:
         top = inputs.checkout(COMMITS[run.program]) if run.program in COMMITS else FOLDER.parent
         folder = top / "config"
         case = dict(read_yaml(folder / "validation.yaml", "config")["studies"][run.case])
+        case.pop("title", None)
     else:
         folder = FOLDER / "cases"
         case = read_yaml(folder / f"{run.case}.yaml", "case")

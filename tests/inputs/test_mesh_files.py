@@ -191,7 +191,8 @@ def test_checks_do_not_depend_on_units(scale):
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("a.stl", "solid", "not a .geo or .msh"),
+        ("a.stl", "solid", "cut off or is no STL"),
+        ("a.obj", "v 0 0 0", r"\.geo"),
         ("a.msh", CHANNEL, r"no \$MeshFormat"),
         ("a.geo", "Point(1) = {0, 0;\n", "line 1.*syntax error"),
         ("a.geo", "Point(1) = {0, 0, 0};\n", "no triangles"),

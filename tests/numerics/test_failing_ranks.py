@@ -48,7 +48,7 @@ def test_a_viscosity_that_is_undefined_in_one_corner(tmp_path):
         (STEADY, "measures.boundary_integrals:BoundaryIntegrals._fluxes", [1]),
         (STEADY, "runtime.lending:Lender._answer", [1]),
         (UNSTEADY, "solvers.stepping.formulas:Formula.past_term", [1]),
-        (UNSTEADY, "driver.checkpoints:_cell_places", [2]),
+        (UNSTEADY, "driver.unsteady.checkpoints:_cell_places", [2]),
     ],
     ids=lambda value: value.rpartition(":")[2] if isinstance(value, str) else "",
 )

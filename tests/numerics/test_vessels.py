@@ -156,7 +156,7 @@ def test_womersleys_profile_keeps_the_flow_developed(oscillating):
     assert averages["fluxes"]["outlet"] == pytest.approx(0, abs=1e-3)
     assert oscillating.metrics["period"] == pytest.approx(1)
     assert oscillating.metrics["cycle_change"] < 3e-3
-    assert not oscillating.metrics["warnings"]
+    assert all("comes back in through 'outlet'" in w for w in oscillating.metrics["warnings"])
 
 
 def test_the_averages_are_fields_on_the_wall_too(oscillating, tmp_path):

@@ -8,6 +8,7 @@ rule generate_mesh:
         "output/benchmarks/meshes/{mesh}.tsv"
     wildcard_constraints:
         mesh=one_of(plan.meshes),
+    priority: 3
     localrule: True
     resources:
         mem_mb=mesh_memory_mb,

@@ -7,7 +7,7 @@ rule write_case:
     """The case of one solve, as `stokesmethods solve` takes it."""
     output:
         CASE,
-    priority: 1
+    priority: 3
     localrule: True
     params:
         text=lambda wildcards: plan.solves[wildcards.solve].text,
@@ -30,6 +30,7 @@ rule solve:
         "output/benchmarks/solves/{solve}.tsv"
     wildcard_constraints:
         solve=one_of(plan.solves.keys() - SMALL),
+    priority: 2  # Long solves start first, and the small ones fill the cores around them.
     threads: solve_threads
     resources:
         tasks=requested("tasks"),
@@ -60,4 +61,5 @@ rule solve:
 use rule solve as solve_small with:
     wildcard_constraints:
         solve=one_of(SMALL),
+    priority: 1
     localrule: True

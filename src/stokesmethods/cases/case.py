@@ -156,8 +156,9 @@ class Case(values.Section):
                 yield from _leaves(f"scalars.{name}.{key}", data)
 
     def expressions(self, *keys: str) -> list[Expression]:
-        """The parsed expressions whose keys start with one of `keys`, or by default all."""
-        formulas = (f for key, f in self.formulas() if key.startswith(keys or ""))
+        """The parsed expressions at or under one of the dotted `keys`, or by default all."""
+        starts = tuple(f"{key}." for key in keys) or ""
+        formulas = (f for key, f in self.formulas() if f"{key}.".startswith(starts))
         names, sources = self.names(), dict.fromkeys(formulas)
         return [parse(source, names, "") for source in sources if source != values.FROM_EXACT]
 

@@ -16,6 +16,7 @@ otherwise, and goes on with the other tasks when one fails.
 import argparse
 import os
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 from stokesmethods.runtime.machine import usable_cores
@@ -48,9 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     if len(ours.configfile) > 1:
         raise InputError("give one config file at a time")
-    for word in theirs:
-        follows_option = theirs[theirs.index(word) - 1].startswith("-")
-        if word.startswith("output/") or follows_option:
+    for before, word in pairwise(["", *theirs]):
+        if word.startswith("output/") or before.startswith("-"):
             continue
         if word.endswith((".yaml", ".yml", ".h5", ".geo", ".msh")) and (advice := advice_for(word)):
             raise InputError(f"{word} is not a target; {advice}")

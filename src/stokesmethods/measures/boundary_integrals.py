@@ -13,13 +13,12 @@ from stokesmethods.discretisation.spaces.elements import Lagrange, on_sides, qua
 from stokesmethods.discretisation.spaces.geometry import batches
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curving.curves import mapped_field, positions
+from stokesmethods.meshing.polynomials import just_inside
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats, Indices, Mask
 
 _LEAST_CHECKED_SHEAR = 0.1
 """A wall's shear error is estimated only if its mean shear is this fraction of the greatest."""
-_INSET = 1e-8
-"""Coefficients are taken this far inside the cell, where one that jumps has the cell's value."""
 
 
 def facet_rule(element: Lagrange) -> tuple[Floats, Floats]:
@@ -256,7 +255,7 @@ class BoundaryIntegrals:
             velocity[on], gradient[on] = mapped_field(
                 *shape, problem.elements.velocity.nodes, self._solution.u[own], reference
             )
-            places[on] = positions(*shape, reference + _INSET * (1 / (d + 1) - reference))
+            places[on] = positions(*shape, just_inside(reference))
             if len(carried):
                 basis = problem.elements.velocity.values(reference)
                 carried[:, on] = scalars_at(point.scalars, own, basis)

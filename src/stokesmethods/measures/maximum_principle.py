@@ -6,10 +6,9 @@ import numpy as np
 
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.transport import Transport
+from stokesmethods.meshing.polynomials import just_inside
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.support.arrays import Floats
-
-_INSET = 1e-8
 
 
 class DataRange(NamedTuple):
@@ -36,7 +35,7 @@ def data_range(transport: Transport, point: LinearisationPoint) -> DataRange:
         if scalar.decay is not None:
             values.append(np.zeros(1))
         if point.scalar_rate:
-            nodes = _inner_nodes(transport)
+            nodes = just_inside(transport.elements.velocity.nodes)
             for batch in partition.batches(len(nodes)):
                 zones = partition.zones[batch.cells, None]
                 values.append(_extremes(scalar.initial(batch.points(nodes), zones, 0.0)))
@@ -50,19 +49,13 @@ def data_range(transport: Transport, point: LinearisationPoint) -> DataRange:
 
 def _data_at(transport: Transport, time: float) -> tuple[Floats, Floats]:
     """On this rank, the extremes of the boundary's values, and those of the fluxes and sources."""
-    partition, nodes = transport.partition, _inner_nodes(transport)
+    partition, nodes = transport.partition, just_inside(transport.elements.velocity.nodes)
     feeds = [_extremes(transport.boundary_data("flux", time))]
     if transport.scalar.source:
         for batch in partition.batches(len(nodes)):
             feeds.append(_extremes(transport.sources(batch, nodes, LinearisationPoint(time))))
     values = transport.boundary_data("value", time)[transport.has_value[partition.boundary]]
     return _extremes(values), _extremes(np.hstack(feeds))
-
-
-def _inner_nodes(transport: Transport) -> Floats:
-    """The cell's nodes, moved just inside it, where data that jump have the cell's own value."""
-    element = transport.elements.velocity
-    return element.nodes + _INSET * (1 / (element.dimension + 1) - element.nodes)
 
 
 def _extremes(values: Floats) -> Floats:

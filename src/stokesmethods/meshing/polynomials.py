@@ -8,6 +8,7 @@ import numpy as np
 
 from stokesmethods.support.arrays import Floats, Indices
 
+_INSET = 1e-8
 _FEW_POINTS = 100
 """Tabulations at up to so many points are cached, since every time step asks for the same ones."""
 
@@ -17,6 +18,11 @@ def lattice(dimension: int, degree: int) -> Indices:
     """(nodes, d + 1): evenly spaced nodes, as barycentric coordinates times `degree`."""
     steps = [p for p in product(range(degree + 1), repeat=dimension) if sum(p) <= degree]
     return np.array([(degree - sum(p), *p) for p in steps])
+
+
+def just_inside(points: Floats) -> Floats:
+    """Reference points moved a little inwards, where data that jump have the cell's own value."""
+    return points + _INSET * (1 / (points.shape[1] + 1) - points)
 
 
 def lattice_points(dimension: int, degree: int) -> Floats:

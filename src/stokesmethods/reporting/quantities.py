@@ -72,7 +72,8 @@ class Quantity:
         )
 
     def has_no_limit_in(self, rows: Rows) -> bool:
-        return any(self.uncertainty(row) == math.inf for row in rows.solved)
+        measured = (row for row in rows.solved if not math.isnan(self(row)))
+        return any(self.uncertainty(row) == math.inf for row in measured)
 
     def written(self, row: Row) -> str:
         """With the digits that are known."""

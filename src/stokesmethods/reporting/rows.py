@@ -1,12 +1,10 @@
 """The rows of results.csv, one for each solve, and ways to pick and group them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from stokesmethods.reporting.columns import (
-    SETTINGS,
-)
+from stokesmethods.reporting.columns import SETTINGS
 
 SERIES = ("method", "degree", "viscosity", "requested_solver")
 """The solves of a study that agree in these columns differ only in their mesh."""
@@ -38,8 +36,11 @@ class Rows(tuple[Row, ...]):
 
     def where(self, **wanted: Any) -> "Rows":
         """The rows whose columns have these values; a tuple lists alternatives."""
-        allowed = {c: v if isinstance(v, tuple) else (v,) for c, v in wanted.items()}
-        return Rows(row for row in self if all(row[c] in v for c, v in allowed.items()))
+        rows: Iterable[Row] = self
+        for column, value in wanted.items():
+            allowed = value if isinstance(value, tuple) else (value,)
+            rows = [row for row in rows if row[column] in allowed]
+        return Rows(rows)
 
     def one(self, **wanted: Any) -> Row:
         """The first such row, or an empty one."""

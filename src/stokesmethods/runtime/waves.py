@@ -1,4 +1,4 @@
-"""`numpy.sin` and `numpy.cos`, several times as fast on long arrays."""
+"""`numpy.sin` and `numpy.cos`, faster on long arrays. docs/performance.md has the gain."""
 
 from functools import cache
 from pathlib import Path

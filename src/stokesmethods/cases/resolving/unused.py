@@ -101,6 +101,6 @@ def _check_tables(case: Case, sources: list) -> None:
 
 
 def _is_wall(boundary: Boundary | str) -> bool:
-    if isinstance(boundary, str):
+    if isinstance(boundary, str) or (boundary.slip_length is not None and not boundary.velocity):
         return True
     return isinstance(boundary.velocity, tuple) and not np.any([v != 0 for v in boundary.velocity])

@@ -8,7 +8,7 @@ import numpy as np
 from stokesmethods.discretisation.compiler.generation import compiled
 from stokesmethods.discretisation.compiler.integrands import COEFFICIENTS, Purpose, Terms
 from stokesmethods.discretisation.spaces.elements import Elements, on_sides, quadrature
-from stokesmethods.meshing.polynomials import lagrange_basis, lattice_points
+from stokesmethods.meshing.polynomials import just_inside, lagrange_basis, lattice_points
 from stokesmethods.runtime.kernels import Kernels, Struct, aligned
 from stokesmethods.support.arrays import Floats, Indices
 
@@ -17,7 +17,6 @@ _OVERHANG = 4
 """The tables are padded by this many nodes, since the kernel's register blocks overrun them."""
 _MOST_CELLS = 8
 """The most cells that the kernel works on at once: `CELLS` in point.h."""
-_INSET = 1e-8
 
 
 class Rule:
@@ -44,7 +43,7 @@ class Rule:
         inside, inside_weights = quadrature(d, degrees[0])
         on_facet, facet_weights = quadrature(d - 1, degrees[1])
         self.points: Floats = np.vstack([inside, *on_sides(on_facet)])
-        self.inner_points: Floats = self.points + _INSET * (1 / (d + 1) - self.points)
+        self.inner_points: Floats = just_inside(self.points)
         """Just inside the cell, where data that jump across a facet have the cell's own value."""
         self.weights: Floats = np.append(inside_weights, np.tile(facet_weights, d + 1))
         self.starts: Indices = np.cumsum([0, len(inside), *[len(on_facet)] * (d + 1)])

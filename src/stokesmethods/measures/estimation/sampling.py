@@ -16,10 +16,9 @@ from stokesmethods.discretisation.spaces.elements import Lagrange
 from stokesmethods.discretisation.spaces.partition import CellBatch
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curving.curves import tangents
+from stokesmethods.meshing.polynomials import just_inside
 from stokesmethods.support.arrays import Floats
 
-_INSET = 1e-8
-"""Coefficients are taken this far inside the cell, where one that jumps has the cell's value."""
 _SOFTEST = 0.1
 """A floor on the slope dτ/dγ over the viscosity, since that slope is zero in a rigid plug."""
 
@@ -137,7 +136,7 @@ class Samples:
     @cached_property
     def _places(self) -> Floats:
         points = self.table.points
-        inside = points + _INSET * (1 / (points.shape[1] + 1) - points)
+        inside = just_inside(points)
         return np.ascontiguousarray(self.batch.points(inside).mT)
 
 

@@ -40,8 +40,8 @@ _DRIFT = 1.05
 """The matrix is also out of date if a coefficient has changed by this factor anywhere."""
 _LINEAR_TOLERANCES = (1e-4, 1e-2)
 """The tightest and the loosest, for the linear solve inside a correction."""
-_ESTIMATE_TOLERANCE = 3e-2
-"""For the linear solve of the second flow, which only estimates the error."""
+_FIRST_TOLERANCE, _ESTIMATE_TOLERANCE = 1e-1, 3e-2
+"""For the second flow, which only estimates the error: in its first solve, and in later ones."""
 _SURPRISE, _NEGLIGIBLE = 0.7, 1e-5
 """A correction of the second flow is large if it exceeds both `_SURPRISE` times the expected error
 and `_NEGLIGIBLE` times the velocity."""
@@ -121,30 +121,33 @@ class Corrector:
             )
         return state
 
-    def second_flow(self, state: State, expected: State, point: LinearisationPoint) -> State:
+    def second_flow(
+        self, state: State, expected: State, point: LinearisationPoint, is_first: bool
+    ) -> State:
         """The flow without truncation errors, at `point`, from the guess `state − expected`.
 
         One rough correction will do, unless it is large. The matrix or the rough solve may then be
-        failing for a mode that would grow from step to step.
+        failing for a mode that would grow from step to step. `is_first` marks the first estimate
+        after a start, in which no mode has grown yet.
         """
-        guess = state - expected
-        first = self._corrected(guess, point)
+        guess, tolerance = state - expected, _FIRST_TOLERANCE if is_first else _ESTIMATE_TOLERANCE
+        first = self._corrected(guess, point, tolerance)
         is_old = self.linearised and self.linearised.time != point.time
-        if not is_old and self._solver.settings.solver == "direct":
+        if not is_old and (is_first or self._solver.settings.solver == "direct"):
             return first
         change = self._max_on_facets(first - guess)
         if change <= max(
             _SURPRISE * self._max_on_facets(expected), _NEGLIGIBLE * self._max_on_facets(state)
         ):
             return first
-        second = self._corrected(first, point)
+        second = self._corrected(first, point, tolerance)
         if is_old and self._max_on_facets(second - first) > _SLOW_CONTRACTION * change:
             self.linearised = None
         return second
 
-    def _corrected(self, guess: State, point: LinearisationPoint) -> State:
+    def _corrected(self, guess: State, point: LinearisationPoint, tolerance: float) -> State:
         residual = Residual.of(self._solver.system, point_at(self._problem, guess, point), guess)
-        return correct(self._solver, residual, point, _ESTIMATE_TOLERANCE)
+        return correct(self._solver, residual, point, tolerance)
 
     def _max_on_facets(self, state: State) -> float:
         return greatest(self._problem.comm, np.abs(self._problem.space.split(state.x).ubar))

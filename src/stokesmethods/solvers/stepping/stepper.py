@@ -263,7 +263,9 @@ class Stepper:
         past = point.past - formula.past_term([e.u for e in history.errors]) + truncation
         # A predictor of higher order would amplify what one correction leaves.
         expected = replace(formula, ages=formula.ages[:2]).predict(history.errors)
-        error = state - self._corrector.second_flow(state, expected, replace(point, past=past))
+        is_first = history.since_restart <= 1
+        point = replace(point, past=past)
+        error = state - self._corrector.second_flow(state, expected, point, is_first)
         return min(1.0, _LARGEST_ERROR * history.scale.top / (speed(problem, error) or 1.0)) * error
 
     def _update_scales(self, state: State, point: LinearisationPoint) -> bool:
