@@ -86,3 +86,12 @@ def test_a_history_skips_components_that_are_noise():
     titles = [panel.get_title() for panel in draw_history(solve(Case(**keys)).metrics).axes]
     assert "Force x on “cylinder”" in titles
     assert not [title for title in titles if "Force y" in title or "outlet" in title]
+
+
+def test_a_wave_leads_with_its_amplitude_and_not_with_its_mean_of_nearly_zero():
+    keys = load_case(EXAMPLES / "cylinder.yaml").as_typed()
+    keys["boundaries"]["inlet"] = {"flow_rate": "1e-9 + sin(2 * pi * t)"}
+    time = {"end": 2, "step": 0.125, "average_from": 1}
+    lines = answer_lines(solve(Case(**keys | {"time": time})).metrics)
+    assert lines.startswith("Amplitude of the pressure on 'inlet'")
+    assert "drag" not in lines

@@ -27,7 +27,16 @@ SWEPT_IN_TIME = ("step", "tolerance")
 """The entries of `time` that may be lists."""
 
 QUANTITIES = (
-    *("pressure_drop", "flow_split", "flow_rate", "pressure", "drag", "wall_shear", "probes"),
+    *(
+        "pressure_drop",
+        "flow_split",
+        "flow_rate",
+        "pressure",
+        "amplitude",
+        "drag",
+        "wall_shear",
+        "probes",
+    ),
     *("permeability", "mixing", "nusselt", "scalars", "errors", "stability"),
     *("porosity", "volume", "velocity_norm", "estimated_error", "time_error", "cycle_change"),
     *("dofs", "iterations", "krylov_steps", "nonlinear_iterations", "seconds", "peak_memory_mb"),

@@ -52,7 +52,7 @@ def _asked_topics(rows: Rows) -> list[str]:
         return [*topics, "pressure_drop", "flow_rate"]
     topics += ["drag", "pressure_drop", "flow_split", "flow_rate"]
     if names_in(rows, "average_flux:"):
-        return [*topics, "pressure", "wall_shear", "probes"]
+        return [*topics, "pressure", "amplitude", "wall_shear", "probes"]
     return [*topics, "probes", "pressure", "wall_shear"]
 
 
@@ -156,6 +156,7 @@ def _pressure_drop(rows: Rows) -> Iterator[Quantity]:
                 scales.stress_scale,
                 "integral",
                 uncertainties=tuple(f"uncertainty_mean_pressure:{end}" for end in (inlet, outlet)),
+                swings=quantities.swings_of(f"{prefix}mean_pressure", inlet, outlet),
             )
 
 
@@ -201,6 +202,19 @@ def _pressure(rows: Rows) -> Iterator[Quantity]:
             yield replace(level, mesh_part=partial(scales.pressure_range, prefix=prefix))
 
 
+def _amplitude(rows: Rows) -> Iterator[Quantity]:
+    """In a periodic flow, the first harmonic of what answers to the drive."""
+    if inlets := _with_role(rows, "given flow"):
+        text, quantity, names = "pressure on", "amplitude_mean_pressure", inlets
+    else:
+        text, quantity = "flow rate through", "amplitude_flux"
+        names = _with_role(rows, *_FREE_OPENINGS)[1:]  # The first has what the others leave.
+    for name in names:
+        yield from_column(
+            f"Amplitude of the {text} “{name}”", f"{quantity}:{name}", kind="integral"
+        )
+
+
 def _wall_shear(rows: Rows) -> Iterator[Quantity]:
     for name in _with_role(rows, "wall", "obstacle" if rows.values("quantities") else ""):
         if rows.values(column := f"average_wall_shear:{name}"):
@@ -239,6 +253,7 @@ TOPICS: dict[str, Topic] = {
     "flow_split": _flow_split,
     "flow_rate": _flow_rate,
     "pressure": _pressure,
+    "amplitude": _amplitude,
     "wall_shear": _wall_shear,
     "probes": _probes,
 }

@@ -79,7 +79,7 @@ SETTINGS = (
 MEASURED = (
     *("force_", "flux:", "area:", "mean_", "max_wall_shear:", "torque", "probe_"),
     *("least_", "greatest_", "late_", "seconds_", "uncertainty_", "scalar_"),
-    *("permeability_", "average_", "amplitude_", "phase_"),
+    *("permeability_", "average_", "amplitude_", "phase_", "swing_"),
 )
 """How the columns start that hold numbers by name, axis or phase."""
 

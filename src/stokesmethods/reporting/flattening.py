@@ -52,6 +52,8 @@ def columns_of(metrics: Mapping[str, Any]) -> Columns:
         yield from _extremes("velocity", name, [u for u in line["velocity"] if u])
     if history := metrics.get("history"):
         yield from _of_history(history, metrics.get("period"))
+        if metrics.get("averages"):
+            yield from _swings(history)
 
 
 def _by_axis(quantity: str, vector: Any, place: str) -> Iterable[tuple[str, Any]]:
@@ -94,6 +96,21 @@ def _of_history(history: Mapping[str, Any], period: float | None) -> Columns:
             harmonic = first_harmonic(times, np.array(values), period)
             yield f"amplitude_{_BY_BOUNDARY[key]}:{name}", abs(harmonic)
             yield f"phase_{_BY_BOUNDARY[key]}:{name}", float(np.angle(harmonic))
+
+
+def _swings(history: Mapping[str, Any]) -> Columns:
+    """How far each series strays from its mean in the later half of the run.
+
+    An average errs by a part of this too, so a wave's mean of nearly zero has no digits.
+    """
+    times = np.array(history["time"])
+    for key in ("fluxes", "mean_pressures", "forces"):
+        series = np.array(list(history[key].values()))[:, times > times[-1] / 2]
+        if key == "mean_pressures":
+            series -= series.mean(axis=0)  # A level that all share is no error of the mesh's.
+        swings = np.abs(series - series.mean(axis=1, keepdims=True)).reshape(len(series), -1)
+        for name, swing in zip(history[key], swings.max(axis=1), strict=True):
+            yield f"swing_{_BY_BOUNDARY[key]}:{name}", float(swing)
 
 
 def _of_scalars(prefix: str, scalars: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -38,6 +38,8 @@ class Quantity:
     uncertainties: tuple[str, ...] = ()
     """The columns that add up to its uncertainty, in a solve with `accuracy`."""
     is_of_flow: bool = True
+    swings: tuple[str, ...] = ()
+    """For an average, the columns that say how far it varies in time."""
     mesh_part: Callable[[Row], float] | None = None
     """The part that depends on the mesh, where Windkessels set the rest."""
 
@@ -49,7 +51,8 @@ class Quantity:
         return any(abs(self(row)) > 0 for row in rows.solved)
 
     def size(self, row: Row) -> float:
-        return abs((self.whole or self)(row))
+        swing = sum(row[column] for column in self.swings if row.has(column))
+        return max(abs((self.whole or self)(row)), swing)
 
     def uncertainty(self, row: Row) -> float:
         """NaN without `accuracy`."""
@@ -209,7 +212,16 @@ def from_column(
 
 def integral(heading: str, quantity: str, name: str, scale: Callable[[Row], float]) -> Quantity:
     plain = from_column(heading, f"{quantity}:{name}", scale, "integral")
-    return replace(plain, uncertainties=(f"uncertainty_{quantity}:{name}",))
+    return replace(
+        plain, uncertainties=(f"uncertainty_{quantity}:{name}",), swings=swings_of(quantity, name)
+    )
+
+
+def swings_of(quantity: str, *names: str) -> tuple[str, ...]:
+    """The columns for `Quantity.swings`, if this quantity is an average."""
+    if not quantity.startswith("average_"):
+        return ()
+    return tuple(f"{quantity.replace('average_', 'swing_')}:{name}" for name in names)
 
 
 def shear(heading: str, quantity: str, name: str) -> Quantity:
@@ -228,6 +240,7 @@ def components(
             from_column(f"{heading} {axis}", f"{quantity}_{axis}:{name}", scale, kind),
             whole=length_of(quantity + "_{}:", name),
             uncertainties=(f"uncertainty_{quantity}:{name}",),
+            swings=swings_of(quantity, name),
         )
 
 

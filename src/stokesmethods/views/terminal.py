@@ -104,11 +104,11 @@ class _Digits:
             metrics, "estimated_flow_error" if metrics.get("scalars") else "estimated_error"
         )
 
-    def __call__(self, key: str, name: str, kind: Kind) -> list[str]:
+    def __call__(self, key: str, name: str, kind: Kind, least_size: float = 0.0) -> list[str]:
         values, given = np.ravel(self._metrics[key][name]), self._uncertainties.get(key)
         if self._has_no_limit(key, name):
             return ["no limit"] * len(values)
-        uncertainty = _shared(given[name]) if given else self._guessed(key, name, kind)
+        uncertainty = _shared(given[name]) if given else self._guessed(key, name, kind, least_size)
         size = self._pressure_spread if "pressure" in key else math.inf
         return [
             known_digits(x, uncertainty, most_digits(x, size, bool(given))) for x in values.tolist()
@@ -120,7 +120,7 @@ class _Digits:
         given = self._uncertainties.get("forces" if key == "mean_wall_shear" else key)
         return given is not None and _shared(given[name]) == math.inf
 
-    def _guessed(self, key: str, name: str, kind: Kind) -> float:
+    def _guessed(self, key: str, name: str, kind: Kind, least_size: float) -> float:
         """The uncertainty, from the estimated error."""
         metrics = self._metrics
         size = self._pressure_spread if "pressure" in key else np.linalg.norm(metrics[key][name])
@@ -128,7 +128,9 @@ class _Digits:
         if "shear" in key:
             size = max(size, *metrics["mean_wall_shear"].values())
             largest = max(largest, self._pressure_spread)
-        return max(relative_error(kind, *self._errors) * float(size), _ROUND_OFF * largest)
+        return max(
+            relative_error(kind, *self._errors) * max(float(size), least_size), _ROUND_OFF * largest
+        )
 
 
 def _error_pair(metrics: Mapping[str, Any], key: str) -> list[float]:
@@ -229,8 +231,8 @@ def _averages(metrics: Mapping[str, Any]) -> str:
     )
     rows = {
         name: [
-            *digits("fluxes", name, "integral"),
-            *digits("mean_pressures", name, "integral"),
+            *digits("fluxes", name, "integral", _swing(metrics, "fluxes")),
+            *digits("mean_pressures", name, "integral", _swing(metrics, "mean_pressures")),
             known_digits(found["wall_shear"][name], error * max(found["wall_shear"].values())),
             f"{found['oscillatory_index'][name]:.3f}",
         ]
@@ -239,6 +241,11 @@ def _averages(metrics: Mapping[str, Any]) -> str:
     return _numbers(
         ["Averaged", "Outflow", "Mean pressure", "Wall shear", "Oscillatory index"], rows
     )
+
+
+def _swing(metrics: Mapping[str, Any], key: str) -> float:
+    """The greatest difference between boundaries at any step, beside which an average errs."""
+    return float(np.ptp(list(metrics["history"][key].values()), axis=0).max()) / 2
 
 
 def _numbers(headings: Sequence[str], rows: Mapping[str, Sequence[str]]) -> str:
