@@ -1,5 +1,8 @@
 # Test modules import DOLFINx and h5py in any order; the stack needs its own.
 import stokesmethods.runtime.stack  # noqa: F401
+from stokesmethods.support.garbage import collect_seldom
+
+collect_seldom()
 
 
 def pytest_collection_modifyitems(items):

@@ -12,6 +12,7 @@ from stokesmethods import __version__, commands
 from stokesmethods.runtime import interrupts
 from stokesmethods.runtime.gforker import adapt_to_gforker
 from stokesmethods.support.errors import EXPECTED, message_and_status
+from stokesmethods.support.garbage import collect_seldom
 from stokesmethods.support.notices import told_to
 
 _EPILOG = """\
@@ -23,6 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show a user's names.
         sys.stdout.reconfigure(errors="backslashreplace")
+    collect_seldom()
     adapt_to_gforker()
     arguments = _parser().parse_args(argv)
     with warnings.catch_warnings(), told_to(_say):

@@ -43,7 +43,7 @@ def test_an_installed_package_lays_out_and_runs_a_project(repository, tmp_path, 
     uv, environment = SCRIPTS / "uv", tmp_path / "an environment"
     package = f"stokesmethods @ git+{repository.as_uri()}"
     if source == "wheel":
-        call(uv, "build", "--quiet", "--out-dir", tmp_path, repository)
+        call(uv, "build", "--quiet", "--python", sys.executable, "--out-dir", tmp_path, repository)
         (package,) = tmp_path.glob("*.whl")
     call(uv, "venv", "--quiet", "--python", sys.executable, environment)
     install = (uv, "pip", "install", "--quiet", "--python", environment)

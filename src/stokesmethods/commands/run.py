@@ -24,6 +24,14 @@ from stokesmethods.support.errors import InputError
 from stokesmethods.support.file_kinds import advice_for
 from stokesmethods.workflow import CONFIG_VARIABLE
 
+_SNAKEMAKE = """
+import sys
+from stokesmethods.support.garbage import collect_seldom
+collect_seldom()
+sys.argv[0] = "snakemake"
+from snakemake.cli import main
+main()
+"""
 _DEFAULTS = ("--scheduler=greedy", "--rerun-incomplete", "--keep-going", "--show-failed-logs")
 _OUTPUT_OPTIONS = ("--logger", "--debug", "--printshellcmds", "--quiet", "--report", "--list")
 """With any of these, Snakemake's own output is shown in place of the progress bar."""
@@ -68,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
         defaults.append("--quiet=reason")  # A report's reason names every solve.
         if not ours.verbose and not _has(theirs, *_OUTPUT_OPTIONS):
             defaults.append("--logger=stokesmethods")
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *defaults, *theirs])
+    os.execv(sys.executable, [sys.executable, "-P", "-c", _SNAKEMAKE, *defaults, *theirs])
 
 
 def _has(words: list[str], *options: str) -> bool:

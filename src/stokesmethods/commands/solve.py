@@ -16,7 +16,6 @@ For several ranks: mpiexec -n 2 stokesmethods solve CASE.yaml -o OUT.h5
 
 import argparse
 import atexit
-import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -61,9 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _solve_on_all_ranks(arguments: argparse.Namespace) -> str | None:
-    with _without_garbage_collection():
-        from stokesmethods.runtime.failures import all_or_none
-        from stokesmethods.runtime.parallel import world
+    from stokesmethods.runtime.failures import all_or_none
+    from stokesmethods.runtime.parallel import world
 
     # From here on, even a library that fails to load on one node ends the others.
     with all_or_none(world()) as comm:
@@ -72,13 +70,12 @@ def _solve_on_all_ranks(arguments: argparse.Namespace) -> str | None:
 
 def _solve(arguments: argparse.Namespace, comm: "MPI.Comm") -> str | None:
     """Solve and save, and give rank 0 the text to print."""
-    with _without_garbage_collection():
-        from stokesmethods.driver.solving import solve_and_deliver
-        from stokesmethods.results.result import to_json
-        from stokesmethods.results.steps import folder_beside
-        from stokesmethods.runtime.parallel import on_root
-        from stokesmethods.views.progress import Progress
-        from stokesmethods.views.terminal import summary
+    from stokesmethods.driver.solving import solve_and_deliver
+    from stokesmethods.results.result import to_json
+    from stokesmethods.results.steps import folder_beside
+    from stokesmethods.runtime.parallel import on_root
+    from stokesmethods.views.progress import Progress
+    from stokesmethods.views.terminal import summary
 
     output = arguments.output
     if arguments.ranks not in (None, comm.size):
@@ -137,17 +134,3 @@ def _standard_output_diverted() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(original, 1)
         os.close(original)
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Keep the garbage collector off the objects that the block's imports make.
-
-    They are never freed, and searching them takes an eighth of a small solve's time.
-    """
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()

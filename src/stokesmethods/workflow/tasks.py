@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from stokesmethods.support.errors import InputError
+from stokesmethods.support.garbage import collect_seldom
 from stokesmethods.workflow import fingerprints
 from stokesmethods.workflow.artefacts import artefacts_for
 from stokesmethods.workflow.exits import exit_on_error
@@ -93,5 +94,6 @@ def _temporary_csv(listing: str) -> Iterator[Path]:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     with exit_on_error():
         globals()[sys.argv[1]](*sys.argv[2:])
