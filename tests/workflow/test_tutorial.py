@@ -48,10 +48,11 @@ def test_the_analysts_tutorial(project):
 
 def test_the_students_tutorial(project):
     # The artery's whole heartbeat takes minutes, so it gets a coarse mesh and two steps here.
-    case = project.folder / "config/examples/bifurcation.yaml"
-    (case.parent / "as_shipped.yaml").write_text(text := case.read_text())
-    short = text.replace("end: 0.9, step: 0.006", "end: 0.012, step: 0.006")
-    case.write_text(short.replace("initial: steady\n", "degree: 1\ngeometry: {size: 3}\n"))
+    shortcuts = {"yaml": ("end: 0.9,", "end: 0.012,"), "geo": ("size = 1.15", "size = 3")}
+    for suffix, change in shortcuts.items():
+        file = project.folder / f"config/examples/bifurcation.{suffix}"
+        file.with_stem("as_shipped").write_text(text := file.read_text())
+        file.write_text(text.replace(*change).replace("Curvature = 12", "Curvature = 6"))
     channel, *_ = follow(project, "vessel")
     assert "Time-averaged pressure on 'inlet'" in channel
     assert "warning" not in channel
