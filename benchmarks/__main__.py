@@ -14,6 +14,7 @@ from pathlib import Path
 from benchmarks import (
     adaptation,
     against_peers,
+    applications,
     dfg,
     general,
     hard_flows,
@@ -53,6 +54,8 @@ SECTIONS = {
         vessel.stenosis_meshes,
         vessel.pulse,
         vessel.pulse_forces,
+        applications.heartbeat,
+        applications.permeability,
         dfg.dfg_2d3,
         dfg.dfg_3d1z,
         own_targets.plain_stokes,

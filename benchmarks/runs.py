@@ -67,7 +67,8 @@ print("{}")
 class Run:
     program: str = OURS
     case: str = "manufactured_3d"
-    """A built-in problem, or a file in benchmarks/cases, or a study in config/validation.yaml."""
+    """A built-in problem, or a file in benchmarks/cases, or a study in config/validation.yaml.
+    With `example_` in front, a file in config/examples."""
     refine: int = 0
     method: str = "edg-hdg"
     degree: int = 2
@@ -163,7 +164,13 @@ def _flattened(metrics: dict[str, Any]) -> Sample:
         found["last_seconds"] = meshes[-1]["seconds"]
     for name, force in metrics.get("forces", {}).items():
         found |= {f"force_{axis}:{name}": f for axis, f in zip("xyz", force, strict=False)}
+    if tensor := metrics.get("permeability"):
+        asymmetry = np.abs(tensor - np.transpose(tensor)).max() / np.max(tensor)
+        found["permeability_asymmetry"] = float(asymmetry)
     if history := metrics.get("history"):
+        fluxes = np.array(list(history["fluxes"].values()))
+        imbalances = np.abs(fluxes.sum(axis=0)) / np.abs(fluxes).max(axis=0).clip(1e-300)
+        found["flux_imbalance"] = float(imbalances.max())
         for name, forces in history["forces"].items():
             greatest = zip("xyz", np.max(forces, axis=0).tolist(), strict=False)
             found |= {f"greatest_force_{axis}:{name}": f for axis, f in greatest}
@@ -203,6 +210,11 @@ def written_case(run: Run) -> dict[str, Any]:
         folder = top / "config"
         case = dict(read_yaml(folder / "validation.yaml", "config")["studies"][run.case])
         case.pop("title", None)
+    elif run.case.startswith("example_"):
+        folder = FOLDER.parent / "config/examples"
+        case = read_yaml(folder / f"{run.case.removeprefix('example_')}.yaml", "case")
+        for table in case.get("tables", {}).values():
+            table["file"] = str(folder / table["file"])
     else:
         folder = FOLDER / "cases"
         case = read_yaml(folder / f"{run.case}.yaml", "case")

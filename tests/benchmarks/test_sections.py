@@ -14,6 +14,7 @@ from stokesmethods.cases.case import load_case
 NAMES = (
     *("porous", "time-steps", "layers", "stenosis", "stenosis-meshes", "pulse", "pulse-forces"),
     *("dfg-2d3", "dfg-3d1z", "plain-stokes", "first-solve", "reynolds", "general-cells", "ffcx"),
+    *("heartbeat", "permeability"),
 )
 COUNTS = ("cells", "dofs", "iterations", "nonlinear_iterations", "time_steps", "peak_memory_mb")
 FAILED = {"status": "failed", "note": "no convergence"}
@@ -33,6 +34,7 @@ def section(tmp_path, monkeypatch):
                 | {"seconds": 1.0 if run.program == OURS else 10.0}
                 | dict.fromkeys(COUNTS, 10)
                 | {quantity.key: quantity.force for quantity in (*dfg.STEADY, *dfg.UNSTEADY)}
+                | {"flux_imbalance": 0.0, "permeability_asymmetry": 0.0}
                 | {"force_history": '{"wall": [[1, 0, 0]]}'}
             )
 
