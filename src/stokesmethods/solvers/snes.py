@@ -19,6 +19,7 @@ from stokesmethods.discretisation.condensed.right_hand_side import Residual, Rig
 from stokesmethods.discretisation.problem import State
 from stokesmethods.runtime.parallel import summed
 from stokesmethods.solvers.iterates import point_at, speed
+from stokesmethods.solvers.linear.global_system import ROUNDING_ERRORS
 from stokesmethods.solvers.linear.petsc import default_options
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.weights import cell_scales
@@ -31,8 +32,6 @@ STALLED = 1e-7
 """Below this part of the velocity, steps that do not lower the residual are rounding errors."""
 _DIFFERENCE_STEP = 1e-7
 """The relative step of the finite difference that gives a line search its Jacobian product."""
-_ROUNDING_ERRORS = 20 * np.finfo(float).eps
-"""The round-off to expect in a residual, relative to the size of its terms."""
 _STALLED_ROUNDING_FACTOR = 300
 """A residual that has stopped falling may hold this many times more, as in a stiff plug flow."""
 _OUTLET_SCALE = 2.0**-200
@@ -97,7 +96,7 @@ def solve_nonlinear(
 def is_round_off(solver: LinearSolver, progress: Progress, has_stalled: bool = False) -> bool:
     """Whether the latest residual is as small as rounding errors allow."""
     *_, before, last = np.inf, *progress.norms
-    expected = _ROUNDING_ERRORS * solver.global_system.terms(progress.state.x, "up")
+    expected = ROUNDING_ERRORS * solver.global_system.terms(progress.state.x, "up")
     return bool(
         last <= expected * (_STALLED_ROUNDING_FACTOR if has_stalled or last > before / 2 else 1)
     )

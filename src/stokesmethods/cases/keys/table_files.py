@@ -19,6 +19,7 @@ from stokesmethods.support.wording import quoted
 _SEPARATORS = (";", "\t", "|", ",", " ")
 """Where two fit equally well, the earlier is taken. A blank stands for any run of blanks."""
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "\x1a": None, "\0": None, "\ufeff": None})
+_SPELLINGS |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width characters.
 _GROUPING_BLANKS = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _NUMBER = {
     mark: re.compile(
@@ -30,7 +31,8 @@ _NUMBER = {
 """A number's pattern by decimal mark. The other mark, a blank or ' may separate the thousands."""
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|!)")
 """The start of a comment line. A spreadsheet's error value, such as #DIV/0!, is not one."""
-_NOT_FINITE = re.compile(r"(?i)[-+]?(nan|inf)")
+_MISSING = re.compile(r"(?i)[-+]?(nan|inf)|n/?a|null|none|[-?]+")
+_UNIT_HEADING = re.compile(r"(?i)units?")
 _TIME_HEADING = re.compile(r"(t|[Tt]ime|TIME)(\b|_)")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ROWS_TO_GUESS_FROM = 500
@@ -61,7 +63,8 @@ def read_columns(content: bytes, decimal: str | None = None) -> tuple[Floats, Fl
     lines = _lines(content)
     sample = lines[-_ROWS_TO_GUESS_FROM:]
     separator = max(_SEPARATORS, key=lambda each: _separator_score(_rows(sample, each)))
-    rows = _data_rows(_rows(lines, separator))
+    rows = _rows(lines, separator)
+    rows = _data_rows(rows if separator == " " else _without_remarks(rows))
     mark = decimal or _decimal_mark(rows, separator)
     table = np.array([[_value(cell, mark, row) for cell in row.cells.values()] for row in rows])
 
@@ -123,6 +126,17 @@ def _separator_score(rows: list[_Row]) -> tuple[int, int]:
     return sum(row.is_data for row in rows), sum(row.numbers >= 2 for row in rows)
 
 
+def _without_remarks(rows: list[_Row]) -> list[_Row]:
+    """Without any columns after the first two that hold no digit, unless they hold units."""
+    data = [row for row in rows if row.numbers >= 2]
+    with_digits = {n for row in data for n, cell in row.cells.items() if re.search(r"\d", cell)}
+    has_units = any(_UNIT_HEADING.fullmatch(cell) for row in rows for cell in row.cells.values())
+    if len(with_digits) != 2 or has_units:
+        return rows
+    kept = ({n: c for n, c in row.cells.items() if n <= max(with_digits)} for row in rows)
+    return [row._replace(cells=cells) for row, cells in zip(rows, kept, strict=True) if cells]
+
+
 def _data_rows(rows: list[_Row]) -> list[_Row]:
     """From the first row of numbers to the last, each with just two cells."""
     places = [place for place, row in enumerate(rows) if row.is_data]
@@ -158,17 +172,20 @@ def _data_rows(rows: list[_Row]) -> list[_Row]:
             )
     is_time = [bool(_TIME_HEADING.match(header.get(column, ""))) for column in columns]
     if is_time == [False, True]:
-        raise InputError("the time is in its second column; put the argument first")
+        return [row._replace(cells=dict(reversed(row.cells.items()))) for row in data]
     return data
 
 
 def _is_damaged(row: _Row, neighbour: _Row, is_below: bool = False) -> bool:
     """Whether a row just outside the table is an incomplete data row, and not a title or footer."""
     argument, *others = row.cells.values()
-    if row.text[0] == "#" or _NOT_FINITE.fullmatch(argument):
+    if row.text[0] == "#" or _MISSING.fullmatch(argument):
+        return True
+    is_like_data = row.cells.keys() == neighbour.cells.keys() and _is_number(others[-1])
+    if is_like_data and re.search(r"\d", argument):
         return True
     if is_below:
-        return _is_number(argument) or (argument[0].isdigit() and row.numbers > 0)
+        return _is_number(argument)
     if not others:  # After a gap, it may be a count of rows or a year.
         return _is_number(argument) and abs(row.line - neighbour.line) == 1
     return _is_number(argument) and (len(others) == 1 or _is_number(others[0]))

@@ -12,8 +12,8 @@ from stokesmethods.solvers.linear.interface import Preconditioner
 from stokesmethods.solvers.linear.weights import Weights
 from stokesmethods.support.arrays import Floats
 
-_ROUNDING_ERRORS = 20 * np.finfo(float).eps
-"""The round-off to expect in K x, relative to the size of its terms."""
+ROUNDING_ERRORS = 20 * np.finfo(float).eps
+"""The round-off to expect in a residual, relative to the size of its terms."""
 
 
 class GlobalSystem:
@@ -99,7 +99,7 @@ class GlobalSystem:
 
     def round_off(self, x: PETSc.Vec) -> float:
         """A relative residual below which rounding errors in K x take over."""
-        return _ROUNDING_ERRORS * self.terms(self.local(x), "up") / self.rhs_norm
+        return ROUNDING_ERRORS * self.terms(self.local(x), "up") / self.rhs_norm
 
     def terms(self, x: Floats, columns: str) -> float:
         """The size of the terms in K x, for consistent `x`. Random signs stop them cancelling.

@@ -78,7 +78,7 @@ class Corrector:
         last: State,
         point: LinearisationPoint,
         allowed: float,
-        imbalance: float = BALANCED / 2,
+        allowed_imbalance: float = BALANCED / 2,
     ) -> State | None:
         """The solution at `point`, or None if it is not within reach.
 
@@ -87,7 +87,7 @@ class Corrector:
             last: The state of the step before, which is a safer guess.
             point: The time, and the formula for the time derivative.
             allowed: The greatest error to leave, as a part of the speed.
-            imbalance: The greatest net outflow to leave, as a part of the flow.
+            allowed_imbalance: The greatest net outflow to leave, as a part of the flow.
 
         Raises:
             SolveError: If a linear solve fails.
@@ -99,7 +99,7 @@ class Corrector:
             return rest
         point = replace(point, newton=True)
         self._update_matrix(guess, point)
-        rules = _StepRules(self, self._solver, point.top_speed, allowed, imbalance)
+        rules = _StepRules(self, self._solver, point.top_speed, allowed, allowed_imbalance)
         outcome = solve_nonlinear(self._solver, guess, point, rules)
         self.corrections += len(outcome.progress.changes)
         self._residuals = outcome.progress.norms
