@@ -1,7 +1,7 @@
-"""Decides from a case what it asks for, so that the terminal and the pages can show that first.
+"""Picks a case's *answers*: its main quantities, which the terminal and the pages show first.
 
-Each *topic* yields its quantities. One that the case imposed, or that is below its own error in
-every solve, is left out.
+Each *topic*, such as drag, yields some quantities. A quantity is left out if the case imposed it,
+or if it is below its own error in every solve.
 """
 
 import math
@@ -21,10 +21,11 @@ MOST_ANSWERS = 7
 _EXACT = 1e-11
 """A velocity error below this part of the velocity is round-off."""
 _FREE_OPENINGS = ("given pressure", "windkessel", "opening")
+"""The roles of the openings whose flow rate is not imposed."""
 
 
 def answers(rows: Rows) -> list[Quantity]:
-    """Those that the study lists under `quantities`, or else what its case asks for."""
+    """The quantities that the study lists under `quantities`, or else a choice for its case."""
     if listed := rows.values("quantities"):
         return [each for name in listed[0].split(", ") for each in _listed(rows, name)]
     found = [each for name in _asked_topics(rows) for each in TOPICS[name](rows)]
@@ -32,7 +33,7 @@ def answers(rows: Rows) -> list[Quantity]:
 
 
 def _listed(rows: Rows, name: str) -> list[Quantity]:
-    """A topic, or a column of results.csv."""
+    """The quantities for a `name`, which is a topic or a column of results.csv."""
     if name in TOPICS:
         return [each for each in TOPICS[name](rows) if each.stands_out_in(rows)]
     if not all(isinstance(value, float) for value in rows.values(name)):
@@ -42,7 +43,7 @@ def _listed(rows: Rows, name: str) -> list[Quantity]:
 
 
 def _asked_topics(rows: Rows) -> list[str]:
-    """The most telling first."""
+    """The topics that suit the case, the most important first."""
     if rows.values("porosity"):
         return ["permeability"]
     topics = ["stability", "errors", "nusselt", "mixing", "scalars"]
@@ -60,8 +61,8 @@ def _with_role(rows: Rows, *roles: str) -> list[str]:
     return [name for name in boundaries_in(rows) if role_of(rows, name) in roles]
 
 
-def _over_time(rows: Rows) -> tuple[str, str]:
-    """How the columns and the headings start: averages are shown where there are any."""
+def _prefixes(rows: Rows) -> tuple[str, str]:
+    """The prefixes of columns and of headings. Time averages are shown where there are any."""
     return ("average_", "Time-averaged ") if names_in(rows, "average_flux:") else ("", "")
 
 
@@ -70,7 +71,7 @@ def _heading(start: str, text: str) -> str:
 
 
 def _total_flux(rows: Rows, name: str) -> float:
-    column = f"{_over_time(rows)[0]}flux:{name}"
+    column = f"{_prefixes(rows)[0]}flux:{name}"
     return sum(row[column] for row in rows.solved if row.has(column))
 
 
@@ -83,7 +84,7 @@ def _errors(rows: Rows) -> Iterator[Quantity]:
 
 def _permeability(rows: Rows) -> Iterator[Quantity]:
     def largest(row: Row) -> float:
-        """Beside this, a direction in which nothing flows has a permeability of round-off."""
+        """The scale against which a blocked direction's permeability is round-off."""
         return max((row[c] for x in "xyz" if row.has(c := f"permeability_{x}{x}")), default=0)
 
     for a, b in ("xx", "yy", "zz", "xy", "xz", "yz"):
@@ -104,7 +105,7 @@ def _of_scalars(rows: Rows, *starts: str) -> Iterator[Quantity]:
 
 
 def _scalars(rows: Rows) -> Iterator[Quantity]:
-    """For those with neither a Nusselt number nor a mixing: what crosses walls and leaves."""
+    """Each scalar's error, or else its means and wall fluxes if no other topic covers it."""
     outlets = [
         f"“{name}”" for name in _with_role(rows, *_FREE_OPENINGS) if _total_flux(rows, name) > 0
     ]
@@ -115,16 +116,15 @@ def _scalars(rows: Rows) -> Iterator[Quantity]:
         elif not any(names_in(rows, f"scalar_{key}:{scalar}:") for key in ("nusselt", "mixing")):
             wanted = [*(f"Mean of {scalar} on {name}" for name in outlets), f"Mean of {scalar}"]
             for each in quantities.of_scalar(rows, scalar):
-                is_through_wall = each.heading.startswith("Flux") and not each.heading.endswith(
-                    openings
-                )
+                is_flux = each.heading.startswith("Flux")
+                is_through_wall = is_flux and not each.heading.endswith(openings)
                 if is_through_wall or each.heading in wanted:
                     yield each
 
 
 def _drag(rows: Rows) -> Iterator[Quantity]:
-    """On obstacles and on walls that move. Drag is along the axis of most of the mean flow."""
-    prefix, start = _over_time(rows)
+    """Forces on obstacles and moving walls. Drag is along the main axis of the mean flow."""
+    prefix, start = _prefixes(rows)
     speeds = {a: sum(map(abs, rows.values(f"mean_velocity_{a}"))) for a in "xyz"}
     has_stream = _with_role(rows, "given flow", "periodic", *_FREE_OPENINGS)
     along = max(speeds, key=speeds.__getitem__) if has_stream else ""
@@ -133,7 +133,8 @@ def _drag(rows: Rows) -> Iterator[Quantity]:
     for name in (*_with_role(rows, "obstacle", "moving obstacle", "moving wall"), *unknown):
         forces = quantities.components("", f"{prefix}force", name, scales.force_scale, "integral")
         for axis, force in sorted(zip("xyz", forces, strict=True), key=lambda f: f[0] != along):
-            text = "drag" if axis == along else f"lift in {axis}" if along else f"force in {axis}"
+            other = "lift" if along else "force"
+            text = "drag" if axis == along else f"{other} in {axis}"
             yield replace(force, heading=_heading(start, f"{text} on “{name}”"))
         if role_of(rows, name) == "moving obstacle":
             torques = (q for q in quantities.on_boundary(rows, name) if "Torque" in q.heading)
@@ -142,7 +143,7 @@ def _drag(rows: Rows) -> Iterator[Quantity]:
 
 def _pressure_drop(rows: Rows) -> Iterator[Quantity]:
     """From each inlet to the outlet that takes the most flow, unless both pressures are given."""
-    prefix, start = _over_time(rows)
+    prefix, start = _prefixes(rows)
     openings = _with_role(rows, "given flow", *_FREE_OPENINGS)
     outlet = max(openings, key=lambda name: _total_flux(rows, name), default="")
     for inlet in (
@@ -161,7 +162,7 @@ def _pressure_drop(rows: Rows) -> Iterator[Quantity]:
 
 
 def _flow_split(rows: Rows) -> Iterator[Quantity]:
-    prefix, start = _over_time(rows)
+    prefix, start = _prefixes(rows)
     outlets = [
         n for n in _with_role(rows, "given flow", *_FREE_OPENINGS) if _total_flux(rows, n) > 0
     ]
@@ -180,8 +181,8 @@ def _flow_split(rows: Rows) -> Iterator[Quantity]:
 
 
 def _flow_rate(rows: Rows) -> Iterator[Quantity]:
-    """Where no boundary imposes it."""
-    prefix, start = _over_time(rows)
+    """The outflows, unless a boundary imposes the flow and the study did not ask for them."""
+    prefix, start = _prefixes(rows)
     if _with_role(rows, "given flow") and not rows.values("quantities"):
         return
     for name in _with_role(rows, "periodic", *_FREE_OPENINGS):
@@ -191,8 +192,8 @@ def _flow_rate(rows: Rows) -> Iterator[Quantity]:
 
 
 def _pressure(rows: Rows) -> Iterator[Quantity]:
-    """At the inlets, where Windkessels make its level an answer."""
-    prefix, start = _over_time(rows)
+    """The pressure at the inlets, if Windkessels set its level or the study asks for it."""
+    prefix, start = _prefixes(rows)
     if _with_role(rows, "windkessel") or rows.values("quantities"):
         for name in _with_role(rows, "given flow"):
             heading = _heading(start, f"pressure on “{name}”")
@@ -203,12 +204,12 @@ def _pressure(rows: Rows) -> Iterator[Quantity]:
 
 
 def _amplitude(rows: Rows) -> Iterator[Quantity]:
-    """In a periodic flow, the first harmonic of what answers to the drive."""
+    """In a periodic flow, the first harmonic of the pressure or flow rate that is not imposed."""
     if inlets := _with_role(rows, "given flow"):
         text, quantity, names = "pressure on", "amplitude_mean_pressure", inlets
     else:
         text, quantity = "flow rate through", "amplitude_flux"
-        names = _with_role(rows, *_FREE_OPENINGS)[1:]  # The first has what the others leave.
+        names = _with_role(rows, *_FREE_OPENINGS)[1:]  # The first follows from the others.
     for name in names:
         yield from_column(
             f"Amplitude of the {text} “{name}”", f"{quantity}:{name}", kind="integral"
@@ -216,7 +217,8 @@ def _amplitude(rows: Rows) -> Iterator[Quantity]:
 
 
 def _wall_shear(rows: Rows) -> Iterator[Quantity]:
-    for name in _with_role(rows, "wall", "obstacle" if rows.values("quantities") else ""):
+    roles = ("wall", "obstacle") if rows.values("quantities") else ("wall",)
+    for name in _with_role(rows, *roles):
         if rows.values(column := f"average_wall_shear:{name}"):
             yield from_column(f"Time-averaged wall shear on “{name}”", column, kind="peak")
             index = from_column(
@@ -257,4 +259,4 @@ TOPICS: dict[str, Topic] = {
     "wall_shear": _wall_shear,
     "probes": _probes,
 }
-"""By the names that a study's `quantities` may list. `cases/study.py` checks those."""
+"""The topics, by the names that a study's `quantities` may list. `cases/study.py` checks them."""

@@ -20,12 +20,12 @@ class Artefact:
 
     @property
     def is_of_one_study(self) -> bool:
-        """Whether it shows what any study does, and not a part of the paper."""
+        """Whether it is the standard report on one study, and not a part of the paper."""
         return self.category in (STUDIES, KNOWN_FLOWS)
 
     @property
     def stem(self) -> str:
-        """A name of its own that is safe in paths and links, whatever a study is called."""
+        """A unique file stem that is safe in paths and links, whatever a study is called."""
         if not self.is_of_one_study:
             return self.name
         safe = re.sub(r"[^A-Za-z0-9_-]", "_", self.name)[:100]
@@ -37,11 +37,12 @@ class Artefact:
         return f"{'tables' if suffix in ('md', 'tex') else 'figures'}/{self.stem}.{suffix}"
 
     def table_file(self, ending: str) -> str:
-        """That of one table on its own. Whether there is one depends on the results."""
+        """The LaTeX file of a single table. Whether it is written depends on the results."""
         return f"tables/{self.stem}.{ending}.tex"
 
     @property
     def files(self) -> tuple[str, ...]:
         """Every file that building this artefact writes."""
-        suffixes = ("md", "tex") * self.has_tables + ("png", "pdf") * self.has_figure
-        return tuple(self.file(suffix) for suffix in suffixes)
+        tables = ["md", "tex"] if self.has_tables else []
+        figures = ["png", "pdf"] if self.has_figure else []
+        return tuple(self.file(suffix) for suffix in tables + figures)

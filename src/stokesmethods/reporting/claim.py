@@ -46,7 +46,7 @@ class Difference:
     low: float
     high: float
     where: Mapping[str, Any] = field(default_factory=dict)
-    """The columns of one of an entry's solves, as for `Rows.where`."""
+    """It applies to entries with a solve that has these values, as in `Rows.where`."""
 
     def covers(self, entry: Entry) -> bool:
         """Whether the entry disagrees in the known way. NaN never does."""

@@ -52,7 +52,7 @@ LATER_COLUMNS = ("krylov_steps", "divergence_before_recovery")
 
 OTHER_TEXT = ("warnings", "mesh", "stress", "title", "quantities", "length_unit")
 ROLE = "role:"
-"""How the columns start that say what part a boundary plays."""
+"""The prefix of the columns that give a boundary's role, such as `wall` or `given flow`."""
 OTHER_NUMBERS = (
     "density",
     "nodes",
@@ -75,19 +75,19 @@ SETTINGS = (
     "requested_cell_size",
     *(ACCURACY, *TIME_SETTINGS),
 )
-"""How the columns start that hold what a case says: numbers, or text where it is not one."""
+"""The prefixes of the columns that hold a case's settings, as numbers or else as text."""
 MEASURED = (
     *("force_", "flux:", "area:", "mean_", "max_wall_shear:", "torque", "probe_"),
     *("least_", "greatest_", "late_", "seconds_", "uncertainty_", "scalar_"),
     *("permeability_", "average_", "amplitude_", "phase_", "swing_"),
 )
-"""How the columns start that hold numbers by name, axis or phase."""
+"""The prefixes of the columns that hold measured numbers, by name, axis or phase."""
 
 WARNING_SEPARATOR = " | "
 
 
 def canonical(heading: str) -> str:
-    """A heading as it was written, after a person or a spreadsheet has tidied it."""
+    """Undo a person's or a spreadsheet's edits to a heading: `Mesh size` becomes `mesh_size`."""
     quantity, colon, name = heading.strip().partition(":")
     return re.sub(r"[\s-]+", "_", quantity.strip()).lower() + colon + name
 

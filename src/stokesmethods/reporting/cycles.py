@@ -1,24 +1,25 @@
-"""What a series has settled to, if it oscillates."""
+"""The frequency, peak and first harmonic of an oscillating time series."""
 
 import numpy as np
 
 from stokesmethods.support.arrays import Floats
 
-_LATE = 0.25
-"""The part of the run that is looked at."""
+_LATE_FRACTION = 0.25
+"""Only this last fraction of the run is searched for cycles."""
 _CYCLES = 2
-"""So many are measured, since a drag has two to each of the lift's."""
-_SETTLED = 0.1
-"""Their heights may differ by this part."""
+"""Two cycles are measured, since the drag oscillates twice for each cycle of the lift."""
+_SETTLED_TOLERANCE = 0.1
+"""The cycles repeat if their heights differ by no more than this fraction."""
 _NOISE = 1e-7
 
 
 def last_cycles(times: Floats, values: Floats, size: float) -> dict[str, float]:
     """The `frequency` and the `greatest` value of the last whole cycles, if they repeat.
 
-    `size` is that of the like quantities, beside which the series may be noise.
+    Otherwise the result is empty. It is also empty if the series is only noise relative to
+    `size`, the magnitude of comparable quantities.
     """
-    is_late = times >= (1 - _LATE) * times[-1]
+    is_late = times >= (1 - _LATE_FRACTION) * times[-1]
     times, values = times[is_late], values[is_late]
     level = (values.max() + values.min()) / 2
     (rising,) = np.nonzero((values[:-1] < level) & (values[1:] >= level))
@@ -26,7 +27,7 @@ def last_cycles(times: Floats, values: Floats, size: float) -> dict[str, float]:
         return {}
     first, middle, last = rising[-1 - _CYCLES :]
     earlier, later = np.ptp(values[first : middle + 2]), np.ptp(values[middle : last + 2])
-    if abs(earlier - later) > _SETTLED * later:
+    if abs(earlier - later) > _SETTLED_TOLERANCE * later:
         return {}
     start, end = (np.interp(level, values[i : i + 2], times[i : i + 2]) for i in (first, last))
     peak = first + 1 + values[first + 1 : last + 1].argmax()

@@ -68,7 +68,7 @@ def _extremes(quantity: str, name: str, vectors: list) -> Columns:
 
 
 def _uncertainties(uncertainties: dict[str, Any], unbounded_shear: Iterable[str]) -> Columns:
-    """One without a limit is stored as null, and becomes infinite."""
+    """Result files store an infinite uncertainty as null, which becomes infinity again here."""
     for column, value in _of_scalars("uncertainty_scalar", uncertainties.pop("scalars", {})):
         yield column, np.inf if value is None else value
     for key, by_name in uncertainties.items():
@@ -101,13 +101,13 @@ def _of_history(history: Mapping[str, Any], period: float | None) -> Columns:
 def _swings(history: Mapping[str, Any]) -> Columns:
     """How far each series strays from its mean in the later half of the run.
 
-    An average errs by a part of this too, so a wave's mean of nearly zero has no digits.
+    The error of a time average scales with this, so a wave's near-zero mean has no known digits.
     """
     times = np.array(history["time"])
     for key in ("fluxes", "mean_pressures", "forces"):
         series = np.array(list(history[key].values()))[:, times > times[-1] / 2]
         if key == "mean_pressures":
-            series -= series.mean(axis=0)  # A level that all share is no error of the mesh's.
+            series -= series.mean(axis=0)  # A common pressure level has no discretisation error.
         swings = np.abs(series - series.mean(axis=1, keepdims=True)).reshape(len(series), -1)
         for name, swing in zip(history[key], swings.max(axis=1), strict=True):
             yield f"swing_{_BY_BOUNDARY[key]}:{name}", float(swing)

@@ -26,7 +26,7 @@ def formatted(specification: str) -> Format:
 
 
 def known(value: float, uncertainty: float, most: int = MOST_DIGITS) -> str:
-    """With the digits that are known, or with six if the uncertainty is NaN."""
+    """The value with the digits that its uncertainty allows, or with six if that is NaN."""
     if math.isnan(value):
         return BLANK
     return _short_exponent(known_digits(value, uncertainty, most))

@@ -51,17 +51,17 @@ def render_pages(report: Report) -> dict[str, str]:
         "differing": [verdict for verdict in verdicts if verdict.outcome == Outcome.DIFFERS],
         "key": _KEY,
         "solves": len(rows),
-        "missing": [_name(row, rows) for row in rows if row.missing],
+        "missing": [_solve_name(row, rows) for row in rows if row.missing],
         "warnings": _warnings(rows, report.judgement.coarse_studies),
         "differences": report.judgement.differences,
-        "run": _run(rows.solved),
+        "run": _run_facts(rows.solved),
         "sections": report.sections,
     }
     return {page: environment.get_template(f"{page}.jinja").render(context) for page in PAGES}
 
 
 def _title(report: Report) -> str:
-    """A lone study gives the page its own."""
+    """The caption of the study if the report has only one, or else the report's title."""
     first, *others = (section.artefact for section in report.sections)
     return report.judgement.title if others or not first.is_of_one_study else first.caption
 
@@ -79,8 +79,11 @@ def _tally(verdicts: Sequence[Verdict]) -> str:
         Outcome.PARTLY_TESTED: ("is partly tested", "are partly tested"),
         Outcome.NOT_TESTED: ("is not tested", "are not tested"),
     }
-    *parts, last = (f"{counts[o]} {words[o][counts[o] != 1]}" for o in Outcome if counts[o])
-    return f"Of {len(verdicts)} claims, {', '.join(parts)}{' and ' * bool(parts)}{last}."
+    *parts, last = (
+        f"{counts[o]} {words[o][0 if counts[o] == 1 else 1]}" for o in Outcome if counts[o]
+    )
+    listed = f"{', '.join(parts)} and {last}" if parts else last
+    return f"Of {len(verdicts)} claims, {listed}."
 
 
 def _warnings(rows: Rows, left_out: Sequence[str]) -> dict[str, str]:
@@ -90,14 +93,14 @@ def _warnings(rows: Rows, left_out: Sequence[str]) -> dict[str, str]:
         for message in filter(None, row["warnings"].split(WARNING_SEPARATOR)):
             about.setdefault(message, []).append(row)
     return {
-        message: _name(solves[0], rows)
+        message: _solve_name(solves[0], rows)
         if len(solves) == 1
         else f"{len(solves)} solves of {', '.join(Rows(solves).values('study'))}"
         for message, solves in about.items()
     }
 
 
-def _name(row: Row, rows: Rows) -> str:
+def _solve_name(row: Row, rows: Rows) -> str:
     study = rows.where(study=row["study"])
     own = [c for c in study.varied(*study.settings) if c not in ("viscosity", "requested_solver")]
     viscosity = ["viscosity"] if row.has("viscosity") else []
@@ -105,7 +108,7 @@ def _name(row: Row, rows: Rows) -> str:
     return notation.described(row, *columns)
 
 
-def _run(solved: Rows) -> dict[str, str]:
+def _run_facts(solved: Rows) -> dict[str, str]:
     if not solved:
         return {}
     paper_solvers = solved.where(solver=("paper-minres", "paper-gmres"))

@@ -20,10 +20,11 @@ from stokesmethods.views.walls import draw_walls
 
 _SUBJECTS = {"flow": "The flow", "wall": "The wall shear", "history": "The history"}
 _SIMILAR_BYTES = 2**14
+"""Result files are compared by size in units of this, so that small differences tie."""
 
 
 def stored_pictures(artefact: Artefact, folder: Path) -> dict[str, tuple[str, bytes]]:
-    """The caption and content of each that the report's folder has, by its file."""
+    """The caption and PNG bytes of each of the artefact's pictures in `folder`, by file name."""
     pictures = {}
     for kind, subject in _SUBJECTS.items():
         if (folder / (file := _file(artefact, kind))).exists():
@@ -33,7 +34,10 @@ def stored_pictures(artefact: Artefact, folder: Path) -> dict[str, tuple[str, by
 
 
 def draw_pictures(artefact: Artefact, entries: Iterable[Mapping[str, Any]], folder: Path) -> None:
-    """Of the largest solve that has a result, or of the last of equals. Each caption names it."""
+    """Draw the study's largest solve into `folder`. Of solves that tie, the last is drawn.
+
+    `entries` are as for `collect_results`. Each caption is stored as the PNG's title.
+    """
     own = [entry for entry in entries if entry["study"] == artefact.name]
     if not (solved := [entry for entry in own if Path(entry["path"]).exists()]):
         return
@@ -59,7 +63,7 @@ def _file(artefact: Artefact, kind: str) -> str:
 
 
 def _name(entry: Mapping[str, Any], study: list[Mapping[str, Any]], result: Result) -> str:
-    """By what the study varies, and the discretisation."""
+    """Name a solve by the settings that its study varies, and by its discretisation."""
     rows, row = Rows(map(Row, study)), Row(entry, cells=result.metrics["cells"])
     swept = rows.varied(*rows.settings, "solver")
     return notation.described(row, *swept, "method", "degree", "cells")

@@ -20,24 +20,28 @@ from stokesmethods.support.digits import Kind, most_digits, relative_error, spre
 
 NO_LIMIT = "no limit"
 _IMPOSED = {"given flow": "Outward flux", "given pressure": "Mean pressure"}
-_UNSEEN = 1e-10
+_LEAST_ERROR_BAR = 1e-10
 """An error below this part of its quantity gets no error bar."""
 _ROUND_OFF = 1e-7
-"""Of a quantity's natural size. Below it are the force on a free outlet, or the flux of a wall."""
+"""Values below this fraction of their natural size count as 0, as the flux through a wall does."""
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """A measured value and its error. Call it with a row to get the value, with round-off as 0."""
+
     heading: str
     value: Callable[[Row], float]
     scale: Callable[[Row], float] = lambda _: 0.0
+    """Its natural size, against which round-off is judged."""
     kind: Kind | None = None
-    """None if the mesh's error does not apply to it."""
+    """How its error follows from the estimated error. None if that does not apply to it."""
     whole: Callable[[Row], float] | None = None
-    """What its error is a part of, if not itself: for a component, the vector's length."""
+    """What its error is relative to, if not its value: for a component, the vector's length."""
     uncertainties: tuple[str, ...] = ()
     """The columns that add up to its uncertainty, in a solve with `accuracy`."""
     is_of_flow: bool = True
+    """False for a quantity of a transported scalar."""
     swings: tuple[str, ...] = ()
     """For an average, the columns that say how far it varies in time."""
     mesh_part: Callable[[Row], float] | None = None
@@ -48,21 +52,23 @@ class Quantity:
         return 0.0 if abs(value) <= _ROUND_OFF * self.scale(row) else value
 
     def shows_in(self, rows: Rows) -> bool:
+        """Whether some solve has it above round-off."""
         return any(abs(self(row)) > 0 for row in rows.solved)
 
     def size(self, row: Row) -> float:
+        """The magnitude that its relative error multiplies."""
         swing = sum(row[column] for column in self.swings if row.has(column))
         return max(abs((self.whole or self)(row)), swing)
 
     def uncertainty(self, row: Row) -> float:
-        """NaN without `accuracy`."""
+        """The absolute error that a solve with `accuracy` records for it. NaN for other solves."""
         return sum(row[column] for column in self.uncertainties) or math.nan
 
     def error(self, row: Row) -> float:
-        """Its uncertainty, or else what the estimated errors make of it. NaN if it has neither."""
+        """Its uncertainty, or else a guess from the estimated errors. NaN if it has neither."""
         if math.isnan(given := self.uncertainty(row)) and self.kind:
-            is_apart = self.is_of_flow and row.has("estimated_flow_error")
-            estimate = row["estimated_flow_error" if is_apart else "estimated_error"]
+            uses_flow_error = self.is_of_flow and row.has("estimated_flow_error")
+            estimate = row["estimated_flow_error" if uses_flow_error else "estimated_error"]
             if self.mesh_part and self.size(row):
                 estimate *= self.mesh_part(row) / self.size(row)
             return relative_error(self.kind, estimate, row["time_error"]) * self.size(row)
@@ -75,11 +81,12 @@ class Quantity:
         )
 
     def has_no_limit_in(self, rows: Rows) -> bool:
+        """Whether some solve gives it an infinite uncertainty: it does not converge."""
         measured = (row for row in rows.solved if not math.isnan(self(row)))
         return any(self.uncertainty(row) == math.inf for row in measured)
 
     def written(self, row: Row) -> str:
-        """With the digits that are known."""
+        """The value as text, with the digits that its error allows."""
         if (error := self.error(row)) == math.inf:
             return NO_LIMIT
         most = most_digits(self(row), self.size(row), self.uncertainty(row) > 0)
@@ -88,7 +95,7 @@ class Quantity:
     def with_error(self, row: Row) -> str:
         """As `written`, and ± its error where that reaches the digits which are shown."""
         error, text = self.error(row), self.written(row)
-        is_seen = _UNSEEN * self.size(row) < error < math.inf and not math.isnan(self(row))
+        is_seen = _LEAST_ERROR_BAR * self.size(row) < error < math.inf and not math.isnan(self(row))
         return f"{text} ± {notation.error_bar(error, text)}" if is_seen else text
 
 
@@ -119,7 +126,7 @@ def on_boundary(rows: Rows, name: str) -> list[Quantity]:
 
 
 def role_of(rows: Rows, name: str) -> str:
-    """As in the metric `roles`. For results of earlier releases, `opening` or `wall`."""
+    """A boundary's role. Results that record none get `opening` or `wall`, by its flux."""
     if known := rows.values(ROLE + name):
         # An inflow that has stopped by the end of one solve is still an inflow.
         return "given flow" if "given flow" in known else known[0]
@@ -140,7 +147,7 @@ def scalars_in(rows: Rows) -> list[str]:
 
 
 def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
-    """The most telling first."""
+    """The quantities of a transported scalar, the most important first."""
 
     def extent(row: Row) -> float:
         return spread([row[f"scalar_minimum:{scalar}"], row[f"scalar_maximum:{scalar}"]])
@@ -150,7 +157,9 @@ def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
 
     def quantity(heading: str, column: str, size: Callable[[Row], float], kind: Kind) -> Quantity:
         uncertainty = (f"uncertainty_{column}",)
-        return Quantity(heading, lambda row: row[column], size, kind, size, uncertainty, False)
+        return Quantity(
+            heading, lambda row: row[column], size, kind, size, uncertainty, is_of_flow=False
+        )
 
     def by_place(
         heading: str, key: str, size: Callable[[Row], float], kind: Kind
@@ -211,6 +220,7 @@ def from_column(
 
 
 def integral(heading: str, quantity: str, name: str, scale: Callable[[Row], float]) -> Quantity:
+    """The boundary integral in the column `quantity:name`, with its uncertainty."""
     plain = from_column(heading, f"{quantity}:{name}", scale, "integral")
     return replace(
         plain, uncertainties=(f"uncertainty_{quantity}:{name}",), swings=swings_of(quantity, name)
@@ -245,6 +255,8 @@ def components(
 
 
 def length_of(prefix: str, name: str) -> Callable[[Row], float]:
+    """The length of a vector in a row. `prefix` has `{}` for the axis, as in `probe_{}:`."""
+
     def length(row: Row) -> float:
         parts = [row[c] for axis in "xyz" if row.has(c := prefix.format(axis) + name)]
         return math.hypot(*parts) if parts else math.nan

@@ -23,7 +23,7 @@ class Section:
     drawing: Drawing
     shows_figure: bool = True
     pictures: Mapping[str, tuple[str, bytes]] = field(default_factory=dict)
-    """The caption and content of each, by its file."""
+    """Each picture's caption and PNG bytes, by its file name."""
 
     @cached_property
     def tables(self) -> list[Table]:
@@ -47,7 +47,7 @@ class Judgement:
     differences: Mapping[str, str] = field(default_factory=dict)
     """What to bear in mind when comparing, by subject."""
     coarse_studies: Sequence[str] = ()
-    """Their meshes are coarse on purpose, so the pages leave out their warnings."""
+    """Studies whose meshes are coarse on purpose. The pages leave out their warnings."""
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ class Rows(tuple[Row, ...]):
         return Rows(rows)
 
     def one(self, **wanted: Any) -> Row:
-        """The first such row, or an empty one."""
+        """The first row that `where` finds, or an empty row."""
         return next(iter(self.where(**wanted)), Row())
 
     @property
@@ -65,7 +65,7 @@ class Rows(tuple[Row, ...]):
         return [*own, "density", "viscosity", "requested_solver", "mesh"]
 
     def varied(self, *columns: str) -> list[str]:
-        """The columns that differ between solves, and do not just follow an earlier one."""
+        """The columns that differ between solves, and are not determined by earlier ones."""
         varied: list[str] = []
         for column in columns:
             if len(self.values(column)) > 1 and any(

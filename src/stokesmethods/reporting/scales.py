@@ -3,9 +3,15 @@
 from stokesmethods.reporting.rows import Row
 from stokesmethods.support.digits import spread
 
+_LARGEST_FORCE_WEIGHT = 1e-3
+"""A large pressure level makes large forces, whose round-off is still small."""
+
 
 def pressure_range(row: Row, prefix: str = "") -> float:
-    """Of the pressures, whose level may be the atmosphere's. The `prefix` is that of averages."""
+    """The range of the pressures, since their level may be the atmosphere's.
+
+    With the `prefix` "average_", it is the range of their time averages.
+    """
     kinds = (f"{prefix}mean_pressure:", f"{prefix}probe_pressure:")
     return spread([p for column, p in row.items() if column.startswith(kinds) and row.has(column)])
 
@@ -28,10 +34,9 @@ def force_scale(row: Row) -> float:
     sizes += [
         abs(value) / domain_size(row) for name, value in row.items() if name.startswith("torque")
     ]
-    sizes.append(row["viscosity"] * flux_scale(row) / domain_size(row))
-    # A large pressure level makes large forces, whose round-off is still small.
-    largest = max((size for size in sizes if size > 0), default=0.0)
-    return max(sizes[-1], 1e-3 * largest) if sizes[-1] > 0 else largest
+    viscous = row["viscosity"] * flux_scale(row) / domain_size(row)
+    largest = max((size for size in (*sizes, viscous) if size > 0), default=0.0)
+    return max(viscous, _LARGEST_FORCE_WEIGHT * largest) if viscous > 0 else largest
 
 
 def stress_scale(row: Row) -> float:

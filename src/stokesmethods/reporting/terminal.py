@@ -12,7 +12,7 @@ _PLAIN_QUOTES = str.maketrans("“”", "''")
 
 
 def answer_lines(metrics: Mapping[str, Any]) -> str:
-    """Empty if the case asks for nothing that stands out from its error."""
+    """A line for each answer. Empty if no answer is larger than its own error."""
     row = Row(
         {column: value for column, value in columns_of(metrics) if value is not None}, status="ok"
     )

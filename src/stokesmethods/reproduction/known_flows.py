@@ -9,13 +9,14 @@ from stokesmethods.reporting.rows import Row, Rows, ratio
 
 
 class Known(NamedTuple):
-    """A value from another source. Ours is that of a study's largest solve."""
+    """A reference `value`, and the function that computes `ours` from a study's largest solve."""
 
     study: str
     name: str
     ours: Callable[[Row], float]
     value: float
     tolerance: float
+    """The relative error that is allowed."""
     source: str
 
     def row(self, rows: Rows) -> Row:
@@ -30,7 +31,7 @@ def _times(factor: float, column: str) -> Callable[[Row], float]:
     return lambda row: factor * row[column]
 
 
-def _drop(column: str, high: str, low: str) -> Callable[[Row], float]:
+def _difference(column: str, high: str, low: str) -> Callable[[Row], float]:
     return lambda row: row[f"{column}:{high}"] - row[f"{column}:{low}"]
 
 
@@ -68,12 +69,19 @@ _WALL_FUNCTION = 2 * _bessel(1, _WAVE_NUMBER) / (_WAVE_NUMBER * _bessel(0, _WAVE
 _WOMERSLEY_FLOW = abs(pi / 4 * (1 - _WALL_FUNCTION) / _WAVE_NUMBER**2)
 _WOMERSLEY_TAWSS = 2 / pi * abs(_WALL_FUNCTION / 2)
 _PIPE_LENGTH = 0.3
-_IMPEDANCE = 121 + 1212 / (1 + 2j * pi * 1212 * 1.5e-4)
+# R₁ + R₂ / (1 + iωR₂C), at ω = 2π.
+_WINDKESSEL_IMPEDANCE = 121 + 1212 / (1 + 2j * pi * 1212 * 1.5e-4)
 _GRAETZ_PECLET, _GRAETZ_LENGTH = 1000, 50
-_CONVECTION = "Blankenbach et al., 1989"
+_BLANKENBACH = "Blankenbach et al., 1989"
+# Hagen–Poiseuille flow in a pipe.
 _RADIUS, _LENGTH, _VISCOSITY, _FLOW_RATE = 50e-6, 300e-6, 1e-3, 1e-11
 _SHEAR = 4 * _VISCOSITY * _FLOW_RATE / (pi * _RADIUS**3)
-_SPHERE = (3 * 0.125 / (4 * pi)) ** (1 / 3)
+_SPHERE_RADIUS = (3 * 0.125 / (4 * pi)) ** (1 / 3)
+"""The sphere fills an eighth of a unit cube."""
+_DFG_SLOW, _DFG_FAST = 500, 20
+"""2 / (ρU²D) turns a force into its coefficient. D is 0.1, and the mean inflow U is 0.2 or 1."""
+_DFG_HALF_3D = 2 * _DFG_SLOW / 0.41
+"""In 3D the force is also divided by the height, and doubled since half the channel is solved."""
 _POISEUILLE, _EXACT, _CAVITY = "Hagen–Poiseuille", "exact solution", "Botella and Peyret"
 _CUBE = "Albensoeder and Kuhlmann"
 _DFG_2D, _DFG_3D = "as quoted by ParMooN and FEAT3", "as quoted by FEATool and FeatFlow"
@@ -82,7 +90,7 @@ KNOWN = (
     Known(
         "pipe",
         "Pipe: pressure drop",
-        _drop("mean_pressure", "inlet", "outlet"),
+        _difference("mean_pressure", "inlet", "outlet"),
         2 * _SHEAR * _LENGTH / _RADIUS,
         3e-3,
         _POISEUILLE,
@@ -101,7 +109,7 @@ KNOWN = (
     Known(
         "sphere_array",
         "Array of spheres: drag",
-        _over_flux(1 / (6 * pi * _SPHERE)),
+        _over_flux(1 / (6 * pi * _SPHERE_RADIUS)),
         4.292,
         2e-3,
         "Zick and Homsy",
@@ -140,15 +148,25 @@ KNOWN = (
         )
     ),
     Known(
-        "dfg_2d1", "DFG 2D-1: drag", _times(500, "force_x:cylinder"), 5.57953523384, 1e-5, _DFG_2D
+        "dfg_2d1",
+        "DFG 2D-1: drag",
+        _times(_DFG_SLOW, "force_x:cylinder"),
+        5.57953523384,
+        1e-5,
+        _DFG_2D,
     ),
     Known(
-        "dfg_2d1", "DFG 2D-1: lift", _times(500, "force_y:cylinder"), 0.010618948146, 1e-3, _DFG_2D
+        "dfg_2d1",
+        "DFG 2D-1: lift",
+        _times(_DFG_SLOW, "force_y:cylinder"),
+        0.010618948146,
+        1e-3,
+        _DFG_2D,
     ),
     Known(
         "dfg_2d1",
         "DFG 2D-1: pressure difference",
-        _drop("probe_pressure", "front", "back"),
+        _difference("probe_pressure", "front", "back"),
         0.11752016697,
         1e-3,
         _DFG_2D,
@@ -156,15 +174,15 @@ KNOWN = (
     *(
         Known("dfg_2d2", f"DFG 2D-2: {name}", _times(factor, column), value, tolerance, "FeatFlow")
         for name, factor, column, value, tolerance in (
-            ("greatest drag", 20, "late_greatest_force_x:cylinder", 3.2274, 5e-3),
-            ("greatest lift", 20, "late_greatest_force_y:cylinder", 0.9866, 1e-2),
+            ("greatest drag", _DFG_FAST, "late_greatest_force_x:cylinder", 3.2274, 5e-3),
+            ("greatest lift", _DFG_FAST, "late_greatest_force_y:cylinder", 0.9866, 1e-2),
             ("Strouhal number", 0.1, "late_frequency_force_y:cylinder", 0.30184, 5e-3),
         )
     ),
     Known(
         "dfg_2d3",
         "DFG 2D-3: greatest drag",
-        _times(20, "greatest_force_x:cylinder"),
+        _times(_DFG_FAST, "greatest_force_x:cylinder"),
         2.950921575,
         1e-3,
         "John, 2004",
@@ -172,7 +190,7 @@ KNOWN = (
     Known(
         "dfg_2d3",
         "DFG 2D-3: greatest lift",
-        _times(20, "greatest_force_y:cylinder"),
+        _times(_DFG_FAST, "greatest_force_y:cylinder"),
         0.47795,
         1e-2,
         "John, 2004",
@@ -180,7 +198,7 @@ KNOWN = (
     Known(
         "dfg_2d3",
         "DFG 2D-3: final pressure difference",
-        _drop("probe_pressure", "front", "back"),
+        _difference("probe_pressure", "front", "back"),
         -0.1116,
         1e-2,
         "John, 2004",
@@ -188,7 +206,7 @@ KNOWN = (
     Known(
         "dfg_3d1z",
         "DFG 3D-1Z: drag",
-        _times(2 * 500 / 0.41, "force_x:cylinder"),
+        _times(_DFG_HALF_3D, "force_x:cylinder"),
         6.185333,
         1e-3,
         _DFG_3D,
@@ -196,7 +214,7 @@ KNOWN = (
     Known(
         "dfg_3d1z",
         "DFG 3D-1Z: lift",
-        _times(2 * 500 / 0.41, "force_y:cylinder"),
+        _times(_DFG_HALF_3D, "force_y:cylinder"),
         0.009401,
         3e-2,
         _DFG_3D,
@@ -208,7 +226,7 @@ KNOWN = (
             _times(1, column),
             value,
             tolerance,
-            _CONVECTION,
+            _BLANKENBACH,
         )
         for case, tolerance, values in (
             ("1a", 1e-5, (4.884409, 42.864947)),
@@ -262,7 +280,7 @@ KNOWN = (
         "windkessel",
         "Windkessel: size of the impedance",
         lambda row: abs(_impedance(row)),
-        abs(_IMPEDANCE),
+        abs(_WINDKESSEL_IMPEDANCE),
         5e-3,
         _EXACT,
     ),
@@ -270,7 +288,7 @@ KNOWN = (
         "windkessel",
         "Windkessel: phase of the impedance",
         lambda row: cmath.phase(_impedance(row)),
-        cmath.phase(_IMPEDANCE),
+        cmath.phase(_WINDKESSEL_IMPEDANCE),
         5e-3,
         _EXACT,
     ),

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -27,10 +26,11 @@ def _error(rows: Rows, known: Known) -> Iterator[Entry]:
 
 
 def _last_orders(rows: Rows, study: str) -> Iterator[Entry]:
-    for series in list(rows.where(study=f"validation_{study}").groups("method", "degree")) or [
-        Rows()
-    ]:
-        *_, (coarse, fine) = pairwise([Row(), Row(), *series])
+    """For each series, the velocity's order between its two finest meshes, less the degree."""
+    groups = list(rows.where(study=f"validation_{study}").groups("method", "degree"))
+    # Empty rows stand in for absent solves, so that the claim counts as not tested.
+    for series in groups or [Rows()]:
+        coarse, fine = [Row(), Row(), *series][-2:]
         name = notation.described(fine, "method", "degree") if fine else study
         yield Entry(name, fine["velocity_error_order"] - fine["degree"], (coarse, fine))
 
@@ -64,7 +64,7 @@ CLAIMS = (
 
 
 def flow_tables(rows: Rows) -> list[Table]:
-    """Those of one flow: our values beside the known ones, and then what any study shows."""
+    """The tables of one flow: our values beside the known ones, then the usual study tables."""
     tables, own = study_tables(rows), [known for known in KNOWN if known.row(rows)]
     columns = [
         Column("Quantity", lambda known: known.name.partition(": ")[2], kind="name"),
@@ -90,7 +90,7 @@ def flow_tables(rows: Rows) -> list[Table]:
 
 
 def _ours(rows: Rows, known: Known) -> Any:
-    """Down to one digit past the first that differs from theirs."""
+    """Our value, written to one digit past the first that differs from the known value."""
     value = known.ours(row := known.row(rows))
     return MISSING if row.missing else notation.known(value, abs(value - known.value) / 10)
 

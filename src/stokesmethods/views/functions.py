@@ -21,17 +21,20 @@ def to_functions(fields: Fields) -> tuple[fem.Function, ...]:
     """The velocity, the pressure and the scalars, exactly, on a mesh of this process alone."""
     d, curves, degree = fields.points.shape[1], curves_of(fields), degree_of(fields.velocity_nodes)
     cell = "triangle" if d == 2 else "tetrahedron"
-    shape = basix.ufl.element("P", cell, curves.order, basix.LagrangeVariant.equispaced, shape=(d,))
-    others = np.asarray(shape.basix_element.points)[d + 1 :]
-    weights = np.rint(barycentric(others) * curves.order).astype(int)
-    numbers = rank_rows(node_keys(fields.cells, weights)).reshape(len(fields.cells), len(others))
+    geometry = basix.ufl.element(
+        "P", cell, curves.order, basix.LagrangeVariant.equispaced, shape=(d,)
+    )
+    extra_nodes = np.asarray(geometry.basix_element.points)[d + 1 :]
+    weights = np.rint(barycentric(extra_nodes) * curves.order).astype(int)
+    keys = node_keys(fields.cells, weights)
+    numbers = rank_rows(keys).reshape(len(fields.cells), len(extra_nodes))
     corners, displacements = fields.points[fields.cells], curves.on(np.arange(len(fields.cells)))
     points = np.empty((numbers.max(initial=-1) + 1, d))
-    points[numbers] = positions(corners, displacements, others)
+    points[numbers] = positions(corners, displacements, extra_nodes)
     mesh = create_mesh(
         MPI.COMM_SELF,
         np.hstack([fields.cells, len(fields.points) + numbers]),
-        ufl.Mesh(shape),
+        ufl.Mesh(geometry),
         np.vstack([fields.points, points]),
     )
     order = mesh.topology.original_cell_index

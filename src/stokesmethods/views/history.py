@@ -1,6 +1,7 @@
 """The history of an unsteady flow, as a table and as a plot."""
 
 import csv
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,7 +33,7 @@ _TITLES = {
 """In the order of the panels."""
 _MOST_PANELS = 12
 _NOISE = (1e-4, 0.03)
-"""The least and the most that the estimated error may count, as a part of a series' peers."""
+"""Bounds on the noise level, relative to the largest series of the same `_scale_group`."""
 _ROUND_OFF = 1e-13
 _OVERALL = ("minimum", "mean", "maximum")
 _BY_BOUNDARY = {"scalar_flux": "fluxes", "scalar_mean": "means", "scalar_mixing": "mixing"}
@@ -46,7 +47,7 @@ def write_history(history: Mapping[str, Any], path: Path) -> None:
         table.writerow(
             [
                 "time",
-                *(f"{kind}{_joint(kind, axis)}{axis}:{name}" for kind, axis, name, _ in series),
+                *(f"{kind}{_separator(kind, axis)}{axis}:{name}" for kind, axis, name, _ in series),
             ]
         )
         table.writerows(
@@ -55,17 +56,17 @@ def write_history(history: Mapping[str, Any], path: Path) -> None:
 
 
 def draw_history(metrics: Mapping[str, Any]) -> "Figure":
-    """A panel for each component of each quantity, without the series that are only error."""
+    """A panel for each component of each quantity, leaving out series that are only noise."""
     from matplotlib.figure import Figure
 
     history, panels = metrics["history"], dict[str, list[tuple[str, Floats]]]()
-    for kind, axis, name, values in _telling_series(metrics):
+    for kind, axis, name, values in _series_to_plot(metrics):
         # Forces on different bodies differ too much in size to share a scale.
         title = f"Force {axis} on “{name}”" if kind == "force" else f"{_TITLES[kind]} {axis}"
         panels.setdefault(title, []).append((name, values))
     shown = list(panels.items())[:_MOST_PANELS]
     columns = min(max(len(shown), 1), 3)
-    rows = max(-(-len(shown) // columns), 1)
+    rows = max(math.ceil(len(shown) / columns), 1)
     figure = Figure(figsize=(3.8 * columns, 2.7 * rows), dpi=130, layout="constrained")
     for number, (title, lines) in enumerate(shown, 1):
         axes = figure.add_subplot(rows, columns, number, xlabel="t")
@@ -73,49 +74,54 @@ def draw_history(metrics: Mapping[str, Any]) -> "Figure":
         handles = [axes.plot(history["time"], values, linewidth=1.1)[0] for _, values in lines]
         axes.grid(color="0.9")
         if not title.startswith("Force"):
-            for text in axes.legend(
-                handles, [name for name, _ in lines], frameon=False
-            ).get_texts():
+            legend = axes.legend(handles, [name for name, _ in lines], frameon=False)
+            for text in legend.get_texts():
                 text.set_parse_math(False)
     return figure
 
 
-def _telling_series(metrics: Mapping[str, Any]) -> list[_Series]:
-    """The scalars' first, and then the flow's. Those that the case imposed as 0 are noise too."""
+def _series_to_plot(metrics: Mapping[str, Any]) -> list[_Series]:
+    """The series that stand above the noise, with the scalars' before the flow's."""
     history, roles = metrics["history"], metrics.get("roles") or {}
     errors = (metrics.get(key) or 0.0 for key in ("estimated_error", "time_error"))
     noise = float(np.clip(relative_error("integral", *errors), *_NOISE))
-    series = [each for each in _series(history) if _suits(each[0], roles.get(each[2]))]
+    series = [each for each in _series(history) if _is_relevant(each[0], roles.get(each[2]))]
     largest: dict[tuple[str, str], float] = {}
     for each in series:
-        largest[_peers(each)] = np.nanmax(np.abs(each[3]), initial=largest.get(_peers(each), 0))
+        group = _scale_group(each)
+        largest[group] = np.nanmax(np.abs(each[3]), initial=largest.get(group, 0))
     of_flow = max((size for (kind, _), size in largest.items() if "scalar" not in kind), default=0)
-    telling = []
+    kept = []
     for each in series:
         is_of_flow, values = "scalar" not in each[0], each[3]
-        least = max(noise * largest[_peers(each)], _ROUND_OFF * of_flow * is_of_flow)
+        round_off = _ROUND_OFF * of_flow if is_of_flow else 0.0
+        least = max(noise * largest[_scale_group(each)], round_off)
         # A flow that stays as it is would only crowd out its scalars.
-        is_dull = "scalars" in history and is_of_flow and not np.ptp(values)
-        if np.nanmax(np.abs(values)) > least and not is_dull:
-            telling.append(each)
-    return sorted(telling, key=lambda each: list(_TITLES).index(each[0]))
+        is_steady = "scalars" in history and is_of_flow and not np.ptp(values)
+        if np.nanmax(np.abs(values)) > least and not is_steady:
+            kept.append(each)
+    return sorted(kept, key=lambda each: list(_TITLES).index(each[0]))
 
 
-def _suits(kind: str, role: str | None) -> bool:
-    """Forces and shear tell of walls, and pressures of openings that leave them free."""
+def _is_relevant(kind: str, role: str | None) -> bool:
+    """Forces and shear are shown on walls, and mean pressures on openings that leave them free."""
     if role and kind in ("force", "mean_wall_shear"):
         return "wall" in role or "obstacle" in role
     return not role or kind != "mean_pressure" or role in ("given flow", "windkessel")
 
 
-def _peers(series: _Series) -> tuple[str, str]:
-    """The same for series whose sizes can be compared: the components of a vector, for one."""
+def _scale_group(series: _Series) -> tuple[str, str]:
+    """A key shared by series whose sizes can be compared, such as the components of a vector."""
     kind, axis, name, _ = series
-    return kind, axis if kind.startswith("scalar") else name if kind in ("force", "probe") else ""
+    if kind.startswith("scalar"):
+        return kind, axis
+    return kind, name if kind in ("force", "probe") else ""
 
 
-def _joint(kind: str, axis: str) -> str:
-    return ":" if kind.startswith("scalar") else axis and "_"
+def _separator(kind: str, axis: str) -> str:
+    if kind.startswith("scalar"):
+        return ":"
+    return "_" if axis else ""
 
 
 def _series(history: Mapping[str, Any]) -> Iterator[_Series]:
@@ -127,7 +133,7 @@ def _series(history: Mapping[str, Any]) -> Iterator[_Series]:
         yield from (("probe", a, name, u) for a, u in zip("xyz", velocity, strict=False))
         yield "probe_pressure", "", name, np.array(probe["pressure"])
     # Results of format versions 1 and 2 may lack these.
-    for kind, key in (("mean_pressure", "mean_pressures"), ("mean_wall_shear",) * 2):
+    for kind, key in (("mean_pressure", "mean_pressures"), ("mean_wall_shear", "mean_wall_shear")):
         yield from ((kind, "", name, np.array(v)) for name, v in history.get(key, {}).items())
     for scalar, series in history.get("scalars", {}).items():
         yield from (("scalar", scalar, key, np.array(series[key])) for key in _OVERALL)

@@ -18,15 +18,17 @@ from stokesmethods.views.surfaces import Surface
 from stokesmethods.views.text_tables import aligned, labelled
 
 _CUTS = 16
-"""A curved facet is measured as so many straight pieces along each edge."""
+"""To measure a curved facet, each of its edges is cut into this many straight pieces."""
+_MOST_CUT_FACETS, _MOST_OUTLINED = 5000, 20_000
+"""From so many boundary facets on, edges are cut only in two, and are not drawn."""
 _MOST_LABELS, _MOST_LISTED = 30, 100
 _POOR = 0.1
-"""The quality below which a cell is counted."""
+"""The overview says how many cells have a quality below this."""
 _DIGITS = 4
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _Boundary:
     """A boundary with a tag, or a patch without one."""
 
     label: str
@@ -41,13 +43,13 @@ class MeshOverview:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh, self._corners = mesh, mesh.points[mesh.cells]
         self._places = mesh.boundary_cells, mesh.boundary_sides
-        cuts = _CUTS if len(mesh.curves) and len(mesh.boundary_cells) < 5000 else 2
+        cuts = _CUTS if len(mesh.curves) and len(mesh.boundary_cells) < _MOST_CUT_FACETS else 2
         pieces = Surface.of(self._corners, mesh.curves, *self._places, cuts).pieces
         edges = pieces[:, :, 1:] - pieces[:, :, :1]
         areas = np.sqrt(np.linalg.det(edges @ edges.mT).clip(0)) / factorial(mesh.dimension - 1)
         self._areas = areas.sum(axis=1)
         self._centres = np.einsum("fp,fpi->fi", areas, pieces.mean(axis=2)) / self._areas[:, None]
-        self.boundaries = self._pieces()
+        self.boundaries = self._find_boundaries()
 
     def text(self) -> str:
         mesh, d = self._mesh, self._mesh.dimension
@@ -109,7 +111,8 @@ class MeshOverview:
             colours[..., :3] = (1 + colours[..., :3]) / 2
             panels[0].set_title("From outside")
             panels[1].set_title("The far side, from within")
-        surface.paint(panels, colours, "0.35" if len(mesh.boundary_cells) < 20_000 else None)
+        edge_colour = "0.35" if len(mesh.boundary_cells) < _MOST_OUTLINED else None
+        surface.paint(panels, colours, edge_colour)
 
         facing = surface.normals @ surface.camera[-1]
         for number, piece in enumerate(self.boundaries[:_MOST_LABELS]):
@@ -124,8 +127,8 @@ class MeshOverview:
                     )
         return figure
 
-    def _pieces(self) -> list[_Piece]:
-        """The tagged boundaries, and then the patches of what they leave, the largest first."""
+    def _find_boundaries(self) -> list[_Boundary]:
+        """The tagged boundaries, and then the untagged patches, largest first."""
         groups = [group for group in self._mesh.groups if len(group.facets)]
         patches = patch_numbers(self._mesh)
         for group in groups:
@@ -137,7 +140,9 @@ class MeshOverview:
         for label, facets in (*named, *((f"patch {n}", own) for n, own in enumerate(rest, 1))):
             centre = np.average(self._centres[facets], axis=0, weights=self._areas[facets])
             middle = facets[np.linalg.norm(self._centres[facets] - centre, axis=1).argmin()]
-            pieces.append(_Piece(label, facets, float(self._areas[facets].sum()), centre, middle))
+            pieces.append(
+                _Boundary(label, facets, float(self._areas[facets].sum()), centre, middle)
+            )
         return pieces
 
     def _notes(self) -> list[str]:
@@ -163,7 +168,7 @@ class MeshOverview:
         return np.abs(volumes) / factorial(d)
 
     def _quality(self) -> Floats:
-        """The inradius over the longest edge, as a part of a regular cell's."""
+        """The inradius over the longest edge, scaled so that a regular cell has 1."""
         corners, d = self._corners, self._mesh.dimension
         volumes = np.abs(determinants(corners[:, 1:] - corners[:, :1])) / factorial(d)
         inradii = d * volumes / np.linalg.norm(area_normals(corners), axis=2).sum(axis=1)
@@ -173,6 +178,6 @@ class MeshOverview:
         return inradii / longest * np.sqrt(2 * d * (d + 1))
 
     def _point(self, point: Floats) -> str:
-        """Rounded beside the mesh's least width, so that round-off shows as 0."""
+        """Rounded relative to the mesh's least width, so that round-off shows as 0."""
         places = _DIGITS - 1 - int(np.floor(np.log10(np.ptp(self._mesh.points, axis=0).min())))
         return f"({', '.join(f'{round(x, places):z.10g}' for x in point.tolist())})"

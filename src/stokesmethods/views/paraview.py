@@ -14,6 +14,7 @@ from stokesmethods.results.fields import Fields, Walls, curves_of, unmapped_velo
 from stokesmethods.support.arrays import Floats, Indices
 
 _LAGRANGE_CELL_TYPES = {1: 68, 2: 69, 3: 71}
+"""VTK's codes for the Lagrange curve, triangle and tetrahedron, by dimension."""
 _EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))
 _FACES = ((0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1))
 _TYPE_NAMES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
@@ -26,8 +27,8 @@ def write_vtu(fields: Fields, path: Path) -> None:
     Each cell has its own points.
     """
     corners = fields.points[fields.cells]
-    d, nodes = corners.shape[2], _nodes(fields, corners.shape[2])
-    arrays = _empty(fields, len(corners), len(nodes))
+    d, nodes = corners.shape[2], _reference_nodes(fields, corners.shape[2])
+    arrays = _zero_arrays(fields, len(corners), len(nodes))
     # VTK takes volumes with their sign, so a left-handed cell is listed in mirrored order.
     mirrored = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
     for cells, reference in ((~mirrored, nodes), (mirrored, nodes[:, ::-1])):
@@ -39,8 +40,8 @@ def write_vtu(fields: Fields, path: Path) -> None:
 def write_boundary_vtu(fields: Fields, walls: Walls, path: Path) -> None:
     """Write the boundary's facets, with `wall_shear`, its averages, and each one's `boundary`."""
     d, (cells, sides, owners) = fields.points.shape[1], walls.facets.T
-    nodes = _nodes(fields, d - 1)
-    arrays = _empty(fields, len(cells), len(nodes), "wall_shear")
+    nodes = _reference_nodes(fields, d - 1)
+    arrays = _zero_arrays(fields, len(cells), len(nodes), "wall_shear")
     for side, vertices in enumerate(local_facets(d)):
         reference = barycentric(nodes) @ np.eye(d + 1)[vertices, 1:]
         _fill(arrays, fields, np.flatnonzero(sides == side), cells[sides == side], reference)
@@ -53,18 +54,18 @@ def write_boundary_vtu(fields: Fields, walls: Walls, path: Path) -> None:
 
 
 def write_pvd(steps: Iterable[tuple[float, str]], path: Path) -> None:
-    """A series of files by their times."""
+    """Write a time series, from the time and the .vtu file's name of each step."""
     entries = (f'<DataSet timestep="{time!r}" file={quoteattr(file)}/>' for time, file in steps)
     lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection"><Collection>', *entries]
     path.write_text("\n".join([*lines, "</Collection></VTKFile>\n"]), encoding="utf-8")
 
 
-def _nodes(fields: Fields, dimension: int) -> Floats:
+def _reference_nodes(fields: Fields, dimension: int) -> Floats:
     degree = max(degree_of(fields.velocity_nodes), curves_of(fields).order)
     return _lattice(dimension, degree)[:, 1:] / degree
 
 
-def _empty(fields: Fields, cells: int, nodes: int, *more_vectors: str) -> dict[str, Floats]:
+def _zero_arrays(fields: Fields, cells: int, nodes: int, *more_vectors: str) -> dict[str, Floats]:
     widths = {"points": 3, "velocity": 3, "pressure": 1, "vorticity": 3}
     widths |= dict.fromkeys(more_vectors, 3) | dict.fromkeys(fields.scalars, 1)
     return {name: np.zeros((cells, nodes, width)) for name, width in widths.items()}
@@ -73,23 +74,22 @@ def _empty(fields: Fields, cells: int, nodes: int, *more_vectors: str) -> dict[s
 def _fill(
     arrays: dict[str, Floats], fields: Fields, rows: Indices, cells: Indices, reference: Floats
 ) -> None:
+    """Evaluate the fields at the `reference` points of `cells`, into these `rows` of `arrays`."""
     curves, d = curves_of(fields), reference.shape[1]
-    unmapped, basis = (
-        unmapped_velocity(fields, curves),
-        lagrange_basis(fields.pressure_nodes, reference),
-    )
+    unmapped = unmapped_velocity(fields, curves)
+    basis = lagrange_basis(fields.pressure_nodes, reference)
     for start in range(0, len(rows), _CELLS_AT_ONCE):
-        into, run = (each[start : start + _CELLS_AT_ONCE] for each in (rows, cells))
-        shape = fields.points[fields.cells[run]], curves.on(run)
-        velocity, gradient = mapped_field(*shape, fields.velocity_nodes, unmapped[run], reference)
+        into, batch = (each[start : start + _CELLS_AT_ONCE] for each in (rows, cells))
+        shape = fields.points[fields.cells[batch]], curves.on(batch)
+        velocity, gradient = mapped_field(*shape, fields.velocity_nodes, unmapped[batch], reference)
         spin = np.pad(gradient - gradient.mT, [(0, 0), (0, 0), (0, 3 - d), (0, 3 - d)])
         arrays["points"][into, :, :d] = positions(*shape, reference)
         arrays["velocity"][into, :, :d] = velocity
-        arrays["pressure"][into, :, 0] = fields.pressure[run] @ basis.T
+        arrays["pressure"][into, :, 0] = fields.pressure[batch] @ basis.T
         arrays["vorticity"][into] = spin[..., [2, 0, 1], [1, 2, 0]]
         for name, nodal in fields.scalars.items():
             arrays[name][into, :, 0] = (
-                nodal[run] @ lagrange_basis(fields.velocity_nodes, reference).T
+                nodal[batch] @ lagrange_basis(fields.velocity_nodes, reference).T
             )
 
 

@@ -23,6 +23,12 @@ _PIXELS = 150_000
 _MAX_ASPECT = 10
 _ERROR_RANGE = 1e-4
 """The least error by cell that colours tell apart, as a part of the greatest."""
+_ROUND_OFF = 1e-9
+"""Speeds below this fraction of the greatest have no direction worth drawing."""
+_LEAST_IN_PLANE = 0.02
+"""Streamlines need this fraction of the speed to lie in the slice, or they trace only error."""
+_PRESSURE_PERCENTILES = (0.5, 99.5)
+"""The colour range, since the pressure is unbounded at re-entrant corners and a lid's ends."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class _View:
     points: Floats
     """(pixels, d), row by row."""
     place: str
-    """Of the slice, for titles."""
+    """Where the slice is, as in " at z = 0.5", for titles."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -54,11 +60,9 @@ def draw(fields: Fields, plane: str | None = None, window: Sequence[float] | Non
     speed = np.linalg.norm(velocity, axis=2)
     top_speed = float(np.nanmax(speed))
     _paint(left, view, speed, "Speed and streamlines", "viridis", Normalize(0, top_speed))
-    # Motion that is round-off beside the flow elsewhere has no direction worth drawing.
-    if top_speed > 1e-9 * np.abs(fields.velocity).max():
+    if top_speed > _ROUND_OFF * np.abs(fields.velocity).max():
         _add_streamlines(left, view, velocity, top_speed)
-    # The pressure is unbounded at re-entrant corners and at the ends of a lid.
-    limits = np.nanpercentile(pressure, [0.5, 99.5])
+    limits = np.nanpercentile(pressure, _PRESSURE_PERCENTILES)
     _paint(right, view, pressure, "Pressure", "coolwarm", Normalize(*limits))
     for panel, (name, values) in zip(others, scalars.items(), strict=True):
         _paint(panel, view, values.reshape(view.shape), name, "RdYlBu_r", Normalize())
@@ -186,12 +190,13 @@ def _paint(
 
 def _add_streamlines(panel: Axes, view: _View, velocity: Floats, top_speed: float) -> None:
     in_plane = velocity[..., view.axes]
-    if np.nanmax(np.abs(in_plane)) <= 0.02 * top_speed:
-        return  # The flow crosses the slice, and lines within it would trace only the error.
+    if np.nanmax(np.abs(in_plane)) <= _LEAST_IN_PLANE * top_speed:
+        return
     aspect = _drawn_aspect(view.window)
     x, y = view.ticks
-    # The same holds within a slice, wherever the flow there is nearly all across it.
-    is_noise = ~(np.linalg.norm(in_plane, axis=2) > 0.02 * np.linalg.norm(velocity, axis=2))
+    speed = np.linalg.norm(velocity, axis=2)
+    # Negated so that NaN, outside the mesh, is masked too.
+    is_noise = ~(np.linalg.norm(in_plane, axis=2) > _LEAST_IN_PLANE * speed)
     u, v = (np.ma.array(part / top_speed, mask=is_noise) for part in in_plane.transpose(2, 0, 1))
     panel.streamplot(
         x,

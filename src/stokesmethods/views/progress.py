@@ -18,6 +18,7 @@ class Progress:
         self._interval = 0.1 if self._live else 5
         self._shown_at = 0.0
         self._seen: set[str] = set()
+        """The stages shown so far. Every stage `t = …` is recorded as `t`."""
 
     def __call__(self, stage: str, iteration: int | None, residual: float | None) -> None:
         elapsed = self._clock() - self._start

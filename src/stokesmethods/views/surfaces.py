@@ -13,7 +13,7 @@ from stokesmethods.meshing.topology import area_normals, local_facets
 from stokesmethods.support.arrays import Floats, Indices
 
 _TURN, _TILT = np.radians(25), np.radians(20)
-"""From the view that shows the most, so that the ends of a pipe can be seen."""
+"""The camera's angles away from the broadside view, so that the ends of a pipe can be seen."""
 _DARKEST = 0.6
 """The brightness of a facet that is seen edge on."""
 _PANEL_INCHES = 5.5
@@ -34,7 +34,10 @@ class Surface:
     def of(
         cls, corners: Floats, curves: Curves, cells: Indices, sides: Indices, cuts: int
     ) -> "Surface":
-        """For some `sides` of `cells`, among all with these `corners`. Edges have `cuts` parts."""
+        """The facets given by `cells` and their local `sides`, with each edge cut in `cuts` parts.
+
+        `corners` is (all cells of the mesh, d + 1, d).
+        """
         d = corners.shape[2]
         reference = _small_simplices(d - 1, cuts)
         pieces = np.empty((len(cells), len(reference), d, d))
@@ -64,7 +67,7 @@ class Surface:
         return np.array([right, up, towards])
 
     def panels(self, rows: int) -> tuple[Figure, list[list[Axes]]]:
-        """In each row one view in 2D. In 3D two: the near side, and the far side from within."""
+        """A figure and its rows of axes. A row has one view in 2D, and near and far views in 3D."""
         width, height = np.ptp(self.pieces @ self.camera[:2].T, axis=(0, 1, 2))
         columns = self.dimension - 1
         inches = _PANEL_INCHES * (1 if columns == 2 else 1.5)
@@ -73,7 +76,7 @@ class Surface:
         return figure, figure.subplots(rows, columns, squeeze=False).tolist()
 
     def paint(self, panels: list[Axes], colours: Floats, edges: str | None = None) -> None:
-        """`colours` are RGBA, by facet and piece."""
+        """Draw on one row of `panels`. `colours` is RGBA, of shape (facets, pieces, 4)."""
         seen = self.pieces @ self.camera.T
         if self.dimension == 2:
             lines = LineCollection(

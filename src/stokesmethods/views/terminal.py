@@ -1,4 +1,4 @@
-"""What a person at a terminal sees after a solve. Answers have the digits that are known."""
+"""What a person at a terminal sees after a solve. Values show only their reliable digits."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,8 +10,8 @@ from stokesmethods.support.digits import Kind, known_digits, most_digits, relati
 from stokesmethods.views.text_tables import aligned, labelled
 
 _ROUND_OFF = 1e-12
-"""Of the largest of a kind."""
-_UNCERTAIN = {
+"""The least uncertainty of a value, relative to the largest value of the same metric."""
+_UNCERTAINTY_LABELS = {
     "forces": "forces",
     "torques": "torques",
     "fluxes": "outflows",
@@ -48,7 +48,7 @@ def summary(metrics: Mapping[str, Any]) -> str:
             f"{metrics['seconds']:.3g} s and {metrics['peak_memory_mb']:,.0f} MB "
             f"on {metrics['ranks']} rank(s)",
         ],
-        *_errors(metrics),
+        *_error_lines(metrics),
         *(
             [n, f"{metrics[key]:.3e}"]
             for key, n in _MEASURES.items()
@@ -95,7 +95,7 @@ def summary(metrics: Mapping[str, Any]) -> str:
 
 
 class _Digits:
-    """Writes the components of an answer, which is found by its metric and its place's name."""
+    """Formats each component of `metrics[key][name]` with the digits that its error allows."""
 
     def __init__(self, metrics: Mapping[str, Any], pressure_spread: float) -> None:
         self._metrics, self._pressure_spread = metrics, pressure_spread
@@ -108,7 +108,9 @@ class _Digits:
         values, given = np.ravel(self._metrics[key][name]), self._uncertainties.get(key)
         if self._has_no_limit(key, name):
             return ["no limit"] * len(values)
-        uncertainty = _shared(given[name]) if given else self._guessed(key, name, kind, least_size)
+        uncertainty = (
+            _as_scalar(given[name]) if given else self._guessed(key, name, kind, least_size)
+        )
         size = self._pressure_spread if "pressure" in key else math.inf
         return [
             known_digits(x, uncertainty, most_digits(x, size, bool(given))) for x in values.tolist()
@@ -118,7 +120,7 @@ class _Digits:
         if key == "max_wall_shear":
             return name in (self._metrics.get("unbounded_shear") or ())
         given = self._uncertainties.get("forces" if key == "mean_wall_shear" else key)
-        return given is not None and _shared(given[name]) == math.inf
+        return given is not None and _as_scalar(given[name]) == math.inf
 
     def _guessed(self, key: str, name: str, kind: Kind, least_size: float) -> float:
         """The uncertainty, from the estimated error."""
@@ -134,7 +136,7 @@ class _Digits:
 
 
 def _error_pair(metrics: Mapping[str, Any], key: str) -> list[float]:
-    """That of the mesh, and that of the time steps. NaN where there is none."""
+    """The estimated errors in space (under `key`) and in time. NaN where there is none."""
     errors = (metrics.get(each) for each in (key, "time_error"))
     return [math.nan if error is None else error for error in errors]
 
@@ -145,7 +147,7 @@ def _scalar_tables(metrics: Mapping[str, Any], name: str) -> list[str]:
     extent = spread([found["minimum"], found["maximum"]])
 
     def written(value: float, size: float, kind: Kind, uncertainty: Any = math.nan) -> str:
-        if (uncertainty := _shared(uncertainty)) == math.inf:
+        if (uncertainty := _as_scalar(uncertainty)) == math.inf:
             return "no limit"
         most = most_digits(value, size, uncertainty >= 0)
         guess = max(relative_error(kind, *errors), _ROUND_OFF) * size
@@ -164,7 +166,8 @@ def _scalar_tables(metrics: Mapping[str, Any], name: str) -> list[str]:
         *([] if found["error"] is None else [f"{found['error']:.3e}"]),
     ]
     sizes = {"fluxes": found["flux_scale"], "means": extent}
-    sizes |= {"mixing": 1.0} if found["mixing"] else {}
+    if found["mixing"]:
+        sizes["mixing"] = 1.0
     boundaries = {
         b: [by_boundary(key, b, size) for key, size in sizes.items()] for b in found["fluxes"]
     }
@@ -182,13 +185,13 @@ def _scalar_tables(metrics: Mapping[str, Any], name: str) -> list[str]:
     ]
 
 
-def _shared(uncertainty: Any) -> float:
-    """That of a vector's components. A file stores an infinite one as null."""
+def _as_scalar(uncertainty: Any) -> float:
+    """The one uncertainty that a vector's components share. Files store infinity as null."""
     first = np.ravel(uncertainty)[0]
     return math.inf if first is None else float(first)
 
 
-def _errors(metrics: Mapping[str, Any]) -> list[list[str]]:
+def _error_lines(metrics: Mapping[str, Any]) -> list[list[str]]:
     lines = []
     if (error := metrics.get("estimated_error")) is not None:
         answers = (
@@ -199,9 +202,9 @@ def _errors(metrics: Mapping[str, Any]) -> list[list[str]]:
         lines.append(["Estimated error", f"{error:.1e} of {answers}"])
     if meshes := metrics.get("adaptation"):
         lines.append(["Cells by mesh", " → ".join(f"{mesh['cells']:,}" for mesh in meshes)])
-    for key, label in _UNCERTAIN.items():
+    for key, label in _UNCERTAINTY_LABELS.items():
         by_name = (metrics.get("uncertainties") or {}).get(key, {})
-        if finite := [each for each in map(_shared, by_name.values()) if each < math.inf]:
+        if finite := [each for each in map(_as_scalar, by_name.values()) if each < math.inf]:
             lines.append([f"  {label}", f"± {max(finite):.1e} or better"])
     return lines
 
@@ -225,10 +228,8 @@ def _averages(metrics: Mapping[str, Any]) -> str:
     digits = _Digits(
         {**metrics, **metrics["averages"]}, spread(metrics["averages"]["mean_pressures"].values())
     )
-    error, found = (
-        relative_error("peak", *_error_pair(metrics, "estimated_error")),
-        metrics["averages"],
-    )
+    error = relative_error("peak", *_error_pair(metrics, "estimated_error"))
+    found = metrics["averages"]
     rows = {
         name: [
             *digits("fluxes", name, "integral", _swing(metrics, "fluxes")),
@@ -244,7 +245,7 @@ def _averages(metrics: Mapping[str, Any]) -> str:
 
 
 def _swing(metrics: Mapping[str, Any], key: str) -> float:
-    """The greatest difference between boundaries at any step, beside which an average errs."""
+    """Half the greatest difference between boundaries at any step: an average's error scale."""
     return float(np.ptp(list(metrics["history"][key].values()), axis=0).max()) / 2
 
 

@@ -15,7 +15,7 @@ from stokesmethods.views.surfaces import Surface
 _PIECES = 30_000
 """About how many small triangles or lines a picture is made of."""
 _MOST_CUTS = 6
-_BRIGHTEST = 99
+_TOP_PERCENTILE = 99
 """The percentile at the top of the scale, since the shear is unbounded at sharp edges."""
 _INDEX_TOPS = 0.05, 0.5
 """The least and the greatest top of the oscillatory index's scale."""
@@ -23,15 +23,16 @@ _OPENINGS = ("given flow", "given pressure", "windkessel", "periodic")
 
 
 def draw_walls(fields: Fields, roles: Mapping[str, str]) -> Figure:
-    """The size of the wall shear or, where the result has them, the TAWSS and its index.
+    """The size of the wall shear or, where the result has them, its time average and oscillation.
 
-    `roles` is the metric of that name. Openings are left grey.
+    `roles` is `metrics["roles"]`: each boundary's role, by its name. Openings are left grey.
     """
     if not (walls := fields.walls):
         raise InputError("this result is of a release that stored no wall shear; solve it again")
-    cells, sides, names = walls.facets.T
-    is_open = np.isin([roles.get(name, "") for name in walls.names], _OPENINGS)[names]
-    is_open &= not is_open.all()
+    cells, sides, name_indices = walls.facets.T
+    is_open = np.isin([roles.get(name, "") for name in walls.names], _OPENINGS)[name_indices]
+    if is_open.all():  # With no wall, the openings are coloured instead.
+        is_open[:] = False
     cuts = int(np.clip(np.sqrt(_PIECES / len(cells)), 1, _MOST_CUTS))
     surface = Surface.of(fields.points[fields.cells], curves_of(fields), cells, sides, cuts)
     basis = lagrange_basis(walls.nodes, surface.centres)
@@ -44,7 +45,7 @@ def draw_walls(fields: Fields, roles: Mapping[str, str]) -> Figure:
     figure, rows = surface.panels(len(shown))
     for panels, (title, values) in zip(rows, shown.items(), strict=True):
         is_index = title == "Oscillatory index"
-        top = np.percentile(values[~is_open], _BRIGHTEST)
+        top = np.percentile(values[~is_open], _TOP_PERCENTILE)
         if is_index:
             top = np.clip(values[~is_open].max(), *_INDEX_TOPS)
         scale = ScalarMappable(Normalize(0, top), "plasma" if is_index else "viridis")

@@ -18,28 +18,31 @@ from stokesmethods.reporting.quantities import Quantity
 from stokesmethods.reporting.rows import Row, Rows
 
 _MOST_PANELS = 3
-"""The tables have everything."""
+"""The figure shows only the first answers, since the tables have them all."""
 
 _ERRORS = {"velocity_error": ("Velocity error", 1), "pressure_error": ("Pressure error", 0)}
-"""Each with how far its order is above the degree."""
-_BY_DOFS = ("refine", "degree", "requested_cell_size")
+"""By column: the title, and the expected order of convergence less the degree."""
+_AGAINST_DOFS = ("refine", "degree", "requested_cell_size")
+_LOG_SCALE_RATIO = 30
+"""Positive values that span more than this factor get a logarithmic axis."""
 
 
 def sweep_of(rows: Rows) -> str | None:
     """The column to plot against: the refinement, or else the longest list of numbers."""
     varied = rows.varied("refine", *rows.settings, "degree", "method")
-    if "refine" in varied and not any(map(_is_design, varied)):
+    if "refine" in varied and not any(map(_is_case_parameter, varied)):
         return "refine"
 
     def merit(column: str) -> tuple[bool, bool, int]:
         values = rows.values(column)
-        return all(isinstance(v, float) for v in values), _is_design(column), len(values)
+        return all(isinstance(v, float) for v in values), _is_case_parameter(column), len(values)
 
     return max(varied, key=merit, default=None)
 
 
 def has_figure(rows: Rows) -> bool:
-    return bool((sweep := sweep_of(rows)) and any(_quantities(rows, sweep)))
+    sweep = sweep_of(rows)
+    return sweep is not None and any(_quantities(rows, sweep))
 
 
 def study_figure(rows: Rows) -> Figure:
@@ -65,7 +68,7 @@ def study_figure(rows: Rows) -> Figure:
             _add_slopes(axes, quantity.heading, rows)
         title = textwrap.fill(quantity.heading, 36, max_lines=2, placeholder="…")
         axes.set_title(title, parse_math=False)
-        label = "Degrees of freedom" if sweep in _BY_DOFS else notation.setting_name(sweep)
+        label = "Degrees of freedom" if sweep in _AGAINST_DOFS else notation.setting_name(sweep)
         axes.set_xlabel(label, parse_math=False)
 
     grey = {"color": style.GREY} if len(variants) > 1 else {}
@@ -82,17 +85,18 @@ def study_figure(rows: Rows) -> Figure:
 
 def _draw_series(axes: Axes, series: Rows, sweep: str, quantity: Quantity, line: dict) -> None:
     points = [(_position(row, sweep), quantity(row), quantity.error(row)) for row in series]
-    if sweep not in (*_BY_DOFS, "viscosity", "method"):
+    if sweep not in (*_AGAINST_DOFS, "viscosity", "method"):
         points.sort(key=lambda point: point[0])
     if any(not math.isnan(y) for _, y, _ in points):
         x, y, errors = zip(*points, strict=True)
         axes.plot(x, y, **line)
-        if any(bars := [error if 0 < error < math.inf else 0 for error in errors]):
+        bars = [error if 0 < error < math.inf else 0 for error in errors]
+        if any(bars):
             low, high = np.subtract(y, bars), np.add(y, bars)
             axes.vlines(x, low, high, color=line["color"], linewidth=1.2)
 
 
-def _is_design(column: str) -> bool:
+def _is_case_parameter(column: str) -> bool:
     return column.startswith(("parameter:", "geometry:", "density", "requested_penalty"))
 
 
@@ -108,7 +112,7 @@ def _quantities(rows: Rows, sweep: str) -> Iterator[Quantity]:
                 column("Estimated error in time", "time_error"),
                 column("Steps", "time_steps"),
             ]
-        elif not _is_design(sweep) or sweep == "requested_penalty":
+        elif not _is_case_parameter(sweep) or sweep == "requested_penalty":
             # A sweep over the method asks about the cost too.
             shown = [*shown[:2], column(*rows.step_count), column("Seconds", "seconds")]
     for quantity in shown:
@@ -117,7 +121,7 @@ def _quantities(rows: Rows, sweep: str) -> Iterator[Quantity]:
 
 
 def _position(row: Row, sweep: str) -> float | str:
-    if sweep in _BY_DOFS:
+    if sweep in _AGAINST_DOFS:
         return row["dofs"]
     return notation.method(row) if sweep == "method" else row[sweep]
 
@@ -132,16 +136,18 @@ def _style(row: Row, index: int, count: int) -> dict:
 
 def _scale(axes: Axes, heading: str, rows: Rows, sweep: str) -> None:
     values = rows.values(sweep)
-    is_wide = all(isinstance(v, float) for v in values) and 0 < 30 * values[0] < values[-1]
-    if sweep in (*_BY_DOFS, *TIME_SETTINGS, ACCURACY) or is_wide:
+    is_numeric = all(isinstance(v, float) for v in values)
+    is_wide = is_numeric and 0 < _LOG_SCALE_RATIO * values[0] < values[-1]
+    if sweep in (*_AGAINST_DOFS, *TIME_SETTINGS, ACCURACY) or is_wide:
         style.logarithmic(axes, "x")
-    else:
-        axes.locator_params(axis="x", nbins=5) if isinstance(values[0], float) else None
+    elif isinstance(values[0], float):
+        axes.locator_params(axis="x", nbins=5)
     least, most = axes.dataLim.intervaly
+    is_tall = 0 < _LOG_SCALE_RATIO * least < most
     is_error = any(heading == title for title, _ in _ERRORS.values())
     if heading in ("Iterations", "Krylov steps"):
         style.from_zero(axes)
-    elif is_error or heading in ("Seconds", "Estimated error in time") or 0 < 30 * least < most:
+    elif is_error or heading in ("Seconds", "Estimated error in time") or is_tall:
         style.logarithmic(axes, "y")
     elif most - least < 1e-6 * abs(most):  # Do not magnify round-off in a constant.
         axes.set_ylim(most - 0.01 * abs(most), most + 0.01 * abs(most))

@@ -59,7 +59,7 @@ def rendered(drawing: Drawing, rows: Rows, *formats: str) -> dict[str, bytes]:
             figure.suptitle(note, x=0.99, ha="right", color="#b3261e", size=10)
         for suffix, file in files.items():
             figure.savefig(file, format=suffix, metadata=_UNDATED[suffix])
-            figure.set_layout_engine("none")  # Laying out is slow, and serves every format.
+            figure.set_layout_engine("none")  # Laying out is slow, and once serves every format.
     return {suffix: file.getvalue() for suffix, file in files.items()}
 
 

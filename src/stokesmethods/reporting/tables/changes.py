@@ -14,7 +14,7 @@ from stokesmethods.reporting.rows import Rows, ratio
 from stokesmethods.reporting.tables.table import Column, Table
 
 _VANISHING = 0.01
-"""An answer that vanishes by symmetry is set beside this part of its natural size."""
+"""A change is relative to at least this fraction of the natural size, as an answer may be 0."""
 _NOTE = (
     "Each change is a part of the newer value; for a component, of its vector's length; and for a "
     "pressure, of the range of the pressures."
@@ -27,7 +27,7 @@ class _Line(NamedTuple):
 
 
 def change_tables(rows: Rows) -> Iterator[Table]:
-    """One for each of the three that is swept. The degree may just follow the accuracy."""
+    """A table for each of the refinement, degree and accuracy that varies in its own right."""
     varied = rows.varied("refine", *rows.settings, "degree")
     drops = (drop for drop in TOPICS["pressure_drop"](rows) if drop.shows_in(rows))
     answers = [*drops, *quantities.all_quantities(rows)]

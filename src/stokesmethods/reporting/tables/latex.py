@@ -100,7 +100,7 @@ def _head(table: Table) -> list[str]:
 
 
 def _heading(text: str) -> str:
-    """A long one is broken into lines, so that the table fits the page."""
+    """A long heading is broken into lines, so that the table fits the page."""
     if text == "h":
         return "$h$"
     lines = textwrap.wrap(text, _HEADING_WIDTH, break_long_words=False)

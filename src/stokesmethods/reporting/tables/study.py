@@ -30,7 +30,7 @@ from stokesmethods.reporting.tables.time_steps import time_tables
 type Writer = Callable[[Quantity, Row], str]
 
 _MOST_COLUMNS = 5
-"""Of those with long headings."""
+"""The most quantities in one table, since their headings are long."""
 _ROUND_OFF = 1e-12
 """A velocity error this small, relative to the velocity, means that the solution is exact."""
 
@@ -42,13 +42,13 @@ def study_tables(rows: Rows) -> list[Table]:
     def tables_of(
         caption: str, shown: list[Quantity], write: Writer = Quantity.written
     ) -> list[Table]:
-        """Split so that each fits the page."""
+        """Tables of the `shown` quantities, split so that each fits the page."""
         parts = [
             shown[start : start + _MOST_COLUMNS] for start in range(0, len(shown), _MOST_COLUMNS)
         ]
         return [
             Table(
-                caption + ", continued" * (number > 0),
+                f"{caption}, continued" if number > 0 else caption,
                 [*first, *(Column(q.heading, partial(_value, write, q)) for q in part)],
                 blocks,
             )
@@ -105,7 +105,7 @@ def convergence_tables(rows: Rows) -> list[Table]:
         Table(
             "L² errors and orders in h",
             [*first, MESH_SIZE, DOFS, *CONVERGENCE],
-            {title: list(map(_without_noise, series)) for title, series in blocks.items()},
+            {title: list(map(_drop_noisy_orders, series)) for title, series in blocks.items()},
             exact if any(map(_is_exact, rows)) else [],
             file="convergence",
         )
@@ -149,7 +149,7 @@ def _is_exact(row: Row) -> bool:
     return bool(row["velocity_error"] <= _ROUND_OFF * row["velocity_norm"])
 
 
-def _without_noise(row: Row) -> Row:
+def _drop_noisy_orders(row: Row) -> Row:
     if not _is_exact(row):
         return row
     return Row({column: value for column, value in row.items() if not column.endswith("_order")})

@@ -44,7 +44,7 @@ class Table:
     is_detail: bool = False
     """Whether a page shows it only when it is asked to."""
     file: str = ""
-    """If it also has a LaTeX file of its own, how the name of that ends."""
+    """If not empty, the table also gets its own LaTeX file, with this ending to its name."""
 
     @property
     def groups(self) -> list[tuple[str, int]]:

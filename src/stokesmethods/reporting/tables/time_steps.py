@@ -15,7 +15,7 @@ _ROUND_OFF = 1e-10
 
 
 def time_tables(rows: Rows) -> Iterator[Table]:
-    """One for each of the two settings that is swept."""
+    """A table for the time step and one for the tolerance in time, each if it is swept."""
     for swept in (column for column in TIME_SETTINGS if len(rows.values(column)) > 1):
         others = rows.varied("refine", *(c for c in rows.settings if c != swept))
         watched = _most_changed(rows, others)

@@ -1,1 +1,4 @@
-"""That of `fast` and the paper's, and the multigrid and smoothers that they are built from."""
+"""The preconditioners of `fast` and of the paper, with their multigrid cycles and smoothers.
+
+Right-hand sides are *additive* across ranks and solutions *consistent*: see `facet_space.py`.
+"""

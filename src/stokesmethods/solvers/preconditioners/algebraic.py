@@ -50,6 +50,7 @@ _INCOMPLETE_CHOLESKY = {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_typ
 
 
 def require_package(package: str, ranks: int) -> None:
+    """Raise an `InputError` if this value of `multigrid:` cannot run here on so many ranks."""
     if package == "classical" and ranks > 1:
         raise InputError("`multigrid: classical` runs on one rank; in a study, give `ranks: 1`")
     if package == "boomeramg" and not PETSc.Sys.hasExternalPackage("hypre"):
@@ -90,13 +91,15 @@ class _Assembled:
             self._solver = configured_solver(self._matrix, prefix, options)
 
     def _solution(self, b: Floats) -> Floats:
-        """Consistent, for an additive `b`."""
-        self._space.sum_shared(b := b.copy())
-        self._space.sum_shared(x := self._applied(self._solver.solve, b) if self._solver else b)
+        """The consistent solution for an additive `b`."""
+        b = b.copy()
+        self._space.sum_shared(b)
+        x = self._applied(self._solver.solve, b) if self._solver else b
+        self._space.sum_shared(x)
         return x
 
     def _applied(self, operation: Callable[[PETSc.Vec, PETSc.Vec], None], x: Floats) -> Floats:
-        """Additive, for a consistent `x`."""
+        """Apply a PETSc `operation` to a consistent `x`. The result is additive."""
         y = np.zeros(x.shape, x.dtype)
         columns = ([each] if self._components > 1 else np.atleast_2d(each.T) for each in (x, y))
         for source, target in zip(*columns, strict=True):
@@ -131,7 +134,7 @@ class AlgebraicMultigrid(_Assembled):
         }
         coupled = _COUPLED if components > 1 and package == "gamg" else {}
         if coupled and components == 3 and cycles == 1:
-            # With six motions an aggregate, the next level would cost more than this one.
+            # With six rigid motions per aggregate, the next level would cost more than this one.
             coupled = coupled | {"pc_gamg_aggressive_coarsening": 1}
         self._configure(prefix, richardson | OPTIONS[package] | coupled)
 
@@ -151,7 +154,7 @@ class AlgebraicMultigrid(_Assembled):
 
 
 class IncompleteLU(_Assembled):
-    """A smoother for the matrices on which Gauss–Seidel diverges, and that is used like it."""
+    """A smoother with the methods of `GaussSeidel`, for matrices on which that diverges."""
 
     def __init__(
         self, space: FacetSpace, matrices: CellMatrices, components: int, symmetric: bool
@@ -172,7 +175,10 @@ class IncompleteLU(_Assembled):
 
 
 class InnerGMRES(_Assembled):
-    """Solves roughly, with the incomplete factors of a `stable` matrix. This is no linear map."""
+    """A rough GMRES solve, preconditioned by incomplete LU of the `stable` matrices.
+
+    It is not a linear map, so the outer Krylov method must be flexible.
+    """
 
     def __init__(
         self, space: FacetSpace, matrices: CellMatrices, stable: CellMatrices, components: int
@@ -187,7 +193,7 @@ class InnerGMRES(_Assembled):
 
 
 class IncompleteCholesky(_Assembled):
-    """Stands in for a forward sweep where that is too weak."""
+    """Replaces `ForwardSweep` on meshes with thin layers, where one sweep is too weak."""
 
     def __init__(self, space: FacetSpace, matrices: CellMatrices) -> None:
         super().__init__(space, matrices, 1, True)

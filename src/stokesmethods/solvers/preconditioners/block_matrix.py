@@ -10,25 +10,28 @@ from stokesmethods.solvers.preconditioners.sparsity import Pattern
 from stokesmethods.support.arrays import Floats, Indices
 
 _SOURCE = Path(__file__).with_suffix(".c")
+_PADDING = 8
+"""Spare entries after the last block, since the kernels load whole vector registers."""
 
 
 class BlockMatrix:
-    """A rank's own compressed block rows, zero until `blocks` is filled.
+    """A rank-local block CSR matrix in single precision. It is zero until `blocks` is filled.
 
     Args:
         pattern: Where its blocks are.
         block_shape: Rows and columns of a block.
         width: How many interleaved vectors it acts on.
-        group: A factor of every row's length.
+        group: Every row's length is a multiple of this.
     """
 
     def __init__(
         self, pattern: Pattern, block_shape: tuple[int, int], width: int = 1, group: int = 1
     ) -> None:
         self.pattern, self._block_shape, self._width = pattern, block_shape, width
-        # The kernels take blocks by column, and read a little past the last one.
+        # The kernels take blocks by column.
         size = len(pattern.columns) * block_shape[0] * block_shape[1]
-        self.stored = np.zeros(size + 8, dtype=np.float32)[:size].reshape(-1, *block_shape[::-1])
+        padded = np.zeros(size + _PADDING, dtype=np.float32)
+        self.stored = padded[:size].reshape(-1, *block_shape[::-1])
         self.blocks = self.stored.mT
         self._block_bytes = self.stored[:1].nbytes + pattern.columns.itemsize
         self._views: dict[tuple, tuple[Struct, int]] = {}
@@ -37,10 +40,11 @@ class BlockMatrix:
 
     @classmethod
     def diagonal(cls, count: int, size: int, width: int = 1) -> Self:
+        """A block-diagonal matrix of zeros, with `count` blocks of `size` by `size`."""
         return cls(Pattern.of(np.ones(count, dtype=int), np.arange(count)), (size, size), width)
 
     def transposed(self) -> "BlockMatrix":
-        """Of a square matrix."""
+        """The matrix must be square."""
         sources = np.empty(len(self.pattern.columns), dtype=np.int64)
         pattern = self.pattern.transposed(self.pattern.rows, sources)
         other = BlockMatrix(pattern, self._block_shape, self._width)
@@ -48,7 +52,10 @@ class BlockMatrix:
         return other
 
     def in_groups(self) -> "BlockMatrix":
-        """With scalar rows filled up with zeros, which spares a mispredicted branch on most."""
+        """The matrix with its rows padded with zeros to a multiple of 2, 4 or 8 entries.
+
+        That saves a mispredicted branch on most rows. Only matrices of 1 by 1 blocks are padded.
+        """
         (starts, columns), rows = self.pattern, self.pattern.rows
         if self._block_shape != (1, 1):
             return self
@@ -62,7 +69,7 @@ class BlockMatrix:
         return other
 
     def call(self, kernel: str, *arguments: Argument, rows: slice = slice(None)) -> None:
-        """Run a function of block_matrix.c on some block `rows`, which it counts from zero.
+        """Run a function of block_matrix.c on some block `rows`, renumbered from zero.
 
         If the last argument is an array, that sets the precision.
         """
@@ -78,11 +85,14 @@ class BlockMatrix:
     def add_lower(
         self, cell_blocks: Indices, matrices: Floats, diagonal: Self | None = None
     ) -> None:
-        """Add what cell matrices have below the diagonal, and add what is on it to `diagonal`."""
-        steps = (stride // matrices.itemsize for stride in matrices.strides)
+        """Assemble cell `matrices`: the strictly lower blocks here, the diagonal in `diagonal`.
+
+        `cell_blocks` is (cells, blocks per cell), and gives the block rows of each cell.
+        """
+        strides = (stride // matrices.itemsize for stride in matrices.strides)
         on_diagonal = diagonal.stored if diagonal else None
         blocks = *cell_blocks.shape, cell_blocks
-        self.call("add_lower", on_diagonal, *blocks, matrices.ctypes.data, *steps)
+        self.call("add_lower", on_diagonal, *blocks, matrices.ctypes.data, *strides)
 
     def multiply_add(self, factor: float, x: Floats, y: Floats, rows: slice = slice(None)) -> None:
         """y += factor · A[rows] x."""

@@ -7,6 +7,8 @@ from stokesmethods.solvers.preconditioners.multigrid import BlockSolver
 from stokesmethods.support.arrays import Floats
 
 _POWER_STEPS = 8
+_MAX_CONTRACTION = 0.95
+"""Caps the estimate of ρ, so that the interval [1 − ρ, 1] stays clear of zero."""
 
 
 class ChebyshevCycles:
@@ -50,4 +52,4 @@ class ChebyshevCycles:
             self._x /= norm or 1.0
             self._improve(0.0, 1.0)
             norm = comm.allreduce(np.vdot(self._x, self._x)) ** 0.5
-        return min(norm, 0.95)
+        return min(norm, _MAX_CONTRACTION)

@@ -14,8 +14,9 @@ from stokesmethods.support.arrays import Floats
 class ClassicalMultigrid:
     """V-cycles for a positive definite matrix on a facet space.
 
-    The matrix couples its `components`, or else serves each of the `columns` of a vector. PyAMG
-    builds the levels. The cycle is its default one, but treats all columns in one pass.
+    A vector has `columns` unknowns at each node. The matrix couples them all or, if `components`
+    is 1, is applied to each separately. PyAMG builds the levels. The cycle is PyAMG's default,
+    but treats all columns in one pass.
     """
 
     def __init__(
@@ -61,7 +62,8 @@ class ClassicalMultigrid:
         smoother = self._smoothers[depth]
         smoother.sweep(b, x)
         coarse_b = level.R @ smoother.residual(x)
-        self._cycle(depth + 1, coarse_b, coarse_x := np.zeros_like(coarse_b))
+        coarse_x = np.zeros_like(coarse_b)
+        self._cycle(depth + 1, coarse_b, coarse_x)
         x += level.P @ coarse_x
         smoother.sweep(b, x)
 
@@ -70,27 +72,27 @@ class _Smoother:
     """Symmetric Gauss–Seidel for A = L + D + U, on `width` vectors at once."""
 
     def __init__(self, matrix: sparse.csr_array, width: int) -> None:
-        self._lower = _packed(sparse.tril(matrix, -1, "csr"), width).in_groups()
-        self._upper = _packed(sparse.triu(matrix, 1, "csr"), width).in_groups()
+        self._lower = _as_block_matrix(sparse.tril(matrix, -1, "csr"), width).in_groups()
+        self._upper = _as_block_matrix(sparse.triu(matrix, 1, "csr"), width).in_groups()
         self._diagonal = matrix.diagonal()[:, None]
         self._inverse = BlockMatrix.diagonal(len(self._diagonal), 1, width)
         self._inverse.blocks[..., 0] = 1 / self._diagonal
 
     def sweep(self, b: Floats, x: Floats) -> None:
         """Improve `x`, forwards and then backwards. That leaves b − Ux for `residual`."""
-        self._rest = b.copy()
+        self._partial_residual = b.copy()
         if x.any():
-            self._upper.multiply_add(-1.0, x, self._rest)
-        self._lower.call("sweep", 1, self._inverse.stored, b, self._rest, x)
-        self._upper.call("sweep", -1, self._inverse.stored, b, self._rest, x)
+            self._upper.multiply_add(-1.0, x, self._partial_residual)
+        self._lower.call("sweep", 1, self._inverse.stored, b, self._partial_residual, x)
+        self._upper.call("sweep", -1, self._inverse.stored, b, self._partial_residual, x)
 
     def residual(self, x: Floats) -> Floats:
         """b − Ax, after a sweep."""
-        self._lower.multiply_add(-1.0, x, self._rest)
-        return self._rest - self._diagonal * x
+        self._lower.multiply_add(-1.0, x, self._partial_residual)
+        return self._partial_residual - self._diagonal * x
 
 
-def _packed(matrix: sparse.csr_array, width: int) -> BlockMatrix:
+def _as_block_matrix(matrix: sparse.csr_array, width: int) -> BlockMatrix:
     packed = BlockMatrix(Pattern.of(np.diff(matrix.indptr), matrix.indices), (1, 1), width)
     packed.blocks[:, 0, 0] = matrix.data
     return packed

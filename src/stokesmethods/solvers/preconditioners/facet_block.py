@@ -12,17 +12,19 @@ from stokesmethods.support.arrays import Floats
 SMOOTHED_PECLET = 20.0
 """Up to this Péclet number of a cell, Gauss–Seidel smooths about as well as incomplete LU."""
 _DIFFUSION = 3.0
-"""For Gauss–Seidel, the symmetric part of a cell's matrix is raised to this many times the rest."""
+"""For Gauss–Seidel, the symmetric part of a cell matrix is raised to this times the skew part."""
+_ROUND_OFF = 1e-12
+"""Smaller values of a basis function are zeros, and are kept out of the sparsity pattern."""
 
 
 class FacetBlock(ABC):
-    """That of the velocity, or of a scalar."""
+    """The matrix of the facet velocity or of a scalar, which gives cell matrices for each level."""
 
     space: FacetSpace
     columns: int
-    """The unknowns at a node."""
+    """The number of unknowns at a node."""
     components: int = 1
-    """Those that the matrix couples: all, or one if it serves each in turn."""
+    """How many of them the matrix couples: all, or 1 if it is applied to each separately."""
     is_symmetric: bool
     is_convected: bool = False
     is_anisotropic: bool = False
@@ -31,18 +33,18 @@ class FacetBlock(ABC):
 
     @abstractmethod
     def on_cells(self, batch: slice, is_stable: bool) -> Floats:
-        """The cell matrices on `space`."""
+        """(cells, n, n): the cell matrices on `self.space`. See `stable_matrices` for the flag."""
 
     def matrices(self, space: FacetSpace) -> CellMatrices:
-        """Its cell matrices on `space`, which is the finest or a continuous one within it."""
+        """The cell matrices on `space`, which is `self.space` or a continuous subspace of it."""
         return self._matrices(space, is_stable=False)
 
     def stable_matrices(self, space: FacetSpace) -> CellMatrices:
-        """The same, without the energy that comes in through openings: for incomplete LU."""
+        """As `matrices`, without the energy that comes in through openings: for incomplete LU."""
         return self._matrices(space, is_stable=True)
 
     def diffused_matrices(self, space: FacetSpace) -> CellMatrices:
-        """The same, with more diffusion where Gauss–Seidel would diverge."""
+        """As `matrices`, with more diffusion where Gauss–Seidel would diverge."""
         for batch, a in self.matrices(space):
             if not self.is_convected:
                 yield batch, a
@@ -63,4 +65,4 @@ class FacetBlock(ABC):
 def interpolation(coarse: FacetSpace, fine: FacetSpace) -> Floats:
     """On one cell: the continuous coarse basis at the fine nodes."""
     values = coarse.elements.velocity.values(fine.elements.facet_nodes(fine.continuous))
-    return np.where(np.abs(values) > 1e-12, values, 0)[:, : coarse.cell_nodes.shape[1]]
+    return np.where(np.abs(values) > _ROUND_OFF, values, 0)[:, : coarse.cell_nodes.shape[1]]

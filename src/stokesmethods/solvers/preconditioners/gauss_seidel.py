@@ -42,7 +42,7 @@ class ForwardSweep:
         self._inverse.blocks[:] = (inverse + inverse.mT) / 2 if symmetric else inverse
 
     def _assemble(self, matrices: CellMatrices, size: int, width: int, symmetric: bool) -> Floats:
-        """Fill the parts, and return the additive diagonal blocks to relax with."""
+        """Assemble L, D and Uᵀ, and return the additive diagonal blocks to relax with."""
         cell_blocks, rows = self._space.cell_blocks, self._shared.stop
         pattern = lower_triangle(cell_blocks, rows)
         self._lower = self._mirrored_upper = BlockMatrix(pattern, (size, size), width)
@@ -58,7 +58,7 @@ class ForwardSweep:
         return self._relaxed_diagonal()
 
     def _relaxed_diagonal(self) -> Floats:
-        """Half the ℓ1 norm of the coupling between shared nodes keeps their step convergent."""
+        """D plus half the ℓ1 norm of the coupling between shared nodes, so Jacobi converges."""
         diagonal, (starts, columns) = self._diagonal.blocks.astype(float), self._lower.pattern
         between = np.flatnonzero(columns >= self._shared.start)
         rows, entries = starts.searchsorted(between, "right") - 1, np.arange(diagonal.shape[1])
@@ -68,7 +68,7 @@ class ForwardSweep:
         return np.ascontiguousarray(diagonal)
 
     def substitute(self, b: Floats, x: Floats) -> None:
-        """Overwrites `b`."""
+        """Write x = (L + D)⁻¹ b. This overwrites `b`."""
         space = self._space
         self._lower.call("sweep", 1, self._inverse.stored, None, b, x, rows=self._private)
         if space.comm.size > 1:
@@ -99,33 +99,33 @@ class GaussSeidel(ForwardSweep):
     def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from a zero guess, into `x`."""
         x[self._space.private :] = 0
-        self._rest = b.copy()
+        self._partial_residual = b.copy()
         self._sweep(b, x, sweeps)
 
     def improve(self, b: Floats, x: Floats, sweeps: int) -> None:
         """Sweep from the guess in `x`."""
-        self._rest = b.copy()
-        self._upper.multiply_add(-1.0, x, self._rest, self._private)
+        self._partial_residual = b.copy()
+        self._upper.multiply_add(-1.0, x, self._partial_residual, self._private)
         self._sweep(b, x, sweeps)
 
     def residual(self, b: Floats, x: Floats) -> Floats:
         """b − Ax for the `x` that the last sweep left."""
-        self._lower.multiply_add(-1.0, x, self._rest, self._private)
-        self._diagonal.multiply_add(-1.0, x, self._rest, self._private)
+        self._lower.multiply_add(-1.0, x, self._partial_residual, self._private)
+        self._diagonal.multiply_add(-1.0, x, self._partial_residual, self._private)
         self._find_shared_residual(b, x)
-        return self._rest
+        return self._partial_residual
 
     def _find_shared_residual(self, b: Floats, x: Floats) -> None:
         shared = slice(self._space.private, None)
-        self._rest[shared] = b[shared]
+        self._partial_residual[shared] = b[shared]
         for part in (self._lower, self._diagonal, self._upper):
-            part.multiply_add(-1.0, x, self._rest[shared], self._shared)
+            part.multiply_add(-1.0, x, self._partial_residual[shared], self._shared)
 
     def _sweep(self, b: Floats, x: Floats, sweeps: int) -> None:
-        arrays = self._inverse.stored, b, self._rest, x
+        arrays = self._inverse.stored, b, self._partial_residual, x
         for _ in range(sweeps):
             self._lower.call("sweep", 1, *arrays, rows=self._private)
             if self._space.comm.size > 1:
                 self._find_shared_residual(b, x)
-                self._relax_shared(self._rest, x)
+                self._relax_shared(self._partial_residual, x)
             self._upper.call("sweep", -1, *arrays, rows=self._private)

@@ -49,6 +49,7 @@ class CoarseLaplacian:
         self._to_cells.blocks[:, :, 0] = linear.velocity.values(nodes).T[np.nonzero(free)[1]]
 
     def add_solution(self, factor: float, b: Blocks, x: Blocks) -> None:
+        """Restrict the pressures of `b`, solve, and add `factor` times the result to `x`."""
         coarse_b, coarse_x = np.zeros((2, self.space.free), b.p.dtype)
         self._to_cells.multiply_transpose_add(1.0, b.p, coarse_b)
         self._to_facets.multiply_transpose_add(1.0, b.pbar, coarse_b)
@@ -57,7 +58,7 @@ class CoarseLaplacian:
         self._to_facets.multiply_add(factor, coarse_x, x.pbar)
 
     def correct(self, residual: Floats, pbar: Floats) -> None:
-        """The same on p̄ alone."""
+        """Add the coarse correction for a `residual` on the facets to `pbar`."""
         coarse_b, coarse_x = np.zeros((2, self.space.free), residual.dtype)
         self._to_facets.multiply_transpose_add(1.0, residual, coarse_b)
         self._solver.solve(coarse_b, coarse_x)
@@ -65,7 +66,7 @@ class CoarseLaplacian:
 
 
 class Laplacian:
-    """All of L: p is eliminated on each cell, and p̄ gets sweeps around a `coarse` correction.
+    """L on the full pressure space. Each cell's p is eliminated, and p̄ gets a two-level cycle.
 
     `coupling` is B on the reference cell.
     """
@@ -79,7 +80,7 @@ class Laplacian:
         self.cells = CellElimination(problem.space)
         size = problem.elements.facet.size
         self.boundary_blocks = np.zeros((len(problem.partition.boundary), size, size))
-        """What each of the rank's boundary facets has on the diagonal, once p is eliminated."""
+        """The diagonal block of each of the rank's boundary facets, once p is eliminated."""
         self._smoother = GaussSeidel(pbar, self._facet_matrices(coupling, mobility))
 
     def solve_facets(self, b: Floats, x: Floats) -> None:
@@ -91,7 +92,7 @@ class Laplacian:
         self._smoother.improve(b, x, 1)
 
     def _facet_matrices(self, b: Floats, mobility: Floats) -> CellMatrices:
-        """Fills `cells` and `boundary_blocks` on the way."""
+        """The cell matrices on p̄. Iterating over them also fills `cells` and `boundary_blocks`."""
         elements, pbar = self._problem.elements, self._problem.space.pbar
         geometry = self._problem.partition.geometry
         inverse_mass = np.linalg.inv(elements.velocity.mass)

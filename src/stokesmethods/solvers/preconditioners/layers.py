@@ -15,42 +15,46 @@ from stokesmethods.solvers.linear.interface import Preconditioner
 from stokesmethods.support.arrays import Floats, Mask
 
 _LAYER, _STRETCHED, _SLIVER = 3.0, 4.0, 16.0
-"""Degrees of stretching. Unstructured meshes have some cells of the second, which do no harm. In a
-layer that gets exact solves, cells get them from the first on."""
+"""Aspect ratios. Where there are layers, every cell above _LAYER belongs to them. Unstructured
+meshes have a few cells above _STRETCHED, which do no harm."""
 _MANY_STRETCHED, _MANY_SLIVERS = 0.15, 0.005
-"""The shares of such cells that mean layers."""
+"""A mesh has layers if more than this fraction of its cells are stretched, or are slivers."""
 _CHEAP_TO_FACTORISE = 6000
-"""The cells of a layer in 3D, times the nodes of a facet."""
+"""The largest layer that is factorised at once in 3D, as its cells times the nodes of a facet."""
 
 
 class LayerPlan(NamedTuple):
+    """How each of the rank's cells is treated. None means that no cell is treated so."""
+
     factorised: Mask | None = None
+    """The cells that get an exact solve from the start."""
     factorised_if_slow: Mask | None = None
+    """The cells that get one if GMRES stalls."""
     thinness: Floats | None = None
     """For layers that are smoothed, how far each cell counts as thin, from 0 to 1."""
 
 
 def plan_for_layers(system: CondensedSystem) -> LayerPlan:
-    stretch, elements = _stretching(system), system.space.elements
-    counts = [np.sum(stretch > limit) for limit in (_LAYER, _STRETCHED, _SLIVER)]
+    aspect, elements = _aspect_ratios(system), system.space.elements
+    counts = [np.sum(aspect > limit) for limit in (_LAYER, _STRETCHED, _SLIVER)]
     in_layer, stretched, slivers = summed(system.comm, counts)
-    cells, layer = system.space.partition.outline.size.cells, stretch > _LAYER
+    cells, layer = system.space.partition.outline.size.cells, aspect > _LAYER
     has_thin_layers = slivers > _MANY_SLIVERS * cells
     has_layers = has_thin_layers or stretched > _MANY_STRETCHED * cells
     is_cheap = elements.dimension == 2 or in_layer * elements.facet.size <= _CHEAP_TO_FACTORISE
     if has_layers and is_cheap:
         return LayerPlan(factorised=layer)
     if has_thin_layers:
-        thinness = np.log(stretch / _STRETCHED) / np.log(_SLIVER / _STRETCHED)
+        thinness = np.log(aspect / _STRETCHED) / np.log(_SLIVER / _STRETCHED)
         return LayerPlan(factorised_if_slow=layer, thinness=thinness.clip(0, 1))
     if slivers:
-        return LayerPlan(factorised=stretch > _SLIVER / 2, factorised_if_slow=layer)
+        return LayerPlan(factorised=aspect > _SLIVER / 2, factorised_if_slow=layer)
     # With convection, a few stretched cells are not why the iterations are slow.
     is_suspect = has_layers or (stretched and system.is_symmetric)
     return LayerPlan(factorised_if_slow=layer if is_suspect else None)
 
 
-def _stretching(system: CondensedSystem) -> Floats:
+def _aspect_ratios(system: CondensedSystem) -> Floats:
     """Each cell's greatest width over its least: 1 if it is equilateral."""
     geometry = system.space.partition.geometry
     spokes = geometry.vertices - geometry.vertices.mean(axis=1, keepdims=True)
@@ -64,7 +68,7 @@ def _stretching(system: CondensedSystem) -> Floats:
 
 
 class LayerSteps:
-    """Solves on the layer, applies another preconditioner to what is left, and solves again."""
+    """A multiplicative preconditioner: an exact solve on the layer, `rest`, and the solve again."""
 
     def __init__(self, system: CondensedSystem, stretched: Mask, rest: Preconditioner) -> None:
         self._system, self._rest = system, rest
@@ -73,14 +77,17 @@ class LayerSteps:
         touched = space.assemble(np.repeat(stretched[:, None], space.cell_nodes.shape[1], axis=1))
         space.sum_shared(touched)
         inside = touched[space.cell_nodes].any(axis=1)
-        self._is_whole = all(system.comm.allgather(inside.all()))
+        self._covers_mesh = all(system.comm.allgather(inside.all()))
         self._factors = Factors(system, inside)
         self._step = np.zeros(system.space.size)
 
     def __call__(self, residual: Floats, correction: Floats) -> None:
         self._factors.solve(residual.copy(), correction)
+        if self._covers_mesh:
+            return
         step = correction
-        for solve in () if self._is_whole else (self._rest, self._factors.solve):
+        for solve in (self._rest, self._factors.solve):
             self._system.apply(step, residual, -1.0)
-            solve(residual.copy(), step := self._step)
+            step = self._step
+            solve(residual.copy(), step)
             correction += step

@@ -37,7 +37,7 @@ class Cycle:
     discontinuous_sweeps: tuple[int, int] = (1, 1)
     continuous_sweeps: tuple[int, int] = (1, 1)
     algebraic_cycles: int = 1
-    """On P_1 and below."""
+    """The number of AMG cycles on the P_1 level."""
     may_iterate: bool = False
     """Whether the outer method is flexible, so that a level may be a Krylov solve."""
 
@@ -45,7 +45,7 @@ class Cycle:
 def facet_multigrid(
     block: FacetBlock, cycle: Cycle, space: FacetSpace | None = None
 ) -> BlockSolver:
-    """One V-cycle, from `space` down."""
+    """Build a V-cycle for `block`, from `space` down. By default that is the block's own space."""
     columns, components, space = block.columns, block.components, space or block.space
     if space.continuous and block.has_open_inlet and cycle.may_iterate:
         return InnerGMRES(space, block.matrices(space), block.stable_matrices(space), components)
@@ -60,7 +60,8 @@ def facet_multigrid(
         width, sweeps = columns, (1, 1)
         smoother = IncompleteLU(space, block.stable_matrices(space), components, is_symmetric)
     else:
-        width = 4 if (columns, components, space.continuous) == (3, 1, True) else columns
+        is_widened = space.continuous and columns == 3 and components == 1
+        width = 4 if is_widened else columns
         sweeps = cycle.continuous_sweeps if space.continuous else cycle.discontinuous_sweeps
         smoother = GaussSeidel(space, matrices, width // components, components, is_symmetric)
     elements = Elements(space.elements.dimension, 1) if space.continuous else space.elements
@@ -111,10 +112,8 @@ def prolongation(coarse: FacetSpace, fine: FacetSpace, width: int) -> BlockMatri
     position = np.empty(fine.size, dtype=np.int64)
     position[fine.cell_nodes.ravel()] = np.arange(fine.cell_nodes.size)
     cell, node = np.divmod(position[: fine.free], fine.cell_nodes.shape[1])
-    weights, columns = (
-        interpolation(coarse, fine).astype(np.float32)[node],
-        coarse.cell_nodes[cell],
-    )
+    weights = interpolation(coarse, fine).astype(np.float32)[node]
+    columns = coarse.cell_nodes[cell]
     kept = (weights != 0) & (columns < coarse.free)
     with shared_errors(fine.comm):
         matrix = BlockMatrix(Pattern.of(kept.sum(axis=1), columns[kept]), (1, 1), width)

@@ -1,10 +1,12 @@
 """The facet pressure on open boundaries, where resistance outweighs viscosity.
 
-The facet velocity feels only viscosity, so it gives way to any pressure on an opening that it can
-see, and holds that part of p̄ at zero. But a continuous ū cannot see the jumps of p̄, which remain
-unknowns of the Laplacian L. With C the coupling ⟨v̄·n, q̄⟩ and D the velocity block's diagonal,
-the Schur complement on the openings is about L + C D⁻¹ Cᵀ. Its two terms can be ten decades apart,
-so it is factorised. It is small, and every rank holds all of it.
+Resistance does not act on the facet velocity ū, so on an opening the part of p̄ that couples to ū is
+held at zero, as by a Dirichlet condition. But a continuous ū does not couple to the jumps of p̄,
+which remain unknowns of the Laplacian L.
+
+With C the coupling ⟨v̄·n, q̄⟩ and D the velocity block's diagonal, the Schur complement on the
+openings is about L + C D⁻¹ Cᵀ. Its two terms can be ten decades apart, so it is factorised. It is
+small, and every rank holds all of it.
 """
 
 import numpy as np
@@ -22,7 +24,10 @@ _ROUND_OFF = 1e-14
 
 
 class Openings:
-    """`laplacian` has the diagonal block of L for each of the rank's boundary facets."""
+    """A direct solver for L + C D⁻¹ Cᵀ.
+
+    `laplacian` has the diagonal block of L for each of the rank's boundary facets.
+    """
 
     def __init__(self, system: CondensedSystem, laplacian: Floats) -> None:
         boundary, space, d = system.problem.boundary, system.space, system.space.elements.dimension
@@ -32,7 +37,7 @@ class Openings:
         columns = (d * nodes[..., None] + np.arange(d)).reshape(len(nodes), -1)
         masses = boundary.normal_masses(boundary.open) / space.partition.length ** (d - 1)
         coupling = _assembled(masses, rows, columns)
-        self._response = coupling * self._compliance(system).repeat(d)
+        self._response = coupling * self._inverse_diagonal(system).repeat(d)
         """C D⁻¹."""
 
         blocks = np.zeros((len(boundary.open), *laplacian.shape[1:]))
@@ -43,11 +48,14 @@ class Openings:
         self._factors = splu(schur.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
     def add_solution(self, forces: Floats, fluxes: Floats, pbar: Floats) -> None:
-        """For additive residuals of ū and of p̄. A force on an opening is borne by the pressure."""
-        b = self._response @ self._ubar.taken(forces).ravel() + self._pbar.taken(fluxes)
+        """Add to `pbar` the solution for the additive residuals `forces` of ū and `fluxes` of p̄.
+
+        A force on an opening is balanced by the pressure there.
+        """
+        b = self._response @ self._ubar.restrict(forces).ravel() + self._pbar.restrict(fluxes)
         pbar[self._pbar.local] += self._factors.solve(summed(self._comm, b))[self._pbar.numbers]
 
-    def _compliance(self, system: CondensedSystem) -> Floats:
+    def _inverse_diagonal(self, system: CondensedSystem) -> Floats:
         """D⁻¹ by node, and zero where the velocity is given."""
         space = system.space.ubar
         cells = np.flatnonzero(np.isin(space.cell_nodes, self._ubar.local).any(axis=1))
@@ -55,7 +63,7 @@ class Openings:
         diagonal = np.zeros(space.size)
         np.add.at(diagonal, space.cell_nodes[cells], entries)
         diagonal[space.free :] = np.inf
-        return 1 / summed(self._comm, self._ubar.taken(diagonal))
+        return 1 / summed(self._comm, self._ubar.restrict(diagonal))
 
 
 class _Nodes:
@@ -75,8 +83,8 @@ class _Nodes:
         self.local = np.flatnonzero(found[:, 1])
         self.numbers = np.rint(found[self.local, 0] / found[self.local, 1]).astype(int)
 
-    def taken(self, values: Floats) -> Floats:
-        """This rank's share of an additive vector."""
+    def restrict(self, values: Floats) -> Floats:
+        """The rank's `values` on the openings, in the common numbering, and zero for the rest."""
         share = np.zeros((self._count, *values.shape[1:]))
         share[self.numbers] = values[self.local]
         return share

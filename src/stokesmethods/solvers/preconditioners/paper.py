@@ -22,10 +22,11 @@ from stokesmethods.support.arrays import Floats
 from stokesmethods.support.errors import InputError
 
 CYCLES = 4
+"""The multigrid cycles in each approximate inverse of a diagonal block."""
 
 
 def as_in_paper(system: CondensedSystem, settings: Settings, method: str) -> Strategy:
-    """For `minres`, or for `gmres` restarted every 30 iterations."""
+    """The paper's solver. `method` is `minres`, or `gmres` restarted every 30 iterations."""
     if method == "minres" and (not system.is_symmetric or system.problem.flow.fluid.density):
         raise InputError(
             "`paper-minres` needs a symmetric system, and inertia, a `pressure` under the "
@@ -47,11 +48,11 @@ class _Sweeps:
 
 
 class _BlockGaussSeidel:
-    """On the blocks (ū, p, p̄). That of p is block diagonal, and is inverted exactly."""
+    """Applies P⁻¹ on the blocks (ū, p, p̄). The p block is local to cells, and inverted exactly."""
 
     def __init__(self, system: CondensedSystem, multigrid: str, method: str) -> None:
         self._system = system
-        # As printed, D is negative on the pressures, which MINRES cannot take.
+        # As printed in the paper, D is negative on the pressures, which MINRES cannot take.
         self._sign = 1.0 if method == "minres" else -1.0
         self._pressure = CellElimination(system.space)
         on_facets = viscous_blocks(
@@ -90,12 +91,8 @@ class _BlockGaussSeidel:
             )
 
     def __call__(self, residual: Floats, correction: Floats) -> None:
-        system, sign, pressure, free = (
-            self._system,
-            self._sign,
-            self._pressure,
-            self._system.space.ubar.free,
-        )
+        system, sign, pressure = self._system, self._sign, self._pressure
+        free = system.space.ubar.free
         r, z = system.space.split(residual), system.space.split(correction)
         self._velocity.solve(r.ubar[:free], z.ubar[:free])
         system.apply(correction, residual, -1.0, columns="u", rows="p")

@@ -1,4 +1,4 @@
-"""Eliminating the cell pressure from a matrix S on (p, p̄), and the S of viscous flow."""
+"""Static condensation of the cell pressure from a matrix S on (p, p̄), and S for viscous flow."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,12 +16,15 @@ from stokesmethods.solvers.preconditioners.sparsity import Pattern
 from stokesmethods.support.arrays import Floats
 
 _THIN_MASS, _THIN_WEIGHT = 0.2, 3.0
-"""On a stretched cell the penalty ties the facet velocity down, so that it answers to a rough
-pressure less than a mass matrix says. These scale the masses there, and then the whole block."""
+"""On a stretched cell the penalty makes the facet velocity respond less to a rough pressure than
+a mass matrix predicts. The first factor scales the masses there, and the second the whole block."""
 
 
 class CellElimination:
-    """Holds `inverse` = S_pp⁻¹ and `coupling` = S_pp⁻¹ S_pp̄, as they are given to `store`."""
+    """Eliminates p cell by cell, with `inverse` = S_pp⁻¹ and `coupling` = S_pp⁻¹ S_pp̄.
+
+    Fill it with `store` or `eliminate`. A solve is then `reduce`, a solve for p̄, and `recover`.
+    """
 
     def __init__(self, space: MixedSpace) -> None:
         pbar, size = space.pbar, space.elements.pressure.size
@@ -37,20 +40,21 @@ class CellElimination:
         self._coupling_by_cell[cells] = coupling.mT
 
     def eliminate(self, cells: slice, s: Floats) -> Floats:
-        """Store the parts of whole matrices, and return what is left of them on p̄."""
+        """Eliminate p from the cell matrices `s`, and return their Schur complements on p̄."""
         n = self._coupling_by_cell.shape[2]
         inverse = inverses(s[:, :n, :n])
-        self.store(cells, inverse, coupling := inverse @ s[:, :n, n:])
+        coupling = inverse @ s[:, :n, n:]
+        self.store(cells, inverse, coupling)
         return s[:, n:, n:] - s[:, n:, :n] @ coupling
 
     def reduce(self, factor: float, cell_rows: Floats, facet_rows: Floats) -> Floats:
-        """What is left on p̄ of `factor` times a right-hand side."""
+        """The condensed right-hand side on p̄, for `factor` times (`cell_rows`, `facet_rows`)."""
         reduced = factor * facet_rows
         self.coupling.multiply_transpose_add(-factor, cell_rows, reduced)
         return reduced
 
     def recover(self, factor: float, cell_rows: Floats, pbar: Floats, p: Floats) -> None:
-        """Write the `p` that goes with `pbar`, for the same right-hand side."""
+        """Back-substitute `pbar` into `p`. Pass the `factor` and `cell_rows` that `reduce` had."""
         p[:] = 0
         self.inverse.multiply_add(factor, cell_rows, p)
         self.coupling.multiply_add(-1.0, pbar, p)
@@ -73,8 +77,8 @@ def viscous_blocks(
 ) -> Iterator[tuple[slice, Floats]]:
     """For S = B A_uu⁻¹ Bᵀ and the masses, fill `elimination` and yield batches of S_p̄p̄.
 
-    If `reduced`, those are less what eliminating p takes from them. A cell's `thinness`, from 0 to
-    1, moves weight from the masses to the first term.
+    If `reduced`, yield the Schur complements S_p̄p̄ − S_p̄p S_pp⁻¹ S_pp̄ instead. A cell's
+    `thinness`, from 0 to 1, moves weight from the masses to the first term.
     """
     elements, size = problem.elements, problem.elements.pressure.size
     volumes = cells.geometry.volumes / cells.viscosities

@@ -2,7 +2,7 @@
 
     S⁻¹ ≈ S_ν⁻¹ + L⁻¹ + L⁻¹ (B W C W Bᵀ) L⁻¹,        L = B W Bᵀ.
 
-S_ν is that of the viscous terms alone, and is like a mass matrix.
+S_ν is the Schur complement of the viscous terms alone, and is like a mass matrix.
 
 L is a Laplacian, weighted by the *mobility* w: the velocity that a unit pressure gradient drives.
 That is 1/σ in a porous medium and Δt/ρ in a short time step (Cahouet and Chabard, 1988), and
@@ -38,28 +38,30 @@ from stokesmethods.support.arrays import Floats
 if TYPE_CHECKING:
     from stokesmethods.solvers.preconditioners.openings import Openings
 
-_THIN = 0.01
-"""Up to this mobility times ν, a viscous flow needs L. A unit cube has 0.056."""
-_POROUS = 10.0
-"""From this σh²/ν on, L matters within cells too, and not only for what P_1 resolves."""
-_CONVECTIVE = 3.0
+_THIN_MOBILITY = 0.01
+"""If wν is below this everywhere, the domain is thin and needs L. A unit cube has 0.056."""
+_POROUS_RESISTANCE = 10.0
+"""Above this σh²/ν, L is needed on the full pressure space, and not only in continuous P_1."""
+_STRONG_CONVECTION = 3.0
 """From this ratio of convection to the other terms on, the commutator is worth its cost."""
-_OVERLAP = 0.8
-"""The weight of S_ν⁻¹ beside L⁻¹, since the two count the pressures between them twice."""
+_VISCOUS_WEIGHT = 0.8
+"""Scales S_ν⁻¹ when L⁻¹ is added, since the two overlap and would count some pressures twice."""
 _COARSE_WEIGHT = 0.5
-_DRIFT = 2.0
+"""Scales L⁻¹ when it is applied in continuous P_1 only."""
+_REBUILD_FACTOR = 2.0
 """Coefficients may change by this factor before the matrices are built again."""
 
 
 class SchurInverse:
-    """Its matrices outlast a linearisation, for as long as it `suits` the next.
+    """Applies the approximation of S⁻¹ above to the cell and facet pressures (p, p̄).
 
-    `prepare` chooses the terms for each linearisation, before `apply`.
+    It can be reused for any later linearisation that it `suits`. Call `prepare` once for each
+    linearisation, before `apply`.
 
     Args:
         velocity: A cycle for the facet velocity, with which the mobility is found.
-        masses: Those in S_ν that stand in for the facet velocity.
-        weight: Of S_ν⁻¹.
+        masses: The weights of the mass matrices that replace the facet velocity's part of S_ν.
+        weight: The factor on S_ν⁻¹.
         thinness: For a mesh with layers, how far each cell counts as stretched, from 0 to 1.
     """
 
@@ -74,16 +76,19 @@ class SchurInverse:
         self._problem = problem = system.problem
         self._nu, self._sigma, self._weight = system.cells.viscosities, system.resistances, weight
         is_viscous = not (problem.flow.fluid.density or problem.flow.fluid.resistance)
-        self._plain_cells = None if is_viscous else _viscous_cells(system)
-        self._cells = CellElimination(problem.space)
-        cells, pbar = self._plain_cells or system.cells, problem.space.pbar
-        on_facets = viscous_blocks(problem, cells, self._cells, masses, True, thinness)
-        self._facets = (ForwardSweep if thinness is None else IncompleteCholesky)(pbar, on_facets)
+        self._viscous_part = None if is_viscous else _viscous_cells(system)
+        self._elimination = CellElimination(problem.space)
+        cells, pbar = self._viscous_part or system.cells, problem.space.pbar
+        on_facets = viscous_blocks(
+            problem, cells, self._elimination, masses, reduced=True, thinness=thinness
+        )
+        facet_solver = ForwardSweep if thinness is None else IncompleteCholesky
+        self._facet_solver = facet_solver(pbar, on_facets)
 
-        # In a porous cell beside a free one, a cycle's w is the neighbour's and not its own.
+        # Capped at 1/σ: in a porous cell beside a free one, the cycle finds the neighbour's w.
         self._mobility = 1 / np.maximum(self._sigma, 1 / _mobility(system, velocity))
-        self._is_porous = system.resistance_number > _POROUS
-        is_thin = greatest(system.comm, self._mobility * self._nu) < _THIN
+        self._is_porous = system.resistance_number > _POROUS_RESISTANCE
+        is_thin = greatest(system.comm, self._mobility * self._nu) < _THIN_MOBILITY
         self._needs_coarse_term = is_thin or system.resistance_number > 0
         self._convection: PressureConvection | None = None
         self._fine: Laplacian | None = None
@@ -95,18 +100,21 @@ class SchurInverse:
             self._openings = openings.Openings(system, self._laplacian.boundary_blocks)
 
     def suits(self, system: CondensedSystem) -> bool:
+        """Whether it can be reused for `system`. One built for purely viscous flow never is."""
         pairs = ((system.cells.viscosities, self._nu), (system.resistances, self._sigma))
-        is_near = all(((a <= _DRIFT * b) & (b <= _DRIFT * a)).all() for a, b in pairs)
-        return all(system.comm.allgather(is_near and self._plain_cells is not None))
+        is_near = all(
+            ((a <= _REBUILD_FACTOR * b) & (b <= _REBUILD_FACTOR * a)).all() for a, b in pairs
+        )
+        return all(system.comm.allgather(is_near and self._viscous_part is not None))
 
     def prepare(self, system: CondensedSystem, precision: np.dtype) -> None:
-        """Follow the system's velocity, and make ready for vectors of this precision."""
+        """Choose the terms for this linearisation, for vectors of the given precision."""
         self._convection, wind = None, system.wind
-        if wind is not None and self._convection_number(wind) > _CONVECTIVE:
-            assert self._plain_cells
-            spaces = self._problem.space.pbar, self._traces
+        if wind is not None and self._convection_number(wind) > _STRONG_CONVECTION:
+            assert self._viscous_part
+            spaces = self._problem.space.pbar, self._discontinuous_traces
             self._convection = PressureConvection(
-                self._plain_cells, *spaces, self._mobility, wind, precision
+                self._viscous_part, *spaces, self._mobility, wind, precision
             )
         self._fine = self._laplacian if self._convection or self._is_porous else None
         self._coarse = (
@@ -115,9 +123,9 @@ class SchurInverse:
 
     def apply(self, r: Blocks, z: Blocks) -> None:
         """Set the pressures of `z` to −S⁻¹ times those of the additive `r`."""
-        weight = -self._weight * (_OVERLAP if self._fine or self._coarse else 1.0)
-        self._facets.substitute(self._cells.reduce(weight, r.p, r.pbar), z.pbar)
-        self._cells.recover(weight, r.p, z.pbar, z.p)
+        weight = -self._weight * (_VISCOUS_WEIGHT if self._fine or self._coarse else 1.0)
+        self._facet_solver.substitute(self._elimination.reduce(weight, r.p, r.pbar), z.pbar)
+        self._elimination.recover(weight, r.p, z.pbar, z.p)
         if self._coarse:
             self._coarse.add_solution(-_COARSE_WEIGHT, r, z)
         if not (laplacian := self._fine):
@@ -127,7 +135,8 @@ class SchurInverse:
             laplacian.solve_facets(laplacian.cells.reduce(1.0, cell_rows, facet_rows), pbar)
             laplacian.cells.recover(1.0, cell_rows, pbar, p)
             self._convection.add(p, pbar, cell_rows, facet_rows)
-        laplacian.solve_facets(reduced := laplacian.cells.reduce(1.0, cell_rows, facet_rows), pbar)
+        reduced = laplacian.cells.reduce(1.0, cell_rows, facet_rows)
+        laplacian.solve_facets(reduced, pbar)
         if self._openings:
             self._openings.add_solution(-r.ubar, reduced, pbar)
         laplacian.cells.recover(1.0, cell_rows, pbar, p)
@@ -147,12 +156,12 @@ class SchurInverse:
 
     @cached_property
     def _laplacian(self) -> Laplacian:
-        assert self._plain_cells
-        coupling = self._plain_cells.reference_coupling
+        assert self._viscous_part
+        coupling = self._viscous_part.reference_coupling
         return Laplacian(self._problem, coupling, self._mobility, self._coarse_laplacian)
 
     @cached_property
-    def _traces(self) -> FacetSpace:
+    def _discontinuous_traces(self) -> FacetSpace:
         pbar = self._problem.space.pbar
         return FacetSpace(pbar.partition, pbar.elements, False) if pbar.continuous else pbar
 
@@ -167,13 +176,14 @@ def _viscous_cells(system: CondensedSystem) -> CondensedCells:
 
 
 def _mobility(system: CondensedSystem, velocity: BlockSolver) -> Floats:
-    """The mean of w on each cell, as far as one cycle finds it."""
+    """The mean of w on each cell: the velocity under a unit force, from one multigrid cycle."""
     space = system.space
     free, d = space.ubar.free, space.elements.dimension
     means = np.kron(space.elements.velocity.mass.sum(axis=0)[:, None], np.eye(d))
     loads = np.outer(system.cells.geometry.volumes, means.sum(axis=1))
     loads = loads.reshape(-1, space.elements.velocity.size, d)
     b = space.split(system.condensed(loads)).ubar
-    velocity.solve(b[:free], (wbar := np.zeros_like(b))[:free])
+    wbar = np.zeros_like(b)
+    velocity.solve(b[:free], wbar[:free])
     w = system.cell_velocity(loads, (wbar, None, None))
     return np.abs(means.T @ w.reshape(-1, len(means)).T).max(axis=0)

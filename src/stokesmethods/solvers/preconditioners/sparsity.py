@@ -12,7 +12,7 @@ _SOURCE = Path(__file__).with_suffix(".c")
 
 
 class Pattern(NamedTuple):
-    """Compressed rows."""
+    """A CSR sparsity pattern: row i has the entries `columns[starts[i] : starts[i + 1]]`."""
 
     starts: Indices
     """int64."""
@@ -29,14 +29,20 @@ class Pattern(NamedTuple):
         return len(self.starts) - 1
 
     def transposed(self, width: int, sources: Indices | None = None) -> "Pattern":
-        """Of the first `width` columns, with sorted rows. `sources` gets where each entry was."""
+        """The transpose of the first `width` columns, with sorted rows.
+
+        If `sources` is given, it is filled with each entry's index in this pattern.
+        """
         starts, columns = np.zeros(width + 2, dtype=np.int64), np.empty_like(self.columns)
         Kernels(_SOURCE).call("transpose", self.rows, *self, width, starts, columns, sources)
         return Pattern(starts[:-1], columns[: starts[width]])
 
 
 def lower_triangle(cell_blocks: Indices, rows: int) -> Pattern:
-    """Among the first `rows` blocks, the earlier ones that share a cell with each."""
+    """The strictly lower triangle of an assembled matrix, cut to its first `rows` block rows.
+
+    `cell_blocks` is (cells, blocks per cell). Two blocks are coupled if they share a cell.
+    """
     cells, n = cell_blocks.shape
     around = Pattern.of(np.full(cells, n), cell_blocks).transposed(rows)
     seen = np.full(cell_blocks.max(initial=0) + 1, -1, dtype=np.int32)

@@ -8,11 +8,11 @@ from stokesmethods.solvers.preconditioners.facet_block import SMOOTHED_PECLET, F
 from stokesmethods.support.arrays import Floats
 
 _INLET_PECLET = 5.0
-"""From this one on, the fluid that enters through an opening makes the matrix nearly singular."""
+"""Above this cell Péclet number, inflow through an opening makes the matrix nearly singular."""
 
 
 class VelocityBlock(FacetBlock):
-    """One matrix serves all components, where that is near enough."""
+    """One scalar matrix serves all components, unless symmetric stress or slip couples them."""
 
     def __init__(self, system: CondensedSystem, has_layers: bool = False) -> None:
         self._system, self.space, self.is_symmetric = system, system.space.ubar, system.is_symmetric
@@ -20,8 +20,8 @@ class VelocityBlock(FacetBlock):
         partition, boundary = problem.partition, problem.boundary
         is_coupled = problem.flow.fluid.symmetric or boundary.slip.any()
         self.components = problem.elements.dimension if is_coupled else 1
-        self._slides = np.zeros(len(partition.cells), dtype=bool)
-        self._slides[partition.boundary_cells[boundary.slip[partition.boundary]]] = True
+        self._has_slip_facet = np.zeros(len(partition.cells), dtype=bool)
+        self._has_slip_facet[partition.boundary_cells[boundary.slip[partition.boundary]]] = True
 
         self.is_anisotropic = has_layers
         self.columns, self.is_convected = problem.elements.dimension, system.wind is not None
@@ -29,13 +29,14 @@ class VelocityBlock(FacetBlock):
         if (wind := system.wind) is not None:
             # Resistance counts as viscosity, since it too helps a smoother.
             h = partition.geometry.sizes
-            per_speed = h / (system.cells.viscosities + system.resistances * h**2 / problem.alpha)
-            peclet = greatest(system.comm, np.abs(wind).max(axis=(1, 2)) * per_speed)
+            viscosities = system.cells.viscosities + system.resistances * h**2 / problem.alpha
+            peclet_per_speed = h / viscosities
+            peclet = greatest(system.comm, np.abs(wind).max(axis=(1, 2)) * peclet_per_speed)
             self.is_anisotropic |= peclet > SMOOTHED_PECLET
             self._inflow = self._open_inflow(wind)
             area_unit = partition.length ** (problem.elements.dimension - 1)
             speeds = self._inflow.max(axis=1) * area_unit / boundary.areas[partition.boundary]
-            at_inlets = greatest(system.comm, speeds * per_speed[partition.boundary_cells])
+            at_inlets = greatest(system.comm, speeds * peclet_per_speed[partition.boundary_cells])
             self.has_open_inlet = at_inlets > _INLET_PECLET
 
     def on_cells(self, batch: slice, is_stable: bool) -> Floats:
@@ -44,15 +45,15 @@ class VelocityBlock(FacetBlock):
         if self.components > 1 and self._problem.flow.fluid.density:
             # Newton's term (u·∇)w is indefinite, but cancels in the mean over the components.
             means = np.kron(cells.scalar_stiffness(batch), np.eye(self.components))
-            a = np.where(self._slides[batch, None, None], a, means)
+            a = np.where(self._has_slip_facet[batch, None, None], a, means)
         if self._system.constraints:  # A mass stands in for the null-space constraints.
             a = a + (cells.geometry.volumes[batch] / nodes)[:, None, None] * np.eye(a.shape[1])
         if is_stable and self._inflow is not None:
-            self._add_half_of(self._inflow, batch, a)
+            self._add_inflow_mass(self._inflow, batch, a)
         return a
 
     def _open_inflow(self, wind: Floats) -> Floats:
-        """(boundary facets, nodes): the inward wind times the area, where no term slows it."""
+        """(boundary facets, nodes): inward wind times area on openings, less any backflow term."""
         problem, partition = self._problem, self._problem.partition
         facets, backflow = partition.boundary, self._system.point.backflow
         nodes = problem.elements.side_nodes(continuous=True)[partition.boundary_sides]
@@ -62,7 +63,8 @@ class VelocityBlock(FacetBlock):
         area_unit = partition.length ** (problem.elements.dimension - 1)
         return -outflow.clip(max=0) * shares[:, None] / area_unit
 
-    def _add_half_of(self, inflow: Floats, batch: slice, a: Floats) -> None:
+    def _add_inflow_mass(self, inflow: Floats, batch: slice, a: Floats) -> None:
+        """Add ½ ⟨inflow ū, v̄⟩ to the cell matrices `a`, to cancel the energy that flows in."""
         partition = self._problem.partition
         cells = partition.boundary_cells - batch.start
         on = inflow.any(axis=1) & (cells >= 0) & (cells < len(a))

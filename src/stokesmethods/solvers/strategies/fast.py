@@ -1,8 +1,8 @@
-"""The tuned solver: GMRES with a block-triangular preconditioner. Two steps count as an iteration.
+"""The tuned solver: GMRES with a block-triangular preconditioner.
 
-One step solves for the pressures with an approximate Schur complement, and then for the velocity
-with one multigrid cycle. The work is in single precision, unless the coefficients are too far apart
-for that or it fails.
+The preconditioner solves for the pressures with an approximate Schur complement, and then for the
+velocity with one multigrid cycle. It works in single precision, and changes to double if the
+coefficients vary too widely, the mesh has thin layers, or single precision fails.
 """
 
 from dataclasses import dataclass, replace
@@ -37,39 +37,41 @@ _DISCONTINUOUS = _Tuning(
 )
 # The paper's penalty is barely coercive at k = 1. More smoothing uncovers large eigenvalues there.
 _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.5, Cycle())
-_LONG_BASIS, _SHORT_BASIS = 200, 14
-"""With convection, GMRES gains little until it has found the flow's slowest modes."""
-_MILD_CONTRAST, _MILD_RESISTANCE = 10, 1e4
-"""The ratio of viscosities, and the σh²/ν, that single precision can take."""
-_CAREFUL_CYCLES = 3
-"""On the coarse levels, where viscosities are far apart, or where they cost next to nothing."""
+_STEPS_PER_ITERATION = 2
+"""Two Krylov steps are reported as one iteration."""
+_LONG_RESTART, _SHORT_RESTART = 200, 14
+"""Convection needs the long one: GMRES gains little until it has found the slowest modes."""
+_MAX_CONTRAST, _MAX_RESISTANCE = 10, 1e4
+"""The largest ratio of viscosities, and the largest σh²/ν, that single precision can take."""
+_MORE_AMG_CYCLES = 3
+"""AMG cycles on the coarse levels if viscosities vary widely, or if the cycles are cheap."""
 _PATIENCE = {2: 20, 3: 80}
-"""By dimension: the iterations that a digit may take before stretched cells are factorised."""
+"""By dimension: the iterations per tenfold reduction before stretched cells are factorised."""
 
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
     layers = plan_for_layers(system)
     step = _TriangularStep(system, settings, layers.thinness)
-    careful = partial(_in_double, system, step, layers.factorised, layers.factorised_if_slow)
-    if layers.factorised is not None or layers.thinness is not None or not step.is_mild:
-        return careful()
+    in_double = partial(_in_double, system, step, layers.factorised, layers.factorised_if_slow)
+    if layers.factorised is not None or layers.thinness is not None or not step.allows_single:
+        return in_double()
     with shared_errors(system.comm):
         system.cells.add_single_precision()
-    basis = _SHORT_BASIS if system.is_symmetric else _LONG_BASIS
-    return Strategy(step.in_precision(SINGLE), "cycles", basis, 2, careful)
+    restart = _SHORT_RESTART if system.is_symmetric else _LONG_RESTART
+    return Strategy(step.in_precision(SINGLE), "cycles", restart, _STEPS_PER_ITERATION, in_double)
 
 
 def _in_double(
     system: CondensedSystem, step: "_TriangularStep", factorised: Mask | None, if_slow: Mask | None
 ) -> Strategy:
-    """With some cells `factorised`, and others `if_slow`."""
+    """Solve exactly on the `factorised` cells. If GMRES stalls, do so on `if_slow` instead."""
     preconditioner: Preconditioner = step.in_precision(DOUBLE)
     if factorised is not None:
         preconditioner = LayerSteps(system, factorised, preconditioner)
     method = "gmres" if system.is_symmetric else "fgmres"
     fallback = None if if_slow is None else partial(_in_double, system, step, if_slow, None)
     patience = _PATIENCE[system.space.elements.dimension]
-    return Strategy(preconditioner, method, _LONG_BASIS, 2, fallback, patience)
+    return Strategy(preconditioner, method, _LONG_RESTART, _STEPS_PER_ITERATION, fallback, patience)
 
 
 def _tuning(system: CondensedSystem) -> _Tuning:
@@ -79,20 +81,26 @@ def _tuning(system: CondensedSystem) -> _Tuning:
 
 
 class _TriangularStep:
+    """The preconditioner: first the pressures, and then the facet velocity."""
+
     def __init__(
         self, system: CondensedSystem, settings: Settings, thinness: Floats | None
     ) -> None:
         self._system, tuning = system, _tuning(system)
         nu = system.cells.viscosities
         contrast = greatest(system.comm, nu) * greatest(system.comm, 1 / nu)
-        self.is_mild = contrast <= _MILD_CONTRAST and system.resistance_number <= _MILD_RESISTANCE
+        self.allows_single = (
+            contrast <= _MAX_CONTRAST and system.resistance_number <= _MAX_RESISTANCE
+        )
         """Whether single precision will do."""
         is_plain = all(system.comm.allgather(system.problem.is_plain.all()))
         is_general_2d = system.space.elements.dimension == 2 and not is_plain
         # Repeated cycles can diverge on a matrix that is not symmetric.
-        is_careful = system.is_symmetric and (contrast > _MILD_CONTRAST or is_general_2d)
+        repeats_cycles = system.is_symmetric and (contrast > _MAX_CONTRAST or is_general_2d)
         cycle = replace(
-            tuning.cycle, algebraic_cycles=_CAREFUL_CYCLES if is_careful else 1, may_iterate=True
+            tuning.cycle,
+            algebraic_cycles=_MORE_AMG_CYCLES if repeats_cycles else 1,
+            may_iterate=True,
         )
         self._velocity = facet_multigrid(VelocityBlock(system, thinness is not None), cycle)
         if not ("schur" in settings.kept and settings.kept["schur"].suits(system)):
