@@ -75,7 +75,7 @@ def flow_tables(rows: Rows) -> list[Table]:
     if not own:  # The claim is of an order of convergence.
         columns = [
             Column("Series", lambda entry: entry.subject, kind="name"),
-            Column("Order of the velocity, less k", lambda entry: notation.decimal(entry.value)),
+            Column("Order of the velocity minus k", lambda entry: notation.decimal(entry.value)),
         ]
         study = rows[0]["study"].removeprefix("validation_")
         first = Table(
