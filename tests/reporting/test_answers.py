@@ -10,6 +10,7 @@ from stokesmethods import Case, InputError, load_case, solve
 from stokesmethods.cases.study import QUANTITIES, load_config
 from stokesmethods.reporting.answers import TOPICS, answers
 from stokesmethods.reporting.figures.study import study_figure
+from stokesmethods.reporting.notation import plus_minus
 from stokesmethods.reporting.reading import read_rows
 from stokesmethods.reporting.terminal import answer_lines
 from stokesmethods.views.history import draw_history
@@ -50,8 +51,8 @@ def test_what_was_imposed_is_left_out_and_a_formula_is_a_number(tmp_path):
     rows = read_rows(write_csv([junction("1e-9/60"), junction("2e-9/60")], tmp_path))
     assert [(each.heading, each.with_error(rows[0])) for each in answers(rows)] == [
         ("Pressure drop from “in” to “a”", "7.00 ± 0.07"),
-        ("Share of the flow through “a” (%)", "75.0 ± 0.8"),
-        ("Share of the flow through “b” (%)", "25.0 ± 0.3"),
+        ("Share of the flow through “a” (%)", "75.0 ± 0.9"),
+        ("Share of the flow through “b” (%)", "25.0 ± 0.9"),
     ]
     assert study_figure(rows).axes[0].lines[0].get_xdata() == pytest.approx(
         [1e-9 / 60, 2e-9 / 60], abs=0
@@ -95,3 +96,16 @@ def test_a_wave_leads_with_its_amplitude_and_not_with_its_mean_of_nearly_zero():
     lines = answer_lines(solve(Case(**keys | {"time": time})).metrics)
     assert lines.startswith("Amplitude of the pressure on 'inlet'")
     assert "drag" not in lines
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (12123.4, 43, "12120 ± 50"),
+        (39.61, 0.95, "40 ± 1"),
+        (66.814, 4.2e-5, "66.81400 ± 0.00005"),
+        (-9.49012e-7, 3.1e-11, "-9.4901e-7 ± 4e-11"),
+    ],
+)
+def test_a_value_ends_at_the_digit_of_its_error(value, error, text):
+    assert plus_minus(value, error) == text

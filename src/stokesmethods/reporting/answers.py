@@ -20,6 +20,7 @@ type Topic = Callable[[Rows], Iterator[Quantity]]
 MOST_ANSWERS = 7
 _EXACT = 1e-11
 """A velocity error below this part of the velocity is round-off."""
+_GREATEST_INDEX = 0.5
 _FREE_OPENINGS = ("given pressure", "windkessel", "opening")
 """The roles of the openings whose flow rate is not imposed."""
 
@@ -175,9 +176,13 @@ def _flow_split(rows: Rows) -> Iterator[Quantity]:
         share = _combined(
             itemgetter(f"{prefix}flux:{name}"), outflow, lambda a, b: 100 * ratio(a, b)
         )
-        yield Quantity(
-            _heading(start, f"share of the flow through “{name}” (%)"), share, kind="integral"
-        )
+        heading = _heading(start, f"share of the flow through “{name}” (%)")
+        yield Quantity(heading, share, kind="integral", whole=partial(_split_size, share))
+
+
+def _split_size(share: Callable[[Row], float], row: Row) -> float:
+    """What a share's error is a part of. It is the same for the rest, which loses what it gains."""
+    return 2 * math.sqrt(abs(share(row) * (100 - share(row))))
 
 
 def _flow_rate(rows: Rows) -> Iterator[Quantity]:
@@ -224,7 +229,7 @@ def _wall_shear(rows: Rows) -> Iterator[Quantity]:
             index = from_column(
                 f"Oscillatory index on “{name}”", f"average_oscillatory_index:{name}"
             )
-            yield replace(index, kind="peak", scale=lambda _: 1.0)
+            yield replace(index, kind="peak", scale=lambda _: 1.0, whole=lambda _: _GREATEST_INDEX)
         else:
             yield quantities.shear(f"Mean wall shear on “{name}”", "mean_wall_shear", name)
 

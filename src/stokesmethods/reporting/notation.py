@@ -12,6 +12,8 @@ PRESSURE_ERROR = "‖p − pₕ‖"
 DIVERGENCE = "‖∇·uₕ‖"
 NORMAL_JUMP = "‖[uₕ·n]‖"
 BLANK = "–"
+_LEAST_PLAIN, _GREATEST_PLAIN = 1e-3, 1e6
+"""Between these, a value with an error bar has no exponent."""
 
 type Format = Callable[[float], str]
 
@@ -32,11 +34,17 @@ def known(value: float, uncertainty: float, most: int = MOST_DIGITS) -> str:
     return _short_exponent(known_digits(value, uncertainty, most))
 
 
-def error_bar(error: float, beside: str) -> str:
-    """Rounded up to one digit, in the style of the value that it stands `beside`."""
-    place = 10.0 ** math.floor(math.log10(error))
-    rounded = math.ceil(error / place - 1e-9) * place
-    return _short_exponent(f"{rounded:.0e}" if "e" in beside else f"{rounded:.6g}")
+def plus_minus(value: float, error: float) -> str:
+    """As in 12120 ± 50: the error rounded up to one digit, and the value to that digit's place."""
+    error = max(error, abs(value) * 10.0**-MOST_DIGITS)
+    unit = 10.0 ** math.floor(math.log10(error))
+    error = float(f"{math.ceil(error / unit - 1e-9) * unit:.0e}")
+    place = math.floor(math.log10(error) + 1e-9)
+    value = round(value, -place)
+    if _LEAST_PLAIN <= max(abs(value), error) < _GREATEST_PLAIN:
+        return " ± ".join(f"{each:z.{max(-place, 0)}f}" for each in (value, error))
+    decimals = math.floor(math.log10(abs(value)) + 1e-9) - place if value else 0
+    return " ± ".join(map(_short_exponent, (f"{value:.{decimals}e}", f"{error:.0e}")))
 
 
 def _short_exponent(number: str) -> str:

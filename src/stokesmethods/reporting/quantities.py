@@ -93,10 +93,10 @@ class Quantity:
         return notation.known(self(row), error, most)
 
     def with_error(self, row: Row) -> str:
-        """As `written`, and ± its error where that reaches the digits which are shown."""
-        error, text = self.error(row), self.written(row)
+        """The value ± its error, unless that is unknown or round-off."""
+        error = self.error(row)
         is_seen = _LEAST_ERROR_BAR * self.size(row) < error < math.inf and not math.isnan(self(row))
-        return f"{text} ± {notation.error_bar(error, text)}" if is_seen else text
+        return notation.plus_minus(self(row), error) if is_seen else self.written(row)
 
 
 def on_boundary(rows: Rows, name: str) -> list[Quantity]:

@@ -155,11 +155,11 @@ class LogHandler(LogHandlerBase):
         if not self._total and not self._is_up_to_date:
             return self._held_back
         took = f"Finished {self._done} tasks in {_duration(time.monotonic() - self._start)}."
+        ending = took if self._total else "Nothing to be done."
+        if not outlook.report:  # The oldest Snakefiles say where it is themselves.
+            return [ending]
         page = Path(outlook.report, "index.html")
-        return [
-            took if self._total else "Nothing to be done.",
-            f"The report is in {page if page.exists() else page.parent}",
-        ]
+        return [ending, f"The report is in {page if page.exists() else page.parent}"]
 
 
 def _name(job: Any) -> str:

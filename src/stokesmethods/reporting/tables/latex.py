@@ -78,7 +78,7 @@ def render_float(table: Table, label: str) -> str:
     lines = [
         r"\begin{table}",
         rf"\centering{_SPACING}",
-        rf"\caption{{{caption}}}\label{{tab:{label}}}",
+        rf"\caption{{{caption}}}\label{{tab:{label}}}\smallskip",
         rf"\begin{{tabular}}{{{_layout(table)}}}",
         *_head(table),
         *_body(table),

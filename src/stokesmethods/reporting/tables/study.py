@@ -19,6 +19,8 @@ from stokesmethods.reporting.tables.table import (
     ESTIMATE,
     MESH_SIZE,
     MISSING,
+    PRESSURE,
+    VELOCITY,
     Cell,
     Column,
     Table,
@@ -94,12 +96,14 @@ def study_tables(rows: Rows) -> list[Table]:
 
 
 def convergence_tables(rows: Rows) -> list[Table]:
-    """Errors and orders against h, where there is an exact solution and the mesh is varied."""
+    """Errors and orders against h, where there is an exact solution. On one mesh, only errors."""
     if not (rows.values("velocity_error") or rows.values("pressure_error")):
         return []
     if sweep_of(rows) in TIME_SETTINGS:
         return []
     first, blocks = _layout(rows)
+    if len(rows.values("mesh_size")) == 1 and len(rows.values("refine")) == 1:
+        return [Table("L² errors", [*first, DOFS, VELOCITY, PRESSURE], blocks)]
     exact = ["Orders are left out where the velocity error is round-off."]
     return [
         Table(
