@@ -19,6 +19,7 @@ studies:
     method: *methods
     viscosity: [1, 1e-6]
     solver: direct
+    ranks: 1  # two solves side by side finish sooner than each on two ranks
     store_fields: false
     parts:
       - {degree: 1, refine: 5}  # 131,072 cells
@@ -32,6 +33,7 @@ studies:
     degree: [1, 4]
     refine: [1, 2, 3, 4, 5, 6]  # 96 to 98,304 cells; the slopes settle only on the last
     solver: fast  # `direct` would need 9 GB on the last
+    ranks: 1
     store_fields: false
 
   figure1_adapted:

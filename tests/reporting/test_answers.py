@@ -109,3 +109,12 @@ def test_a_wave_leads_with_its_amplitude_and_not_with_its_mean_of_nearly_zero():
 )
 def test_a_value_ends_at_the_digit_of_its_error(value, error, text):
     assert plus_minus(value, error) == text
+
+
+def test_an_inlet_that_has_stopped_is_still_an_inlet():
+    keys = load_case(EXAMPLES / "cylinder.yaml").as_typed()
+    keys["boundaries"]["inlet"] = {"velocity": ["(4 - y^2) * max(0, 1 - t)", 0]}
+    time = {"end": 1.5, "step": 0.25, "average_from": 0}
+    lines = answer_lines(solve(Case(**keys | {"time": time})).metrics)
+    assert "Time-averaged pressure drop from 'inlet' to 'outlet'" in lines
+    assert "shear on 'inlet'" not in lines

@@ -197,7 +197,8 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     keys = base | changes
     for block in (*SWEPT_BLOCKS, "time"):
         old, new = base.get(block), changes.get(block)
-        if isinstance(old, dict) and isinstance(new or {}, dict):
+        is_made_steady = block == "time" and block in changes and new is None
+        if isinstance(old, dict) and isinstance(new or {}, dict) and not is_made_steady:
             keys[block] = merged_parameters(old, new or {})
     return keys
 

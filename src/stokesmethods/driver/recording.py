@@ -148,7 +148,7 @@ class Recorder:
             if case.stability:
                 metrics |= on_root(comm, lambda: _stability(mesh, problem))
             if problem.transports:
-                metrics |= _scalar_metrics(problem, solution, estimate)
+                metrics |= _scalar_metrics(problem, solution, estimate, metrics["roles"])
             solution_checks.check_solve(problem, state, metrics, point)
             if not case.time or isclose(point.time, case.time.end):
                 solution_checks.check_resolution(case, problem, estimate, metrics, on_boundary)
@@ -178,7 +178,7 @@ class Recorder:
 
 
 def _scalar_metrics(
-    problem: DiscreteProblem, solution: Solution, estimate: Estimate
+    problem: DiscreteProblem, solution: Solution, estimate: Estimate, roles: dict[str, str]
 ) -> dict[str, Any]:
     scalars = {
         name: ScalarMeasures(transport, solution.point).all()
@@ -187,7 +187,7 @@ def _scalar_metrics(
     }
     for scalar in problem.flow.scalars:
         scalars[scalar.name]["nusselt"] = nusselt_numbers(
-            problem.boundary, scalar, scalars[scalar.name]
+            problem.boundary, scalar, scalars[scalar.name], roles
         )
     of_flow = estimate.total if problem.flow.is_coupled else estimate.flow_error
     return {"scalars": scalars, "estimated_flow_error": of_flow}

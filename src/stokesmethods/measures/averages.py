@@ -38,7 +38,8 @@ class TimeQuadrature:
             after = self._length(jump, now)
             return np.array([self._length(before, now) - after, after])
         jump, length = self._jump_in(earlier, before), self._length(before, now)
-        # The slope of a far shorter step says little about the step before it.
+        # The time after a jump was `held` at one value, which this step's slope now corrects.
+        # The slope of a far shorter step is not carried back so far.
         held = 0.0 if jump is None else min(self._length(jump, before), 2 * (now - before))
         of_slope = (length**2 + held**2) / (2 * (now - before))
         return np.array([of_slope, length - of_slope])

@@ -1,5 +1,6 @@
 """The part that each boundary plays, from which a report decides what the case asks for."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ _CROSSING = 0.05
 """A given velocity is an inflow or outflow if this part of it crosses the boundary."""
 _SOLID = 0.02
 """A wall is an obstacle's if it encloses this part of the solid that a ball of its area would."""
+_LEAST_INFLOW = 1e-3
+"""A wall that has let this part of the flow's speed through was an inlet or outlet."""
 _ROUND_OFF = 1e-9
 _MOST_POINTS = 2000
 """The distance between two walls is found from at most this many vertices of each."""
@@ -50,8 +53,20 @@ def boundary_roles(problem: DiscreteProblem, time: float) -> dict[str, str]:
     return roles
 
 
+def roles_over_time(
+    metrics: Mapping[str, Any], fluxes: Mapping[str, Sequence[float]], speed: float
+) -> dict[str, str]:
+    """The last step's roles, but an inlet that has stopped is no wall. `speed` is the flow's."""
+    roles = dict(metrics["roles"])
+    for name, role in roles.items():
+        has_flowed = np.abs(fluxes[name]).max() > _LEAST_INFLOW * speed * metrics["areas"][name]
+        if role.endswith("wall") and has_flowed:
+            roles[name] = "given flow"
+    return roles
+
+
 def nusselt_numbers(
-    boundary: BoundaryFacets, scalar: CarriedScalar, found: dict[str, Any]
+    boundary: BoundaryFacets, scalar: CarriedScalar, found: dict[str, Any], roles: Mapping[str, str]
 ) -> dict[str, float]:
     """The Nusselt numbers of two walls that hold a scalar at different values in a closed domain.
 
@@ -63,7 +78,7 @@ def nusselt_numbers(
     )
     walls = {n: f for n, f in scalar.reported_boundaries.items() if np.isin(f, held).all()}
     diffusivity = scalar.diffusivity.constant
-    is_closed = boundary.enclosed and not boundary.of_kind("flow_rate").any()
+    is_closed = boundary.enclosed and "given flow" not in roles.values()
     if len(walls) != 2 or not diffusivity or not is_closed:
         return {}
     hot, cold = walls

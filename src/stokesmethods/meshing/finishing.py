@@ -38,6 +38,7 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
     shapes, is_straight = curved_shapes(mesh), not len(mesh.curves)
     # A surface that we remeshed is followed as it is. A script may have kept its triangles.
     is_remeshed = formats.is_of(path, formats.SURFACE)
+    # Whether Gmsh has no exact curved shape to follow, only triangles such as an STL file's.
     has_only_facets = all(shape.is_faceted for shape in shapes)
     has_geometry = is_remeshed or (
         formats.is_of(path, formats.SCRIPT, formats.CAD)

@@ -5,7 +5,7 @@ or if it is below its own error in every solve.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
@@ -20,6 +20,8 @@ type Topic = Callable[[Rows], Iterator[Quantity]]
 MOST_ANSWERS = 7
 _EXACT = 1e-11
 """A velocity error below this part of the velocity is round-off."""
+_ALIGNED = 0.9
+"""The flow follows an axis that has this part of its mean velocity."""
 _GREATEST_INDEX = 0.5
 _FREE_OPENINGS = ("given pressure", "windkessel", "opening")
 """The roles of the openings whose flow rate is not imposed."""
@@ -65,6 +67,12 @@ def _with_role(rows: Rows, *roles: str) -> list[str]:
 def _prefixes(rows: Rows) -> tuple[str, str]:
     """The prefixes of columns and of headings. Time averages are shown where there are any."""
     return ("average_", "Time-averaged ") if names_in(rows, "average_flux:") else ("", "")
+
+
+def _at_the_end(rows: Rows, found: Iterable[Quantity]) -> Iterator[Quantity]:
+    """Marks values of the last step, where they would stand among averages."""
+    ending = " at the end" if names_in(rows, "average_flux:") else ""
+    return (replace(each, heading=each.heading + ending) for each in found)
 
 
 def _heading(start: str, text: str) -> str:
@@ -124,11 +132,13 @@ def _scalars(rows: Rows) -> Iterator[Quantity]:
 
 
 def _drag(rows: Rows) -> Iterator[Quantity]:
-    """Forces on obstacles and moving walls. Drag is along the main axis of the mean flow."""
+    """Forces on obstacles and moving walls. They are drag and lift if the flow follows an axis."""
     prefix, start = _prefixes(rows)
     speeds = {a: sum(map(abs, rows.values(f"mean_velocity_{a}"))) for a in "xyz"}
     has_stream = _with_role(rows, "given flow", "periodic", *_FREE_OPENINGS)
-    along = max(speeds, key=speeds.__getitem__) if has_stream else ""
+    along = max(speeds, key=speeds.__getitem__)
+    if not has_stream or speeds[along] < _ALIGNED * sum(speeds.values()):
+        along = ""
     # Results of earlier releases do not say which walls are obstacles.
     unknown = [name for name in _with_role(rows, "wall") if not rows.values(ROLE + name)]
     for name in (*_with_role(rows, "obstacle", "moving obstacle", "moving wall"), *unknown):
@@ -139,7 +149,8 @@ def _drag(rows: Rows) -> Iterator[Quantity]:
             yield replace(force, heading=_heading(start, f"{text} on “{name}”"))
         if role_of(rows, name) == "moving obstacle":
             torques = (q for q in quantities.on_boundary(rows, name) if "Torque" in q.heading)
-            yield from (replace(q, heading=f"{q.heading} on “{name}”") for q in torques)
+            named = (replace(q, heading=f"{q.heading} on “{name}”") for q in torques)
+            yield from _at_the_end(rows, named)
 
 
 def _pressure_drop(rows: Rows) -> Iterator[Quantity]:
@@ -172,7 +183,10 @@ def _flow_split(rows: Rows) -> Iterator[Quantity]:
     def outflow(row: Row) -> float:
         return sum(row[f"{prefix}flux:{name}"] for name in outlets)
 
-    for name in free if len(free) > 1 else ():
+    fluxes = (quantities.integral("", f"{prefix}flux", name, scales.flux_scale) for name in free)
+    if len(free) < 2 or not any(flux.stands_out_in(rows) for flux in fluxes):
+        return
+    for name in free:
         share = _combined(
             itemgetter(f"{prefix}flux:{name}"), outflow, lambda a, b: 100 * ratio(a, b)
         )
@@ -211,14 +225,13 @@ def _pressure(rows: Rows) -> Iterator[Quantity]:
 def _amplitude(rows: Rows) -> Iterator[Quantity]:
     """In a periodic flow, the first harmonic of the pressure or flow rate that is not imposed."""
     if inlets := _with_role(rows, "given flow"):
-        text, quantity, names = "pressure on", "amplitude_mean_pressure", inlets
+        text, quantity, scale, names = "pressure on", "mean_pressure", scales.stress_scale, inlets
     else:
-        text, quantity = "flow rate through", "amplitude_flux"
+        text, quantity, scale = "flow rate through", "flux", scales.flux_scale
         names = _with_role(rows, *_FREE_OPENINGS)[1:]  # The first follows from the others.
     for name in names:
-        yield from_column(
-            f"Amplitude of the {text} “{name}”", f"{quantity}:{name}", kind="integral"
-        )
+        heading = f"Amplitude of the {text} “{name}”"
+        yield from_column(heading, f"amplitude_{quantity}:{name}", scale, "integral")
 
 
 def _wall_shear(rows: Rows) -> Iterator[Quantity]:
@@ -252,9 +265,9 @@ TOPICS: dict[str, Topic] = {
     "stability": lambda rows: iter(quantities.stability(rows)),
     "errors": _errors,
     "permeability": _permeability,
-    "nusselt": lambda rows: _of_scalars(rows, "Nusselt"),
-    "mixing": lambda rows: _of_scalars(rows, "Mixing"),
-    "scalars": _scalars,
+    "nusselt": lambda rows: _at_the_end(rows, _of_scalars(rows, "Nusselt")),
+    "mixing": lambda rows: _at_the_end(rows, _of_scalars(rows, "Mixing")),
+    "scalars": lambda rows: _at_the_end(rows, _scalars(rows)),
     "drag": _drag,
     "pressure_drop": _pressure_drop,
     "flow_split": _flow_split,
@@ -262,6 +275,6 @@ TOPICS: dict[str, Topic] = {
     "pressure": _pressure,
     "amplitude": _amplitude,
     "wall_shear": _wall_shear,
-    "probes": _probes,
+    "probes": lambda rows: _at_the_end(rows, _probes(rows)),
 }
 """The topics, by the names that a study's `quantities` may list. `cases/study.py` checks them."""

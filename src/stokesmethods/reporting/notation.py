@@ -43,8 +43,8 @@ def plus_minus(value: float, error: float) -> str:
     value = round(value, -place)
     if _LEAST_PLAIN <= max(abs(value), error) < _GREATEST_PLAIN:
         return " ± ".join(f"{each:z.{max(-place, 0)}f}" for each in (value, error))
-    decimals = math.floor(math.log10(abs(value)) + 1e-9) - place if value else 0
-    return " ± ".join(map(_short_exponent, (f"{value:.{decimals}e}", f"{error:.0e}")))
+    text = f"{value:.{math.floor(math.log10(abs(value)) + 1e-9) - place}e}" if value else "0"
+    return " ± ".join(map(_short_exponent, (text, f"{error:.0e}")))
 
 
 def _short_exponent(number: str) -> str:

@@ -245,8 +245,13 @@ def _averages(metrics: Mapping[str, Any]) -> str:
 
 
 def _swing(metrics: Mapping[str, Any], key: str) -> float:
-    """Half the greatest difference between boundaries at any step: an average's error scale."""
-    return float(np.ptp(list(metrics["history"][key].values()), axis=0).max()) / 2
+    """Half the greatest difference between boundaries in the later half of the run.
+
+    An average errs by a part of this at least.
+    """
+    history = metrics["history"]
+    is_late = np.array(history["time"]) > history["time"][-1] / 2
+    return float(np.ptp(list(history[key].values()), axis=0)[is_late].max()) / 2
 
 
 def _numbers(headings: Sequence[str], rows: Mapping[str, Sequence[str]]) -> str:

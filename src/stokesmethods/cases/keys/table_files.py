@@ -31,9 +31,9 @@ _NUMBER = {
 """A number's pattern by decimal mark. The other mark, a blank or ' may separate the thousands."""
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|!)")
 """The start of a comment line. A spreadsheet's error value, such as #DIV/0!, is not one."""
-_MISSING = re.compile(r"(?i)[-+]?(nan|inf)|n/?a|null|none|[-?]+")
+_MISSING = re.compile(r"(?i)[-+]?(nan|inf)|n/?a|null|none|[-?]")
 _UNIT_HEADING = re.compile(r"(?i)units?")
-_TIME_HEADING = re.compile(r"(t|[Tt]ime|TIME)(\b|_)")
+_TIME_HEADING = re.compile(r"(t|[Tt]ime|TIME)(\s*[(\[].*|_m?s)?")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ROWS_TO_GUESS_FROM = 500
 
@@ -170,8 +170,11 @@ def _data_rows(rows: list[_Row]) -> list[_Row]:
                 f"line {row.line}, {quoted(row.text)}, is not two numbers like the other rows; "
                 "complete it or delete it"
             )
-    is_time = [bool(_TIME_HEADING.match(header.get(column, ""))) for column in columns]
-    if is_time == [False, True]:
+    first_heading, second_heading = (header.get(column, "") for column in columns)
+    is_second = list(header) == columns and not _TIME_HEADING.fullmatch(first_heading)
+    if is_second and (time := _TIME_HEADING.fullmatch(second_heading)):
+        if time[1] == "t":  # It may be a temperature.
+            raise InputError("its second column is `t`; put the argument first, or rename that")
         return [row._replace(cells=dict(reversed(row.cells.items()))) for row in data]
     return data
 

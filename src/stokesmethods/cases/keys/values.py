@@ -157,6 +157,7 @@ _PENALTY = {"anyOf": [{"enum": ["paper", "safe"]}, {"type": "number", "exclusive
 
 Formula = Annotated[float | str, *_read_by(formula, _FORMULA)]
 Scalar = Annotated[Any, *_read_by(_scalar, _FORMULA)]
+"""A number, an expression or a Python function. Not a transported scalar."""
 Vector = Annotated[Any, *_read_by(_vector, _VECTOR)]
 Initial = Annotated[Any, *_read_by(_initial, {"anyOf": [_LIST, {"enum": [FROM_EXACT, STEADY]}]})]
 Coefficient = Annotated[Any, *_read_by(_by_region(_scalar), _or_regions(_FORMULA))]

@@ -98,6 +98,7 @@ def free_motions(boundary: BoundaryFacets, fluid: Fluid) -> list[Motion]:
     motions, d = [], boundary.mesh.dimension
     known = np.zeros((len(basis), 0))
     for count in sorted({d, len(basis)}):
+        # `known` rules out motions already found; the zeros make the SVD return every vector.
         constraints = np.hstack([rows, known, np.zeros((len(basis),) * 2)])[:count]
         vectors, leaks, _ = np.linalg.svd(constraints, full_matrices=False)
         for weights, leak in zip(

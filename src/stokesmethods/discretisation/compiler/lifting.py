@@ -1,4 +1,4 @@
-"""The lifted gradient of forms.py, as a matrix on each cell."""
+"""The lifted gradient, ∇u corrected by the jump u − ū, for shear-dependent viscosities."""
 
 from collections.abc import Mapping
 from dataclasses import replace

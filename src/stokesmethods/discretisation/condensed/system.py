@@ -69,7 +69,7 @@ class CondensedSystem:
     def apply(
         self, x: Floats, y: Floats, factor: float = 1.0, columns: str = "up", rows: str = "up"
     ) -> None:
-        """Add factor · K x to additive `y`, for consistent `x`.
+        """Add factor · K x to `y`. Ranks agree on `x`; their parts of `y` are yet to be summed.
 
         `rows` and `columns` choose blocks of K: "u" for the velocity, "p" for both pressures.
         """

@@ -18,7 +18,8 @@ _OF_A_SCALAR = ("mean", "fluxes", "means", "mixing")
 _OVERALL = ""
 """Stands for the boundary's name, in an answer that has none."""
 
-# The constants are empirical, from comparisons with converged solves. Below, e is the estimate.
+# The constants are empirical, from comparisons with converged solves.
+# Below, e is the estimated relative error of the dissipation.
 _COARSER = 2.5
 """An earlier mesh is extrapolated from once its estimate is so many times the present one."""
 _SAFETY = 1.25

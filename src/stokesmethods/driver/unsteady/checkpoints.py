@@ -142,13 +142,13 @@ class Checkpoints:
 
 
 def _identity(case: Case, mesh: Mesh | None) -> str | None:
-    """A digest that is equal for runs that take the same steps.
+    """A digest that is equal for runs that can resume one another.
 
     It is None if the case has Python functions, which cannot be compared.
     """
     assert mesh
     assert case.time
-    # How far a run goes, how often it saves and when it gives up do not change a step.
+    # A run may resume with another `end`, `average_from`, `save_every` or `max_iterations`.
     steps = [case.time.step, case.time.tolerance]
     changes = {"mesh": mesh.checksum, "time": steps, "max_iterations": None}
     record = to_json(case.record() | changes)

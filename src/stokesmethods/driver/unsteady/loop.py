@@ -14,6 +14,7 @@ from stokesmethods.driver.unsteady.averaging import cycle_metrics, time_quadratu
 from stokesmethods.driver.unsteady.checkpoints import Checkpoints
 from stokesmethods.driver.unsteady.time_errors import TimeErrors
 from stokesmethods.measures.history import History
+from stokesmethods.measures.roles import roles_over_time
 from stokesmethods.meshing.locating import locate_near
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.results.result import Result
@@ -70,6 +71,9 @@ def follow(
         series = history.metric()
         metrics = last.result.metrics | {
             "history": series,
+            "roles": roles_over_time(
+                last.result.metrics, series["fluxes"], stepper.history.scale.top
+            ),
             **cycle_metrics(series, time, signals.period),
             "time_error": errors.metric(stepper.history),
             "nonlinear_iterations": corrections,

@@ -54,7 +54,7 @@ class Estimate:
         return self.solution_error + self.shape_error
 
     def covering(self, other: "Estimate") -> "Estimate":
-        """A copy with each error the greater of its own and an `other` flow's on the same mesh."""
+        """A copy with the greater of two flows' errors; `force_errors` and `scalars` stay."""
         names = ("of_solution", "of_shape", "solution_error", "shape_error", "flow_error")
         return replace(self, **{n: np.maximum(getattr(self, n), getattr(other, n)) for n in names})
 
@@ -83,14 +83,14 @@ def estimate_error(problem: DiscreteProblem, solution: Solution, skips_jumps: bo
         for field in (solution.u, solution.p)
     ]
     sums = [weights @ found.dissipation, errors.sum(), shape_errors.sum(), *(means @ volumes)]
-    dissipation, error, shape_error, speeds, pressures = summed(comm, sums).tolist()
+    dissipation, error, shape_error, u_squared, p_squared = summed(comm, sums).tolist()
     viscosity = problem.viscosity_unit
     least = _RIGID if problem.boundary.enclosed and not problem.flow.force else _DRIVEN
-    dissipation = max(dissipation, least * viscosity * speeds / partition.length**2)
+    dissipation = max(dissipation, least * viscosity * u_squared / partition.length**2)
     drag = viscosity * (1 + greatest(comm, problem.resistances(solution.point)))
-    scale = 1 / dissipation if dissipation > _AT_REST**2 * pressures / drag else 0.0
+    scale = 1 / dissipation if dissipation > _AT_REST**2 * p_squared / drag else 0.0
     top_speed = greatest(comm, np.abs(solution.u))
-    length = np.sqrt(scale * viscosity * speeds)
+    length = np.sqrt(scale * viscosity * u_squared)
     stiffness = found.stiffness.mean(axis=1) * volumes ** (1 - 1 / d)
     scalars = {
         transport.scalar.name: estimate_scalar(problem, transport, solution, skips_jumps)
@@ -121,9 +121,9 @@ def _shape_errors(problem: DiscreteProblem, solution: Solution, found: Energies)
     if outline.origin.polygon_error:
         per_area += chord_gaps(outline)[facets] * found.wall_densities
         # Fluid that slides along a polygon must stop at each of its corners.
-        speeds = np.square(solution.u[places[0]]).sum(axis=2).mean(axis=1)
+        u_squared = np.square(solution.u[places[0]]).sum(axis=2).mean(axis=1)
         friction = _CORNER_FRICTION * kinks(outline)[facets] ** 2 * found.stiffness[places]
-        per_area += boundary.slip[facets] * friction * speeds
+        per_area += boundary.slip[facets] * friction * u_squared
     return np.bincount(places[0], per_area * boundary.areas[facets], len(partition.cells))
 
 

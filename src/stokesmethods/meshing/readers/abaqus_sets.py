@@ -30,6 +30,8 @@ class AbaqusSets:
         }
         self._lists: list[str] = []
         self._element_blocks = 0
+        for name in re.findall(r"(?im)^\*node\s*,.*nset\s*=\s*([^,\s]+)", text):
+            self._members["nset"][name] = []  # All nodes, which single out no boundary.
         mesh = _BLOCK.sub(self._take_sets, text)
         self.plain_text = "\n".join([mesh.rstrip(), *self._lists]) + "\n"
         """The file for meshio."""

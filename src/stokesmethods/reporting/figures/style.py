@@ -64,7 +64,7 @@ def rendered(drawing: Drawing, rows: Rows, *formats: str) -> dict[str, bytes]:
 
 
 def panels(number: int, height: float = 3.9) -> tuple[Figure, list[Axes]]:
-    """A figure with up to three panels in a row."""
+    """A figure with `number` panels, in rows of up to three."""
     columns = 2 if number == 4 else min(number, 3)
     lines = ceil(number / columns)
     figure = Figure(figsize=((6.6, 9.6, 11.4)[columns - 1], (height - 0.6) * lines + 0.6))

@@ -38,6 +38,7 @@ def solve_linear(
         guess = start.x.copy()
         problem.space.split(guess).ubar[problem.space.ubar.free :] = 0
     history: list[float] = []
+    # The absolute residual to reach next; 0 means that `tolerance` decides.
     goal = 0.0
     for attempt in range(_MOST_PASSES):
         rhs = RightHandSide(solver.system, Residual.of(solver.system, point, base))
@@ -70,6 +71,7 @@ def solve_linear(
                 goal = residual / excess / 10
         if terms < _ROUND_OFF * first_norm and attempt > 0:  # At rest, but for round-off.
             return state, history
+        # Keep only the pressures, which the next pass moves into the loads.
         base = State(0 * state.u, state.x.copy(), outlets=state.outlets)
         guess = np.zeros(problem.space.size)
         problem.space.split(base.x).ubar[:] = 0

@@ -1,6 +1,7 @@
 """Multigrid for L = B W Bᵀ on (p, p̄), the hybridised form of −∇·(w ∇p).
 
-W is the mobility w over the cell velocity's mass matrix. The pressure is zero on open boundaries.
+The mobility w is a cell's velocity under a unit force, and W is w times its inverse mass matrix.
+The pressure is zero on open boundaries.
 """
 
 import numpy as np

@@ -106,6 +106,7 @@ class ChosenSteps:
         """The error of the step to `state` by a formula of this `order`, over its allowance."""
         formula = Formula.of_order(order, time - np.array(history.times))
         step = time - history.times[0]
+        # The error rate can vanish on unequal steps. The floor is its size on equal ones.
         rate = max(abs(formula.error_rate), 1 / formula.ages[-1])
         return (
             step
