@@ -73,7 +73,7 @@ class _BlockGaussSeidel:
 
             stiffness = block.diffused_matrices(system.space.ubar)
             self._velocity = ClassicalMultigrid(
-                system.space.ubar, stiffness, CYCLES, block.components, block.columns
+                system.space.ubar, stiffness, CYCLES, block.components
             )
             self._facet_pressure = ClassicalMultigrid(system.space.pbar, on_facets, CYCLES)
         else:
