@@ -94,7 +94,7 @@ def test_a_wave_leads_with_its_amplitude_and_not_with_its_mean_of_nearly_zero():
     keys["boundaries"]["inlet"] = {"flow_rate": "1e-9 + sin(2 * pi * t)"}
     time = {"end": 2, "step": 0.125, "average_from": 1}
     lines = answer_lines(solve(Case(**keys | {"time": time})).metrics)
-    assert lines.startswith("Amplitude of the pressure on 'inlet'")
+    assert lines.startswith("First harmonic of the pressure on 'inlet'")
     assert "drag" not in lines
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stokesmethods.cases.case import Case
+from stokesmethods.cases.methods import METHODS
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
@@ -45,6 +46,8 @@ def check_solve(
             f"The coercivity constant is negative ({metrics['coercivity']:.3g}), so the method is "
             f"unstable. Use a penalty above {metrics['critical_penalty']:.3g}, or `penalty: safe`."
         )
+    if metrics["coercivity"] is None:
+        _check_penalty(problem)
     _check_backflow(problem, state, point)
     _check_slip(problem)
     if problem.flow.force_uses_scalars:
@@ -133,6 +136,18 @@ def _check_wall_shear(errors: dict[str, float]) -> None:
             f"The wall shear on {', '.join(map(quoted, poor))} may be {max(poor.values()):.0%} "
             "off, because the boundary layer there is thinner than the cells. Mesh finer at the "
             "wall, or raise the degree."
+        )
+
+
+def _check_penalty(problem: DiscreteProblem) -> None:
+    space = problem.elements.dimension, problem.elements.degree, problem.flow.fluid.symmetric
+    least = min(
+        each.penalty(rule, *space) for each in METHODS.values() for rule in ("paper", "safe")
+    )
+    if problem.alpha < least:
+        warn(
+            f"The penalty {problem.alpha:g} is below {least:g}, so the method may be unstable, and "
+            "its answers and their estimated errors wrong. `stability: true` tells whether it is."
         )
 
 

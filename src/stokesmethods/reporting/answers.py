@@ -230,7 +230,7 @@ def _amplitude(rows: Rows) -> Iterator[Quantity]:
         text, quantity, scale = "flow rate through", "flux", scales.flux_scale
         names = _with_role(rows, *_FREE_OPENINGS)[1:]  # The first follows from the others.
     for name in names:
-        heading = f"Amplitude of the {text} “{name}”"
+        heading = f"First harmonic of the {text} “{name}”"
         yield from_column(heading, f"amplitude_{quantity}:{name}", scale, "integral")
 
 

@@ -71,10 +71,14 @@ def draw_history(metrics: Mapping[str, Any]) -> "Figure":
     for number, (title, lines) in enumerate(shown, 1):
         axes = figure.add_subplot(rows, columns, number, xlabel="t")
         axes.set_title(title, parse_math=False, size=11)
-        handles = [axes.plot(history["time"], values, linewidth=1.1)[0] for _, values in lines]
+        # Dashes keep a line in view where a later one covers it.
+        handles = [
+            axes.plot(history["time"], values, "--" if n % 2 else "-", linewidth=1.1)[0]
+            for n, (_, values) in enumerate(lines)
+        ]
         axes.grid(color="0.9")
         if not title.startswith("Force"):
-            legend = axes.legend(handles, [name for name, _ in lines], frameon=False)
+            legend = axes.legend(handles, [name for name, _ in lines], fontsize="small")
             for text in legend.get_texts():
                 text.set_parse_math(False)
     return figure

@@ -155,7 +155,7 @@ class MeshOverview:
             notes.append(f"{more:,} smaller patches are not listed.")
         if len(self.boundaries) > sum(bool(len(group.facets)) for group in self._mesh.groups):
             point = self._point(self._centres[self.boundaries[-1].middle_facet])[1:-1]
-            notes.append(f"A case names a patch by a point on it: `patches: {{inlet: [{point}]}}`.")
+            notes.append(f"A case names a patch by a point on it: `patches: {{NAME: [{point}]}}`.")
         return notes
 
     def _volumes(self) -> Floats:

@@ -79,10 +79,11 @@ def summary(metrics: Mapping[str, Any]) -> str:
         name: [*digits("velocity", name, "point"), *digits("pressure", name, "point")]
         for name in probes
     }
+    where = "At the end" if metrics.get("averages") else "Boundary"
     tables = [
         labelled({name: value for name, value in overview}),  # noqa: C416
-        _numbers(["Boundary", *(f"Force {axis}" for axis in axes), "Outflow"], boundaries),
-        _numbers(["Boundary", "Area", "Mean pressure", "Mean shear", "Most shear"], stresses),
+        _numbers([where, *(f"Force {axis}" for axis in axes), "Outflow"], boundaries),
+        _numbers([where, "Area", "Mean pressure", "Mean shear", "Most shear"], stresses),
         _averages(metrics),
         _numbers(["Probe", *(f"Velocity {axis}" for axis in axes), "Pressure"], at_probes),
         *(
@@ -111,6 +112,9 @@ class _Digits:
         uncertainty = (
             _as_scalar(given[name]) if given else self._guessed(key, name, kind, least_size)
         )
+        if "pressure" in key and "windkessel" in (self._metrics.get("roles") or {}).values():
+            # The level of the pressure is then integrated in time too.
+            uncertainty += (self._metrics.get("time_error") or 0.0) * abs(values[0])
         size = self._pressure_spread if "pressure" in key else math.inf
         return [
             known_digits(x, uncertainty, most_digits(x, size, bool(given))) for x in values.tolist()
@@ -199,7 +203,8 @@ def _error_lines(metrics: Mapping[str, Any]) -> list[list[str]]:
             if metrics.get("scalars")
             else "pressure drops, drags and flow rates"
         )
-        lines.append(["Estimated error", f"{error:.1e} of {answers}"])
+        source = ", from the mesh alone" if metrics.get("time_error") else ""
+        lines.append(["Estimated error", f"{error:.1e} of {answers}{source}"])
     if meshes := metrics.get("adaptation"):
         lines.append(["Cells by mesh", " → ".join(f"{mesh['cells']:,}" for mesh in meshes)])
     for key, label in _UNCERTAINTY_LABELS.items():
