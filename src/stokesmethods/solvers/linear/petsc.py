@@ -33,6 +33,7 @@ def assemble_matrix(
     kind: str = "aij",
     symmetric: bool = True,
     block_size: int = 1,
+    keeps_zeros: bool = True,
 ) -> PETSc.Mat:
     """The sum of the cells' `matrices`, with `owned` rows on this rank.
 
@@ -52,6 +53,8 @@ def assemble_matrix(
     matrix.setPreallocationNNZ((bounds.clip(max=owned), bounds.clip(max=others)))
     # An empty rank would otherwise differ from the rest in this option, and then hang.
     matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+    if not keeps_zeros:
+        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
     if kind == "sbaij":
         matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
     with shared_errors(comm):

@@ -12,13 +12,15 @@ from stokesmethods.runtime.kernels import SINGLE
 from stokesmethods.runtime.parallel import summed
 from stokesmethods.solvers.linear.global_system import GlobalSystem
 from stokesmethods.solvers.linear.interface import Strategy
+from stokesmethods.support.arrays import Floats
 
 _Reason = PETSc.KSP.ConvergedReason
 _LEAST_RESIDUAL = 3e-5
 """A cycle ends at this relative residual. Below it, it would solve for its own rounding errors."""
-_STAYS_ORTHOGONAL, _CANCELLED = 14, 0.3
-"""After `_STAYS_ORTHOGONAL` steps, Gram–Schmidt is repeated on a vector that it has shrunk to
-`_CANCELLED` of its length."""
+_STAYS_ORTHOGONAL = 14
+"""After this many steps, Gram–Schmidt is repeated where it cancels most of a vector."""
+_RECENT = 4
+"""A new vector lies mostly along the latest few. Removing those first usually saves the repeat."""
 
 
 class SingleCycle:
@@ -62,16 +64,22 @@ class SingleCycle:
         with np.errstate(all="ignore"):
             system.correct(self._strategy.preconditioner, basis[-1], self._steps[count])
             system.multiply(self._steps[count], new)
-            overlaps = summed(system.comm, basis @ new)
-            new -= overlaps.astype(SINGLE) @ basis
+            overlaps = np.zeros(len(basis))
+            if count >= _STAYS_ORTHOGONAL:
+                overlaps[-_RECENT:] = self._remove(basis[-_RECENT:], new)
+            overlaps += (removed := self._remove(basis, new))
             length = np.sqrt(summed(system.comm, new @ new))
-            if count >= _STAYS_ORTHOGONAL and length < _CANCELLED * np.linalg.norm(overlaps):
-                more = summed(system.comm, basis @ new)
-                overlaps += more
-                new -= more.astype(SINGLE) @ basis
+            if count >= _STAYS_ORTHOGONAL and length < np.linalg.norm(removed):
+                overlaps += self._remove(basis, new)
                 length = np.sqrt(summed(system.comm, new @ new))
             new *= SINGLE.type(1 / length)
         return np.append(overlaps, length)
+
+    def _remove(self, basis: Floats, vector: Floats) -> Floats:
+        """One pass of classical Gram–Schmidt, in place. Returns the overlaps that it removed."""
+        overlaps = summed(self._system.comm, basis @ vector)
+        vector -= overlaps.astype(SINGLE) @ basis
+        return overlaps
 
     @staticmethod
     def _verdict(solver: PETSc.KSP, count: int, estimate: float) -> int:

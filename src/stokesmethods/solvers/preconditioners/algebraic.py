@@ -46,7 +46,6 @@ INCOMPLETE_LU = {
     "sub_pc_factor_mat_ordering_type": "rcm",
 }
 _ROUGH_GMRES = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_rtol": 0.03, "ksp_max_it": 30}
-_INCOMPLETE_CHOLESKY = {"ksp_type": "preonly", "pc_type": "bjacobi", "sub_pc_type": "icc"}
 
 
 def require_package(package: str, ranks: int) -> None:
@@ -67,6 +66,9 @@ class _Assembled:
     With several `components` the matrix couples them. With one, it serves each column of a vector.
     """
 
+    _keeps_zeros = False
+    """Convection couples the components only at slip walls, and elsewhere leaves zeros."""
+
     def __init__(
         self, space: FacetSpace, matrices: CellMatrices, components: int, symmetric: bool
     ) -> None:
@@ -81,7 +83,13 @@ class _Assembled:
         numbers = numbers.reshape(len(nodes), components * nodes.shape[1])
         size = components * len(self._owned)
         self._assemble = partial(
-            assemble_matrix, space.comm, size, numbers, symmetric=symmetric, block_size=components
+            assemble_matrix,
+            space.comm,
+            size,
+            numbers,
+            symmetric=symmetric,
+            block_size=components if self._keeps_zeros else 1,
+            keeps_zeros=self._keeps_zeros or components == 1,
         )
         self._matrix = self._assemble(matrices)
         self._output, self._input = self._matrix.createVecs()
@@ -111,6 +119,8 @@ class _Assembled:
 
 class AlgebraicMultigrid(_Assembled):
     """V-cycles of GAMG or BoomerAMG. Coupled components keep rigid motions in the coarse spaces."""
+
+    _keeps_zeros = True
 
     def __init__(
         self,
@@ -189,15 +199,4 @@ class InnerGMRES(_Assembled):
             self._solver.setOperators(self._assemble(matrices), self._matrix)
 
     def solve(self, b: Floats, x: Floats) -> None:
-        x[:] = self._solution(b)
-
-
-class IncompleteCholesky(_Assembled):
-    """Replaces `ForwardSweep` on meshes with thin layers, where one sweep is too weak."""
-
-    def __init__(self, space: FacetSpace, matrices: CellMatrices) -> None:
-        super().__init__(space, matrices, 1, True)
-        self._configure("pressure_", _INCOMPLETE_CHOLESKY)
-
-    def substitute(self, b: Floats, x: Floats) -> None:
         x[:] = self._solution(b)

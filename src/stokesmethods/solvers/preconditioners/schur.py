@@ -13,7 +13,7 @@ The last term is the least-squares commutator (Elman and others, 2006) for the c
 A term that is small beside the others is left out.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,8 +24,7 @@ from stokesmethods.discretisation.condensed.system import CondensedSystem
 from stokesmethods.discretisation.spaces.facet_space import FacetSpace
 from stokesmethods.discretisation.spaces.mixed import Blocks
 from stokesmethods.runtime.parallel import greatest
-from stokesmethods.solvers.preconditioners.algebraic import IncompleteCholesky
-from stokesmethods.solvers.preconditioners.gauss_seidel import ForwardSweep
+from stokesmethods.solvers.preconditioners.gauss_seidel import ForwardSweep, GaussSeidel
 from stokesmethods.solvers.preconditioners.laplacian import CoarseLaplacian, Laplacian
 from stokesmethods.solvers.preconditioners.multigrid import BlockSolver
 from stokesmethods.solvers.preconditioners.pressure_blocks import (
@@ -48,6 +47,8 @@ _VISCOUS_WEIGHT = 0.8
 """Scales S_ν⁻¹ when L⁻¹ is added, since the two overlap and would count some pressures twice."""
 _COARSE_WEIGHT = 0.5
 """Scales L⁻¹ when it is applied in continuous P_1 only."""
+_LAYER_SWEEPS = 3
+"""Symmetric sweeps on p̄ where there are thin layers, in which its block is far from diagonal."""
 _REBUILD_FACTOR = 2.0
 """Coefficients may change by this factor before the matrices are built again."""
 
@@ -82,8 +83,11 @@ class SchurInverse:
         on_facets = viscous_blocks(
             problem, cells, self._elimination, masses, reduced=True, thinness=thinness
         )
-        facet_solver = ForwardSweep if thinness is None else IncompleteCholesky
-        self._facet_solver = facet_solver(pbar, on_facets)
+        self._solve_facets = (
+            ForwardSweep(pbar, on_facets).substitute
+            if thinness is None
+            else partial(GaussSeidel(pbar, on_facets).solve, sweeps=_LAYER_SWEEPS)
+        )
 
         # Capped at 1/σ: in a porous cell beside a free one, the cycle finds the neighbour's w.
         self._mobility = 1 / np.maximum(self._sigma, 1 / _mobility(system, velocity))
@@ -124,7 +128,7 @@ class SchurInverse:
     def apply(self, r: Blocks, z: Blocks) -> None:
         """Set the pressures of `z` to −S⁻¹ times those of the additive `r`."""
         weight = -self._weight * (_VISCOUS_WEIGHT if self._fine or self._coarse else 1.0)
-        self._facet_solver.substitute(self._elimination.reduce(weight, r.p, r.pbar), z.pbar)
+        self._solve_facets(self._elimination.reduce(weight, r.p, r.pbar), z.pbar)
         self._elimination.recover(weight, r.p, z.pbar, z.p)
         if self._coarse:
             self._coarse.add_solution(-_COARSE_WEIGHT, r, z)

@@ -12,13 +12,18 @@ _INLET_PECLET = 5.0
 
 
 class VelocityBlock(FacetBlock):
-    """One scalar matrix serves all components, unless symmetric stress or slip couples them."""
+    """One scalar matrix serves all components, unless slip or the symmetric stress couples them.
+
+    With inertia the matrix is the mean over the components wherever there is no slip. Newton's
+    term (u·∇)w is indefinite, but cancels in that mean.
+    """
 
     def __init__(self, system: CondensedSystem, has_layers: bool = False) -> None:
         self._system, self.space, self.is_symmetric = system, system.space.ubar, system.is_symmetric
         self._problem = problem = system.problem
         partition, boundary = problem.partition, problem.boundary
-        is_coupled = problem.flow.fluid.symmetric or boundary.slip.any()
+        fluid = problem.flow.fluid
+        is_coupled = boundary.slip.any() or (fluid.symmetric and not fluid.density)
         self.components = problem.elements.dimension if is_coupled else 1
         self._has_slip_facet = np.zeros(len(partition.cells), dtype=bool)
         self._has_slip_facet[partition.boundary_cells[boundary.slip[partition.boundary]]] = True
@@ -43,7 +48,6 @@ class VelocityBlock(FacetBlock):
         cells, nodes = self._system.cells, self.space.cell_nodes.shape[1]
         a = (cells.velocity_block if self.components > 1 else cells.scalar_stiffness)(batch)
         if self.components > 1 and self._problem.flow.fluid.density:
-            # Newton's term (u·∇)w is indefinite, but cancels in the mean over the components.
             means = np.kron(cells.scalar_stiffness(batch), np.eye(self.components))
             a = np.where(self._has_slip_facet[batch, None, None], a, means)
         if self._system.constraints:  # A mass stands in for the null-space constraints.

@@ -2,7 +2,7 @@
 
 The preconditioner solves for the pressures with an approximate Schur complement, and then for the
 velocity with one multigrid cycle. It works in single precision, and changes to double if the
-coefficients vary too widely, the mesh has thin layers, or single precision fails.
+coefficients vary too widely, some cells are factorised, or single precision fails.
 """
 
 from dataclasses import dataclass, replace
@@ -40,7 +40,7 @@ _DISCONTINUOUS_LINEAR = _Tuning(MassWeights(cell=0.3, facet=0.2), 0.5, Cycle())
 _STEPS_PER_ITERATION = 2
 """Two Krylov steps are reported as one iteration."""
 _LONG_RESTART, _SHORT_RESTART = 200, 14
-"""Convection needs the long one: GMRES gains little until it has found the slowest modes."""
+"""Convection and layers need the long one: GMRES gains little until it has the slowest modes."""
 _MAX_CONTRAST, _MAX_RESISTANCE = 10, 1e4
 """The largest ratio of viscosities, and the largest σh²/ν, that single precision can take."""
 _MORE_AMG_CYCLES = 3
@@ -53,11 +53,11 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
     layers = plan_for_layers(system)
     step = _TriangularStep(system, settings, layers.thinness)
     in_double = partial(_in_double, system, step, layers.factorised, layers.factorised_if_slow)
-    if layers.factorised is not None or layers.thinness is not None or not step.allows_single:
+    if layers.factorised is not None or not step.allows_single:
         return in_double()
     with shared_errors(system.comm):
         system.cells.add_single_precision()
-    restart = _SHORT_RESTART if system.is_symmetric else _LONG_RESTART
+    restart = _SHORT_RESTART if system.is_symmetric and layers.thinness is None else _LONG_RESTART
     return Strategy(step.in_precision(SINGLE), "cycles", restart, _STEPS_PER_ITERATION, in_double)
 
 
