@@ -32,6 +32,7 @@ from stokesmethods.solvers.preconditioners.pressure_blocks import (
     MassWeights,
     viscous_blocks,
 )
+from stokesmethods.solvers.preconditioners.staleness import Coefficients
 from stokesmethods.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -75,7 +76,8 @@ class SchurInverse:
         thinness: Floats | None,
     ) -> None:
         self._problem = problem = system.problem
-        self._nu, self._sigma, self._weight = system.cells.viscosities, system.resistances, weight
+        self._built_for, self._nu = Coefficients(system), system.cells.viscosities
+        self._weight = weight
         is_viscous = not (problem.flow.fluid.density or problem.flow.fluid.resistance)
         self._viscous_part = None if is_viscous else _viscous_cells(system)
         self._elimination = CellElimination(problem.space)
@@ -90,9 +92,9 @@ class SchurInverse:
         )
 
         # Capped at 1/σ: in a porous cell beside a free one, the cycle finds the neighbour's w.
-        self._mobility = 1 / np.maximum(self._sigma, 1 / _mobility(system, velocity))
+        self.mobility = 1 / np.maximum(system.resistances, 1 / _mobility(system, velocity))
         self._is_porous = system.resistance_number > _POROUS_RESISTANCE
-        is_thin = greatest(system.comm, self._mobility * self._nu) < _THIN_MOBILITY
+        is_thin = greatest(system.comm, self.mobility * self._nu) < _THIN_MOBILITY
         self._needs_coarse_term = is_thin or system.resistance_number > 0
         self._convection: PressureConvection | None = None
         self._fine: Laplacian | None = None
@@ -105,11 +107,9 @@ class SchurInverse:
 
     def suits(self, system: CondensedSystem) -> bool:
         """Whether it can be reused for `system`. One built for purely viscous flow never is."""
-        pairs = ((system.cells.viscosities, self._nu), (system.resistances, self._sigma))
-        is_near = all(
-            ((a <= _REBUILD_FACTOR * b) & (b <= _REBUILD_FACTOR * a)).all() for a, b in pairs
-        )
-        return all(system.comm.allgather(is_near and self._viscous_part is not None))
+        if self._viscous_part is None:
+            return False
+        return self._built_for.factor_to(system, self.mobility) <= _REBUILD_FACTOR
 
     def prepare(self, system: CondensedSystem, precision: np.dtype) -> None:
         """Choose the terms for this linearisation, for vectors of the given precision."""
@@ -118,7 +118,7 @@ class SchurInverse:
             assert self._viscous_part
             spaces = self._problem.space.pbar, self._discontinuous_traces
             self._convection = PressureConvection(
-                self._viscous_part, *spaces, self._mobility, wind, precision
+                self._viscous_part, *spaces, self.mobility, wind, precision
             )
         self._fine = self._laplacian if self._convection or self._is_porous else None
         self._coarse = (
@@ -149,20 +149,20 @@ class SchurInverse:
 
     def _convection_number(self, wind: Floats) -> float:
         """|wind| k / (1/w + νk²), at the wave number k where that is greatest."""
-        nu, w, problem = self._nu, self._mobility, self._problem
+        nu, w, problem = self._nu, self.mobility, self._problem
         finest = 2 * problem.elements.degree / problem.partition.geometry.sizes
         k = np.minimum((nu * w) ** -0.5, finest)
         return greatest(problem.comm, np.abs(wind).max(axis=(1, 2)) * k / (1 / w + nu * k**2))
 
     @cached_property
     def _coarse_laplacian(self) -> CoarseLaplacian:
-        return CoarseLaplacian(self._problem, self._mobility)
+        return CoarseLaplacian(self._problem, self.mobility)
 
     @cached_property
     def _laplacian(self) -> Laplacian:
         assert self._viscous_part
         coupling = self._viscous_part.reference_coupling
-        return Laplacian(self._problem, coupling, self._mobility, self._coarse_laplacian)
+        return Laplacian(self._problem, coupling, self.mobility, self._coarse_laplacian)
 
     @cached_property
     def _discontinuous_traces(self) -> FacetSpace:

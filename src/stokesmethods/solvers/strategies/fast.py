@@ -16,9 +16,10 @@ from stokesmethods.runtime.kernels import DOUBLE, SINGLE
 from stokesmethods.runtime.parallel import greatest
 from stokesmethods.solvers.linear.interface import Preconditioner, Settings, Strategy
 from stokesmethods.solvers.preconditioners.layers import LayerSteps, plan_for_layers
-from stokesmethods.solvers.preconditioners.multigrid import Cycle, facet_multigrid
+from stokesmethods.solvers.preconditioners.multigrid import BlockSolver, Cycle, facet_multigrid
 from stokesmethods.solvers.preconditioners.pressure_blocks import MassWeights
 from stokesmethods.solvers.preconditioners.schur import SchurInverse
+from stokesmethods.solvers.preconditioners.staleness import Coefficients
 from stokesmethods.solvers.preconditioners.velocity_block import VelocityBlock
 from stokesmethods.support.arrays import Floats, Mask
 
@@ -45,6 +46,8 @@ _MAX_CONTRAST, _MAX_RESISTANCE = 10, 1e4
 """The largest ratio of viscosities, and the largest σh²/ν, that single precision can take."""
 _MORE_AMG_CYCLES = 3
 """AMG cycles on the coarse levels if viscosities vary widely, or if the cycles are cheap."""
+_MOST_WIND_CHANGE, _MOST_FACTOR = 0.2, 1.5
+"""The velocity's cycle is kept until the wind or a coefficient has changed by this much."""
 _PATIENCE = {2: 20, 3: 80}
 """By dimension: the iterations per tenfold reduction before stretched cells are factorised."""
 
@@ -80,6 +83,34 @@ def _tuning(system: CondensedSystem) -> _Tuning:
     return _DISCONTINUOUS if system.space.elements.degree > 1 else _DISCONTINUOUS_LINEAR
 
 
+def _velocity_cycle(
+    system: CondensedSystem, cycle: Cycle, contrast: float, has_layers: bool
+) -> BlockSolver:
+    is_plain = all(system.comm.allgather(system.problem.is_plain.all()))
+    is_general_2d = system.space.elements.dimension == 2 and not is_plain
+    # Repeated cycles can diverge on a matrix that is not symmetric.
+    repeats_cycles = system.is_symmetric and (contrast > _MAX_CONTRAST or is_general_2d)
+    cycles = _MORE_AMG_CYCLES if repeats_cycles else 1
+    cycle = replace(cycle, algebraic_cycles=cycles, may_iterate=True)
+    return facet_multigrid(VelocityBlock(system, has_layers), cycle)
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """The parts of the preconditioner, which can outlast the linearisation they were built for."""
+
+    schur: SchurInverse
+    velocity: BlockSolver
+    velocity_built_for: Coefficients
+
+    def velocity_suits(self, system: CondensedSystem) -> bool:
+        before = self.velocity_built_for
+        return (
+            before.wind_change_to(system) <= _MOST_WIND_CHANGE
+            and before.factor_to(system, self.schur.mobility) <= _MOST_FACTOR
+        )
+
+
 class _TriangularStep:
     """The preconditioner: first the pressures, and then the facet velocity."""
 
@@ -93,22 +124,17 @@ class _TriangularStep:
             contrast <= _MAX_CONTRAST and system.resistance_number <= _MAX_RESISTANCE
         )
         """Whether single precision will do."""
-        is_plain = all(system.comm.allgather(system.problem.is_plain.all()))
-        is_general_2d = system.space.elements.dimension == 2 and not is_plain
-        # Repeated cycles can diverge on a matrix that is not symmetric.
-        repeats_cycles = system.is_symmetric and (contrast > _MAX_CONTRAST or is_general_2d)
-        cycle = replace(
-            tuning.cycle,
-            algebraic_cycles=_MORE_AMG_CYCLES if repeats_cycles else 1,
-            may_iterate=True,
-        )
-        self._velocity = facet_multigrid(VelocityBlock(system, thinness is not None), cycle)
-        if not ("schur" in settings.kept and settings.kept["schur"].suits(system)):
+        kept = settings.kept.get("fast")
+        if kept and not kept.schur.suits(system):
+            kept = None
+        if not (kept and kept.velocity_suits(system)):
+            schur = kept.schur if kept else None
             settings.kept.clear()
-            settings.kept["schur"] = SchurInverse(
-                system, self._velocity, tuning.masses, tuning.damping, thinness
-            )
-        self._schur: SchurInverse = settings.kept["schur"]
+            del kept  # So that the old cycle is freed before the new one is built.
+            velocity = _velocity_cycle(system, tuning.cycle, contrast, thinness is not None)
+            schur = schur or SchurInverse(system, velocity, tuning.masses, tuning.damping, thinness)
+            kept = settings.kept["fast"] = _Parts(schur, velocity, Coefficients(system))
+        self._schur, self._velocity = kept.schur, kept.velocity
 
     def in_precision(self, precision: np.dtype) -> "_TriangularStep":
         self._schur.prepare(self._system, precision)

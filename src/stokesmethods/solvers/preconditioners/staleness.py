@@ -1,0 +1,35 @@
+"""How far a linearisation has moved from the one that a preconditioner was built for."""
+
+import numpy as np
+
+from stokesmethods.discretisation.condensed.system import CondensedSystem
+from stokesmethods.runtime.parallel import greatest
+from stokesmethods.support.arrays import Floats
+
+
+class Coefficients:
+    """The viscosity ν, the resistance σ and the wind of a system, without its matrices."""
+
+    def __init__(self, system: CondensedSystem) -> None:
+        self._nu, self._sigma = system.cells.viscosities, system.resistances
+        self._wind = system.wind
+
+    def factor_to(self, system: CondensedSystem, mobility: Floats) -> float:
+        """The greatest factor by which ν or σ differs in `system`. Collective.
+
+        σ counts as a part of all that resists the flow, which is one over the cell's `mobility`.
+        """
+        rest = (1 / mobility - self._sigma).clip(min=0)
+        ratios = (
+            system.cells.viscosities / self._nu,
+            (system.resistances + rest) / (self._sigma + rest),
+        )
+        return greatest(system.comm, np.concatenate([*ratios, *(1 / each for each in ratios)]))
+
+    def wind_change_to(self, system: CondensedSystem) -> float:
+        """The greatest change of the wind over its greatest value. Infinite if one has none."""
+        wind = system.wind
+        if wind is None or self._wind is None:
+            return np.inf
+        change, size = (greatest(system.comm, np.abs(each)) for each in (wind - self._wind, wind))
+        return change / size if size else np.inf
