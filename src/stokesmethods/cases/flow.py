@@ -53,6 +53,8 @@ class Condition:
     """Taken from an exact velocity that is not divergence-free."""
     outlet: LumpedOutlet | None = None
     """For a `pressure` that has no values, since it follows from the flow."""
+    is_still: bool = False
+    """Whether a given velocity is zero everywhere and always."""
     is_womersley: bool = False
     """Whether the profile of a `flow_rate` has inertia."""
 

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from stokesmethods.support.errors import SolveError
+from stokesmethods.support.errors import BuildError
 from stokesmethods.support.files import written_atomically
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -59,7 +59,7 @@ def cached[T](
     except Exception as error:
         with suppress(OSError):
             entry.unlink()
-        raise SolveError(
+        raise BuildError(
             f"Cannot load {name}, though it was just built: {error}. Check the compiler in CC. "
             f"If {folder} is mounted noexec, set XDG_CACHE_HOME to a folder on another file system."
         ) from error
@@ -73,7 +73,7 @@ def _store(entry: Path, name: str, build: Callable[[Path], None]) -> None:
             build(Path(scratch, name))
             contents = Path(scratch, name).read_bytes()
     except OSError as error:
-        raise SolveError(
+        raise BuildError(
             f"Cannot build {name} in a temporary folder: {error}. "
             "Set TMPDIR to a writable folder with free space."
         ) from error
@@ -81,7 +81,7 @@ def _store(entry: Path, name: str, build: Callable[[Path], None]) -> None:
         with written_atomically(entry) as partial:
             partial.write_bytes(contents + hashlib.sha256(contents).digest())
     except OSError as error:
-        raise SolveError(
+        raise BuildError(
             f"Cannot write the compile cache {entry.parent}: {error}. "
             "Set XDG_CACHE_HOME to a writable folder with free space."
         ) from error

@@ -8,7 +8,7 @@ import subprocess
 from functools import cache
 from pathlib import Path
 
-from stokesmethods.support.errors import SolveError
+from stokesmethods.support.errors import BuildError
 
 HEADERS = Path(__file__).parent
 
@@ -32,7 +32,7 @@ def compile_library(source: Path, target: Path, options: tuple[str, ...] = ()) -
         if target.exists():
             return
         reason = f"{arguments[0]} wrote no library"
-    raise SolveError(f"Cannot compile {source.name}: {reason}. {_CURE}")
+    raise BuildError(f"Cannot compile {source.name}: {reason}. {_CURE}")
 
 
 def command() -> list[str]:
@@ -59,7 +59,7 @@ def _compiler() -> tuple[str, ...]:
     try:
         return tuple(shlex.split(os.environ.get("CC", ""))) or ("cc",)
     except ValueError as error:
-        raise SolveError(f"Cannot read CC={os.environ['CC']}: {error}.") from None
+        raise BuildError(f"Cannot read CC={os.environ['CC']}: {error}.") from None
 
 
 @cache

@@ -34,7 +34,7 @@ _NEWTON_TOLERANCES = (1e-4, 1e-2)
 """For the linear solve inside a Newton step, near the solution and far from it."""
 _NEWTON_BELOW = 0.25
 """Newton's steps take over from Picard's at this relative change of the velocity."""
-_SAME_MATRIX_BELOW, _GOOD_CONTRACTION = 1e-3, 0.05
+_SAME_MATRIX_BELOW, _GOOD_CONTRACTION = 1e-5, 0.05
 """A matrix is kept after a step with a smaller relative change, that left less of the residual."""
 _INERTIA_BELOW = 1e-4
 """A shear-dependent flow is first solved without inertia, down to this relative change."""

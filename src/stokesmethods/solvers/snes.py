@@ -5,7 +5,8 @@ the true residual. The preconditioner condenses it, solves, and recovers the cel
 Krylov method of SNES itself is `preonly`. The `-snes_*` options apply.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Protocol
@@ -24,7 +25,7 @@ from stokesmethods.solvers.linear.petsc import default_options
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.weights import cell_scales
 from stokesmethods.support.arrays import Floats
-from stokesmethods.support.errors import SolveError
+from stokesmethods.support.errors import BuildError, SolveError
 
 Reason = PETSc.SNES.ConvergedReason
 
@@ -120,11 +121,10 @@ class _Callbacks:
         self._unprojected: Floats | None = None
 
     def run(self) -> Outcome:
-        try:
+        with self._noting_linear_failure():
             self._guess = self._solver.with_outlets(self._guess, self._point)
-        except SolveError as error:
-            failure = error.with_traceback(None)
-            return Outcome(self._progress, Reason.DIVERGED_LINEAR_SOLVE, failure)
+        if self._linear_failure:
+            return Outcome(self._progress, Reason.DIVERGED_LINEAR_SOLVE, self._linear_failure)
         comm = self._problem.comm
         size = self._guess.u.size + self._guess.x.size + 2 * len(self._problem.windkessels)
         jacobian = PETSc.Mat().createPython(
@@ -192,11 +192,19 @@ class _Callbacks:
             return Reason.CONVERGED_FNORM_ABS
         return self._rules.verdict(self._progress, snes)
 
-    def _jacobian(self, *_: object) -> None:
+    @contextmanager
+    def _noting_linear_failure(self) -> Iterator[None]:
+        """A failed linear solve ends this run of SNES, but another guess or step may succeed."""
         try:
-            self._linear_tolerance = self._rules.before_step(self._progress)
+            yield
+        except BuildError:
+            raise
         except SolveError as error:
             self._linear_failure = error.with_traceback(None)  # A traceback holds the matrices.
+
+    def _jacobian(self, *_: object) -> None:
+        with self._noting_linear_failure():
+            self._linear_tolerance = self._rules.before_step(self._progress)
 
     def _precondition(self, pc: PETSc.PC, f: PETSc.Vec, y: PETSc.Vec) -> None:
         problem, state = self._problem, self._progress.state
@@ -204,11 +212,9 @@ class _Callbacks:
         self._weights.unweigh_rows(rows)
         no_lifting = np.zeros_like(problem.space.split(rows).ubar)
         residual = Residual(state, cell_rows * self._cell_scales, rows, no_lifting)
-        try:
-            if not self._linear_failure:
+        if not self._linear_failure:
+            with self._noting_linear_failure():
                 found = correct(self._solver, residual, self._point, self._linear_tolerance)
-        except SolveError as error:
-            self._linear_failure = error.with_traceback(None)
         if self._linear_failure:
             pc.setFailedReason(PETSc.PC.FailedReason.SUBPC_ERROR)
             return

@@ -11,6 +11,10 @@ class SolveError(RuntimeError):
     """Valid input did not lead to a solution. The command line exits with status 1."""
 
 
+class BuildError(SolveError):
+    """A kernel cannot be compiled or loaded. No other step or solver would get round that."""
+
+
 class ResultFileError(OSError):
     """A result file cannot be read or written. The message names the file."""
 

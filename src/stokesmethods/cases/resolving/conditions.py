@@ -34,7 +34,13 @@ def made_periodic(mesh: Mesh, pairs: tuple[tuple[str, str], ...]) -> Mesh:
 
 
 def given_velocity(label: str, velocity: Function, facets: Indices) -> Condition:
-    return Condition(label, "velocity", facets, lambda points, _, time: velocity(points, time))
+    return Condition(
+        label,
+        "velocity",
+        facets,
+        lambda points, _, time: velocity(points, time),
+        is_still=velocity.is_zero,
+    )
 
 
 def conditions_of(

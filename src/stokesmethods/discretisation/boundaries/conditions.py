@@ -52,7 +52,7 @@ class BoundaryData:
         tests, tractions = facets.basis.T * facets.weights, []
         for condition in facets.conditions:
             own = condition.facets
-            if condition.kind == "velocity":
+            if condition.kind == "velocity" and not condition.is_still:
                 moments = tests @ facets.values(condition, facets.points, own, time)
                 projected[own] = np.linalg.inv(element.mass) @ moments
                 if continuous or facets.enclosed:

@@ -82,33 +82,39 @@ class CondensedCells:
         A general cell gives the mean over its components, which is enough for a preconditioner.
         """
         cells, d = self._numbers[cells], self.elements.dimension
+        places, rows = self.plain.among(cells)
+        if len(rows) == len(cells):
+            return self.plain.matrices("stiffness", places)
         block = np.empty((len(cells), self._facet_nodes, self._facet_nodes))
-        self.plain.unpack(cells, block, None)
+        block[rows] = self.plain.matrices("stiffness", places)
         places, rows = self.general.among(cells)
-        block[rows] = sum(self.general.stiffness[places, c::d, c::d] for c in range(d)) / d
+        whole = self.general.matrices("stiffness", places)
+        block[rows] = sum(whole[:, c::d, c::d] for c in range(d)) / d
         return block
 
     def velocity_block(self, cells: Cells) -> Floats:
         """`stiffness` for all components."""
         cells = self._numbers[cells]
         places, rows = self.general.among(cells)
+        general = self.general.matrices("stiffness", places)
         if len(rows) == len(cells):
-            return self.general.stiffness[places]
+            return general
         block = np.kron(self.scalar_stiffness(cells), np.eye(self.elements.dimension))
-        block[rows] = self.general.stiffness[places]
+        block[rows] = general
         return block
 
     def mixed_blocks(self, cells: Indices) -> tuple[Floats, Floats]:
         """B · facet_to_cell and (cell_to_facet · Bᵀ)ᵀ, each as (cells, P, ū)."""
         b = np.tensordot(self.geometry.adjugates[cells], self._cell_piola)
-        facet_to_cell = np.zeros((len(cells), self.elements.velocity.size, self._facet_nodes))
-        self.plain.unpack(cells, None, facet_to_cell)
-        block, (places, rows) = _by_node(b @ facet_to_cell[:, None]), self.general.among(cells)
-        block[rows] = _by_node(b[rows]) @ self.general.facet_to_cell[places]
-        if self.general.cell_to_facet is None:
+        block = np.empty((*b.shape[:2], self._facet_nodes * self.elements.dimension))
+        places, rows = self.plain.among(cells)
+        block[rows] = _by_node(b[rows] @ self.plain.matrices("facet_to_cell", places)[:, None])
+        places, rows = self.general.among(cells)
+        block[rows] = _by_node(b[rows]) @ self.general.matrices("facet_to_cell", places)
+        if self.general.is_symmetric:
             return block, block
         other = block.copy()
-        other[rows] = _by_node(b[rows]) @ self.general.cell_to_facet[places].mT
+        other[rows] = _by_node(b[rows]) @ self.general.matrices("cell_to_facet", places).mT
         return block, other
 
     def pressure_block(

@@ -18,24 +18,27 @@
 
 typedef pack vector[D];
 
+/* A matrix has an entry for each pair of nodes. On a plain cell, one number serves all components. */
+#define BLOCK (GENERAL ? D : 1)
+typedef pack entry[BLOCK][BLOCK];
+
 static const int u_sides[SIDES][F] = U_SIDES, pbar_sides[SIDES][F] = PBAR_SIDES;
 
 /* All of a rank's cells of one kind. `cells` repeats its last entry to fill the last pack. */
 typedef struct {
   long count;
   const int64_t *cells;
-#if GENERAL
-  real (*inverse)[U * D * U * D], (*facet_to_cell)[U * D * UBAR * D];
-  real (*stiffness)[UBAR * D * UBAR * D], (*cell_to_facet)[UBAR * D * U * D];
-#else
-  /* A symmetric matrix is T + Tᵀ, and only the lower triangle T is stored. */
-  pack (*inverse)[TRIANGLE(U)], (*facet_to_cell)[U * UBAR], (*stiffness)[TRIANGLE(UBAR)], *cell_to_facet;
-#endif
+  /* One matrix for each pack. If `cell_to_facet` is null, then `inverse` and `stiffness` are
+   * symmetric: each is T + Tᵀ, and only the lower triangle T is stored. */
+  entry *inverse, *facet_to_cell, *stiffness, *cell_to_facet;
   const real (*adjugates)[D][D];
   /* B on the reference cell. Its term <u.n, qbar> is a facet mass matrix on each side. */
   const real (*coupling)[U][D], (*facet_mass)[F];
 } group;
 
+#define IS_SYMMETRIC(g) (!GENERAL || !(g)->cell_to_facet)
+/* The number of entries in a matrix. With columns = 0 it is a lower triangle. */
+#define ENTRIES(rows, columns) ((columns) ? (rows) * (columns) : TRIANGLE(rows))
 #define EACH_PACK(g) for (long at = 0; at * LANES < (g)->count; at++)
 #define EACH_COMPONENT for (int c = 0; c < D; c++)
 
@@ -107,63 +110,33 @@ INLINE void find_divergence(const group *g, const vector *restrict normals,
   }
 }
 
-#if GENERAL
-/* These products wait for memory, so they ask for what lies two pages ahead. */
-INLINE void fetch_row(const real *row, int length) {
-  for (int byte = 0; byte < length * sizeof(real); byte += 64) FETCH((const char *)row + 8192 + byte);
-}
-
-/* y += A x, cell by cell. A is stored by row or, if `transposed`, by column. */
-INLINE void add_product(const group *g, long at, int rows, int columns, const real *matrices,
-                        int transposed, const vector *x, vector *y) {
-  int m = rows * D, n = columns * D;
-  for (int lane = 0; lane < LANES && at * LANES + lane < g->count; lane++) {
-    const real *restrict a = matrices + (at * LANES + lane) * m * n;
-    real in[n], out[m];
-    for (int j = 0; j < n; j++) in[j] = ((const pack *)x)[j][lane];
-    for (int i = 0; i < m; i++) out[i] = 0;
-    if (transposed)
-      for (int j = 0; j < n; j++) {
-        fetch_row(a + j * m, m);
-        for (int i = 0; i < m; i++) out[i] += a[j * m + i] * in[j];
-      }
-    else
-      for (int i = 0; i < m; i++) {
-        fetch_row(a + i * n, n);
-        for (int j = 0; j < n; j++) out[i] += a[i * n + j] * in[j];
-      }
-    for (int i = 0; i < m; i++) ((pack *)y)[i][lane] += out[i];
+/* y += a x, or aᵀ x. */
+INLINE void add_entry(const entry a, int is_transposed, const vector x, vector y) {
+  EACH_COMPONENT {
+    pack sum = {0};
+    for (int e = 0; GENERAL && e < D; e++) sum += (is_transposed ? a[e][c] : a[c][e]) * x[e];
+    y[c] += GENERAL ? sum : a[0][0] * x[c];
   }
 }
 
-static void add_solved(const group *g, long at, const vector *loads, vector *u) {
-  add_product(g, at, U, U, *g->inverse, 0, loads, u);
+/* The products wait for memory, so they ask for what lies some pages ahead. */
+INLINE void fetch_ahead(const entry *a, int size) {
+  const char *ahead = GENERAL ? (const char *)a + 8192 : (const char *)(a + 2 * size);
+  for (int byte = 0; byte < sizeof(entry); byte += 64) FETCH(ahead + byte);
 }
 
-static void add_stiffness(const group *g, long at, const vector *ubar, vector *force) {
-  add_product(g, at, UBAR, UBAR, *g->stiffness, 0, ubar, force);
-}
-
-static void add_exchanges(const group *g, long at, const vector *ubar, vector *u,
-                          const vector *loads, vector *force) {
-  if (u) add_product(g, at, U, UBAR, *g->facet_to_cell, 0, ubar, u);
-  if (force && g->cell_to_facet) add_product(g, at, UBAR, U, *g->cell_to_facet, 0, loads, force);
-  if (force && !g->cell_to_facet) add_product(g, at, UBAR, U, *g->facet_to_cell, 1, loads, force);
-}
-#else
-/* y += A x and yt += Aᵀ xt, in one reading of A. Either result may be null.
- * With columns = 0, A is a packed lower triangle. */
-INLINE void add_products(int rows, int columns, const pack *a, const vector *x, vector *y,
-                         const vector *xt, vector *yt) {
-  int size = columns ? rows * columns : TRIANGLE(rows);
+/* y += A x and yt += Aᵀ xt, in one reading of A, which is pack `at` of the `matrices`. Either result
+ * may be null. With columns = 0, A is a lower triangle. */
+INLINE void add_products(const entry *matrices, long at, int rows, int columns, const vector *x,
+                         vector *y, const vector *xt, vector *yt) {
+  const entry *a = matrices + at * ENTRIES(rows, columns);
   for (int i = 0; i < rows; i++) {
     vector sum = {0}, own = {0};
     if (yt) EACH_COMPONENT own[c] = xt[i][c];
     for (int j = 0; j < (columns ? columns : i + 1); j++, a++) {
-      FETCH(a + 2 * size);
-      pack entry = *a;
-      if (y) EACH_COMPONENT sum[c] += entry * x[j][c];
-      if (yt) EACH_COMPONENT yt[j][c] += entry * own[c];
+      fetch_ahead(a, ENTRIES(rows, columns));
+      if (y) add_entry(*a, 0, x[j], sum);
+      if (yt) add_entry(*a, 1, own, yt[j]);
     }
     if (y) EACH_COMPONENT y[i][c] += sum[c];
   }
@@ -171,20 +144,25 @@ INLINE void add_products(int rows, int columns, const pack *a, const vector *x, 
 
 /* u += inverse · loads. */
 INLINE void add_solved(const group *g, long at, const vector *restrict loads, vector *restrict u) {
-  add_products(U, 0, g->inverse[at], loads, u, loads, u);
+  if (IS_SYMMETRIC(g)) add_products(g->inverse, at, U, 0, loads, u, loads, u);
+  else add_products(g->inverse, at, U, U, loads, u, 0, 0);
 }
 
 /* force += stiffness · ubar. */
 INLINE void add_stiffness(const group *g, long at, const vector *restrict ubar,
                           vector *restrict force) {
-  add_products(UBAR, 0, g->stiffness[at], ubar, force, ubar, force);
+  if (IS_SYMMETRIC(g)) add_products(g->stiffness, at, UBAR, 0, ubar, force, ubar, force);
+  else add_products(g->stiffness, at, UBAR, UBAR, ubar, force, 0, 0);
 }
 
 /* u += facet_to_cell · ubar, and force += cell_to_facet · loads. Either result may be null. */
 INLINE void add_exchanges(const group *g, long at, const vector *restrict ubar, vector *restrict u,
                           const vector *restrict loads, vector *restrict force) {
-  if (u && force) add_products(U, UBAR, g->facet_to_cell[at], ubar, u, loads, force);
-  else if (u) add_products(U, UBAR, g->facet_to_cell[at], ubar, u, 0, 0);
-  else if (force) add_products(U, UBAR, g->facet_to_cell[at], 0, 0, loads, force);
+  if (force && !IS_SYMMETRIC(g)) {
+    add_products(g->cell_to_facet, at, UBAR, U, loads, force, 0, 0);
+    force = 0;
+  }
+  if (u && force) add_products(g->facet_to_cell, at, U, UBAR, ubar, u, loads, force);
+  else if (u) add_products(g->facet_to_cell, at, U, UBAR, ubar, u, 0, 0);
+  else if (force) add_products(g->facet_to_cell, at, U, UBAR, 0, 0, loads, force);
 }
-#endif

@@ -6,12 +6,12 @@
 #if !GENERAL
 #define NODES (U + UBAR)
 #define SYMMETRIC(t, i, j) \
-  (t[i > j ? TRIANGLE(i) + j : TRIANGLE(j) + i] * (i == j ? 2.0 : 1.0))
+  (**(t)[i > j ? TRIANGLE(i) + j : TRIANGLE(j) + i] * (i == j ? 2.0 : 1.0))
 
 /* The part of `a` that starts at the diagonal entry `first`, as a triangle. */
-INLINE void store_triangle(int first, int n, const pack a[NODES][NODES], pack *triangle) {
+INLINE void store_triangle(int first, int n, const pack a[NODES][NODES], entry *triangle) {
   for (int i = first; i < first + n; i++)
-    for (int j = first; j <= i; j++) *triangle++ = (a[i][j] + a[j][i]) * (i == j ? 0.25 : 0.5);
+    for (int j = first; j <= i; j++) ***triangle++ = (a[i][j] + a[j][i]) * (i == j ? 0.25 : 0.5);
 }
 
 /* Set the matrices from A, which is ν times the metric's upper triangle times the `tensors`. */
@@ -43,14 +43,15 @@ void condense(const group *g, const double *viscosities, const double *determina
         if (j != i) others += (a[i][j] + a[j][i]) / 2;
       a[i][i] = -others;
     }
-    store_triangle(0, U, a, g->inverse[at]);
-    store_triangle(U, UBAR, a, g->stiffness[at]);
+    store_triangle(0, U, a, g->inverse + at * TRIANGLE(U));
+    store_triangle(U, UBAR, a, g->stiffness + at * TRIANGLE(UBAR));
     for (int i = 0; i < U; i++)
-      for (int j = 0; j < UBAR; j++) g->facet_to_cell[at][i * UBAR + j] = -a[i][U + j];
+      for (int j = 0; j < UBAR; j++) **g->facet_to_cell[(at * U + i) * UBAR + j] = -a[i][U + j];
   }
 }
+#endif
 
-/* Two packs of matrices with n entries make one in single precision. A last odd one is doubled. */
+/* Two packs of matrices with n numbers make one in single precision. A last odd one is doubled. */
 void round_packs(const group *g, long n, const pack (*from)[n], float (*to)[n][2][LANES]) {
   for (long at = 0; 2 * at * LANES < g->count; at++) {
     long second = 2 * at + ((2 * at + 1) * LANES < g->count);
@@ -61,20 +62,41 @@ void round_packs(const group *g, long n, const pack (*from)[n], float (*to)[n][2
   }
 }
 
-/* Copy the matrices of the cells at `places` in the group into `rows` of `stiffness` and of
- * `facet_to_cell`. Either may be null. */
-void unpack(const group *g, long count, const int64_t *places, const int64_t *rows,
-            double (*stiffness)[UBAR][UBAR], double (*facet_to_cell)[U * UBAR]) {
-  for (long n = 0; n < count; n++) {
-    long at = places[n] / LANES, lane = places[n] % LANES;
-    for (int e = 0; facet_to_cell && e < U * UBAR; e++) facet_to_cell[rows[n]][e] = g->facet_to_cell[at][e][lane];
-    for (int i = 0; stiffness && i < UBAR; i++)
-      for (int j = 0; j <= i; j++)
-        stiffness[rows[n]][i][j] = stiffness[rows[n]][j][i] =
-            SYMMETRIC(g->stiffness[at], i, j)[lane];
+/* A cell's own matrix, over the components of m nodes by those of n nodes. */
+#define CELL_MATRIX(name) double (*name)[m][BLOCK][n][BLOCK]
+#define EACH_ENTRY_OF(is_triangle)                            \
+  for (long i = 0; i < m; i++)                                \
+    for (long j = 0; j < (is_triangle ? i + 1 : n); j++, a++) \
+      for (int c = 0; c < BLOCK; c++)                         \
+        for (int e = 0; e < BLOCK; e++)
+
+/* Copy the `matrices` of the cells at `places` in the group into `packs`. */
+void to_packs(const group *g, long count, const int64_t *places, long m, long n, long is_triangle,
+              const CELL_MATRIX(matrices), entry *packs) {
+  for (long k = 0; k < count; k++) {
+    entry *a = packs + places[k] / LANES * ENTRIES(m, is_triangle ? 0 : n);
+    int lane = places[k] % LANES;
+    if (is_triangle)
+      EACH_ENTRY_OF(1)
+      (*a)[c][e][lane] = (matrices[k][i][c][j][e] + matrices[k][j][e][i][c]) * (i == j ? 0.25 : 0.5);
+    else
+      EACH_ENTRY_OF(0) (*a)[c][e][lane] = matrices[k][i][c][j][e];
   }
 }
-#endif
+
+/* The reverse of to_packs. */
+void from_packs(const group *g, long count, const int64_t *places, long m, long n, long is_triangle,
+                const entry *packs, CELL_MATRIX(matrices)) {
+  for (long k = 0; k < count; k++) {
+    const entry *a = packs + places[k] / LANES * ENTRIES(m, is_triangle ? 0 : n);
+    int lane = places[k] % LANES;
+    if (is_triangle)
+      EACH_ENTRY_OF(1)
+      matrices[k][i][c][j][e] = matrices[k][j][e][i][c] = (*a)[c][e][lane] * (i == j ? 2 : 1);
+    else
+      EACH_ENTRY_OF(0) matrices[k][i][c][j][e] = (*a)[c][e][lane];
+  }
+}
 
 /* u = A_uu⁻¹ Bᵀ (p, pbar). */
 static void find_response(const group *g, long at, const vector normals[SIDES],
@@ -102,6 +124,7 @@ INLINE void find_pressure_block(const group *g, long at, pack s[PRESSURES][PRESS
     find_divergence(g, normals, u, s[q]);
   }
 #if !GENERAL
+  const entry *inverse = g->inverse + at * TRIANGLE(U);
   /* Between two sides it is the product of their normals times a scalar matrix. */
   for (int i = P; i < PRESSURES; i++)
     for (int j = 0; j < PRESSURES; j++) s[i][j] = j < P ? s[j][i] : (pack){0};
@@ -111,16 +134,16 @@ INLINE void find_pressure_block(const group *g, long at, pack s[PRESSURES][PRESS
       find_flux(normals[first], normals[second], &cosine);
       for (int i = 0; i < F; i++)
         for (int k = 0; k < F; k++) {
-          pack entry = cosine * SYMMETRIC(g->inverse[at], u_sides[first][i], u_sides[second][k]);
-          for (int j = 0; j < F; j++) half[j][i] += g->facet_mass[k][j] * entry;
+          pack value = cosine * SYMMETRIC(inverse, u_sides[first][i], u_sides[second][k]);
+          for (int j = 0; j < F; j++) half[j][i] += g->facet_mass[k][j] * value;
         }
       for (int j = 0; j < F; j++)
         for (int i = 0; i < F; i++) {
-          pack entry = {0};
-          for (int k = 0; k < F; k++) entry += g->facet_mass[i][k] * half[j][k];
+          pack value = {0};
+          for (int k = 0; k < F; k++) value += g->facet_mass[i][k] * half[j][k];
           int row = P + pbar_sides[first][i], column = P + pbar_sides[second][j];
-          s[row][column] += entry;
-          if (first != second) s[column][row] += entry;
+          s[row][column] += value;
+          if (first != second) s[column][row] += value;
         }
     }
 #endif

@@ -3,7 +3,7 @@
 
 typedef struct {
   const real (*inverse_mass)[U], *weights; /* W is their product */
-  const pack (*own)[U][U], (*inflow)[SIDES][F][F];
+  const entry *own, *inflow;               /* U by U on each cell, and F by F on each side */
   const int32_t (*pbar_nodes)[PBAR], (*trace_nodes)[SIDES][F];
 } convection;
 
@@ -52,11 +52,11 @@ void convect(const group *g, const convection *k, const vector (*velocity)[U],
     const int64_t *cell = g->cells + at * LANES;
     pack rows[P + PBAR];
     vector normals[SIDES], force[U] = {0}, u[U];
-    add_products(U, U, *k->own[at], velocity[at], force, 0, 0);
+    add_products(k->own, at, U, U, velocity[at], force, 0, 0);
     for (int s = 0; s < SIDES; s++) {
       vector trace[F], carried_in[F] = {0};
       GATHER(F * D, *trace, traces[k->trace_nodes[cell[lane]][s][0]]);
-      add_products(F, F, *k->inflow[at][s], trace, carried_in, 0, 0);
+      add_products(k->inflow, at * SIDES + s, F, F, trace, carried_in, 0, 0);
       for (int i = 0; i < F; i++) EACH_COMPONENT force[u_sides[s][i]][c] -= carried_in[i][c];
     }
     apply_weight(k, cell, filled(g, at), force, u);

@@ -32,11 +32,11 @@ class CellOperator:
         arguments = self._nodes, float(factor), Struct(*x), loads, Struct(*y), velocity
         precision = next((block.dtype for block in x if block is not None), DOUBLE)
         for group in self._cells.groups[precision]:
-            bytes_read = group.facet_to_cell.nbytes
+            bytes_read = group.packs["facet_to_cell"].nbytes
             if x[0] is not None and y[0] is not None:
-                bytes_read += group.stiffness.nbytes
+                bytes_read += group.packs["stiffness"].nbytes
             if x[1] is not None and y[1] is not None:
-                bytes_read += group.inverse.nbytes
+                bytes_read += group.packs["inverse"].nbytes
             group.call("operator.c", "apply", *arguments, streams=bytes_read)
 
 

@@ -44,7 +44,7 @@ class CondensedSystem:
                 general, unit = cells.general.cells, problem.force_unit
                 cells.general.condense(assembler.integrals("matrix", general, point, unit))
             self._operator = CellOperator(cells, self.space.ubar, self.space.pbar)
-            self.is_symmetric = all(self.comm.allgather(cells.general.cell_to_facet is None))
+            self.is_symmetric = all(self.comm.allgather(cells.general.is_symmetric))
             self.constraints = [self._constraint(motion) for motion in problem.motions]
 
     @cached_property

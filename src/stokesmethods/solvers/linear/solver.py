@@ -16,7 +16,7 @@ from stokesmethods.solvers.linear.interface import Settings
 from stokesmethods.solvers.linear.krylov import Iteration, Outcome
 from stokesmethods.solvers.linear.outlets import OutletResponses
 from stokesmethods.support.arrays import Floats
-from stokesmethods.support.errors import SolveError
+from stokesmethods.support.errors import BuildError, SolveError
 from stokesmethods.support.notices import warn
 
 _ROUGH_RESPONSE_TOLERANCE = 1e-2
@@ -100,6 +100,8 @@ class LinearSolver:
         limit = max_iterations or self.settings.max_iterations
         try:
             return self._solve(rhs.vector, tolerance, guess, limit)
+        except BuildError:
+            raise
         except SolveError as error:
             self.settings.kept.clear()  # What was kept from earlier matrices may be the cause.
             if not self.settings.may_factorise or self.settings.solver == "direct":
