@@ -244,7 +244,8 @@ def correct(
     rhs = RightHandSide(solver.system, residual)
     outcome = solver.solve(rhs, tolerance)
     with solver.problem.stopwatch.phase("recovery"):
-        state = rhs.recover(outcome.solution)
+        # `direct` solves each cell's continuity equation exactly, at any tolerance.
+        state = rhs.recover(outcome.solution, is_solenoidal=solver.settings.solver == "direct")
     return solver.with_outlets(state, point)
 
 

@@ -96,8 +96,11 @@ class RightHandSide:
                 self._constraint_residuals.append(mean)
                 self.vector -= mean * constraint.vector
 
-    def recover(self, step: Floats) -> State:
-        """The state that the solution `step` leads to."""
+    def recover(self, step: Floats, is_solenoidal: bool = False) -> State:
+        """The state that the solution `step` leads to.
+
+        Unless the step `is_solenoidal`, what divergence it leaves in each cell is removed.
+        """
         system, x = self._system, step.copy()
         base, loads, blocks = self._residual.base, self._residual.cell_rows, system.space.split(x)
         blocks.ubar[:] += self._residual.lifting
@@ -109,7 +112,8 @@ class RightHandSide:
             if base:
                 unprojected += base.u
             u = unprojected.copy()
-            system.cells.remove_divergence(u, blocks.p)
+            if not is_solenoidal:
+                system.cells.remove_divergence(u, blocks.p)
         if base:
             return State(u, base.x + x, unprojected, outlets=base.outlets)
         return State(u, x, unprojected)
