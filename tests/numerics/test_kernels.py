@@ -6,6 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from stokesmethods.cases.methods import METHODS
+from stokesmethods.discretisation.condensed.cell_matrices import CondensedCells
+from stokesmethods.discretisation.spaces.elements import Elements
+from stokesmethods.discretisation.spaces.geometry import Geometry
 from stokesmethods.runtime import waves
 from stokesmethods.runtime.small_inverses import inverses
 from stokesmethods.solvers.preconditioners.block_matrix import BlockMatrix
@@ -26,6 +30,31 @@ def test_inverses_pivot_each_matrix_on_its_own(seed, count):
 def test_a_singular_matrix_spoils_no_other():
     found = inverses(np.array([np.eye(6), np.ones((6, 6)), 2 * np.eye(6)]))
     assert np.isfinite(found).all(axis=(1, 2)).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("first_skew", [0, 1, 2, 3])
+def test_general_cells_keep_their_matrices_wherever_symmetry_is_lost(first_skew):
+    random, own, count = np.random.default_rng(0), 12, 7
+    geometry = Geometry(np.tile([[0.0, 0], [1, 0], [0, 1]], (count, 1, 1)))
+    is_plain = np.zeros(count, dtype=bool)
+    group = CondensedCells(geometry, Elements(2, 2), METHODS["edg"], 1.0, is_plain).general
+    a = random.normal(size=(count, 24, 24))
+    a = a @ a.mT + np.eye(24)
+    batches = [np.array(cells) for cells in ([1, 2, 6], [0, 5], [3, 4])]
+    for cells in batches[first_skew : first_skew + 1]:
+        a[cells] += random.normal(size=(24, 24)) / 10
+    group.condense((cells, a[cells]) for cells in batches)
+
+    inverse = np.linalg.inv(a[:, :own, :own])
+    expected = {
+        "inverse": inverse,
+        "facet_to_cell": -inverse @ a[:, :own, own:],
+        "cell_to_facet": -a[:, own:, :own] @ inverse,
+        "stiffness": a[:, own:, own:] - a[:, own:, :own] @ inverse @ a[:, :own, own:],
+    }
+    assert group.is_symmetric == (first_skew == len(batches))
+    for name, matrices in expected.items():
+        assert group.matrices(name, np.arange(count)) == pytest.approx(matrices, abs=1e-12)
 
 
 @pytest.mark.parametrize("name", ["sin", "cos"])

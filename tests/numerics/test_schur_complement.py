@@ -8,7 +8,9 @@ from small_flows import METHODS, assert_same_fields, channel, geometry, metrics
 from test_ranks import assert_agrees_with_serial
 
 from stokesmethods import Case, SolveError, load_case, solve
-from stokesmethods.solvers.preconditioners import layers
+from stokesmethods.solvers.preconditioners import layers, schur
+from stokesmethods.solvers.strategies import fast as fast_strategy
+from stokesmethods.support.errors import BuildError
 
 CASES = Path(__file__).parents[1] / "inputs/cases"
 
@@ -112,6 +114,33 @@ def test_a_linear_solve_that_fails_is_named(tmp_path, time):
     with pytest.raises(SolveError, match="GMRES did not converge") as failure:
         metrics(**keys, boundaries=sides, max_iterations=1)
     assert "time.step" not in str(failure.value)
+
+
+def test_a_compiler_that_fails_is_not_taken_for_a_hard_flow(tmp_path, monkeypatch):
+    attempts = []
+
+    def refuse(*_):
+        attempts.append(None)
+        raise BuildError("Cannot compile convection.c")
+
+    monkeypatch.setattr(schur, "PressureConvection", refuse)
+    sides = {"top": {"velocity": [1, 0]}, "default": "no-slip"}
+    with pytest.raises(SolveError, match=r"^Cannot compile convection\.c$"):
+        metrics(mesh=channel(tmp_path), density=400, solver="fast", boundaries=sides)
+    assert len(attempts) == 1
+
+
+def test_the_velocitys_cycle_outlasts_small_steps(tmp_path, monkeypatch):
+    built = []
+    build = fast_strategy._velocity_cycle
+    monkeypatch.setattr(
+        fast_strategy, "_velocity_cycle", lambda *args: built.append(None) or build(*args)
+    )
+    sides = {"top": {"velocity": [1, 0]}, "default": "no-slip"}
+    keys = {"mesh": channel(tmp_path), "density": 200, "boundaries": sides}
+    found, direct = (solve(Case(**keys, solver=solver)) for solver in ("fast", "direct"))
+    assert_same_fields(found, direct, 1e-8)
+    assert 2 <= len(built) <= found.metrics["nonlinear_iterations"] - 2
 
 
 def millimetre_channel(folder, **keys):
