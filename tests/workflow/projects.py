@@ -77,7 +77,7 @@ class Project:
                     with suppress(psutil.Error, OSError):
                         if has_come(psutil.Process(process.pid).children(recursive=True)):
                             return
-                    time.sleep(0.002)
+                    time.sleep(0.02)
             finally:
                 kill_family(process)
         pytest.fail("the moment to kill the run never came")

@@ -24,7 +24,7 @@ from stokesmethods.solvers.snes import (
     is_round_off,
     solve_nonlinear,
 )
-from stokesmethods.support.errors import SolveError
+from stokesmethods.support.errors import NotConverged, SolveError
 
 _STOKES_TOLERANCE = 1e-6
 """For the Stokes flow that is the first guess."""
@@ -197,7 +197,7 @@ class Newton:
         if problem.assembler.shear_thinning:
             found = self._damped_steps(state, replace(creeping, newton=True), _INERTIA_BELOW)
             if not found.has_converged:
-                raise SolveError(self._failure_message(state, 0.0))
+                raise self._failure(state, 0.0)
             state = found.progress.state
 
         ways = [self._by_picard, self._in_pseudo_time]
@@ -295,7 +295,7 @@ class Newton:
                 break
             else:
                 aim = reached + (aim - reached) / (2 if reached else 4)
-        raise SolveError(self._failure_message(state, reached))
+        raise self._failure(state, reached)
 
     def _ignores_viscosity(self, before: State, after: State, gain: float) -> bool:
         """Whether a `gain` in the Reynolds number changed next to nothing.
@@ -349,15 +349,15 @@ class Newton:
         nu = problem.viscosity_unit * least(problem.comm, self._solver.system.cells.viscosities)
         return problem.flow.fluid.density * top * width / nu
 
-    def _failure_message(self, state: State, reached: float) -> str:
+    def _failure(self, state: State, reached: float) -> NotConverged:
         assert self._outcome
         cause = self.linear_failure
         linear = f"The linear solve in a nonlinear step failed. {cause} " if cause else ""
         if linear and not reached:
-            return linear.strip()
+            return NotConverged(linear.strip())
         reynolds = self._reynolds(state)
         if reynolds < _CREEPING_REYNOLDS or not self._outcome.progress.point.inertia:
-            return (
+            return NotConverged(
                 f"The viscosity did not settle in {self.steps} steps (PETSc: "
                 f"{self._outcome.reason_name}). Check that its stress grows with the shear rate, "
                 "and bound it where the fluid hardly shears, as Carreau's law does."
@@ -365,9 +365,10 @@ class Newton:
         got = (
             f"the last was at {reached * reynolds:.3g}" if reached else "none was found on the way"
         )
-        return (
+        return NotConverged(
             f"{linear}No steady flow was found at a Reynolds number of {reynolds:.3g} (by the "
             f"greatest speed and the domain's least width); {got} (PETSc: "
-            f"{self._outcome.reason_name}). The flow is probably unsteady: "
-            "give the case `time`. If it is known to be steady, refine the mesh."
+            f"{self._outcome.reason_name}).",
+            "The flow is probably unsteady: give the case `time`. If it is known to be steady, "
+            "refine the mesh.",
         )

@@ -11,6 +11,19 @@ class SolveError(RuntimeError):
     """Valid input did not lead to a solution. The command line exits with status 1."""
 
 
+class NotConverged(SolveError):
+    """An iteration failed. A caller that has a cure of its own repeats the `finding` alone."""
+
+    def __init__(self, finding: str, advice: str = "") -> None:
+        super().__init__(f"{finding} {advice}".strip())
+        self.finding = finding
+
+
+def finding_of(error: SolveError) -> str:
+    """What went wrong, without any advice on it."""
+    return error.finding if isinstance(error, NotConverged) else str(error)
+
+
 class BuildError(SolveError):
     """A kernel cannot be compiled or loaded. No other step or solver would get round that."""
 

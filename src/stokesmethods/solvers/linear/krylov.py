@@ -12,7 +12,7 @@ from stokesmethods.solvers.linear.interface import Settings, Strategy
 from stokesmethods.solvers.linear.petsc import default_options
 from stokesmethods.solvers.linear.single_precision import SingleCycle
 from stokesmethods.support.arrays import Floats
-from stokesmethods.support.errors import SolveError
+from stokesmethods.support.errors import NotConverged, SolveError
 
 _Reason = PETSc.KSP.ConvergedReason
 _TIGHTEST_EXCUSED_TOLERANCE = 1e-12
@@ -217,10 +217,11 @@ class Iteration:
                 "The penalty may be too small here: use `penalty: safe` or `solver: direct`."
             )
         method = "GMRES" if solver.getType() in ("python", "fgmres") else solver.getType().upper()
-        raise SolveError(
+        raise NotConverged(
             f"{method} did not converge: after {len(self._residuals) - 1} "
             f"iterations the relative residual is {residual:.1e}, above the tolerance "
-            f"{self._tolerance:g}. {cause}"
+            f"{self._tolerance:g}.",
+            cause,
         )
 
 

@@ -16,7 +16,7 @@ from stokesmethods.solvers.linear.interface import Settings
 from stokesmethods.solvers.linear.krylov import Iteration, Outcome
 from stokesmethods.solvers.linear.outlets import OutletResponses
 from stokesmethods.support.arrays import Floats
-from stokesmethods.support.errors import BuildError, SolveError
+from stokesmethods.support.errors import BuildError, SolveError, finding_of
 from stokesmethods.support.notices import warn
 
 _ROUGH_RESPONSE_TOLERANCE = 1e-2
@@ -106,8 +106,8 @@ class LinearSolver:
             self.settings.kept.clear()  # What was kept from earlier matrices may be the cause.
             if not self.settings.may_factorise or self.settings.solver == "direct":
                 raise
-            failure = str(error).partition(". ")[0]
-        warn(f"`{self.settings.solver}` failed, so `direct` took over. {failure}.")
+            failure = finding_of(error)
+        warn(f"`{self.settings.solver}` failed, so `direct` took over. {failure}")
         self.settings = replace(self.settings, solver="direct")
         self.iterations = self.krylov_steps = 0
         self._forget_iteration()

@@ -13,7 +13,7 @@ from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.solvers.linear.solver import LinearSolver
 from stokesmethods.solvers.linear.stopping import solve_linear
 from stokesmethods.solvers.nonlinear import Newton
-from stokesmethods.support.errors import InputError, SolveError
+from stokesmethods.support.errors import BuildError, InputError, SolveError, finding_of
 
 
 def initial_state(solver: LinearSolver) -> State:
@@ -42,8 +42,10 @@ def _initial_flow(solver: LinearSolver) -> State:
             return Newton(solver).from_rest(point)
         solver.linearise(point)
         return solve_linear(solver, point, solver.settings.tolerance)[0]
+    except BuildError:
+        raise
     except SolveError as error:
-        cause = str(error).partition(" The flow is probably unsteady")[0]
+        cause = finding_of(error)
         raise SolveError(f"`initial: steady` failed; start from rest instead. {cause}") from None
 
 
