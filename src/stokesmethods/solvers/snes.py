@@ -244,8 +244,7 @@ def correct(
     rhs = RightHandSide(solver.system, residual)
     outcome = solver.solve(rhs, tolerance)
     with solver.problem.stopwatch.phase("recovery"):
-        # `direct` solves each cell's continuity equation exactly, at any tolerance.
-        state = rhs.recover(outcome.solution, is_solenoidal=solver.settings.solver == "direct")
+        state = rhs.recover(outcome.solution)
     return solver.with_outlets(state, point)
 
 

@@ -96,11 +96,8 @@ class RightHandSide:
                 self._constraint_residuals.append(mean)
                 self.vector -= mean * constraint.vector
 
-    def recover(self, step: Floats, is_solenoidal: bool = False) -> State:
-        """The state that the solution `step` leads to.
-
-        Unless the step `is_solenoidal`, what divergence it leaves in each cell is removed.
-        """
+    def recover(self, step: Floats) -> State:
+        """The state that the solution `step` leads to."""
         system, x = self._system, step.copy()
         base, loads, blocks = self._residual.base, self._residual.cell_rows, system.space.split(x)
         blocks.ubar[:] += self._residual.lifting
@@ -112,8 +109,7 @@ class RightHandSide:
             if base:
                 unprojected += base.u
             u = unprojected.copy()
-            if not is_solenoidal:
-                system.cells.remove_divergence(u, blocks.p)
+            system.cells.remove_divergence(u, blocks.p)
         if base:
             return State(u, base.x + x, unprojected, outlets=base.outlets)
         return State(u, x, unprojected)
