@@ -85,6 +85,12 @@ def test_two_cells_on_four_ranks(tmp_path, method, solver):
     )
 
 
+def test_inertia_and_slip_with_an_empty_rank(tmp_path):
+    mesh = write_box(tmp_path / "box.msh", *box(1, 1))
+    keys = {"mesh": mesh, "density": 60, "solver": "fast", "force": ["-100 * y", "100 * x"]}
+    assert_agrees_with_serial(tmp_path, 3, keys | {"boundaries": {"default": "slip"}})
+
+
 def test_bad_data_on_one_rank_ends_all_with_one_message(tmp_path):
     mesh = write_box(tmp_path / "box.msh", *box(12, 2))
     process = run(tmp_path, 2, {"mesh": mesh, "force": ["sqrt(5.5 - x)", 0], "boundaries": CHANNEL})

@@ -181,3 +181,10 @@ def test_jumps_and_kinks_are_found():
 def test_time_needs_a_step_or_a_tolerance():
     with pytest.raises(InputError, match=r"give `tolerance`.*or a fixed `step`"):
         Case(mesh="a.geo", boundaries=OPEN, time={"end": 1})
+
+
+def test_steps_under_a_huge_pressure_stay_divergence_free(tmp_path):
+    keys = {"mesh": channel(tmp_path), "density": 100, "force": [0, "-1e9 * y"], "solver": "direct"}
+    keys["boundaries"] = {"top": {"velocity": [1, 0]}, "default": "no-slip"}
+    found = solve(Case(**keys, time={"end": 0.3, "step": 0.1})).metrics
+    assert found["divergence_error"] < 1e-12

@@ -21,7 +21,7 @@ from stokesmethods.solvers.linear.stopping import solve_linear
 from stokesmethods.solvers.nonlinear import Newton
 from stokesmethods.solvers.scalars import ScalarSolver, scalar_ranges
 from stokesmethods.solvers.snes import STALLED, correct
-from stokesmethods.support.errors import InputError, SolveError
+from stokesmethods.support.errors import BuildError, InputError, SolveError
 from stokesmethods.support.notices import warn
 
 _TIGHTEST_TOLERANCE = 1e-10
@@ -144,6 +144,8 @@ class CoupledSolver:
     def _try_sweep(self, state: State, before: State, rate: float) -> State | None:
         try:
             return self._sweep(state, before, rate)
+        except BuildError:
+            raise
         except (SolveError, InputError):  # A wild iterate may also leave the viscosity's range.
             self._linearised = None
             return None

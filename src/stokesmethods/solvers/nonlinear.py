@@ -34,8 +34,10 @@ _NEWTON_TOLERANCES = (1e-4, 1e-2)
 """For the linear solve inside a Newton step, near the solution and far from it."""
 _NEWTON_BELOW = 0.25
 """Newton's steps take over from Picard's at this relative change of the velocity."""
-_SAME_MATRIX_BELOW, _GOOD_CONTRACTION = 1e-5, 0.05
-"""A matrix is kept after a step with a smaller relative change, that left less of the residual."""
+_SAME_MATRIX_BELOW = 1e-5
+"""A step's matrix serves the next one too, if it changed the velocity by less than this part."""
+_GOOD_CONTRACTION = 0.05
+"""That step must also have left at most this part of the residual."""
 _INERTIA_BELOW = 1e-4
 """A shear-dependent flow is first solved without inertia, down to this relative change."""
 _CREEPING_REYNOLDS = 1.0
@@ -320,6 +322,7 @@ class Newton:
         solver.linearise(first)
         at_rest = RightHandSide(solver.system, Residual.of(solver.system, point))
         reference = solver.global_system.take_rhs(at_rest.vector) or 1.0
+        del at_rest  # It holds the cell matrices, which later steps replace.
         options: dict[str, object] = {
             "snes_rtol": self._tolerance,
             "snes_max_it": _MOST_STEPS[line_search],

@@ -42,7 +42,7 @@ class ScalarSolver:
                 try:
                     found[:, number] = self._systems[number].solve(point, guess[:, number])
                 except SolveError as error:
-                    raise SolveError(f"The scalar {transport.scalar.name}: {error}") from None
+                    raise type(error)(f"The scalar {transport.scalar.name}: {error}") from None
         return replace(flow, scalars=found)
 
     def forget(self) -> None:

@@ -119,7 +119,8 @@ INLINE void add_entry(const entry a, int is_transposed, const vector x, vector y
   }
 }
 
-/* The products wait for memory, so they ask for what lies some pages ahead. */
+/* The products wait for memory, so they ask for what lies ahead: two matrices on for plain cells,
+ * and two pages on for general ones, whose matrices are too large for that. */
 INLINE void fetch_ahead(const entry *a, int size) {
   const char *ahead = GENERAL ? (const char *)a + 8192 : (const char *)(a + 2 * size);
   for (int byte = 0; byte < sizeof(entry); byte += 64) FETCH(ahead + byte);

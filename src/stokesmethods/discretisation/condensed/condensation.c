@@ -2,16 +2,19 @@
 #include "cells.h"
 
 #define PRESSURES (P + PBAR)
+/* Entry (i, j) of T, for a matrix T + Tᵀ: the mean of two mirrored values, halved on the diagonal. */
+#define IN_TRIANGLE(below, above, i, j) (((below) + (above)) * ((i) == (j) ? 0.25 : 0.5))
 
 #if !GENERAL
 #define NODES (U + UBAR)
 #define SYMMETRIC(t, i, j) \
-  (**(t)[i > j ? TRIANGLE(i) + j : TRIANGLE(j) + i] * (i == j ? 2.0 : 1.0))
+  ((t)[i > j ? TRIANGLE(i) + j : TRIANGLE(j) + i][0][0] * (i == j ? 2.0 : 1.0))
 
 /* The part of `a` that starts at the diagonal entry `first`, as a triangle. */
 INLINE void store_triangle(int first, int n, const pack a[NODES][NODES], entry *triangle) {
   for (int i = first; i < first + n; i++)
-    for (int j = first; j <= i; j++) ***triangle++ = (a[i][j] + a[j][i]) * (i == j ? 0.25 : 0.5);
+    for (int j = first; j <= i; j++, triangle++)
+      (*triangle)[0][0] = IN_TRIANGLE(a[i][j], a[j][i], i, j);
 }
 
 /* Set the matrices from A, which is ν times the metric's upper triangle times the `tensors`. */
@@ -46,7 +49,7 @@ void condense(const group *g, const double *viscosities, const double *determina
     store_triangle(0, U, a, g->inverse + at * TRIANGLE(U));
     store_triangle(U, UBAR, a, g->stiffness + at * TRIANGLE(UBAR));
     for (int i = 0; i < U; i++)
-      for (int j = 0; j < UBAR; j++) **g->facet_to_cell[(at * U + i) * UBAR + j] = -a[i][U + j];
+      for (int j = 0; j < UBAR; j++) g->facet_to_cell[(at * U + i) * UBAR + j][0][0] = -a[i][U + j];
   }
 }
 #endif
@@ -64,6 +67,7 @@ void round_packs(const group *g, long n, const pack (*from)[n], float (*to)[n][2
 
 /* A cell's own matrix, over the components of m nodes by those of n nodes. */
 #define CELL_MATRIX(name) double (*name)[m][BLOCK][n][BLOCK]
+/* Loops over its nodes i, j and components c, e, while the pointer `a` steps through the pack. */
 #define EACH_ENTRY_OF(is_triangle)                            \
   for (long i = 0; i < m; i++)                                \
     for (long j = 0; j < (is_triangle ? i + 1 : n); j++, a++) \
@@ -78,7 +82,7 @@ void to_packs(const group *g, long count, const int64_t *places, long m, long n,
     int lane = places[k] % LANES;
     if (is_triangle)
       EACH_ENTRY_OF(1)
-      (*a)[c][e][lane] = (matrices[k][i][c][j][e] + matrices[k][j][e][i][c]) * (i == j ? 0.25 : 0.5);
+      (*a)[c][e][lane] = IN_TRIANGLE(matrices[k][i][c][j][e], matrices[k][j][e][i][c], i, j);
     else
       EACH_ENTRY_OF(0) (*a)[c][e][lane] = matrices[k][i][c][j][e];
   }

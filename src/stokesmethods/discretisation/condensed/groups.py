@@ -46,6 +46,11 @@ class Group:
         shared: The arrays that both kinds use, in the order of the struct in cells.h.
     """
 
+    packs: dict[Name, Floats]
+    """Each matrix, as (packs, entries, block, block, lanes)."""
+    is_symmetric: bool
+    """If so, `cell_to_facet` is the transpose of `facet_to_cell`, and is not among the `packs`."""
+
     def __init__(self, cells: Indices, sizes: Constants, shared: tuple[np.ndarray, ...]) -> None:
         self.cells, self.sizes, self._shared = cells, sizes, shared
         self._padded = np.append(cells, cells[-1:].repeat(-len(cells) % LANES[SINGLE]))
@@ -66,7 +71,7 @@ class Group:
         return Struct(len(self.cells), self._padded, None, None, None, None, *shared)
 
     def rounded(self) -> Self:
-        """A copy in single precision, for the operator. Two packs make one there."""
+        """A copy in single precision, for the operator. Its packs have twice the lanes."""
         other = copy(self)
         other._kernels = self._compiled(SINGLE, "operator.c")
         other._shared = tuple(array.astype(SINGLE) for array in self._shared)
@@ -98,9 +103,7 @@ class Group:
 
     def _allocate(self, is_symmetric: bool) -> None:
         self.is_symmetric = is_symmetric
-        self.packs: dict[Name, Floats] = {}
-        """Each matrix as (packs, entries, block, block, lanes). There is no `cell_to_facet` if the
-        group `is_symmetric`, since it is then the transpose of `facet_to_cell`."""
+        self.packs = {}
         count, entry = ceil(len(self.cells) / LANES[DOUBLE]), (self._block, self._block)
         for name in _NODES:
             if not (is_symmetric and name == "cell_to_facet"):

@@ -38,6 +38,7 @@ def assemble_matrix(
     """The sum of the cells' `matrices`, with `owned` rows on this rank.
 
     `numbers` (cells, nodes) are their global rows and columns. Negative ones are left out.
+    Unless it `keeps_zeros`, so are the entries that are exactly zero.
     """
     matrix = PETSc.Mat().create(comm)
     matrix.setSizes(((owned, None), (owned, None)), block_size)
@@ -59,9 +60,9 @@ def assemble_matrix(
         matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
     with shared_errors(comm):
         for cells, values in matrices:
-            matrix.setValuesRCV(
-                numbers[cells], numbers[cells], values.reshape(len(values), -1), addv=True
-            )
+            if len(values):
+                rows = numbers[cells]
+                matrix.setValuesRCV(rows, rows, values.reshape(len(values), -1), addv=True)
     matrix.assemble()
     matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
     return matrix

@@ -66,8 +66,9 @@ class _Assembled:
     With several `components` the matrix couples them. With one, it serves each column of a vector.
     """
 
-    _keeps_zeros = False
-    """Convection couples the components only at slip walls, and elsewhere leaves zeros."""
+    _needs_blocks = False
+    """Whether the solver needs a dense block of components for each pair of nodes. If not, zeros
+    are left out: with inertia only slip walls couple the components, so most entries are zero."""
 
     def __init__(
         self, space: FacetSpace, matrices: CellMatrices, components: int, symmetric: bool
@@ -88,8 +89,8 @@ class _Assembled:
             size,
             numbers,
             symmetric=symmetric,
-            block_size=components if self._keeps_zeros else 1,
-            keeps_zeros=self._keeps_zeros or components == 1,
+            block_size=components if self._needs_blocks else 1,
+            keeps_zeros=self._needs_blocks or components == 1,
         )
         self._matrix = self._assemble(matrices)
         self._output, self._input = self._matrix.createVecs()
@@ -120,7 +121,7 @@ class _Assembled:
 class AlgebraicMultigrid(_Assembled):
     """V-cycles of GAMG or BoomerAMG. Coupled components keep rigid motions in the coarse spaces."""
 
-    _keeps_zeros = True
+    _needs_blocks = True
 
     def __init__(
         self,

@@ -17,12 +17,13 @@ class Coefficients:
     def factor_to(self, system: CondensedSystem, mobility: Floats) -> float:
         """The greatest factor by which ν or σ differs in `system`. Collective.
 
-        σ counts as a part of all that resists the flow, which is one over the cell's `mobility`.
+        A change of σ is judged against all the drag on the fluid: 1/w, for the `mobility` w.
+        So its factor is (new σ + r) / (old σ + r), where r = 1/w − old σ is the other drag.
         """
-        rest = (1 / mobility - self._sigma).clip(min=0)
+        other_drag = (1 / mobility - self._sigma).clip(min=0)
         ratios = (
             system.cells.viscosities / self._nu,
-            (system.resistances + rest) / (self._sigma + rest),
+            (system.resistances + other_drag) / (self._sigma + other_drag),
         )
         return greatest(system.comm, np.concatenate([*ratios, *(1 / each for each in ratios)]))
 
