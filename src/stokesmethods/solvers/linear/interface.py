@@ -45,6 +45,6 @@ class Strategy:
     """How many Krylov steps make one iteration."""
     fallback: Fallback | None = None
     """Takes over when the method fails, a cycle gains little, or GMRES runs out of `patience`."""
-    patience: int = 20
-    """The number of iterations in which GMRES must reduce the residual tenfold."""
+    patience: int = 0
+    """If given, the number of iterations in which GMRES must reduce the residual tenfold."""
     metrics: dict[str, object] = field(default_factory=dict)

@@ -196,7 +196,7 @@ class Iteration:
         if norms[-1] <= self._tolerance:
             return _Reason.CONVERGED_RTOL
         window = self._strategy.patience * self._strategy.stride
-        is_watched = self._strategy.fallback and self._strategy.method != "cycles"
+        is_watched = self._strategy.fallback and window
         if is_watched and count >= window and norms[-1] > norms[-1 - window] / 10:
             return _Reason.DIVERGED_DTOL
         # Either test of `spent` means that round-off has used up this Krylov space.

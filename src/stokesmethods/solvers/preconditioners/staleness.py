@@ -21,11 +21,10 @@ class Coefficients:
         So its factor is (new σ + r) / (old σ + r), where r = 1/w − old σ is the other drag.
         """
         other_drag = (1 / mobility - self._sigma).clip(min=0)
-        ratios = (
-            system.cells.viscosities / self._nu,
-            (system.resistances + other_drag) / (self._sigma + other_drag),
-        )
-        return greatest(system.comm, np.concatenate([*ratios, *(1 / each for each in ratios)]))
+        old = np.append(self._nu, self._sigma + other_drag)
+        new = np.append(system.cells.viscosities, system.resistances + other_drag)
+        with np.errstate(divide="ignore"):  # All drag may have gone with the time step.
+            return greatest(system.comm, np.maximum(new / old, old / new))
 
     def wind_change_to(self, system: CondensedSystem) -> float:
         """The greatest change of the wind over its greatest value. Infinite if one has none."""

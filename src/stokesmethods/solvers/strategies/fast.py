@@ -60,8 +60,13 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
         return in_double()
     with shared_errors(system.comm):
         system.cells.add_single_precision()
-    restart = _SHORT_RESTART if system.is_symmetric and layers.thinness is None else _LONG_RESTART
-    return Strategy(step.in_precision(SINGLE), "cycles", restart, _STEPS_PER_ITERATION, in_double)
+    in_single = partial(Strategy, step.in_precision(SINGLE), "cycles", stride=_STEPS_PER_ITERATION)
+    if layers.thinness is None:
+        restart = _SHORT_RESTART if system.is_symmetric else _LONG_RESTART
+        return in_single(restart, fallback=in_double)
+    # Here it is the layers that make GMRES slow, and double precision would not help.
+    factorise = partial(_in_double, system, step, layers.factorised_if_slow, None)
+    return in_single(_LONG_RESTART, fallback=factorise, patience=_PATIENCE[3])
 
 
 def _in_double(
