@@ -152,7 +152,7 @@ class Iteration:
             residuals[max(len(residuals) - 1, self._earlier_iterations + 1) :] = [reached]
             exhausted = len(residuals) > max_iterations
             is_slow = self._strategy.method == "cycles" and reached > max(
-                start / _LEAST_GAIN_OF_A_CYCLE, self._tolerance
+                start / self._least_gain(), self._tolerance
             )
             has_failed = is_slow or solver.getConvergedReason() < 0
             if self._strategy.fallback and has_failed and not exhausted:
@@ -161,6 +161,13 @@ class Iteration:
                 self._fail_unless_round_off(solver, exhausted)
                 break
         return len(residuals) - 1
+
+    def _least_gain(self) -> float:
+        """The factor by which the single-precision cycle that has just ended had to gain."""
+        if not self._strategy.patience:
+            return _LEAST_GAIN_OF_A_CYCLE
+        iterations = len(self._residuals) - 1 - self._earlier_iterations
+        return max(10 ** (iterations / self._strategy.patience), 2)
 
     def _call_petsc(self) -> None:
         """PETSc would turn an interrupt into a page of errors, and any exception into a number."""

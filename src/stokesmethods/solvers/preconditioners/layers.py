@@ -21,6 +21,8 @@ _MANY_STRETCHED, _MANY_SLIVERS = 0.15, 0.005
 """A mesh has layers if more than this fraction of its cells are stretched, or are slivers."""
 _CHEAP_TO_FACTORISE = 6000
 """The largest layer that is factorised at once in 3D, as its cells times the nodes of a facet."""
+_DEAR_TO_FACTORISE = 20_000
+"""A larger layer takes as long to factorise as many hundred iterations."""
 
 
 class LayerPlan(NamedTuple):
@@ -32,6 +34,8 @@ class LayerPlan(NamedTuple):
     """The cells that get one if GMRES stalls."""
     thinness: Floats | None = None
     """For layers that are smoothed, how far each cell counts as thin, from 0 to 1."""
+    is_dear: bool = False
+    """Whether the smoothed layers are so large that factorising them is a last resort."""
 
 
 def plan_for_layers(system: CondensedSystem) -> LayerPlan:
@@ -39,14 +43,14 @@ def plan_for_layers(system: CondensedSystem) -> LayerPlan:
     counts = [np.sum(aspect > limit) for limit in (_LAYER, _STRETCHED, _SLIVER)]
     in_layer, stretched, slivers = summed(system.comm, counts)
     cells, layer = system.space.partition.outline.size.cells, aspect > _LAYER
-    has_thin_layers = slivers > _MANY_SLIVERS * cells
-    has_layers = has_thin_layers or stretched > _MANY_STRETCHED * cells
-    is_cheap = elements.dimension == 2 or in_layer * elements.facet.size <= _CHEAP_TO_FACTORISE
+    has_layers = slivers > _MANY_SLIVERS * cells or stretched > _MANY_STRETCHED * cells
+    size = in_layer * elements.facet.size
+    is_cheap = elements.dimension == 2 or size <= _CHEAP_TO_FACTORISE
     if has_layers and is_cheap:
         return LayerPlan(factorised=layer)
-    if has_thin_layers:
+    if has_layers and slivers:
         thinness = np.log(aspect / _STRETCHED) / np.log(_SLIVER / _STRETCHED)
-        return LayerPlan(factorised_if_slow=layer, thinness=thinness.clip(0, 1))
+        return LayerPlan(None, layer, thinness.clip(0, 1), is_dear=size > _DEAR_TO_FACTORISE)
     if slivers:
         return LayerPlan(factorised=aspect > _SLIVER / 2, factorised_if_slow=layer)
     # With convection, a few stretched cells are not why the iterations are slow.

@@ -50,6 +50,8 @@ _MOST_WIND_CHANGE, _MOST_FACTOR = 0.2, 1.5
 """The velocity's cycle is kept until the wind or a coefficient has changed by this much."""
 _PATIENCE = {2: 20, 3: 80}
 """By dimension: the iterations per tenfold reduction before stretched cells are factorised."""
+_PATIENCE_IF_DEAR = 140
+"""With more, a solve to the default tolerance would reach the default `max_iterations`."""
 
 
 def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
@@ -66,7 +68,8 @@ def set_up(system: CondensedSystem, settings: Settings) -> Strategy:
         return in_single(restart, fallback=in_double)
     # Here it is the layers that make GMRES slow, and double precision would not help.
     factorise = partial(_in_double, system, step, layers.factorised_if_slow, None)
-    return in_single(_LONG_RESTART, fallback=factorise, patience=_PATIENCE[3])
+    patience = _PATIENCE_IF_DEAR if layers.is_dear else _PATIENCE[3]
+    return in_single(_LONG_RESTART, fallback=factorise, patience=patience)
 
 
 def _in_double(
