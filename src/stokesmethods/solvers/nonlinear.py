@@ -34,10 +34,6 @@ _NEWTON_TOLERANCES = (1e-4, 1e-2)
 """For the linear solve inside a Newton step, near the solution and far from it."""
 _NEWTON_BELOW = 0.25
 """Newton's steps take over from Picard's at this relative change of the velocity."""
-_SAME_MATRIX_BELOW = 1e-5
-"""A step's matrix serves the next one too, if it changed the velocity by less than this part."""
-_GOOD_CONTRACTION = 0.05
-"""That step must also have left at most this part of the residual."""
 _INERTIA_BELOW = 1e-4
 """A shear-dependent flow is first solved without inertia, down to this relative change."""
 _CREEPING_REYNOLDS = 1.0
@@ -72,7 +68,7 @@ _LEAST_SENSITIVITY = 1e-3
 
 @dataclass
 class _SteadyRules:
-    """The `Rules` for a steady solve, with a new matrix for every step but the smallest.
+    """The `Rules` for a steady solve, with a new matrix for every step.
 
     Convergence takes a small residual, and also a small error as the last step shows it, because
     the residual's norm says little of smooth errors, and a large pressure can swamp it.
@@ -92,7 +88,7 @@ class _SteadyRules:
     _tolerance: float = field(default=0.0, init=False)
 
     def before_step(self, progress: Progress) -> float:
-        if progress.changes and not self._matrix_suits(progress):
+        if progress.changes:
             self.point = _with_damping(self.solver, self.point, progress.point)
             self.solver.linearise(self.point)
         if self.linear_tolerance:
@@ -127,14 +123,6 @@ class _SteadyRules:
             return Reason.CONVERGED_FNORM_ABS
         has_blown_up = norms[-1] > _BLOWN_UP * max(self.reference, norms[0])
         return Reason.DIVERGED_DTOL if has_blown_up else Reason.ITERATING
-
-    def _matrix_suits(self, progress: Progress) -> bool:
-        """Whether the last step was so small, and did so well, that its matrix can serve again."""
-        # A viscosity can be steep in the shear rate, however small the step.
-        if self.solver.problem.assembler.shear_thinning:
-            return False
-        change = self._relative(progress.changes[-1], progress)
-        return change < _SAME_MATRIX_BELOW and progress.contraction < _GOOD_CONTRACTION
 
     def _error(self, progress: Progress) -> float:
         """The relative error after the last step, if it shrank about as the residual did."""
