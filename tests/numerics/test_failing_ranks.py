@@ -115,3 +115,31 @@ def test_loading_petsc_leaves_a_programs_signals_alone(number):
     program = f"from stokesmethods import solve; import os; os.kill(os.getpid(), {int(number)})"
     process = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (process.returncode, process.stderr) == (-number, "")
+
+
+def test_a_killed_solve_leaves_no_shared_memory_behind():
+    program = (
+        "from stokesmethods import solve; import os;"
+        "print(open('/proc/self/maps').read(), flush=True); os.kill(os.getpid(), 9)"
+    )
+    process = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    segments = {word for word in process.stdout.split() if "/mpich_shm_" in word}
+    if not segments:
+        pytest.skip("this MPI has no such file")
+    assert not [name for name in segments if Path(name).exists()]
+
+
+def test_a_rank_that_fails_as_mpi_starts_ends_the_other():
+    launcher = Path(sys.executable).with_name("mpiexec.gforker")
+    if not launcher.exists():
+        pytest.skip("needs MPICH's gforker")
+    program = """
+import os, time
+if os.environ["PMI_RANK"] == "0":
+    os.write(int(os.environ["PMI_FD"]), b"cmd=init pmi_version=1 pmi_subversion=1\\n")
+    time.sleep(2)
+    os._exit(1)
+from stokesmethods import solve
+"""
+    command = [launcher, "-n", "2", sys.executable, "-c", program]
+    assert subprocess.run(command, capture_output=True, timeout=30).returncode != 0

@@ -5,6 +5,8 @@ This is the only module that knows about the `dolfinx-solver-real` wheel.
 
 import os
 import platform
+import re
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +17,19 @@ from stokesmethods.runtime.machine import is_crowded
 
 _BATCH_JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID", "FLUX_JOB_ID")
 _REMOTE_LAUNCH_VARIABLE = "MPIR_CVAR_CH3_INTERFACE_HOSTNAME"
+
+
+def _unlink_shared_memory() -> None:
+    """Remove the name of MPICH's shared memory, which every rank has mapped by now.
+
+    A killed process would leave it behind. The name comes from a process number, so it recurs, and
+    MPI then fails to start on the old contents.
+    """
+    with suppress(OSError):
+        maps = Path("/proc/self/maps").read_bytes()
+        for name in set(re.findall(rb"/dev/shm/mpich_shm_\w+$", maps, re.MULTILINE)):
+            Path(name.decode()).unlink()
+
 
 # Solves use one BLAS thread per rank, so none need be started.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -42,6 +57,8 @@ with kept_from_petsc():
         import_module("dolfinx_solver")
     import_module("dolfinx")
     import_module("petsc4py.PETSc")
+if _IS_WHEEL:
+    _unlink_shared_memory()
 
 
 def versions() -> dict[str, str]:
