@@ -32,7 +32,7 @@ from stokesmethods.solvers.preconditioners.pressure_blocks import (
     MassWeights,
     viscous_blocks,
 )
-from stokesmethods.solvers.preconditioners.staleness import Coefficients
+from stokesmethods.solvers.preconditioners.staleness import Snapshot
 from stokesmethods.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class SchurInverse:
         thinness: Floats | None,
     ) -> None:
         self._problem = problem = system.problem
-        self._built_for, self._nu = Coefficients(system), system.cells.viscosities
+        self._built_for, self._nu = Snapshot(system), system.cells.viscosities
         self._weight = weight
         is_viscous = not (problem.flow.fluid.density or problem.flow.fluid.resistance)
         self._viscous_part = None if is_viscous else _viscous_cells(system)

@@ -7,7 +7,7 @@ from stokesmethods.runtime.parallel import greatest
 from stokesmethods.support.arrays import Floats
 
 
-class Coefficients:
+class Snapshot:
     """The viscosity ν, the resistance σ and the wind of a system, without its matrices."""
 
     def __init__(self, system: CondensedSystem) -> None:

@@ -19,7 +19,7 @@ from stokesmethods.solvers.preconditioners.layers import LayerSteps, plan_for_la
 from stokesmethods.solvers.preconditioners.multigrid import BlockSolver, Cycle, facet_multigrid
 from stokesmethods.solvers.preconditioners.pressure_blocks import MassWeights
 from stokesmethods.solvers.preconditioners.schur import SchurInverse
-from stokesmethods.solvers.preconditioners.staleness import Coefficients
+from stokesmethods.solvers.preconditioners.staleness import Snapshot
 from stokesmethods.solvers.preconditioners.velocity_block import VelocityBlock
 from stokesmethods.support.arrays import Floats, Mask
 
@@ -109,7 +109,7 @@ class _Parts:
 
     schur: SchurInverse
     velocity: BlockSolver
-    velocity_built_for: Coefficients
+    velocity_built_for: Snapshot
 
     def velocity_suits(self, system: CondensedSystem) -> bool:
         before = self.velocity_built_for
@@ -141,7 +141,7 @@ class _TriangularStep:
             del kept  # So that the old cycle is freed before the new one is built.
             velocity = _velocity_cycle(system, tuning.cycle, contrast, thinness is not None)
             schur = schur or SchurInverse(system, velocity, tuning.masses, tuning.damping, thinness)
-            kept = settings.kept["fast"] = _Parts(schur, velocity, Coefficients(system))
+            kept = settings.kept["fast"] = _Parts(schur, velocity, Snapshot(system))
         self._schur, self._velocity = kept.schur, kept.velocity
 
     def in_precision(self, precision: np.dtype) -> "_TriangularStep":
