@@ -120,9 +120,10 @@ python=$(find_python)
 uv=$(find_uv)
 [[ -e .venv/pyvenv.cfg ]] || "$uv" venv --quiet --allow-existing --python "$python" .venv
 echo unfinished > "$lock"
-"$uv" pip install --quiet --python .venv --compile-bytecode --requirements "$requirements" --editable . ||
+"$uv" pip install --quiet --python .venv --requirements "$requirements" --editable . ||
     fail "the installation failed. Run this again once the cause above is gone."
-.venv/bin/python -m compileall -q src
+# A third of the libraries' source is their own tests. A file that does not compile is no loss here.
+.venv/bin/python -m compileall -qq -j 0 -x /tests/ .venv/lib src || true
 pwd -P > "$place"
 for other in .venv/installed-requirements*; do
     [[ -e $other && $(< "$other") == "$wanted" ]] || rm -f "$other"
