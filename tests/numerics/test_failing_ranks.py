@@ -123,6 +123,7 @@ def test_a_killed_solve_leaves_no_shared_memory_behind():
         "print(open('/proc/self/maps').read(), flush=True); os.kill(os.getpid(), 9)"
     )
     process = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert process.returncode == -signal.SIGKILL
     segments = {word for word in process.stdout.split() if "/mpich_shm_" in word}
     if not segments:
         pytest.skip("this MPI has no such file")
@@ -142,4 +143,5 @@ if os.environ["PMI_RANK"] == "0":
 from stokesmethods import solve
 """
     command = [launcher, "-n", "2", sys.executable, "-c", program]
+    # The fault would be a hang, so the time limit is the check.
     assert subprocess.run(command, capture_output=True, timeout=30).returncode != 0

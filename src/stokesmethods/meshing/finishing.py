@@ -36,7 +36,8 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
     The result's `origin` says how far they may still be from the true boundary.
     """
     shapes, is_straight = curved_shapes(mesh), not len(mesh.curves)
-    # A surface that we remeshed is followed as it is. A script may have kept its triangles.
+    # An STL surface that we remeshed counts as the true geometry. A script's shapes count only if
+    # none of them is faceted.
     is_remeshed = formats.is_of(path, formats.SURFACE)
     # Whether Gmsh has no exact curved shape to follow, only triangles such as an STL file's.
     has_only_facets = all(shape.is_faceted for shape in shapes)
@@ -46,6 +47,7 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
     )
     may_fit = recipe.fitted and is_straight and has_only_facets and not is_remeshed
     is_fitted = may_fit and turns(cut_apart(mesh)[0]).any()
+    # Without a geometry to follow, refining leaves the error between regions as it is.
     between_regions = 0.0 if is_fitted or has_geometry else interface_error(mesh)
     if recipe.fitted and not (is_fitted or has_geometry) and kinks(mesh).any():
         warn(
@@ -59,13 +61,13 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
         mesh = curver.fitted(mesh)
     elif shapes and (is_straight or not has_only_facets):
         mesh = curver.on_geometry(replace(mesh, shapes=tuple(shapes)), gmsh, is_remeshed)
-        subdivisions = 0
+        subdivisions = 0  # Each refinement has put its new vertices on the geometry.
         polygon = None if has_geometry and recipe.order > 1 else mesh
     else:
         coarse, mesh = curver.as_in_file(mesh)
         if not has_geometry:
             polygon = mesh if len(coarse.curves) else coarse
-    if has_geometry and recipe.order == 1:
+    if has_geometry and recipe.order == 1:  # With one it falls, but straight cells leave some.
         between_regions = interface_error(mesh)
 
     error, sag = polygon_error(polygon) if polygon else (0.0, 0.0)

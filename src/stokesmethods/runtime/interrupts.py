@@ -65,7 +65,7 @@ def kept_from_petsc() -> Iterator[None]:
         yield
         return
     handlers = {number: signal.getsignal(number) for number in _CLAIMED_BY_PETSC}
-    # If MPI fails to start on one rank, the launcher ends the waiting others with SIGQUIT.
+    # If MPI fails to start on one rank, gforker ends the waiting others with SIGQUIT.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, handlers.keys() - {signal.SIGQUIT})
     try:
         yield

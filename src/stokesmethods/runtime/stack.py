@@ -20,7 +20,7 @@ _REMOTE_LAUNCH_VARIABLE = "MPIR_CVAR_CH3_INTERFACE_HOSTNAME"
 
 
 def _unlink_shared_memory() -> None:
-    """Remove the name of MPICH's shared memory, which every rank has mapped by now.
+    """Remove the name of MPICH's shared memory, which all ranks used within MPI_Init.
 
     A killed process would leave it behind. The name comes from a process number, so it recurs, and
     MPI then fails to start on the old contents.
@@ -28,7 +28,7 @@ def _unlink_shared_memory() -> None:
     with suppress(OSError):
         maps = Path("/proc/self/maps").read_bytes()
         for name in set(re.findall(rb"/dev/shm/mpich_shm_\w+$", maps, re.MULTILINE)):
-            Path(name.decode()).unlink()
+            Path(name.decode()).unlink(missing_ok=True)
 
 
 # Solves use one BLAS thread per rank, so none need be started.

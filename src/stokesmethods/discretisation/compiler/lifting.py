@@ -41,7 +41,8 @@ class Lifting:
         """The lifting's matrices on a batch, as (gradients, on_opening, openings).
 
         `gradients` has the lifted gradient of each cell. `on_opening` indexes the batch's cells
-        that touch a pressure opening, and `openings` has the `lifted_opening` of each of them.
+        that touch a pressure opening, and `openings` has, for each of those, the matrix of the
+        opening's term in the lifting (`forms.lifted_opening`).
         """
         cells, on_opening = batch.cells, np.flatnonzero(given["opening"].any(axis=1))
         if not self._is_known[cells].all():
@@ -58,6 +59,8 @@ class Lifting:
     def _integrate(self, batch: CellBatch, terms: Terms, given: Mapping[str, Any]) -> Floats:
         terms = replace(terms, coefficients=terms.coefficients | {"opening"})
         count, (nodes, velocity_nodes) = len(batch.cells), self._in_velocity_basis.shape
+        # The test tensors are v ⊗ e_axis. The rule tests with the velocity's basis for v, and its
+        # rows are then combined into the basis of degree k − 1.
         columns = []
         for axis in AXES[: terms.dimension]:
             tested = self._rule.integrate(terms, "lifting", batch.shape, {**given, axis: 1.0})
@@ -65,9 +68,8 @@ class Lifting:
                 count, velocity_nodes, -1
             )
             columns.append((self._in_velocity_basis @ by_node).reshape(count, -1, tested.shape[2]))
-        points, weights = (
-            each[: self._rule.starts[1]] for each in (self._rule.points, self._rule.weights)
-        )
+        in_cell = slice(self._rule.starts[1])  # The points on facets follow these.
+        points, weights = self._rule.points[in_cell], self._rule.weights[in_cell]
         basis = self._element.values(points)
         masses = basis.T * (batch.volumes(points) * weights)[:, None] @ basis
         moments = np.stack(columns, axis=2).reshape(count, nodes, -1)

@@ -22,7 +22,7 @@ class Constraint(NamedTuple):
     cell_loads: Floats
     """(r, v), scaled so that the added term is about as stiff as the fluid."""
     vector: Floats
-    """The additive vector c: `cell_loads` after condensation."""
+    """c, which is `cell_loads` after condensation. It is additive: the ranks' parts sum to it."""
 
 
 class CondensedSystem:
@@ -53,7 +53,7 @@ class CondensedSystem:
 
     @cached_property
     def resistance_number(self) -> float:
-        """The greatest σh²/ν."""
+        """The greatest σh²/ν, for the resistance σ, which includes a time step's mass term."""
         sizes = self.cells.geometry.sizes
         return greatest(self.comm, self.resistances * sizes**2 / self.cells.viscosities)
 
@@ -72,6 +72,7 @@ class CondensedSystem:
         """Add factor · K x to `y`. Ranks agree on `x`; their parts of `y` are yet to be summed.
 
         `rows` and `columns` choose blocks of K: "u" for the velocity, "p" for both pressures.
+        The constraints' c cᵀ is included only if all of K is applied.
         """
         source, target = self.space.split(x), self.space.split(y)
         self._operator.apply(factor, source.only(columns), target.only(rows))

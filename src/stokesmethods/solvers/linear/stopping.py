@@ -42,7 +42,10 @@ def solve_linear(
     goal = 0.0
     for attempt in range(_MOST_PASSES):
         rhs = RightHandSide(solver.system, Residual.of(solver.system, point, base))
-        aim = goal / (solver.global_system.take_rhs(rhs.vector) or 1.0) if goal else tolerance
+        aim = tolerance
+        if goal:
+            rhs_norm = solver.global_system.take_rhs(rhs.vector)
+            aim = goal / (rhs_norm or 1.0)
         outcome = solver.solve(
             rhs,
             min(aim, _LOOSEST_TOLERANCE),
@@ -60,6 +63,7 @@ def solve_linear(
             residual = outcome.residuals[-1] * outcome.rhs_norm
             if solver.settings.keeps_papers_test and history[-1] <= tolerance:
                 return state, history
+            # The size of K's terms in ū, if none cancelled another.
             terms = solver.global_system.terms(state.x, "u")
             is_accurate = residual <= 10 * tolerance * terms
             excess = imbalance(problem, state) / max(BALANCED / 10, tolerance)
@@ -67,7 +71,7 @@ def solve_linear(
                 return state, history
             # Until the velocity is roughly right, the size of its terms is not known.
             goal = 3 * tolerance * terms if residual < _ROUGHLY_RIGHT * terms else 0.0
-            if is_accurate:  # The equations of mass are small beside the others.
+            if is_accurate:  # Only the outflow is off: gain that factor, and tenfold more.
                 goal = residual / excess / 10
         if terms < _ROUND_OFF * first_norm and attempt > 0:  # At rest, but for round-off.
             return state, history

@@ -16,6 +16,7 @@ class ChebyshevCycles:
 
     One cycle's eigenvalues lie in [1 − ρ, 1]. Plain repetition leaves ρⁿ of the error; weighting
     the steps by the Chebyshev roots of that interval leaves about 2(ρ/4)ⁿ, for the same work.
+    The matrix is that of the cycle's finest level, as `VelocityBlock` gives it.
     """
 
     def __init__(self, space: FacetSpace, cycle: Multigrid, count: int) -> None:
@@ -27,7 +28,7 @@ class ChebyshevCycles:
     def solve(self, b: Floats, x: Floats) -> None:
         self._cycle.solve(b, x)
         x *= self._weights[0]
-        for weight in self._weights[1:]:
+        for weight in self._weights[1:]:  # x ← x + weight · (cycle(x) − x)
             np.multiply(x, 1 - weight, out=self._before)
             self._cycle.improve(b, x)
             x *= weight

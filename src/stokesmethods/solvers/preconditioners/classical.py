@@ -42,7 +42,8 @@ class ClassicalMultigrid:
     def solve(self, b: Floats, x: Floats) -> None:
         if not self._size:
             return
-        # One component at a time, so that each costs what it does in BoomerAMG's vector problem.
+        # One pass for all components would be faster, but then the methods' relative times
+        # would not compare with the paper's, whose BoomerAMG has a row for each component.
         columns = (each.reshape(self._size, -1).T for each in (b, x))
         for source, target in zip(*columns, strict=True):
             rhs, solution = source.copy(), np.zeros(self._size)
@@ -69,7 +70,7 @@ class _Level:
         self._upper = _block_matrix(sparse.triu(matrix, 1, "csr"))
         self._inverse = BlockMatrix.diagonal(matrix.shape[0], 1)
         self._inverse.blocks[:, 0, 0] = 1 / matrix.diagonal()
-        # This is the diagonal that the rounded inverse stands for, so the cycle stays symmetric.
+        # The inverse is stored in single precision. Matching it keeps the cycle symmetric.
         self._diagonal = 1 / self._inverse.blocks[:, 0, 0].astype(float)
         self._prolongation, self._coarse_size = _block_matrix(prolongation), prolongation.shape[1]
         self._below = below
@@ -89,6 +90,7 @@ class _Level:
         rest = b.copy()
         if x.any():
             self._upper.multiply_add(-1.0, x, rest)
+        # The first sweep turns `rest` into b − L x, and the second turns it back.
         self._lower.call("sweep", 1, self._inverse.stored, b, rest, x)
         self._upper.call("sweep", -1, self._inverse.stored, b, rest, x)
         return rest

@@ -1,7 +1,8 @@
 """Multigrid for L = B W Bᵀ on (p, p̄), the hybridised form of −∇·(w ∇p).
 
 The mobility w is a cell's velocity under a unit force, and W is w times its inverse mass matrix.
-The pressure is zero on open boundaries.
+The pressure is zero on open boundaries. `SchurInverse` adds L⁻¹ to its viscous part where
+resistance, short time steps, thin gaps or convection dominate.
 """
 
 import numpy as np
@@ -92,14 +93,14 @@ class Laplacian:
         self._coarse.correct(self._smoother.residual(b, x), x)
         self._smoother.improve(b, x, 1)
 
-    def _facet_matrices(self, b: Floats, mobility: Floats) -> CellMatrices:
+    def _facet_matrices(self, coupling: Floats, mobility: Floats) -> CellMatrices:
         """The cell matrices on p̄. Iterating over them also fills `cells` and `boundary_blocks`."""
         elements, pbar = self._problem.elements, self._problem.space.pbar
         geometry = self._problem.partition.geometry
         inverse_mass = np.linalg.inv(elements.velocity.mass)
-        tensors = np.einsum("pir,ij,qjs->rspq", b, inverse_mass, b, optimize=True)
+        tensors = np.einsum("pir,ij,qjs->rspq", coupling, inverse_mass, coupling, optimize=True)
         weights = (mobility / geometry.volumes)[:, None, None]
-        for cells in batches(len(geometry), len(b) ** 2):
+        for cells in batches(len(geometry), len(coupling) ** 2):
             adjugates = geometry.adjugates[cells]
             a = np.tensordot(adjugates @ adjugates.mT * weights[cells], tensors)
             reduced = self.cells.eliminate(cells, a)
