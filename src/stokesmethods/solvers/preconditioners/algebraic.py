@@ -95,19 +95,6 @@ class _Assembled:
         self._matrix = self._assemble(matrices)
         self._output, self._input = self._matrix.createVecs()
 
-    def solve(self, b: Floats, x: Floats, sweeps: int = 1) -> None:
-        """Consistent `x` from additive `b`."""
-        x[:] = self._solution(b)
-        self.improve(b, x, sweeps - 1)
-
-    def improve(self, b: Floats, x: Floats, sweeps: int = 1) -> None:
-        """As `solve`, but from the guess in `x`."""
-        for _ in range(sweeps):
-            x += self._solution(self.residual(b, x))
-
-    def residual(self, b: Floats, x: Floats) -> Floats:
-        return b - self._applied(self._matrix.mult, x) if self._matrix else b
-
     def _configure(self, prefix: str, options: Mapping[str, object]) -> None:
         if self._matrix:
             self._solver = configured_solver(self._matrix, prefix, options)
@@ -162,6 +149,10 @@ class AlgebraicMultigrid(_Assembled):
             coupled = coupled | {"pc_gamg_aggressive_coarsening": 1}
         self._configure(prefix, richardson | OPTIONS[package] | coupled)
 
+    def solve(self, b: Floats, x: Floats) -> None:
+        """Consistent `x` from additive `b`."""
+        x[:] = self._solution(b)
+
     def _rigid_motions(self) -> PETSc.NullSpace:
         space, partition = self._space, self._space.partition
         points = np.zeros((space.size, space.elements.dimension))
@@ -174,13 +165,24 @@ class AlgebraicMultigrid(_Assembled):
 
 
 class IncompleteLU(_Assembled):
-    """A smoother for matrices on which Gauss–Seidel diverges."""
+    """A smoother with the methods of `GaussSeidel`, for matrices on which that diverges."""
 
     def __init__(
         self, space: FacetSpace, matrices: CellMatrices, components: int, symmetric: bool
     ) -> None:
         super().__init__(space, matrices, components, symmetric)
         self._configure("smoother_", INCOMPLETE_LU)
+
+    def solve(self, b: Floats, x: Floats, sweeps: int) -> None:
+        x[:] = self._solution(b)
+        self.improve(b, x, sweeps - 1)
+
+    def improve(self, b: Floats, x: Floats, sweeps: int) -> None:
+        for _ in range(sweeps):
+            x += self._solution(self.residual(b, x))
+
+    def residual(self, b: Floats, x: Floats) -> Floats:
+        return b - self._applied(self._matrix.mult, x) if self._matrix else b
 
 
 class InnerGMRES(_Assembled):
@@ -196,3 +198,6 @@ class InnerGMRES(_Assembled):
         self._configure("velocity_", INCOMPLETE_LU | _ROUGH_GMRES)
         if self._solver:
             self._solver.setOperators(self._assemble(matrices), self._matrix)
+
+    def solve(self, b: Floats, x: Floats) -> None:
+        x[:] = self._solution(b)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stokesmethods.discretisation.spaces.facet_space import FacetSpace
-from stokesmethods.solvers.preconditioners.multigrid import Multigrid
+from stokesmethods.discretisation.condensed.system import CondensedSystem
+from stokesmethods.solvers.preconditioners.multigrid import BlockSolver
 from stokesmethods.support.arrays import Floats
 
 _POWER_STEPS = 8
@@ -16,31 +16,40 @@ class ChebyshevCycles:
 
     One cycle's eigenvalues lie in [1 − ρ, 1]. Plain repetition leaves ρⁿ of the error; weighting
     the steps by the Chebyshev roots of that interval leaves about 2(ρ/4)ⁿ, for the same work.
-    The matrix is that of the cycle's finest level, as `VelocityBlock` gives it.
     """
 
-    def __init__(self, space: FacetSpace, cycle: Multigrid, count: int) -> None:
-        self._cycle = cycle
-        self._before = np.empty((space.free, space.elements.dimension))
+    def __init__(self, system: CondensedSystem, cycle: BlockSolver, count: int) -> None:
+        self._system, self._cycle = system, cycle
+        self._whole_x, self._whole_residual = np.zeros((2, system.space.size))
+        self._x, self._residual = (
+            system.space.split(whole).ubar[: system.space.ubar.free]
+            for whole in (self._whole_x, self._whole_residual)
+        )
+        self._step = np.zeros_like(self._x)
         roots = np.polynomial.chebyshev.chebpts1(count)
-        self._weights = 1 / (1 - self._contraction(space) * (1 + roots) / 2)
+        self._weights = 1 / (1 - self._contraction() * (1 + roots) / 2)
 
     def solve(self, b: Floats, x: Floats) -> None:
-        self._cycle.solve(b, x)
-        x *= self._weights[0]
-        for weight in self._weights[1:]:  # x ← x + weight · (cycle(x) − x)
-            np.multiply(x, 1 - weight, out=self._before)
-            self._cycle.improve(b, x)
-            x *= weight
-            x += self._before
+        self._cycle.solve(b, self._x)
+        self._x *= self._weights[0]
+        for weight in self._weights[1:]:
+            self._improve(b, weight)
+        x[:] = self._x
 
-    def _contraction(self, space: FacetSpace) -> float:
-        """ρ, by the power method on the error of A x = 0."""
-        error = np.random.default_rng(space.comm.rank).standard_normal(self._before.shape)
-        space.sum_shared(error)
+    def _improve(self, b: Floats | float, weight: float) -> None:
+        self._residual[:] = b
+        self._system.apply(self._whole_x, self._whole_residual, -1.0, columns="u", rows="u")
+        self._cycle.solve(self._residual, self._step)
+        self._x += weight * self._step
+
+    def _contraction(self) -> float:
+        """ρ, by the power method."""
+        space, comm = self._system.space.ubar, self._system.comm
+        self._x[:] = np.random.default_rng(comm.rank).standard_normal(self._x.shape)
+        space.sum_shared(self._x)
         norm = 0.0
         for _ in range(_POWER_STEPS):
-            error /= norm or 1.0
-            self._cycle.improve(np.zeros_like(error), error)
-            norm = space.comm.allreduce(np.vdot(error, error)) ** 0.5
+            self._x /= norm or 1.0
+            self._improve(0.0, 1.0)
+            norm = comm.allreduce(np.vdot(self._x, self._x)) ** 0.5
         return min(norm, _MAX_CONTRACTION)

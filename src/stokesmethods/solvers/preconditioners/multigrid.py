@@ -30,11 +30,6 @@ class BlockSolver(Protocol):
         """Approximate consistent `x` from additive `b`, both on the free nodes."""
 
 
-class Multigrid(BlockSolver, Protocol):
-    def improve(self, b: Floats, x: Floats) -> None:
-        """As `solve`, but from the guess in `x`."""
-
-
 @dataclass(frozen=True)
 class Cycle:
     """The symmetric sweeps before and after the coarse correction, on each kind of level."""
@@ -47,7 +42,9 @@ class Cycle:
     """Whether the outer method is flexible, so that a level may be a Krylov solve."""
 
 
-def facet_multigrid(block: FacetBlock, cycle: Cycle, space: FacetSpace | None = None) -> Multigrid:
+def facet_multigrid(
+    block: FacetBlock, cycle: Cycle, space: FacetSpace | None = None
+) -> BlockSolver:
     """Build a V-cycle for `block`, from `space` down. By default that is the block's own space."""
     columns, components, space = block.columns, block.components, space or block.space
     if space.continuous and block.has_open_inlet and cycle.may_iterate:
@@ -85,16 +82,9 @@ class _Level:
     coarse_shape: tuple[int, int]
 
     def solve(self, b: Floats, x: Floats) -> None:
-        self.smoother.solve(b, x, self.sweeps[0])
-        self._correct_and_smooth(b, x)
-
-    def improve(self, b: Floats, x: Floats) -> None:
-        self.smoother.improve(b, x, self.sweeps[0])
-        self._correct_and_smooth(b, x)
-
-    def _correct_and_smooth(self, b: Floats, x: Floats) -> None:
         nodes, columns = self.coarse_shape
         coarse_b, coarse_x = np.zeros((2, nodes, b.shape[1]), b.dtype)
+        self.smoother.solve(b, x, self.sweeps[0])
         self.prolongation.multiply_transpose_add(1.0, self.smoother.residual(b, x), coarse_b)
         self.coarse_solver.solve(coarse_b[:, :columns], coarse_x[:, :columns])
         self.prolongation.multiply_add(1.0, coarse_x, x)
@@ -109,21 +99,12 @@ class _Widened:
 
     def solve(self, b: Floats, x: Floats) -> None:
         wide_b, wide_x = np.zeros((2, len(b), 4), b.dtype)
-        _copy_three_columns(b, wide_b)
+        # A column at a time is far faster than rows of three.
+        for c in range(3):
+            wide_b[:, c] = b[:, c]
         self.level.solve(wide_b, wide_x)
-        _copy_three_columns(wide_x, x)
-
-    def improve(self, b: Floats, x: Floats) -> None:
-        wide_b, wide_x = np.zeros((2, len(b), 4), b.dtype)
-        _copy_three_columns(b, wide_b)
-        _copy_three_columns(x, wide_x)
-        self.level.improve(wide_b, wide_x)
-        _copy_three_columns(wide_x, x)
-
-
-def _copy_three_columns(source: Floats, target: Floats) -> None:
-    for c in range(3):  # A column at a time is far faster than rows of three.
-        target[:, c] = source[:, c]
+        for c in range(3):
+            x[:, c] = wide_x[:, c]
 
 
 def prolongation(coarse: FacetSpace, fine: FacetSpace, width: int) -> BlockMatrix:

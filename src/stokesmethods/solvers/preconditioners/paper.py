@@ -64,7 +64,7 @@ class _BlockGaussSeidel:
         if multigrid == "auxiliary":
             # The paper has one preconditioner, of plain V-cycles, for every method and table.
             cycle = facet_multigrid(block, Cycle())
-            self._velocity = ChebyshevCycles(system.space.ubar, cycle, CYCLES)
+            self._velocity = ChebyshevCycles(system, cycle, CYCLES)
             self._facet_pressure = _Sweeps(GaussSeidel(system.space.pbar, on_facets, 1), CYCLES)
         elif multigrid == "classical":
             from stokesmethods.solvers.preconditioners.classical import (
