@@ -123,7 +123,7 @@ echo unfinished > "$lock"
 "$uv" pip install --quiet --python .venv --requirements "$requirements" --editable . ||
     fail "the installation failed. Run this again once the cause above is gone."
 # A third of the libraries' source is their own tests. A file that does not compile is no loss here.
-.venv/bin/python -m compileall -qq -j 4 -x /tests/ .venv/lib || true
+.venv/bin/python -W ignore -m compileall -qq -j 4 -x /tests/ .venv/lib || true
 .venv/bin/python -m compileall -q src
 pwd -P > "$place"
 for other in .venv/installed-requirements*; do

@@ -31,7 +31,7 @@ _LEAST_MOMENTUM = 1e-3
 def check_solve(
     problem: DiscreteProblem, state: State, metrics: dict[str, Any], point: LinearisationPoint
 ) -> None:
-    """Warn of lost mass, an unstable penalty, backflow, and slip on a faceted wall.
+    """Warn of lost mass, an unstable penalty, a sealed opening, backflow, and spoilt slip.
 
     Forces that depend on scalars are known only now, so their balance is checked here too.
     """
@@ -48,6 +48,7 @@ def check_solve(
         )
     if metrics["coercivity"] is None:
         _check_penalty(problem)
+    _check_openings(problem)
     _check_backflow(problem, state, point)
     _check_slip(problem)
     if problem.flow.force_uses_scalars:
@@ -148,6 +149,22 @@ def _check_penalty(problem: DiscreteProblem) -> None:
         warn(
             f"The penalty {problem.alpha:g} is below {least:g}, so the method may be unstable, and "
             "its answers and their estimated errors wrong. `stability: true` tells whether it is."
+        )
+
+
+def _check_openings(problem: DiscreteProblem) -> None:
+    """Where walls fix every node of an opening, the fluid rests and shows no residual."""
+    boundary, facets, ubar = problem.boundary, problem.partition.boundary, problem.space.ubar
+    if boundary.enclosed:
+        return
+    has_free_node = (ubar.boundary_nodes() < ubar.free).any(axis=1)
+    passable = np.concatenate(problem.comm.allgather(boundary.condition[facets[has_free_node]]))
+    sealed = np.setdiff1d(boundary.condition[boundary.open], passable)
+    if labels := [quoted(boundary.conditions[number].label) for number in sealed]:
+        warn(
+            f"No fluid can pass {', '.join(labels)}: the mesh is one cell wide there, so the "
+            "boundaries around fix its velocity. The estimated error does not show this. Use a "
+            "higher `degree`, `method: hdg` or a finer mesh."
         )
 
 
