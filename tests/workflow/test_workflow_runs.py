@@ -116,7 +116,9 @@ def test_the_claims_target_fails_when_a_claim_does(project):
     coarse, fine = map(read_result, project.results())
     fine.metrics["velocity_error"] = coarse.metrics["velocity_error"]
     fine.save(project.results()[1])
-    assert "optimal order k + 1: " in project.run("claims", status=1)
+    printed = project.run("claims", status=1)
+    assert "optimal order k + 1: " in printed
+    assert printed.endswith("claims: see its message above\n")
 
 
 def test_init_keeps_what_is_there(project, capsys):

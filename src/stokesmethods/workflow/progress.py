@@ -169,6 +169,8 @@ def _name(job: Any) -> str:
 
 def _cause(failure: Any) -> str:
     """The error in the task's log, or else that log's last lines."""
+    if not failure.log and not failure.rule_msg:  # Its output went to the terminal.
+        return "see its message above"
     logs = [Path(log) for log in failure.log if Path(log).is_file()]
     text = "\n".join(log.read_text(errors="replace") for log in logs).strip()
     if found := re.findall(r"^stokesmethods: error: (.*)", text, re.MULTILINE | re.DOTALL):
