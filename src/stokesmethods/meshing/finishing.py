@@ -67,7 +67,7 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
         coarse, mesh = curver.as_in_file(mesh)
         if not has_geometry:
             polygon = mesh if len(coarse.curves) else coarse
-    if has_geometry and recipe.order == 1:  # With one it falls, but straight cells leave some.
+    if has_geometry and recipe.order == 1:  # Straight cells keep some error between regions.
         between_regions = interface_error(mesh)
 
     error, sag = polygon_error(polygon) if polygon else (0.0, 0.0)
