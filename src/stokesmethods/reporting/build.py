@@ -36,7 +36,7 @@ def _refuse_foreign_pages(folder: Path) -> None:
 
 
 def write_section(section: Section, folder: Path) -> None:
-    files, stem = dict(section.images), section.artefact.stem
+    files, stem = section.images("png", "pdf"), section.artefact.stem
     if section.tables:
         heading = f"# {markdown.escaped(section.artefact.caption)}\n"
         files["md"] = "\n".join([heading, *map(markdown.render, section.tables)]).encode()

@@ -24,16 +24,20 @@ class Section:
     shows_figure: bool = True
     pictures: Mapping[str, tuple[str, bytes]] = field(default_factory=dict)
     """Each picture's caption and PNG bytes, by its file name."""
+    _drawn: dict[str, bytes] = field(init=False, default_factory=dict, compare=False, repr=False)
 
     @cached_property
     def tables(self) -> list[Table]:
         """Its tables, if it has any."""
         return self.tabulation(self.rows) if self.artefact.has_tables else []
 
-    @cached_property
-    def images(self) -> dict[str, bytes]:
-        """Its figure as `png` and `pdf`, if it has one."""
-        return rendered(self.drawing, self.rows, "png", "pdf") if self.artefact.has_figure else {}
+    def images(self, *formats: str) -> dict[str, bytes]:
+        """Its figure as a file of each format, or nothing if it has no figure."""
+        if not self.artefact.has_figure:
+            return {}
+        if not self._drawn.keys() >= set(formats):
+            self._drawn.update(rendered(self.drawing, self.rows, *formats))
+        return {suffix: self._drawn[suffix] for suffix in formats}
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """Digests of the package's own source, for whatever is kept from one run to the next."""
 
+import fnmatch
 import hashlib
-from collections.abc import Iterable
-from fnmatch import fnmatch
+import re
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
@@ -44,15 +45,20 @@ def solver_code() -> str:
 
 def code_digest(patterns: Iterable[str], exceptions: Iterable[str] = ()) -> str:
     """A digest of the package's files that match one of `patterns`, and none of `exceptions`."""
-    names = sorted(
-        path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*") if path.is_file()
-    )
-    exceptions = [*exceptions, "*.pyc", "*~", ".*", "*/.*"]
-    return digest(
-        *(
-            (name, file_digest(PACKAGE / name))
-            for name in names
-            if any(fnmatch(name, pattern) for pattern in patterns)
-            and not any(fnmatch(name, pattern) for pattern in exceptions)
-        )
-    )
+    included = _matcher(patterns)
+    excluded = _matcher([*exceptions, "*.pyc", "*~", ".*", "*/.*"])
+    names = (name for name in sorted(_file_names()) if included(name) and not excluded(name))
+    return digest(*((name, file_digest(PACKAGE / name)) for name in names))
+
+
+def _matcher(patterns: Iterable[str]) -> Callable[[str], object]:
+    return re.compile("|".join(map(fnmatch.translate, patterns))).match
+
+
+def _file_names() -> Iterator[str]:
+    """The package's files, relative to its folder."""
+    for folder, subfolders, files in PACKAGE.walk():
+        subfolders[:] = set(subfolders) - {"__pycache__"}
+        prefix = "".join(f"{part}/" for part in folder.relative_to(PACKAGE).parts)
+        # A link that leads nowhere is listed too.
+        yield from (prefix + name for name in files if (folder / name).is_file())

@@ -26,7 +26,7 @@ from stokesmethods.reproduction.artefacts import PAPER_STUDIES
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import collected, warn
 from stokesmethods.support.wording import quoted
-from stokesmethods.workflow import fingerprints, plan_cache
+from stokesmethods.workflow import OWNER_FILE, fingerprints, plan_cache
 from stokesmethods.workflow.artefacts import artefacts_for
 
 # The rules' file patterns.
@@ -35,8 +35,6 @@ CASE = "output/solves/{solve}.yaml"
 RESULT = "output/solves/{solve}.h5"
 
 REPORT = "output/reports/{name}"
-OWNER = ".config"
-"""The file in a report's folder that names the config which the report was made from."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +62,8 @@ class Solve:
     timed: bool
     text: str = field(init=False)
     """Its case file, which stands beside its result."""
+    _costs: dict[int, Cost] = field(init=False, default_factory=dict, compare=False, repr=False)
+    """By the number of ranks. Snakemake asks for each many times."""
 
     def __post_init__(self) -> None:
         mesh = os.path.relpath(self.mesh.file, Path(CASE).parent)
@@ -117,7 +117,9 @@ class Solve:
         return RESULT.format(solve=self.name)
 
     def cost(self, ranks: int = 1) -> Cost:
-        return estimate_run(self.case, self.mesh.size, ranks)
+        if ranks not in self._costs:
+            self._costs[ranks] = estimate_run(self.case, self.mesh.size, ranks)
+        return self._costs[ranks]
 
 
 class Plan:
@@ -255,7 +257,7 @@ def _mesh_task(case: Case, digest: str, contents: str, coarse: Mesh) -> MeshTask
 def _report_name(config: Path) -> str:
     """The config's name, made unique if another config of that name has a report here already."""
     name = _plain(config.stem)
-    owner = Path(REPORT.format(name=name), OWNER)
+    owner = Path(REPORT.format(name=name), OWNER_FILE)
     if not owner.exists() or owner.read_text(encoding="utf-8") == _config_path(config):
         return name
     folder = _plain(config.resolve().parent.name)

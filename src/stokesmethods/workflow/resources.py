@@ -98,7 +98,7 @@ class Site:
 
     def _ranks_for(self, dofs: int, is_submitted: bool) -> int:
         ranks = max(1, min(dofs // DOFS_PER_RANK, self.settings.max_ranks))
-        if is_submitted:
+        if is_submitted or ranks == 1:
             return ranks
         # On a cluster the launcher is the batch system's, which cannot start a local task.
         return 1 if self.is_cluster else min(ranks, self.cores, usable_cores())

@@ -15,7 +15,7 @@ from typing import Any
 
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.garbage import collect_seldom
-from stokesmethods.workflow import fingerprints
+from stokesmethods.workflow import OWNER_FILE, fingerprints
 from stokesmethods.workflow.artefacts import artefacts_for
 from stokesmethods.workflow.exits import exit_on_error
 
@@ -34,11 +34,10 @@ def generate_mesh(source: str, refine: str, target: str) -> None:
 def collect_results(listing: str, csv: str, links: str) -> None:
     """Write results.csv, and link each study's results from a folder of its own."""
     from stokesmethods.reporting import collect, pictures
-    from stokesmethods.workflow.plan import OWNER
 
     entries, report = _entries(listing), Path(csv).parent
     collect.collect_results(entries, csv)
-    (report / OWNER).write_text(entries[0]["config"], encoding="utf-8")
+    (report / OWNER_FILE).write_text(entries[0]["config"], encoding="utf-8")
     artefacts = artefacts_for(entry["study"] for entry in entries)
     # Tables of studies that the config no longer has would pass for current ones.
     current = {Path(csv).parent / file for artefact in artefacts for file in artefact.files}
