@@ -1,6 +1,7 @@
 """The last steps in making a mesh: refining it, and curving its cells along the boundary."""
 
 from dataclasses import replace
+from enum import Enum, auto
 from pathlib import Path
 
 import numpy as np
@@ -29,27 +30,33 @@ STRAIGHT_CELLS = "the boundary looks curved, but its cells are straight"
 _HIGHEST_FITTED_ORDER = 4
 
 
+class _Guide(Enum):
+    """What the cells along the boundary follow."""
+
+    GMSH_SHAPES = auto()
+    FITTED_SURFACE = auto()
+    """A smooth surface through the vertices of straight facets."""
+    FILE = auto()
+    """The cells as they were read, whether curved or straight."""
+
+
 def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -> Mesh:
     """Refine `refine` times, and curve the cells along the boundary.
 
-    They follow the geometry in Gmsh, a surface fitted to the facets, or the file's own curves.
     The result's `origin` says how far they may still be from the true boundary.
     """
-    shapes, is_straight = curved_shapes(mesh), not len(mesh.curves)
+    is_remeshed = formats.is_of(path, formats.SURFACE)
     # An STL surface that we remeshed counts as the true geometry. A script's shapes count only if
     # none of them is faceted.
-    is_remeshed = formats.is_of(path, formats.SURFACE)
-    # Whether Gmsh has no exact curved shape to follow, only triangles such as an STL file's.
-    has_only_facets = all(shape.is_faceted for shape in shapes)
     has_geometry = is_remeshed or (
         formats.is_of(path, formats.SCRIPT, formats.CAD)
         and not any(shape.is_faceted for shape in mesh.shapes)
     )
-    may_fit = recipe.fitted and is_straight and has_only_facets and not is_remeshed
-    is_fitted = may_fit and turns(cut_apart(mesh)[0]).any()
-    # Without a geometry to follow, refining leaves the error between regions as it is.
-    between_regions = 0.0 if is_fitted or has_geometry else interface_error(mesh)
-    if recipe.fitted and not (is_fitted or has_geometry) and kinks(mesh).any():
+    guide = _guide_for(mesh, may_fit=recipe.fitted and not is_remeshed)
+    knows_curves = has_geometry or guide is _Guide.FITTED_SURFACE
+    # Where the true curves are unknown, refining leaves the error between regions as it is.
+    between_regions = 0.0 if knows_curves else interface_error(mesh)
+    if recipe.fitted and not knows_curves and kinks(mesh).any():
         warn(
             f"{path.name}: `curved: fitted` has no effect, since the boundary is flat between its "
             "bends. If this mesh was made by subdividing a coarser one, give that one and `refine`."
@@ -57,10 +64,10 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
 
     curver, subdivisions = _Curver(recipe, refine), refine
     polygon: Mesh | None = None  # The mesh whose straight facets stand for a curve.
-    if is_fitted:
+    if guide is _Guide.FITTED_SURFACE:
         mesh = curver.fitted(mesh)
-    elif shapes and (is_straight or not has_only_facets):
-        mesh = curver.on_geometry(replace(mesh, shapes=tuple(shapes)), gmsh, is_remeshed)
+    elif guide is _Guide.GMSH_SHAPES:
+        mesh = curver.on_geometry(mesh, gmsh, is_remeshed)
         subdivisions = 0  # Each refinement has put its new vertices on the geometry.
         polygon = None if has_geometry and recipe.order > 1 else mesh
     else:
@@ -83,8 +90,20 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
     return replace(mesh, shapes=(), size=replace(mesh.size, curved=len(mesh.curves)), origin=origin)
 
 
+def _guide_for(mesh: Mesh, may_fit: bool) -> _Guide:
+    """The best guide that there is. A faceted shape has only triangles, as from an STL file."""
+    shapes = curved_shapes(mesh)
+    if not all(shape.is_faceted for shape in shapes):
+        return _Guide.GMSH_SHAPES
+    if len(mesh.curves):
+        return _Guide.FILE
+    if may_fit and turns(cut_apart(mesh)[0]).any():
+        return _Guide.FITTED_SURFACE
+    return _Guide.GMSH_SHAPES if shapes else _Guide.FILE
+
+
 class _Curver:
-    """The three ways to curve a mesh and refine it `refine` times."""
+    """Curves a mesh and refines it `refine` times. It has a method for each `_Guide`."""
 
     def __init__(self, recipe: Recipe, refine: int) -> None:
         self._order, self._refine = recipe.order, refine
@@ -101,6 +120,7 @@ class _Curver:
         return self._subdivided(self._with_curves(replace(mesh, shapes=()), fitted(mesh, order)))
 
     def on_geometry(self, mesh: Mesh, gmsh: Gmsh, follows_facets: bool) -> Mesh:
+        mesh = replace(mesh, shapes=tuple(curved_shapes(mesh)))
         project: Projection = Projector(gmsh)
         if follows_facets:
             mesh, project = across_seams(mesh, project)
