@@ -1,5 +1,6 @@
 """Small meshes and flows for the tests of the mathematics."""
 
+from functools import cache
 from itertools import permutations, product
 from pathlib import Path
 
@@ -75,10 +76,14 @@ def channel(folder, size=0.25, extra=""):
     return geometry(folder, f"{script} {groups} Physical Surface(1) = {{1}}; {extra}")
 
 
+@cache
+def _validation():
+    return load_config(Path(__file__).parents[2] / "config/validation.yaml")
+
+
 def validation_case(name, **changes):
     """The first case of a study in config/validation.yaml."""
-    config = load_config(Path(__file__).parents[2] / "config/validation.yaml")
-    return Case(**config.cases[f"validation_{name}"][0].as_typed() | changes)
+    return Case(**_validation().cases[f"validation_{name}"][0].as_typed() | changes)
 
 
 def orders(levels, **keys):
