@@ -24,8 +24,13 @@ CHANNEL = {
 }
 
 
-def run(folder, ranks, keys, prelude=""):
+def written_case(folder, keys):
     (folder / "case.yaml").write_text(json.dumps(keys, default=str))
+    return folder / "case.yaml"
+
+
+def run(folder, ranks, keys, prelude=""):
+    written_case(folder, keys)
     program = f"import sys\n{prelude}\nfrom stokesmethods.cli import main\nsys.exit(main())"
     command = [
         LAUNCHER,
@@ -43,9 +48,11 @@ def run(folder, ranks, keys, prelude=""):
 
 
 def assert_agrees_with_serial(folder, ranks, keys):
+    # The serial solve goes first, or every rank would compile the same kernels.
+    serial = solve(load_case(written_case(folder, keys)))
     process = run(folder, ranks, keys)
     assert process.returncode == 0, process.stderr
-    parallel, serial = read_result(folder / "out.h5"), solve(load_case(folder / "case.yaml"))
+    parallel = read_result(folder / "out.h5")
     assert parallel.metrics["ranks"] == ranks
     assert_same_fields(parallel, serial, 1e-8)
     errors = ("velocity_error", "pressure_error", "energy_error", "normal_jump")
