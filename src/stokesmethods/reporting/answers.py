@@ -108,27 +108,24 @@ def _permeability(rows: Rows) -> Iterator[Quantity]:
         yield replace(porosity, whole=lambda row: min(row["porosity"], 1 - row["porosity"]))
 
 
-def _of_scalars(rows: Rows, *starts: str) -> Iterator[Quantity]:
+def _of_scalars(rows: Rows, prefix: str) -> Iterator[Quantity]:
+    """The quantities of every scalar whose columns start with `prefix`."""
     for scalar in quantities.scalars_in(rows):
-        yield from (q for q in quantities.of_scalar(rows, scalar) if q.heading.startswith(starts))
+        yield from (q for q in quantities.of_scalar(rows, scalar) if q.column.startswith(prefix))
 
 
 def _scalars(rows: Rows) -> Iterator[Quantity]:
     """Each scalar's error, or else its means and wall fluxes if no other topic covers it."""
-    outlets = [
-        f"“{name}”" for name in _with_role(rows, *_FREE_OPENINGS) if _total_flux(rows, name) > 0
-    ]
-    openings = tuple(f"“{name}”" for name in _with_role(rows, "given flow", *_FREE_OPENINGS))
+    outlets = [name for name in _with_role(rows, *_FREE_OPENINGS) if _total_flux(rows, name) > 0]
+    openings = _with_role(rows, "given flow", *_FREE_OPENINGS)
     for scalar in quantities.scalars_in(rows):
         if rows.values(column := f"scalar_error:{scalar}"):
             yield from_column(f"Error of {scalar}", column)
         elif not any(names_in(rows, f"scalar_{key}:{scalar}:") for key in ("nusselt", "mixing")):
-            wanted = [*(f"Mean of {scalar} on {name}" for name in outlets), f"Mean of {scalar}"]
-            for each in quantities.of_scalar(rows, scalar):
-                is_flux = each.heading.startswith("Flux")
-                is_through_wall = is_flux and not each.heading.endswith(openings)
-                if is_through_wall or each.heading in wanted:
-                    yield each
+            mean, flux = f"scalar_mean:{scalar}", f"scalar_flux:{scalar}:"
+            walls = [name for name in names_in(rows, flux) if name not in openings]
+            wanted = {mean, *(f"{mean}:{n}" for n in outlets), *(flux + n for n in walls)}
+            yield from (q for q in quantities.of_scalar(rows, scalar) if q.column in wanted)
 
 
 def _drag(rows: Rows) -> Iterator[Quantity]:
@@ -148,7 +145,8 @@ def _drag(rows: Rows) -> Iterator[Quantity]:
             text = "drag" if axis == along else f"{other} in {axis}"
             yield replace(force, heading=_heading(start, f"{text} on “{name}”"))
         if role_of(rows, name) == "moving obstacle":
-            torques = (q for q in quantities.on_boundary(rows, name) if "Torque" in q.heading)
+            measured = quantities.on_boundary(rows, name)
+            torques = (q for q in measured if q.column.startswith("torque"))
             named = (replace(q, heading=f"{q.heading} on “{name}”") for q in torques)
             yield from _at_the_end(rows, named)
 
@@ -265,8 +263,8 @@ TOPICS: dict[str, Topic] = {
     "stability": lambda rows: iter(quantities.stability(rows)),
     "errors": _errors,
     "permeability": _permeability,
-    "nusselt": lambda rows: _at_the_end(rows, _of_scalars(rows, "Nusselt")),
-    "mixing": lambda rows: _at_the_end(rows, _of_scalars(rows, "Mixing")),
+    "nusselt": lambda rows: _at_the_end(rows, _of_scalars(rows, "scalar_nusselt:")),
+    "mixing": lambda rows: _at_the_end(rows, _of_scalars(rows, "scalar_mixing:")),
     "scalars": lambda rows: _at_the_end(rows, _scalars(rows)),
     "drag": _drag,
     "pressure_drop": _pressure_drop,

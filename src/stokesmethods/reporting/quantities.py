@@ -19,7 +19,8 @@ from stokesmethods.reporting.scales import (
 from stokesmethods.support.digits import Kind, most_digits, relative_error, spread
 
 NO_LIMIT = "no limit"
-_IMPOSED = {"given flow": "Outward flux", "given pressure": "Mean pressure"}
+_IMPOSED = {"given flow": "flux:", "given pressure": "mean_pressure:"}
+"""By a boundary's role, the start of the column whose value the case has set."""
 _LEAST_ERROR_BAR = 1e-10
 """An error below this part of its quantity gets no error bar."""
 _ROUND_OFF = 1e-7
@@ -46,6 +47,8 @@ class Quantity:
     """For an average, the columns that say how far it varies in time."""
     mesh_part: Callable[[Row], float] | None = None
     """The part that depends on the mesh, where Windkessels set the rest."""
+    column: str = ""
+    """Its column of results.csv. Empty if it is computed from several."""
 
     def __call__(self, row: Row) -> float:
         value = self.value(row)
@@ -116,13 +119,9 @@ def on_boundary(rows: Rows, name: str) -> list[Quantity]:
             integral("Torque", "torque", name, torque_scale),
             *components("Torque", "torque", name, torque_scale, "integral"),
         ]
-    imposed = _IMPOSED.get(role_of(rows, name), "")
-    shown = (q for q in quantities if q.heading != imposed)
-    return [
-        quantity
-        for quantity in shown
-        if quantity.stands_out_in(rows) or quantity.has_no_limit_in(rows)
-    ]
+    if imposed := _IMPOSED.get(role_of(rows, name)):
+        quantities = [each for each in quantities if each.column != imposed + name]
+    return [each for each in quantities if each.stands_out_in(rows) or each.has_no_limit_in(rows)]
 
 
 def role_of(rows: Rows, name: str) -> str:
@@ -156,9 +155,9 @@ def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
         return row[f"scalar_flux_scale:{scalar}"]
 
     def quantity(heading: str, column: str, size: Callable[[Row], float], kind: Kind) -> Quantity:
-        uncertainty = (f"uncertainty_{column}",)
-        return Quantity(
-            heading, lambda row: row[column], size, kind, size, uncertainty, is_of_flow=False
+        plain = from_column(heading, column, size, kind)
+        return replace(
+            plain, whole=size, uncertainties=(f"uncertainty_{column}",), is_of_flow=False
         )
 
     def by_place(
@@ -173,10 +172,8 @@ def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
     nusselt = f"scalar_nusselt:{scalar}:"
     found = [
         *(
-            Quantity(
-                f"Nusselt number on “{name}”",
-                itemgetter(nusselt + name),
-                kind="integral",
+            replace(
+                from_column(f"Nusselt number on “{name}”", nusselt + name, kind="integral"),
                 is_of_flow=False,
             )
             for name in names_in(rows, nusselt)
@@ -216,7 +213,7 @@ def from_column(
     scale: Callable[[Row], float] = lambda _: 0.0,
     kind: Kind | None = None,
 ) -> Quantity:
-    return Quantity(heading, lambda row: row[column], scale, kind)
+    return Quantity(heading, itemgetter(column), scale, kind, column=column)
 
 
 def integral(heading: str, quantity: str, name: str, scale: Callable[[Row], float]) -> Quantity:
