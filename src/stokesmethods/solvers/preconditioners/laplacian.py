@@ -1,8 +1,11 @@
-"""Multigrid for L = B W Bᵀ on (p, p̄), the hybridised form of −∇·(w ∇p).
+"""Part of the pressure's preconditioner: multigrid for a Laplacian of the pressure.
 
-The mobility w is a cell's velocity under a unit force, and W is w times its inverse mass matrix.
-The pressure is zero on open boundaries. `SchurInverse` adds L⁻¹ to its viscous part where
-resistance, short time steps, thin gaps or convection dominate.
+Where resistance, short time steps, thin gaps or convection dominate, the flow is like Darcy's. The
+Schur complement then resembles −∇·(w ∇p) and not a mass matrix, so `SchurInverse` adds the inverse
+of that operator's hybridised form, L = B W Bᵀ on (p, p̄).
+
+B is the divergence, the mobility w is a cell's velocity under a unit force, and W is w times the
+cell's inverse mass matrix. The pressure is zero on open boundaries.
 """
 
 import numpy as np
