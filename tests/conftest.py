@@ -2,17 +2,11 @@ import os
 
 # Test modules import DOLFINx and h5py in any order; the stack needs its own.
 import stokesmethods.runtime.stack  # noqa: F401
-from stokesmethods.runtime.machine import usable_cores
 from stokesmethods.support.garbage import collect_seldom
 
 collect_seldom()
 # Tests run side by side, so a rank that waits must leave its core to the others.
 os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
-
-
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, since some tests mostly wait: for Slurm, a disk or a failed rank."""
-    return usable_cores() + 1
 
 
 def pytest_collection_modifyitems(items):
