@@ -9,6 +9,7 @@ from stokesmethods.cases.case import Case
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.driver.sealed_openings import check_openings
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.estimation.estimate import Estimate
 from stokesmethods.measures.estimation.singularities import velocity_jumps
@@ -31,10 +32,11 @@ _LEAST_MOMENTUM = 1e-3
 def check_solve(
     problem: DiscreteProblem, state: State, metrics: dict[str, Any], point: LinearisationPoint
 ) -> None:
-    """Warn of lost mass, an unstable penalty, a sealed opening, backflow, and spoilt slip.
+    """Warn of a sealed opening, lost mass, an unstable penalty, backflow, and spoilt slip.
 
     Forces that depend on scalars are known only now, so their balance is checked here too.
     """
+    check_openings(problem, state)
     lost = imbalance(problem, state)
     if not (lost <= BALANCED or is_at_rest(problem, state, point)):
         warn(
@@ -48,7 +50,6 @@ def check_solve(
         )
     if metrics["coercivity"] is None:
         _check_penalty(problem)
-    _check_openings(problem)
     _check_backflow(problem, state, point)
     _check_slip(problem)
     if problem.flow.force_uses_scalars:
@@ -149,22 +150,6 @@ def _check_penalty(problem: DiscreteProblem) -> None:
         warn(
             f"The penalty {problem.alpha:g} is below {least:g}, so the method may be unstable, and "
             "its answers and their estimated errors wrong. `stability: true` tells whether it is."
-        )
-
-
-def _check_openings(problem: DiscreteProblem) -> None:
-    """Where walls fix every node of an opening, the fluid rests and shows no residual."""
-    boundary, facets, ubar = problem.boundary, problem.partition.boundary, problem.space.ubar
-    if boundary.enclosed:
-        return
-    has_free_node = (ubar.boundary_nodes() < ubar.free).any(axis=1)
-    passable = np.concatenate(problem.comm.allgather(boundary.condition[facets[has_free_node]]))
-    sealed = np.setdiff1d(boundary.condition[boundary.open], passable)
-    if labels := [quoted(boundary.conditions[number].label) for number in sealed]:
-        warn(
-            f"No fluid can pass {', '.join(labels)}: the mesh is one cell wide there, so the "
-            "boundaries around fix its velocity. The estimated error does not show this. Use a "
-            "higher `degree`, `method: hdg` or a finer mesh."
         )
 
 
