@@ -18,7 +18,7 @@ def read_mesh_once(source, refine, check_size, recipe):
     content = source.read_bytes() if is_gmsh_file and source.is_file() else b""
     if not content or re.search(rb"Include|Merge|ShapeFromFile|FileName", content):
         return read_mesh(source, refine, check_size, recipe)
-    if mesh := MESHES.get(key := (content, refine, repr(recipe))):
+    if mesh := MESHES.get(key := (content, source.suffix, refine, repr(recipe))):
         check_size(mesh.size)
         return mesh
     with collected() as warnings:

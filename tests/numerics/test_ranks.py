@@ -11,7 +11,7 @@ import psutil
 import pytest
 from small_flows import METHODS, assert_same_fields, box, validation_case, write_box
 
-from stokesmethods import load_case, read_result, solve
+from stokesmethods import Case, load_case, read_result, solve
 from stokesmethods.cases.problems import shipped_mesh
 from stokesmethods.meshing.reading import write_mesh
 
@@ -90,6 +90,15 @@ def test_two_cells_on_four_ranks(tmp_path, method, solver):
     assert_agrees_with_serial(
         tmp_path, 4, {"mesh": mesh, "exact": exact, "method": method, "solver": solver}
     )
+
+
+def test_two_ranks_compile_at_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cold"))
+    keys = {"problem": "kovasznay", "degree": 1, "solver": "fast"}
+    process = run(tmp_path, 2, keys)
+    assert process.returncode == 0, process.stderr
+    assert list(tmp_path.glob("cold/stokesmethods/*.so"))
+    assert_same_fields(read_result(tmp_path / "out.h5"), solve(Case(**keys)), 1e-8)
 
 
 def test_inertia_and_slip_with_an_empty_rank(tmp_path):
