@@ -9,8 +9,9 @@ from stokesmethods.runtime.machine import memory_limit_mb
 from stokesmethods.support.errors import InputError
 
 MAX_DOFS = 2**31 - 1
-"""Unknowns are numbered with 32-bit integers."""
+"""Unknowns and matrix entries are numbered with 32-bit integers."""
 MAX_STABILITY_DOFS = 60_000
+"""For the inf-sup and coercivity constants, which take eigenvalue problems."""
 
 
 def check_size(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> None:
@@ -25,8 +26,8 @@ def check_size(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> None
             f"{MAX_STABILITY_DOFS:,}. Use a coarser mesh."
         )
     needed, available = cost.memory_mb * local_ranks / ranks, memory_limit_mb()
+    other_solver = "" if cost.solver == "fast" else "use `solver: fast`, "
     if needed > available:
-        other_solver = "" if cost.solver == "fast" else "use `solver: fast`, "
         raise InputError(
             f"{what}, for which `{cost.solver}` needs about {needed / 1024:,.1f} GB of memory; "
             f"there is {available / 1024:,.1f} GB. Lower `refine` or `degree`, {other_solver}"
@@ -35,7 +36,7 @@ def check_size(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> None
     if (entries := _most_entries(case, size, cost) / ranks) > MAX_DOFS:
         raise InputError(
             f"{what}, and a matrix with about {entries:.2g} entries on each rank, past the reach "
-            "of 32-bit indices. Lower `refine` or `degree`, use `solver: fast`, or use more ranks."
+            f"of 32-bit indices. Lower `refine` or `degree`, {other_solver}or use more ranks."
         )
 
 
@@ -43,8 +44,12 @@ def _most_entries(case: Case, size: MeshSize, cost: Cost) -> float:
     """The entries allocated for the largest PETSc matrix, over all ranks."""
     d = size.dimension
     if cost.solver == "direct" or case.multigrid != "auxiliary":
-        return size.cells * ((d + 1) ** 2 * comb(case.degree + d - 1, d - 1)) ** 2
-    return size.cells * (d * (d + 1)) ** 2
+        # Each of d + 1 facets has d velocities and a pressure at every node.
+        cell_unknowns = (d + 1) ** 2 * comb(case.degree + d - 1, d - 1)
+    else:
+        # The default multigrid gives PETSc only its coarse level: a velocity at each vertex.
+        cell_unknowns = d * (d + 1)
+    return size.cells * cell_unknowns**2
 
 
 def fits(case: Case, size: MeshSize, ranks: int, local_ranks: int) -> bool:

@@ -1,7 +1,7 @@
 """Convert a result for ParaView (.vtu, .pvd), or its probes, lines or history to a table (.csv).
 
 NAME-boundary.vtu is written too, with the wall shear and the boundaries' names.
-Each cell has its share of the estimated error.
+A field on the cells shows each one's share of the estimated error.
 A .pvd file is the series of an unsteady flow's saved steps. For a run that has not
 finished, give its .steps folder in place of the result.
 A .vtu file keeps the fields' full degree. To see it in ParaView, raise
@@ -32,8 +32,9 @@ def run(arguments: argparse.Namespace) -> int:
     from stokesmethods.support.destinations import check_destination
 
     source: Path = arguments.result
+    # A report's folder is no folder of steps; `read_result` says what to do with it.
     is_folder = source.is_dir() and not (source / "results.csv").exists()
-    if is_folder:
+    if is_folder:  # "." and ".." have no name to give the output.
         source = source if source.name not in ("", "..") else source.resolve()
     elif not source.is_file() and source.name and (folder := folder_beside(source)).is_dir():
         raise InputError(f"there is no {source} yet; for the steps so far, export {folder}")

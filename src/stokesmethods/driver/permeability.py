@@ -18,6 +18,8 @@ from stokesmethods.support.arrays import Floats
 
 _TOLERANCE = 1e-9
 """The tightest tolerance for the extra flows. It leaves far less error than the mesh does."""
+_SAME_LOADS = 1e-9
+"""The case's own flow serves for a direction if their loads agree to this fraction."""
 
 
 @dataclass(frozen=True)
@@ -27,32 +29,33 @@ class Permeability:
     """The error estimates of the extra flows, which were solved besides the case's own."""
 
 
-def permeability(solver: LinearSolver, own: State) -> Permeability:
+def permeability(solver: LinearSolver, solved: State) -> Permeability:
     """Solve for a unit force along each periodic direction, and average the flows. Collective.
 
-    `solver` must still hold the matrix with which the case's `own` flow was solved.
+    `solver` must still hold the matrix with which the case's own flow was `solved`.
     """
     problem, partition = solver.problem, solver.problem.partition
-    cell, viscosity = problem.flow.cell, problem.flow.fluid.viscosity.constant
-    assert cell and viscosity
+    periodic_cell, viscosity = problem.flow.cell, problem.flow.fluid.viscosity.constant
+    assert periodic_cell and viscosity
     with problem.stopwatch.phase("assembly"):
         zones = partition.outline.zones.max() + 1
         axes = rigid_motions(partition.outline.points, rotating=False)
-        # (e, v) for each axis e. Times a velocity, these are also its integrals.
+        # The load vector (e, v) of each unit vector e. Its product with a velocity is ∫ u·e.
         unit_loads = np.array([problem.assembler.loads(e.as_force(zones), 0.0) for e in axes])
 
     d, tolerance = len(axes), max(solver.settings.tolerance, _TOLERANCE)
     tensor, estimates = np.zeros((d, d)), []
-    for direction in cell.directions:
+    for direction in periodic_cell.directions:
         loads = np.tensordot(direction, unit_loads, 1) / problem.force_unit
         misfit = np.abs(loads - problem.forcing(0.0).cell_loads).max(initial=0)
-        is_own = misfit <= _TOLERANCE * np.abs(loads).max(initial=0)
-        state = own
-        if not all(problem.comm.allgather(is_own)):
+        is_solved = misfit <= _SAME_LOADS * np.abs(loads).max(initial=0)
+        state = solved
+        if not all(problem.comm.allgather(is_solved)):
             point = LinearisationPoint(loads=loads)
             state, _ = solve_linear(solver, point, tolerance)
             with problem.stopwatch.phase("estimate"):
-                estimates.append(estimate_error(problem, Solution.of(problem, state, point), False))
+                solution = Solution.of(problem, state, point)
+                estimates.append(estimate_error(problem, solution, skips_jumps=False))
         integrals = problem.comm.allreduce(np.tensordot(unit_loads, state.u, 3))
-        tensor += viscosity * np.outer(integrals / cell.volume, direction)
+        tensor += viscosity * np.outer(integrals / periodic_cell.volume, direction)
     return Permeability(tensor, estimates)

@@ -26,7 +26,7 @@ from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import position
 
 STRAIGHT_CELLS = "the boundary looks curved, but its cells are straight"
-"""Part of a warning, by which a stored mesh's copy of it is dropped under `curved: fitted`."""
+"""The gist of one warning, by which other modules recognise it."""
 _HIGHEST_FITTED_ORDER = 4
 
 
@@ -34,10 +34,11 @@ class _Guide(Enum):
     """What the cells along the boundary follow."""
 
     GMSH_SHAPES = auto()
+    """The curves and surfaces of a geometry, whether exact or faceted."""
     FITTED_SURFACE = auto()
     """A smooth surface through the vertices of straight facets."""
     FILE = auto()
-    """The cells as they were read, whether curved or straight."""
+    """The cells as they were read or meshed, whether curved or straight."""
 
 
 def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: Recipe) -> Mesh:
@@ -45,14 +46,14 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
 
     The result's `origin` says how far they may still be from the true boundary.
     """
-    is_remeshed = formats.is_of(path, formats.SURFACE)
-    # An STL surface that we remeshed counts as the true geometry. A script's shapes count only if
-    # none of them is faceted.
-    has_geometry = is_remeshed or (
+    is_stl = formats.is_of(path, formats.SURFACE)
+    # Whether Gmsh holds the true geometry. A user's STL file counts as that, but not a faceted
+    # shape in a script.
+    has_geometry = is_stl or (
         formats.is_of(path, formats.SCRIPT, formats.CAD)
         and not any(shape.is_faceted for shape in mesh.shapes)
     )
-    guide = _guide_for(mesh, may_fit=recipe.fitted and not is_remeshed)
+    guide = _guide_for(mesh, may_fit=recipe.fitted and not is_stl)
     knows_curves = has_geometry or guide is _Guide.FITTED_SURFACE
     # Where the true curves are unknown, refining leaves the error between regions as it is.
     between_regions = 0.0 if knows_curves else interface_error(mesh)
@@ -67,7 +68,7 @@ def refined_and_curved(gmsh: Gmsh, mesh: Mesh, path: Path, refine: int, recipe: 
     if guide is _Guide.FITTED_SURFACE:
         mesh = curver.fitted(mesh)
     elif guide is _Guide.GMSH_SHAPES:
-        mesh = curver.on_geometry(mesh, gmsh, is_remeshed)
+        mesh = curver.on_geometry(mesh, gmsh, is_stl)
         subdivisions = 0  # Each refinement has put its new vertices on the geometry.
         polygon = None if has_geometry and recipe.order > 1 else mesh
     else:
@@ -109,7 +110,7 @@ class _Curver:
         self._order, self._refine = recipe.order, refine
         self._periodic = {name for pair in recipe.periodic for name in pair}
         self.dents: list[tuple[float, ...]] = []
-        """The cells that had to be left straight, as in `Origin.dents`."""
+        """For each cell that had to be left straight: the depth lost, its size, and its centre."""
 
     def fitted(self, mesh: Mesh) -> Mesh:
         # Imported here, since SciPy takes longer to load than most meshes take to read.
@@ -119,18 +120,16 @@ class _Curver:
         order = max(self._order, min(2 + 2 * self._refine, _HIGHEST_FITTED_ORDER))
         return self._subdivided(self._with_curves(replace(mesh, shapes=()), fitted(mesh, order)))
 
-    def on_geometry(self, mesh: Mesh, gmsh: Gmsh, follows_facets: bool) -> Mesh:
+    def on_geometry(self, mesh: Mesh, gmsh: Gmsh, is_stl: bool) -> Mesh:
         mesh = replace(mesh, shapes=tuple(curved_shapes(mesh)))
         project: Projection = Projector(gmsh)
-        if follows_facets:
+        if is_stl:
             mesh, project = across_seams(mesh, project)
         for _ in range(self._refine):  # Quadratic cells put the new vertices on the geometry.
             mesh = refined(
                 self._with_curves(mesh, along_shapes(mesh, list(mesh.shapes), 2, project))
             )
-        followed = [
-            s for s in mesh.shapes if self._order > 1 and (follows_facets or not s.is_faceted)
-        ]
+        followed = [s for s in mesh.shapes if self._order > 1 and (is_stl or not s.is_faceted)]
         return self._with_curves(mesh, along_shapes(mesh, followed, self._order, project))
 
     def as_in_file(self, mesh: Mesh) -> tuple[Mesh, Mesh]:
@@ -161,9 +160,10 @@ def _warn_of_straight_cells(
     path: Path, mesh: Mesh, recipe: Recipe, dents: list[tuple[float, ...]], error: float
 ) -> None:
     if dents:
+        _, _, *centre = dents[0]
         warn(
             f"{path.name}: {len(dents)} cell(s) are left partly or wholly straight, since "
-            f"following the boundary would invert them; one is at {position(dents[0][2:])}. "
+            f"following the boundary would invert them; one is at {position(centre)}. "
             "Mesh finer there."
         )
     if error:

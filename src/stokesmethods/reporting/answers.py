@@ -1,7 +1,8 @@
 """Picks a case's *answers*: its main quantities, which the terminal and the pages show first.
 
 Each *topic*, such as drag, yields some quantities. A quantity is left out if the case imposed it,
-or if it is below its own error in every solve.
+or if it is below its own error in every solve. That error is the solve's relative error times the
+quantity's `error_basis`, which by default is its own value.
 """
 
 import math
@@ -19,10 +20,10 @@ type Topic = Callable[[Rows], Iterator[Quantity]]
 
 MOST_ANSWERS = 7
 _EXACT = 1e-11
-"""A velocity error below this part of the velocity is round-off."""
+"""A velocity error below this fraction of the velocity is round-off."""
 _ALIGNED = 0.9
-"""The flow follows an axis that has this part of its mean velocity."""
-_GREATEST_INDEX = 0.5
+"""The flow follows an axis that has this fraction of its mean velocity."""
+_MAX_OSCILLATORY_INDEX = 0.5
 _FREE_OPENINGS = ("given pressure", "windkessel", "opening")
 """The roles of the openings whose flow rate is not imposed."""
 
@@ -31,7 +32,7 @@ def answers(rows: Rows) -> list[Quantity]:
     """The quantities that the study lists under `quantities`, or else a choice for its case."""
     if listed := rows.values("quantities"):
         return [each for name in listed[0].split(", ") for each in _listed(rows, name)]
-    found = [each for name in _asked_topics(rows) for each in TOPICS[name](rows)]
+    found = [each for name in _default_topics(rows) for each in TOPICS[name](rows)]
     return [each for each in found if each.stands_out_in(rows)][:MOST_ANSWERS]
 
 
@@ -41,11 +42,12 @@ def _listed(rows: Rows, name: str) -> list[Quantity]:
         return [each for each in TOPICS[name](rows) if each.stands_out_in(rows)]
     if not all(isinstance(value, float) for value in rows.values(name)):
         return []
+    # Errors, counts and times get no error bar. Other columns get that of a point value.
     is_of_flow = name.startswith(MEASURED) and not name.startswith(("seconds_", "uncertainty_"))
     return [from_column(name, name, kind="point" if is_of_flow else None)]
 
 
-def _asked_topics(rows: Rows) -> list[str]:
+def _default_topics(rows: Rows) -> list[str]:
     """The topics that suit the case, the most important first."""
     if rows.values("porosity"):
         return ["permeability"]
@@ -65,7 +67,7 @@ def _with_role(rows: Rows, *roles: str) -> list[str]:
 
 
 def _prefixes(rows: Rows) -> tuple[str, str]:
-    """The prefixes of columns and of headings. Time averages are shown where there are any."""
+    """The prefix of columns and the qualifier of headings: for time averages, if there are any."""
     return ("average_", "Time-averaged ") if names_in(rows, "average_flux:") else ("", "")
 
 
@@ -75,8 +77,8 @@ def _at_the_end(rows: Rows, found: Iterable[Quantity]) -> Iterator[Quantity]:
     return (replace(each, heading=each.heading + ending) for each in found)
 
 
-def _heading(start: str, text: str) -> str:
-    return start + text if start else text[0].upper() + text[1:]
+def _heading(qualifier: str, text: str) -> str:
+    return qualifier + text if qualifier else text[0].upper() + text[1:]
 
 
 def _total_flux(rows: Rows, name: str) -> float:
@@ -102,10 +104,10 @@ def _permeability(rows: Rows) -> Iterator[Quantity]:
             return math.sqrt(abs(row[f"permeability_{a}{a}"] * row[f"permeability_{b}{b}"]))
 
         entry = from_column(f"Permeability {a}{b}", f"permeability_{a}{b}", largest, "integral")
-        yield replace(entry, whole=diagonal)
+        yield replace(entry, error_basis=diagonal)
     if not rows.values("geometry:porosity"):
         porosity = from_column("Porosity", "porosity", kind="integral")
-        yield replace(porosity, whole=lambda row: min(row["porosity"], 1 - row["porosity"]))
+        yield replace(porosity, error_basis=lambda row: min(row["porosity"], 1 - row["porosity"]))
 
 
 def _of_scalars(rows: Rows, prefix: str) -> Iterator[Quantity]:
@@ -130,7 +132,7 @@ def _scalars(rows: Rows) -> Iterator[Quantity]:
 
 def _drag(rows: Rows) -> Iterator[Quantity]:
     """Forces on obstacles and moving walls. They are drag and lift if the flow follows an axis."""
-    prefix, start = _prefixes(rows)
+    prefix, qualifier = _prefixes(rows)
     speeds = {a: sum(map(abs, rows.values(f"mean_velocity_{a}"))) for a in "xyz"}
     has_stream = _with_role(rows, "given flow", "periodic", *_FREE_OPENINGS)
     along = max(speeds, key=speeds.__getitem__)
@@ -143,7 +145,7 @@ def _drag(rows: Rows) -> Iterator[Quantity]:
         for axis, force in sorted(zip("xyz", forces, strict=True), key=lambda f: f[0] != along):
             other = "lift" if along else "force"
             text = "drag" if axis == along else f"{other} in {axis}"
-            yield replace(force, heading=_heading(start, f"{text} on “{name}”"))
+            yield replace(force, heading=_heading(qualifier, f"{text} on “{name}”"))
         if role_of(rows, name) == "moving obstacle":
             measured = quantities.on_boundary(rows, name)
             torques = (q for q in measured if q.column.startswith("torque"))
@@ -153,7 +155,7 @@ def _drag(rows: Rows) -> Iterator[Quantity]:
 
 def _pressure_drop(rows: Rows) -> Iterator[Quantity]:
     """From each inlet to the outlet that takes the most flow, unless both pressures are given."""
-    prefix, start = _prefixes(rows)
+    prefix, qualifier = _prefixes(rows)
     openings = _with_role(rows, "given flow", *_FREE_OPENINGS)
     outlet = max(openings, key=lambda name: _total_flux(rows, name), default="")
     for inlet in (
@@ -162,7 +164,7 @@ def _pressure_drop(rows: Rows) -> Iterator[Quantity]:
         if {role_of(rows, inlet), role_of(rows, outlet)} != {"given pressure"}:
             high, low = (itemgetter(f"{prefix}mean_pressure:{end}") for end in (inlet, outlet))
             yield Quantity(
-                _heading(start, f"pressure drop from “{inlet}” to “{outlet}”"),
+                _heading(qualifier, f"pressure drop from “{inlet}” to “{outlet}”"),
                 _combined(high, low, lambda a, b: a - b),
                 scales.stress_scale,
                 "integral",
@@ -172,7 +174,7 @@ def _pressure_drop(rows: Rows) -> Iterator[Quantity]:
 
 
 def _flow_split(rows: Rows) -> Iterator[Quantity]:
-    prefix, start = _prefixes(rows)
+    prefix, qualifier = _prefixes(rows)
     outlets = [
         n for n in _with_role(rows, "given flow", *_FREE_OPENINGS) if _total_flux(rows, n) > 0
     ]
@@ -188,32 +190,34 @@ def _flow_split(rows: Rows) -> Iterator[Quantity]:
         share = _combined(
             itemgetter(f"{prefix}flux:{name}"), outflow, lambda a, b: 100 * ratio(a, b)
         )
-        heading = _heading(start, f"share of the flow through “{name}” (%)")
-        yield Quantity(heading, share, kind="integral", whole=partial(_split_size, share))
+        heading = _heading(qualifier, f"share of the flow through “{name}” (%)")
+        yield Quantity(
+            heading, share, kind="integral", error_basis=partial(_split_error_basis, share)
+        )
 
 
-def _split_size(share: Callable[[Row], float], row: Row) -> float:
-    """What a share's error is a part of. It is the same for the rest, which loses what it gains."""
+def _split_error_basis(share: Callable[[Row], float], row: Row) -> float:
+    """The size that a share's relative error multiplies: the same for 30% as for the other 70%."""
     return 2 * math.sqrt(abs(share(row) * (100 - share(row))))
 
 
 def _flow_rate(rows: Rows) -> Iterator[Quantity]:
     """The outflows, unless a boundary imposes the flow and the study did not ask for them."""
-    prefix, start = _prefixes(rows)
+    prefix, qualifier = _prefixes(rows)
     if _with_role(rows, "given flow") and not rows.values("quantities"):
         return
     for name in _with_role(rows, "periodic", *_FREE_OPENINGS):
         if _total_flux(rows, name) > 0:
-            heading = _heading(start, f"flow rate through “{name}”")
+            heading = _heading(qualifier, f"flow rate through “{name}”")
             yield quantities.integral(heading, f"{prefix}flux", name, scales.flux_scale)
 
 
 def _pressure(rows: Rows) -> Iterator[Quantity]:
     """The pressure at the inlets, if Windkessels set its level or the study asks for it."""
-    prefix, start = _prefixes(rows)
+    prefix, qualifier = _prefixes(rows)
     if _with_role(rows, "windkessel") or rows.values("quantities"):
         for name in _with_role(rows, "given flow"):
-            heading = _heading(start, f"pressure on “{name}”")
+            heading = _heading(qualifier, f"pressure on “{name}”")
             level = quantities.integral(
                 heading, f"{prefix}mean_pressure", name, scales.stress_scale
             )
@@ -240,7 +244,12 @@ def _wall_shear(rows: Rows) -> Iterator[Quantity]:
             index = from_column(
                 f"Oscillatory index on “{name}”", f"average_oscillatory_index:{name}"
             )
-            yield replace(index, kind="peak", scale=lambda _: 1.0, whole=lambda _: _GREATEST_INDEX)
+            yield replace(
+                index,
+                kind="peak",
+                scale=lambda _: 1.0,
+                error_basis=lambda _: _MAX_OSCILLATORY_INDEX,
+            )
         else:
             yield quantities.shear(f"Mean wall shear on “{name}”", "mean_wall_shear", name)
 

@@ -37,7 +37,7 @@ class Quantity:
     """Its natural size, against which round-off is judged."""
     kind: Kind | None = None
     """How its error follows from the estimated error. None if that does not apply to it."""
-    whole: Callable[[Row], float] | None = None
+    error_basis: Callable[[Row], float] | None = None
     """What its error is relative to, if not its value: for a component, the vector's length."""
     uncertainties: tuple[str, ...] = ()
     """The columns that add up to its uncertainty, in a solve with `accuracy`."""
@@ -61,7 +61,7 @@ class Quantity:
     def size(self, row: Row) -> float:
         """The magnitude that its relative error multiplies."""
         swing = sum(row[column] for column in self.swings if row.has(column))
-        return max(abs((self.whole or self)(row)), swing)
+        return max(abs((self.error_basis or self)(row)), swing)
 
     def uncertainty(self, row: Row) -> float:
         """The absolute error that a solve with `accuracy` records for it. NaN for other solves."""
@@ -109,7 +109,8 @@ def on_boundary(rows: Rows, name: str) -> list[Quantity]:
         *components("Force", "force", name, force_scale, "integral"),
         flux,
         replace(
-            integral("Mean pressure", "mean_pressure", name, stress_scale), whole=pressure_range
+            integral("Mean pressure", "mean_pressure", name, stress_scale),
+            error_basis=pressure_range,
         ),
     ]
     if not flux.shows_in(rows):
@@ -136,7 +137,7 @@ def at_probe(rows: Rows, name: str) -> list[Quantity]:
     pressure = from_column("Pressure", f"probe_pressure:{name}", stress_scale, "point")
     quantities = [
         *components("Velocity", "probe", name, speed_scale, "point"),
-        replace(pressure, whole=pressure_range),
+        replace(pressure, error_basis=pressure_range),
     ]
     return [quantity for quantity in quantities if quantity.stands_out_in(rows)]
 
@@ -157,7 +158,7 @@ def of_scalar(rows: Rows, scalar: str) -> list[Quantity]:
     def quantity(heading: str, column: str, size: Callable[[Row], float], kind: Kind) -> Quantity:
         plain = from_column(heading, column, size, kind)
         return replace(
-            plain, whole=size, uncertainties=(f"uncertainty_{column}",), is_of_flow=False
+            plain, error_basis=size, uncertainties=(f"uncertainty_{column}",), is_of_flow=False
         )
 
     def by_place(
@@ -232,11 +233,13 @@ def swings_of(quantity: str, *names: str) -> tuple[str, ...]:
 
 
 def shear(heading: str, quantity: str, name: str) -> Quantity:
-    def whole(row: Row) -> float:
+    def greatest(row: Row) -> float:
         means = (v for c, v in row.items() if c.startswith("mean_wall_shear:") and row.has(c))
         return max([row[f"{quantity}:{name}"], *means])
 
-    return replace(integral(heading, quantity, name, stress_scale), kind="peak", whole=whole)
+    return replace(
+        integral(heading, quantity, name, stress_scale), kind="peak", error_basis=greatest
+    )
 
 
 def components(
@@ -245,7 +248,7 @@ def components(
     for axis in "xyz":
         yield replace(
             from_column(f"{heading} {axis}", f"{quantity}_{axis}:{name}", scale, kind),
-            whole=length_of(quantity + "_{}:", name),
+            error_basis=length_of(quantity + "_{}:", name),
             uncertainties=(f"uncertainty_{quantity}:{name}",),
             swings=swings_of(quantity, name),
         )

@@ -26,7 +26,8 @@ class _ErrorDeferringFile(io.FileIO):
             while len(rest) and not self.error:
                 rest = rest[super().write(rest) :]
         except OSError as error:
-            self.error = OSError(error.errno, error.strerror)  # Its traceback holds HDF5's memory.
+            # A copy, since the original's traceback refers to memory that HDF5 will free.
+            self.error = OSError(error.errno, error.strerror)
         return len(whole)
 
     def truncate(self, size: int | None = None) -> int:

@@ -9,8 +9,8 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1]
 
 # A list of exceptions, so that a new module counts as solver code until it is named here.
-# cases/costs.py gives a result only its DOF count and the solver that `auto` stands for. The
-# workflow compares those two, so that a refit of the estimates repeats no solve.
+# cases/costs.py does affect results, through the DOF count and the choice of solver for `auto`.
+# The workflow tracks those two values instead, so that new time and memory estimates rerun nothing.
 _NOT_SOLVER_CODE = (
     "cases/costs.py",
     "cases/limits.py",
@@ -60,5 +60,5 @@ def _file_names() -> Iterator[str]:
     for folder, subfolders, files in PACKAGE.walk():
         subfolders[:] = set(subfolders) - {"__pycache__"}
         prefix = "".join(f"{part}/" for part in folder.relative_to(PACKAGE).parts)
-        # A link that leads nowhere is listed too.
+        # `walk` also lists broken links, such as an editor's lock files.
         yield from (prefix + name for name in files if (folder / name).is_file())

@@ -9,14 +9,20 @@ type Kind = Literal["integral", "point", "peak"]
 _POWERS: dict[Kind, float] = {"integral": 1, "point": 0.75, "peak": 0.5}
 """An answer's error is the estimated error to this power. Integrals such as forces converge as the
 dissipation does, peaks such as the greatest shear as its square root, and point values between."""
+_GREATEST_ERROR = 0.9
+"""Below 1, so that a coarse mesh does not make every answer count as noise."""
 USUAL_DIGITS, MOST_DIGITS = 6, 10
 """More digits than usual are shown if `accuracy` is set, or a pressure has a large offset."""
 
 
 def relative_error(kind: Kind, estimated_error: float, time_error: float) -> float:
-    """The rough relative error of an answer. An error that was not estimated is given as NaN."""
+    """The rough relative error of an answer.
+
+    `estimated_error` is the mesh's, relative to the flow's dissipation. Either error is NaN if it
+    was not estimated, and is then left out.
+    """
     parts = [part for part in (estimated_error ** _POWERS[kind], time_error) if part >= 0]
-    return min(sum(parts), 0.9) if parts else math.nan
+    return min(sum(parts), _GREATEST_ERROR) if parts else math.nan
 
 
 def spread(pressures: Collection[float]) -> float:
@@ -39,5 +45,7 @@ def known_digits(value: float, uncertainty: float, most: int = USUAL_DIGITS) -> 
 
 def most_digits(value: float, size: float, has_accuracy: bool) -> int:
     """How many digits to show at most, for a value whose error is relative to `size`."""
-    level = math.floor(math.log10(abs(value) / size)) if 0 < size < abs(value) < math.inf else 0
-    return MOST_DIGITS if has_accuracy else min(USUAL_DIGITS + level, MOST_DIGITS)
+    offset_digits = (
+        math.floor(math.log10(abs(value) / size)) if 0 < size < abs(value) < math.inf else 0
+    )
+    return MOST_DIGITS if has_accuracy else min(USUAL_DIGITS + offset_digits, MOST_DIGITS)

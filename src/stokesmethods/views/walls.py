@@ -15,10 +15,11 @@ from stokesmethods.views.surfaces import Surface
 _PIECES = 30_000
 """About how many small triangles or lines a picture is made of."""
 _MOST_CUTS = 6
+"""Each edge of a facet is drawn in at most this many parts."""
 _TOP_PERCENTILE = 99
 """The percentile at the top of the scale, since the shear is unbounded at sharp edges."""
 _INDEX_TOPS = 0.05, 0.5
-"""The least and the greatest top of the oscillatory index's scale."""
+"""The oscillatory index's scale ends at its maximum, but within these bounds."""
 _OPENINGS = ("given flow", "given pressure", "windkessel", "periodic")
 
 
@@ -28,7 +29,9 @@ def draw_walls(fields: Fields, roles: Mapping[str, str]) -> Figure:
     `roles` is `metrics["roles"]`: each boundary's role, by its name. Openings are left grey.
     """
     if not (walls := fields.walls):
-        raise InputError("this result is of a release that stored no wall shear; solve it again")
+        raise InputError(
+            "this result is from an earlier release, which stored no wall shear; solve it again"
+        )
     cells, sides, name_indices = walls.facets.T
     is_open = np.isin([roles.get(name, "") for name in walls.names], _OPENINGS)[name_indices]
     if is_open.all():  # With no wall, the openings are coloured instead.
@@ -52,7 +55,7 @@ def draw_walls(fields: Fields, roles: Mapping[str, str]) -> Figure:
         colours = scale.to_rgba(values.ravel()).reshape(*values.shape, 4)
         colours[is_open] = to_rgba("lightgrey")
         surface.paint(panels, colours)
-        for panel, view in zip(panels, ("", ", on the far side from within"), strict=False):
+        for panel, view in zip(panels, ("", ", far wall seen from inside"), strict=False):
             panel.set_title(title + view)
         figure.colorbar(scale, ax=panels, shrink=0.8, extend="neither" if is_index else "max")
     return figure

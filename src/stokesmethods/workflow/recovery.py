@@ -17,7 +17,7 @@ def join_project() -> bool:
     """Record this process as a run of the project, and drop the locks if all others have ended.
 
     Snakemake's locks outlive a killed run, and do not say whose they are. So each run leaves a
-    record among them, where `--unlock` removes it too. Returns whether no other run can be alive.
+    record among them, where `--unlock` removes it too. Returns True if this is surely the only run.
     """
     locks = _LOCKS.absolute()
     locks.mkdir(parents=True, exist_ok=True)
@@ -28,7 +28,7 @@ def join_project() -> bool:
     # One listing, so that the locks of a run that starts after it are not among those removed.
     files = set(locks.iterdir()) - {own}
     records = {file for file in files if file.suffix == _RUN_SUFFIX}
-    if not records:
+    if not records:  # Locks without a record may belong to a live run.
         return not files
     runs = {record: Process.named(record.stem) for record in records}
     if all(run and run.has_ended() for run in runs.values()):

@@ -21,8 +21,8 @@ class _Plan(NamedTuple):
     parts: dict[int, slice]
     """By neighbouring rank, its slice of `sent`, which is also its slice of the buffer."""
     terms: Indices
-    """(terms, shared): the buffer's rows to add. They are in the order of the ranks, so that all
-    copies agree to the last bit."""
+    """A column for each shared row, of the buffer's rows to add, padded with −1 for the zeros.
+    They are in the order of the ranks, so that all copies agree to the last bit."""
 
 
 class Exchange:
@@ -66,7 +66,7 @@ class Exchange:
         buffer[len(sent) : -1] = values.take(shared, axis=0)
         MPI.Request.Waitall(requests)
         total = reduce(np.add, buffer.take(terms, axis=0))
-        # NumPy assigns far faster if a row is one item.
+        # values[shared] = total, which is far faster with each row viewed as one run of bytes.
         item = f"V{values.itemsize * values.shape[1]}"
         values.view(item)[:, 0][shared] = total.view(item)[:, 0]
 

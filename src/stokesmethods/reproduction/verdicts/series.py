@@ -1,4 +1,8 @@
-"""Entries that several claims share: from mesh to mesh, against HDG, and against the paper."""
+"""The numbers by which several claims of Rhebergen and Wells's paper are judged.
+
+A claim, such as an order of convergence, holds if each of its `Entry` values is within its bounds.
+These compare a solve with that on another mesh, with HDG's, or with a value printed in the paper.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -15,7 +19,7 @@ CONFORMING = tuple(name for name, method in METHODS.items() if not method.contin
 """The methods whose velocity is in H(div), and so the pressure-robust ones."""
 
 DIVERGENCES = ("divergence_before_recovery", "divergence_error")
-"""Both are judged, since recovery projects the divergence out of any velocity."""
+"""Both are judged, since recovering the cell velocity after the solve removes any divergence."""
 
 
 def subject(case: Row, *columns: str) -> str:
@@ -26,7 +30,10 @@ def subject(case: Row, *columns: str) -> str:
 def refinements(
     rows: Rows, study: str, degrees: tuple[int, ...], meshes: int
 ) -> Iterator[tuple[str, Rows]]:
-    """A name and the solves for each method and degree, padded in front to `meshes` rows."""
+    """A name and the solves for each method and degree, from coarse to fine.
+
+    If there are fewer than `meshes`, empty rows come first, so that the claim counts as untested.
+    """
     for method, degree in product(METHODS, degrees):
         case = Row(study=study, method=method, degree=degree)
         series = rows.where(**case)
@@ -66,7 +73,7 @@ def compared(
     quantities: tuple[str, ...],
     compare: Callable[[float, float], float] = ratio,
 ) -> Iterator[Entry]:
-    """Our value against each printed one that is judged."""
+    """Our value against each printed one, except those that published.csv excuses."""
     for line in published(*studies):
         row = line.ours(rows)
         for quantity in quantities:
@@ -82,7 +89,7 @@ def over_hdg(
     compare: Callable[[float, float], float] | None = None,
     **wanted: object,
 ) -> Iterator[Entry]:
-    """EDG's and EDG–HDG's value over HDG's, or how that compares with the printed quotient."""
+    """EDG's and EDG–HDG's value divided by HDG's, or how that compares with the paper's ratio."""
     for line in published(*studies):
         if line.case["method"] != "hdg" and Rows([line.case]).where(**wanted):
             row, hdg = line.ours(rows), rows.one(**Row(line.case, method="hdg"))

@@ -14,13 +14,15 @@ _MAX_CONTRACTION = 0.95
 class ChebyshevCycles:
     """A fixed number of cycles: still a symmetric positive definite linear map, as MINRES needs.
 
-    One cycle's eigenvalues lie in [1 − ρ, 1]. Plain repetition leaves ρⁿ of the error; weighting
-    the steps by the Chebyshev roots of that interval leaves about 2(ρ/4)ⁿ, for the same work.
+    Preconditioned by one cycle, the matrix has its eigenvalues in [1 − ρ, 1]. Plain repetition
+    leaves ρⁿ of the error. Weighting the steps by the Chebyshev roots of that interval leaves less
+    for the same work: about 2(ρ/4)ⁿ if ρ is small.
     """
 
     def __init__(self, system: CondensedSystem, cycle: BlockSolver, count: int) -> None:
         self._system, self._cycle = system, cycle
         self._whole_x, self._whole_residual = np.zeros((2, system.space.size))
+        # Views of the facet velocity in those, since the operator takes whole vectors.
         self._x, self._residual = (
             system.space.split(whole).ubar[: system.space.ubar.free]
             for whole in (self._whole_x, self._whole_residual)
@@ -37,6 +39,7 @@ class ChebyshevCycles:
         x[:] = self._x
 
     def _improve(self, b: Floats | float, weight: float) -> None:
+        """x += weight · cycle(b − A x), where A is the system's velocity block."""
         self._residual[:] = b
         self._system.apply(self._whole_x, self._whole_residual, -1.0, columns="u", rows="u")
         self._cycle.solve(self._residual, self._step)

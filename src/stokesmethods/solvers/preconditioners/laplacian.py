@@ -37,16 +37,20 @@ class CoarseLaplacian:
     def __init__(self, problem: DiscreteProblem, mobility: Floats) -> None:
         d = problem.elements.dimension
         geometry, linear = problem.partition.geometry, Elements(d, 1)
-        self.space = space = FacetSpace(problem.partition, linear, True, problem.boundary.open)
+        self.space = space = FacetSpace(
+            problem.partition, linear, continuous=True, fixed_facets=problem.boundary.open
+        )
         normals = geometry.area_normals()
         matrices = normals @ normals.mT * (mobility / d**2 / geometry.volumes)[:, None, None]
         if problem.boundary.enclosed:
             least = min(problem.comm.allgather(mobility.min(initial=np.inf)))
             matrices *= 1 + _ROUND_OFF * np.eye(d + 1)
             matrices += _SHIFT * least * geometry.volumes[:, None, None] * linear.velocity.mass
-        self._solver = AlgebraicMultigrid(space, [(slice(None), matrices)], 1, "lubrication_")
+        self._solver = AlgebraicMultigrid(
+            space, [(slice(None), matrices)], cycles=1, prefix="lubrication_"
+        )
 
-        self._to_facets = prolongation(space, problem.space.pbar, 1)
+        self._to_facets = prolongation(space, problem.space.pbar, width=1)
         free, nodes = space.cell_nodes < space.free, problem.space.elements.pressure.nodes
         with shared_errors(problem.comm):
             pattern = Pattern.of(free.sum(axis=1), space.cell_nodes[free])
@@ -89,12 +93,12 @@ class Laplacian:
         self._smoother = GaussSeidel(pbar, self._facet_matrices(coupling, mobility))
 
     def solve_facets(self, b: Floats, x: Floats) -> None:
-        """One cycle, for consistent `x` from additive `b`."""
+        """One cycle. At a shared node the ranks' `b` add up, and each gets the whole of `x`."""
         b = b.copy()
         b[self._open] = 0
-        self._smoother.solve(b, x, 1)
+        self._smoother.solve(b, x, sweeps=1)
         self._coarse.correct(self._smoother.residual(b, x), x)
-        self._smoother.improve(b, x, 1)
+        self._smoother.improve(b, x, sweeps=1)
 
     def _facet_matrices(self, coupling: Floats, mobility: Floats) -> CellMatrices:
         """The cell matrices on p̄. Iterating over them also fills `cells` and `boundary_blocks`."""
