@@ -1,5 +1,6 @@
 """What a report and the terminal take a case to ask for."""
 
+from math import pi
 from pathlib import Path
 
 import pytest
@@ -118,3 +119,43 @@ def test_an_inlet_that_has_stopped_is_still_an_inlet():
     lines = answer_lines(solve(Case(**keys | {"time": time})).metrics)
     assert "Time-averaged pressure drop from 'inlet' to 'outlet'" in lines
     assert "shear on 'inlet'" not in lines
+
+
+def leading(**keys):
+    lines = answer_lines(solve(Case(**keys)).metrics).splitlines()
+    pairs = (line.rsplit("  ", 1) for line in lines)
+    return {heading.strip(): tuple(map(float, text.split("±"))) for heading, text in pairs}
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_body_that_spins_far_from_the_origin_leads_with_its_torque(tmp_path, dimension):
+    shape, region, side = [("Disk", "Surface", "Curve"), ("Sphere", "Volume", "Surface")][
+        dimension - 2
+    ]
+    (mesh := tmp_path / "rotor.geo").write_text(f"""
+        SetFactory("OpenCASCADE");
+        {shape}(1) = {{30, 10, 0, 2}}; {shape}(2) = {{30, 10, 0, 1}};
+        BooleanDifference(3) = {{{region}{{1}}; Delete;}}{{{region}{{2}}; Delete;}};
+        Physical {region}(1) = {{3}}; Mesh.MeshSizeFromCurvature = 16;
+        Physical {side}("rotor") = {side} In BoundingBox{{28.5, 8.5, -1.5, 31.5, 11.5, 1.5}};
+    """)
+    spin = {"velocity": ["10 - y", "x - 30", 0][:dimension]}
+    found = leading(mesh=mesh, boundaries={"rotor": spin, "default": "no-slip"})
+    exact = -16 * pi / 3 if dimension == 2 else -64 * pi / 7
+    assert next(iter(found)).endswith("on 'rotor' about its centre")
+    assert not [heading for heading in found if "Force" in heading]
+    torques = [each for heading, each in found.items() if "Torque" in heading]
+    assert all(abs(value - exact) <= error for value, error in torques)
+    assert torques[0][1] < 0.15 * abs(exact)
+
+
+def test_a_wall_with_a_given_flux_shows_its_temperature():
+    keys = load_case(EXAMPLES / "cylinder.yaml").as_typed()
+    for condition, shown, hidden in (
+        ({"flux": 1}, "Mean of T on 'cylinder'", "Flux of T out through 'cylinder'"),
+        ({"value": 1}, "Flux of T out through 'cylinder'", "Mean of T on 'cylinder'"),
+    ):
+        boundaries = {"inlet": {"value": 0}, "cylinder": condition}
+        found = leading(**keys | {"scalars": {"T": {"diffusivity": 1, "boundaries": boundaries}}})
+        assert shown in found
+        assert hidden not in found

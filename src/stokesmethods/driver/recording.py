@@ -20,7 +20,7 @@ from stokesmethods.driver.permeability import Permeability
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.estimation.estimate import Estimate, estimate_error
 from stokesmethods.measures.norms import measure
-from stokesmethods.measures.roles import boundary_roles, nusselt_numbers
+from stokesmethods.measures.roles import boundary_roles, given_flux_shares, nusselt_numbers
 from stokesmethods.measures.scalars import ScalarMeasures
 from stokesmethods.measures.solution import Solution
 from stokesmethods.meshing.curving.curves import positions
@@ -189,6 +189,7 @@ def _scalar_metrics(
         scalars[scalar.name]["nusselt"] = nusselt_numbers(
             problem.boundary, scalar, scalars[scalar.name], roles
         )
+        scalars[scalar.name]["given_flux"] = given_flux_shares(problem.boundary, scalar)
     of_flow = estimate.total if problem.flow.is_coupled else estimate.flow_error
     return {"scalars": scalars, "estimated_flow_error": of_flow}
 

@@ -73,6 +73,7 @@ class BoundaryIntegrals:
         return {
             **self.means_and_sums(),
             "areas": self._by_name(self._boundary.areas[self._facets]),
+            "centres": self._centres(),
             "torques": self._by_name(torques),
             "max_wall_shear": self._by_name(by_facet, np.max),
         }
@@ -97,6 +98,13 @@ class BoundaryIntegrals:
             for name, (missed, shear) in integrals.items()
             if shear / areas[name] > least
         }
+
+    def _centres(self) -> dict[str, list[float]]:
+        """The centroid of each boundary."""
+        points, measures = self._boundary.positions(self._points, self._facets), self._measures
+        moments = self._by_name((points * measures[..., None]).sum(axis=1))
+        areas = self._by_name(measures.sum(axis=1))
+        return {name: [moment / areas[name] for moment in moments[name]] for name in areas}
 
     @cached_property
     def _measures(self) -> Floats:

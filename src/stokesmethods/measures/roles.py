@@ -95,6 +95,18 @@ def nusselt_numbers(
     }
 
 
+def given_flux_shares(boundary: BoundaryFacets, scalar: CarriedScalar) -> dict[str, float]:
+    """For the boundaries on which the case gives the scalar's flux, that part of their area."""
+    given = np.zeros(len(boundary.areas), dtype=bool)
+    for condition in scalar.conditions:
+        given[condition.facets] = condition.kind == "flux"
+    return {
+        name: float(np.average(given[facets], weights=boundary.areas[facets]))
+        for name, facets in scalar.reported_boundaries.items()
+        if given[facets].any()
+    }
+
+
 def _encloses_solid(boundary: BoundaryFacets, facets: Indices) -> bool:
     """Whether the facets surround a solid body, by the divergence theorem.
 

@@ -24,6 +24,8 @@ _EXACT = 1e-11
 _ALIGNED = 0.9
 """The flow follows an axis that has this fraction of its mean velocity."""
 _MAX_OSCILLATORY_INDEX = 0.5
+_OFF_CENTRE = 0.1
+"""A body is off the origin if its centre is further away than this fraction of its radius."""
 _FREE_OPENINGS = ("given pressure", "windkessel", "opening")
 """The roles of the openings whose flow rate is not imposed."""
 
@@ -126,7 +128,10 @@ def _scalars(rows: Rows) -> Iterator[Quantity]:
         elif not any(names_in(rows, f"scalar_{key}:{scalar}:") for key in ("nusselt", "mixing")):
             mean, flux = f"scalar_mean:{scalar}", f"scalar_flux:{scalar}:"
             walls = [name for name in names_in(rows, flux) if name not in openings]
-            wanted = {mean, *(f"{mean}:{n}" for n in outlets), *(flux + n for n in walls)}
+            # Where the case gives the flux, the scalar's value is what is unknown.
+            heated = [n for n in walls if rows.values(f"scalar_given_flux:{scalar}:{n}") == [1]]
+            wanted = {mean, *(f"{mean}:{name}" for name in (*outlets, *heated))}
+            wanted |= {flux + name for name in walls if name not in heated}
             yield from (q for q in quantities.of_scalar(rows, scalar) if q.column in wanted)
 
 
@@ -141,16 +146,27 @@ def _drag(rows: Rows) -> Iterator[Quantity]:
     # Results of earlier releases do not say which walls are obstacles.
     unknown = [name for name in _with_role(rows, "wall") if not rows.values(ROLE + name)]
     for name in (*_with_role(rows, "obstacle", "moving obstacle", "moving wall"), *unknown):
-        forces = quantities.components("", f"{prefix}force", name, scales.force_scale, "integral")
+        forces = quantities.forces(name, prefix)
         for axis, force in sorted(zip("xyz", forces, strict=True), key=lambda f: f[0] != along):
             other = "lift" if along else "force"
             text = "drag" if axis == along else f"{other} in {axis}"
             yield replace(force, heading=_heading(qualifier, f"{text} on “{name}”"))
         if role_of(rows, name) == "moving obstacle":
-            measured = quantities.on_boundary(rows, name)
-            torques = (q for q in measured if q.column.startswith("torque"))
-            named = (replace(q, heading=f"{q.heading} on “{name}”") for q in torques)
-            yield from _at_the_end(rows, named)
+            yield from _at_the_end(rows, _torques(rows, name))
+
+
+def _torques(rows: Rows, name: str) -> Iterator[Quantity]:
+    """A body away from the origin may turn about either that or its own centre."""
+    pivots = {"": quantities.torques(name)}
+    if any(scales.lever_arm(row, name) > _OFF_CENTRE * scales.radius(row, name) for row in rows):
+        pivots = {
+            " about its centre": quantities.torques_about_centre(name),
+            " about the origin": quantities.torques(name),
+        }
+    for about, torques in pivots.items():
+        for each in torques:
+            if each.stands_out_in(rows) or each.has_no_limit_in(rows):
+                yield replace(each, heading=f"{each.heading} on “{name}”{about}")
 
 
 def _pressure_drop(rows: Rows) -> Iterator[Quantity]:

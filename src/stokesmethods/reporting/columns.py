@@ -77,7 +77,7 @@ SETTINGS = (
 )
 """The prefixes of the columns that hold a case's settings, as numbers or else as text."""
 MEASURED = (
-    *("force_", "flux:", "area:", "mean_", "max_wall_shear:", "torque", "probe_"),
+    *("force_", "flux:", "area:", "centre_", "mean_", "max_wall_shear:", "torque", "probe_"),
     *("least_", "greatest_", "late_", "seconds_", "uncertainty_", "scalar_"),
     *("permeability_", "average_", "amplitude_", "phase_", "swing_"),
 )

@@ -14,12 +14,14 @@ _BY_BOUNDARY = {
     "forces": "force",
     "fluxes": "flux",
     "areas": "area",
+    "centres": "centre",
     "mean_pressures": "mean_pressure",
     "torques": "torque",
     "mean_wall_shear": "mean_wall_shear",
     "max_wall_shear": "max_wall_shear",
 }
-_OF_A_SCALAR = {"fluxes": "flux", "means": "mean", "mixing": "mixing", "nusselt": "nusselt"}
+_OF_A_SCALAR = {"fluxes": "flux", "means": "mean"}
+"""The columns that are not named as their metrics are."""
 
 
 def columns_of(metrics: Mapping[str, Any]) -> Columns:
@@ -117,7 +119,7 @@ def _of_scalars(prefix: str, scalars: Mapping[str, Any]) -> Iterator[tuple[str, 
     for scalar, found in scalars.items():
         for key, value in found.items():
             if isinstance(value, dict):
-                column = f"{prefix}_{_OF_A_SCALAR[key]}:{scalar}"
+                column = f"{prefix}_{_OF_A_SCALAR.get(key, key)}:{scalar}"
                 yield from ((f"{column}:{name}", each) for name, each in value.items())
             else:
                 yield f"{prefix}_{key}:{scalar}", value

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter
 
 from stokesmethods.reporting import notation
@@ -11,7 +12,10 @@ from stokesmethods.reporting.rows import Row, Rows
 from stokesmethods.reporting.scales import (
     flux_scale,
     force_scale,
+    friction,
+    lever_arm,
     pressure_range,
+    radius,
     speed_scale,
     stress_scale,
     torque_scale,
@@ -106,7 +110,7 @@ def on_boundary(rows: Rows, name: str) -> list[Quantity]:
     """The columns of a boundary's table."""
     flux = integral("Outward flux", "flux", name, flux_scale)
     quantities = [
-        *components("Force", "force", name, force_scale, "integral"),
+        *forces(name),
         flux,
         replace(
             integral("Mean pressure", "mean_pressure", name, stress_scale),
@@ -117,12 +121,50 @@ def on_boundary(rows: Rows, name: str) -> list[Quantity]:
         quantities += [
             shear("Mean wall shear", "mean_wall_shear", name),
             shear("Most wall shear", "max_wall_shear", name),
-            integral("Torque", "torque", name, torque_scale),
-            *components("Torque", "torque", name, torque_scale, "integral"),
+            *torques(name),
         ]
     if imposed := _IMPOSED.get(role_of(rows, name)):
         quantities = [each for each in quantities if each.column != imposed + name]
     return [each for each in quantities if each.stands_out_in(rows) or each.has_no_limit_in(rows)]
+
+
+def forces(name: str, prefix: str = "") -> Iterator[Quantity]:
+    """The force's components. With the `prefix` "average_", their time averages."""
+    for each in components("Force", f"{prefix}force", name, force_scale, "integral"):
+        yield replace(each, error_basis=partial(_force_basis, name=name, prefix=prefix))
+
+
+def _force_basis(row: Row, name: str, prefix: str = "") -> float:
+    """The shear on a spinning body cancels in its force, but the shear's error does not."""
+    return max(length_of(prefix + "force_{}:", name)(row), friction(row, name))
+
+
+def torques(name: str) -> Iterator[Quantity]:
+    """The torque about the origin: one number in 2D, and three components in 3D."""
+    in_2d = integral("Torque", "torque", name, torque_scale)
+    for each in (in_2d, *components("Torque", "torque", name, torque_scale, "integral")):
+
+        def basis(row: Row, size: Callable[[Row], float] = each.size) -> float:
+            arm = lever_arm(row, name) + radius(row, name)
+            return max(size(row), arm * _force_basis(row, name))
+
+        yield replace(each, error_basis=basis)
+
+
+def torques_about_centre(name: str) -> Iterator[Quantity]:
+    """As `torques`, less the moment of the force at the boundary's centre."""
+    # The torque's column, and the plane in which it turns.
+    for suffix, a, b in (("", "x", "y"), ("_x", "y", "z"), ("_y", "z", "x"), ("_z", "x", "y")):
+
+        def value(row: Row, suffix: str = suffix, a: str = a, b: str = b) -> float:
+            moment = row[f"centre_{a}:{name}"] * row[f"force_{b}:{name}"]
+            moment -= row[f"centre_{b}:{name}"] * row[f"force_{a}:{name}"]
+            return row[f"torque{suffix}:{name}"] - moment
+
+        def basis(row: Row, value: Callable[[Row], float] = value) -> float:
+            return max(abs(value(row)), radius(row, name) * _force_basis(row, name))
+
+        yield Quantity("Torque" + suffix.replace("_", " "), value, torque_scale, "integral", basis)
 
 
 def role_of(rows: Rows, name: str) -> str:

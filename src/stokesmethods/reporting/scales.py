@@ -1,5 +1,7 @@
 """The natural size of each kind of quantity in a solve, beside which a value may be round-off."""
 
+import math
+
 from stokesmethods.reporting.rows import Row
 from stokesmethods.support.digits import spread
 
@@ -45,3 +47,22 @@ def stress_scale(row: Row) -> float:
 
 def torque_scale(row: Row) -> float:
     return force_scale(row) * domain_size(row)
+
+
+def friction(row: Row, name: str) -> float:
+    """The size of the shear on a boundary, integrated without cancellation. 0 if not stored."""
+    shear = next(filter(row.has, (f"average_wall_shear:{name}", f"mean_wall_shear:{name}")), None)
+    return row[shear] * row[f"area:{name}"] if shear else 0.0
+
+
+def radius(row: Row, name: str) -> float:
+    """That of a circle or a sphere with the boundary's area."""
+    surface_dimension = row["dimension"] - 1
+    return float(
+        (row[f"area:{name}"] / (2 * surface_dimension * math.pi)) ** (1 / surface_dimension)
+    )
+
+
+def lever_arm(row: Row, name: str) -> float:
+    """The distance of a boundary's centre from the origin. 0 if not stored."""
+    return math.hypot(*(row[c] for axis in "xyz" if row.has(c := f"centre_{axis}:{name}")))

@@ -33,7 +33,7 @@ METRICS = (
     *("inf_sup", "coercivity", "critical_penalty", "seconds", "peak_memory_mb", "warnings"),
     *("time_error", "estimated_error", "uncertainties", "adaptation", "unbounded_shear"),
     *("scalars", "estimated_flow_error", "averages", "period", "cycle_change"),
-    *("permeability", "porosity", "length_unit", "roles"),
+    *("permeability", "porosity", "length_unit", "roles", "centres"),
 )
 """Every solve gives all of these, with None for those that do not apply."""
 

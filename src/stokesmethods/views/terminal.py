@@ -63,7 +63,10 @@ def summary(metrics: Mapping[str, Any]) -> str:
     pressures = [*(metrics.get("mean_pressures") or {}).values(), *answers["pressure"].values()]
     digits = _Digits({**metrics, **answers}, spread(pressures))
     boundaries = {
-        name: [*digits("forces", name, "integral"), *digits("fluxes", name, "integral")]
+        name: [
+            *digits("forces", name, "integral", _friction(metrics, name)),
+            *digits("fluxes", name, "integral"),
+        ]
         for name in metrics["forces"]
     }
     stresses = {
@@ -93,6 +96,12 @@ def summary(metrics: Mapping[str, Any]) -> str:
         ),
     ]
     return "\n\n".join(filter(None, tables))
+
+
+def _friction(metrics: Mapping[str, Any], name: str) -> float:
+    """The shear on a boundary, integrated without the cancellation that its force may have."""
+    shear = metrics.get("mean_wall_shear")
+    return shear[name] * metrics["areas"][name] if shear else 0.0
 
 
 class _Digits:
