@@ -60,6 +60,12 @@ def test_an_inflow_with_no_way_out_is_refused(tmp_path, solver):
         solve(Case(**funnel(tmp_path, {"velocity": ["y*(1-y)", 0]}), solver=solver))
 
 
+def test_an_inflow_that_stops_before_the_end_is_refused_too(tmp_path):
+    keys = funnel(tmp_path, {"velocity": ["y*(1-y) * max(0, 1 - 2*t)", 0]})
+    with pytest.raises(InputError, match=r"^The mesh is one cell wide.*no other opening"):
+        solve(Case(**keys, time={"end": 1, "step": 0.25}))
+
+
 def test_a_sealed_hole_that_shares_its_name_with_a_wide_outlet(tmp_path):
     keys = {"mesh": geometry(tmp_path, HOLED), "degree": 1, "boundaries": DRIVEN}
     process = run(tmp_path, 2, keys)

@@ -7,17 +7,18 @@ residual for the error estimate to see.
 
 import numpy as np
 
-from stokesmethods.discretisation.problem import DiscreteProblem, State
+from stokesmethods.discretisation.problem import DiscreteProblem
 from stokesmethods.solvers.linear.stopping import BALANCED, imbalance
 from stokesmethods.support.arrays import Indices, Mask
 from stokesmethods.support.errors import InputError
 from stokesmethods.support.notices import warn
 from stokesmethods.support.wording import position, quoted
 
+_SAMPLED_TIMES = 50
 _CURE = "Use a higher `degree`, `method: hdg` or a finer mesh."
 
 
-def check_openings(problem: DiscreteProblem, state: State) -> None:
+def check_openings(problem: DiscreteProblem, first_time: float, last_time: float) -> None:
     """Warn of a sealed opening, and refuse an inflow that has no other way out. Collective."""
     boundary, ubar = problem.boundary, problem.space.ubar
     if boundary.enclosed:
@@ -39,9 +40,17 @@ def check_openings(problem: DiscreteProblem, state: State) -> None:
         f"The mesh is one cell wide at {', '.join(places)}, so the boundaries around fix the "
         "velocity there, and between walls at rest no fluid can pass."
     )
-    if (is_fixed == boundary.open).all() and imbalance(problem, state) > BALANCED:
+    times = np.unique(np.linspace(first_time, last_time, _SAMPLED_TIMES)).tolist()
+    if (is_fixed == boundary.open).all() and any(_has_net_inflow(problem, t) for t in times):
         raise InputError(f"{finding} The given flow has no other opening. {_CURE}")
     warn(f"{finding} The estimated error does not show this. {_CURE}")
+
+
+def _has_net_inflow(problem: DiscreteProblem, time: float) -> bool:
+    """Whether the velocities that the boundaries fix leave a net flow, in or out."""
+    state = problem.at_rest()
+    problem.space.split(state.x).ubar[:] = problem.forcing(time).prescribed
+    return imbalance(problem, state) > BALANCED
 
 
 def _cut_off(vertices: Indices, is_fixed: Mask) -> Mask:

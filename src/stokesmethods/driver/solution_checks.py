@@ -9,7 +9,6 @@ from stokesmethods.cases.case import Case
 from stokesmethods.cases.methods import METHODS
 from stokesmethods.discretisation.compiler.assembly import LinearisationPoint
 from stokesmethods.discretisation.problem import DiscreteProblem, State
-from stokesmethods.driver.sealed_openings import check_openings
 from stokesmethods.measures.boundary_integrals import BoundaryIntegrals
 from stokesmethods.measures.estimation.estimate import Estimate
 from stokesmethods.measures.estimation.singularities import velocity_jumps
@@ -32,11 +31,10 @@ _LEAST_MOMENTUM = 1e-3
 def check_solve(
     problem: DiscreteProblem, state: State, metrics: dict[str, Any], point: LinearisationPoint
 ) -> None:
-    """Warn of a sealed opening, lost mass, an unstable penalty, backflow, and spoilt slip.
+    """Warn of lost mass, an unstable penalty, backflow, and spoilt slip.
 
     Forces that depend on scalars are known only now, so their balance is checked here too.
     """
-    check_openings(problem, state)
     lost = imbalance(problem, state)
     if not (lost <= BALANCED or is_at_rest(problem, state, point)):
         warn(

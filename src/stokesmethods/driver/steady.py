@@ -12,6 +12,7 @@ from stokesmethods.discretisation.problem import DiscreteProblem, State
 from stokesmethods.discretisation.spaces.partition import Partition
 from stokesmethods.driver.permeability import permeability
 from stokesmethods.driver.recording import Recorder, Recording
+from stokesmethods.driver.sealed_openings import check_openings
 from stokesmethods.meshing.mesh import Mesh
 from stokesmethods.runtime.failures import shared_errors
 from stokesmethods.runtime.parallel import local_ranks, on_root
@@ -42,6 +43,7 @@ def discretised(
     problem = DiscreteProblem(
         partition, flow, method, case.degree, alpha, stopwatch, is_steady, first_time
     )
+    check_openings(problem, first_time, case.time.end if case.time else 0.0)
     direct = case.model_copy(update={"solver": "direct"})
     settings = Settings(
         on_root(comm, lambda: estimate_cost(case, size, comm.size).solver),
