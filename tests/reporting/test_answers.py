@@ -1,6 +1,6 @@
 """What a report and the terminal take a case to ask for."""
 
-from math import pi
+from math import inf, pi
 from pathlib import Path
 
 import pytest
@@ -147,6 +147,27 @@ def test_a_body_that_spins_far_from_the_origin_leads_with_its_torque(tmp_path, d
     torques = [each for heading, each in found.items() if "Torque" in heading]
     assert all(abs(value - exact) <= error for value, error in torques)
     assert torques[0][1] < 0.15 * abs(exact)
+
+
+def rotor(**more):
+    measured = {"role:r": "moving obstacle", "flux:r": 0, "area:r": 2 * pi, "estimated_error": 1e-3}
+    measured |= {"centre_x:r": 3, "centre_y:r": 4, "force_x:r": 0, "force_y:r": 0}
+    row = invented("rotor", "edg-hdg", 2, 0, velocity_error=None, pressure_error=None)
+    return row | measured | {"torque:r": -8, "mean_wall_shear:r": 1} | more
+
+
+@pytest.mark.parametrize(
+    ("more", "shown"),
+    [
+        ({"uncertainty_torque:r": 0.125, "uncertainty_force:r": 0.125}, ["-8.0 ± 0.8"]),
+        ({"uncertainty_torque:r": inf, "uncertainty_force:r": inf}, []),
+        ({"average_flux:r": 0, "average_wall_shear:r": 1e6}, ["-8.000 ± 0.008"]),
+    ],
+)
+def test_the_error_of_a_torque_about_the_centre(tmp_path, more, shown):
+    rows = read_rows(write_csv([rotor(**more)], tmp_path))
+    found = [each for each in answers(rows) if "about its centre" in each.heading]
+    assert [each.with_error(rows[0]) for each in found] == shown
 
 
 def test_a_wall_with_a_given_flux_shows_its_temperature():

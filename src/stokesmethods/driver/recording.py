@@ -189,7 +189,7 @@ def _scalar_metrics(
         scalars[scalar.name]["nusselt"] = nusselt_numbers(
             problem.boundary, scalar, scalars[scalar.name], roles
         )
-        scalars[scalar.name]["given_flux"] = given_flux_shares(problem.boundary, scalar)
+        scalars[scalar.name]["given_flux_share"] = given_flux_shares(problem.boundary, scalar)
     of_flow = estimate.total if problem.flow.is_coupled else estimate.flow_error
     return {"scalars": scalars, "estimated_flow_error": of_flow}
 

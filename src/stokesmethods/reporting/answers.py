@@ -127,12 +127,14 @@ def _scalars(rows: Rows) -> Iterator[Quantity]:
             yield from_column(f"Error of {scalar}", column)
         elif not any(names_in(rows, f"scalar_{key}:{scalar}:") for key in ("nusselt", "mixing")):
             mean, flux = f"scalar_mean:{scalar}", f"scalar_flux:{scalar}:"
-            walls = [name for name in names_in(rows, flux) if name not in openings]
-            # Where the case gives the flux, the scalar's value is what is unknown.
-            heated = [n for n in walls if rows.values(f"scalar_given_flux:{scalar}:{n}") == [1]]
-            wanted = {mean, *(f"{mean}:{name}" for name in (*outlets, *heated))}
-            wanted |= {flux + name for name in walls if name not in heated}
-            yield from (q for q in quantities.of_scalar(rows, scalar) if q.column in wanted)
+            measured = {each.column: each for each in quantities.of_scalar(rows, scalar)}
+            wanted = {mean, *(f"{mean}:{name}" for name in outlets)}
+            for name in names_in(rows, flux):
+                if name not in openings and flux + name in measured:
+                    # Where the case gives the flux, the scalar's value is what is unknown.
+                    is_given = rows.values(f"scalar_given_flux_share:{scalar}:{name}") == [1]
+                    wanted.add(f"{mean}:{name}" if is_given else flux + name)
+            yield from (each for column, each in measured.items() if column in wanted)
 
 
 def _drag(rows: Rows) -> Iterator[Quantity]:
@@ -164,9 +166,7 @@ def _torques(rows: Rows, name: str) -> Iterator[Quantity]:
             " about the origin": quantities.torques(name),
         }
     for about, torques in pivots.items():
-        for each in torques:
-            if each.stands_out_in(rows) or each.has_no_limit_in(rows):
-                yield replace(each, heading=f"{each.heading} on “{name}”{about}")
+        yield from (replace(q, heading=f"{q.heading} on “{name}”{about}") for q in torques)
 
 
 def _pressure_drop(rows: Rows) -> Iterator[Quantity]:

@@ -45,6 +45,8 @@ class Quantity:
     """What its error is relative to, if not its value: for a component, the vector's length."""
     uncertainties: tuple[str, ...] = ()
     """The columns that add up to its uncertainty, in a solve with `accuracy`."""
+    inherited: Callable[[Row], float] = lambda _: 0.0
+    """What it takes on besides, from the uncertainty of another quantity."""
     is_of_flow: bool = True
     """False for a quantity of a transported scalar."""
     swings: tuple[str, ...] = ()
@@ -69,7 +71,7 @@ class Quantity:
 
     def uncertainty(self, row: Row) -> float:
         """The absolute error that a solve with `accuracy` records for it. NaN for other solves."""
-        return sum(row[column] for column in self.uncertainties) or math.nan
+        return sum((row[column] for column in self.uncertainties), self.inherited(row)) or math.nan
 
     def error(self, row: Row) -> float:
         """Its uncertainty, or else a guess from the estimated errors. NaN if it has neither."""
@@ -136,7 +138,7 @@ def forces(name: str, prefix: str = "") -> Iterator[Quantity]:
 
 def _force_basis(row: Row, name: str, prefix: str = "") -> float:
     """The shear on a spinning body cancels in its force, but the shear's error does not."""
-    return max(length_of(prefix + "force_{}:", name)(row), friction(row, name))
+    return max(length_of(prefix + "force_{}:", name)(row), friction(row, name, prefix))
 
 
 def torques(name: str) -> Iterator[Quantity]:
@@ -164,7 +166,11 @@ def torques_about_centre(name: str) -> Iterator[Quantity]:
         def basis(row: Row, value: Callable[[Row], float] = value) -> float:
             return max(abs(value(row)), radius(row, name) * _force_basis(row, name))
 
-        yield Quantity("Torque" + suffix.replace("_", " "), value, torque_scale, "integral", basis)
+        yield replace(
+            Quantity("Torque" + suffix.replace("_", " "), value, torque_scale, "integral", basis),
+            uncertainties=(f"uncertainty_torque:{name}",),
+            inherited=lambda row: lever_arm(row, name) * row[f"uncertainty_force:{name}"],
+        )
 
 
 def role_of(rows: Rows, name: str) -> str:

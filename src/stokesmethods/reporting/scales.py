@@ -49,10 +49,13 @@ def torque_scale(row: Row) -> float:
     return force_scale(row) * domain_size(row)
 
 
-def friction(row: Row, name: str) -> float:
-    """The size of the shear on a boundary, integrated without cancellation. 0 if not stored."""
-    shear = next(filter(row.has, (f"average_wall_shear:{name}", f"mean_wall_shear:{name}")), None)
-    return row[shear] * row[f"area:{name}"] if shear else 0.0
+def friction(row: Row, name: str, prefix: str = "") -> float:
+    """The size of the shear on a boundary, integrated without cancellation. 0 if not stored.
+
+    With the `prefix` "average_", it is the time average.
+    """
+    shear = f"{prefix or 'mean_'}wall_shear:{name}"
+    return row[shear] * row[f"area:{name}"] if row.has(shear) else 0.0
 
 
 def radius(row: Row, name: str) -> float:
